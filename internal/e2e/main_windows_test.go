@@ -1,0 +1,5 @@
+package e2e
+
+func setUmask() {}
+
+func awaitForks() {}
