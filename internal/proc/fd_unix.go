@@ -1,0 +1,98 @@
+//go:build unix
+
+package proc
+
+import (
+	"errors"
+	"os"
+	"strconv"
+
+	"golang.org/x/sys/unix"
+)
+
+// pipe is a blocking pipe that Go's own poller leaves alone.
+type pipe struct{ r, w *os.File }
+
+func newPipe() (pipe, error) {
+	var fds [2]int
+	if err := pipeCloseOnExec(fds[:]); err != nil {
+		return pipe{}, os.NewSyscallError("pipe", err)
+	}
+	return pipe{os.NewFile(uintptr(fds[0]), "|0"), os.NewFile(uintptr(fds[1]), "|1")}, nil
+}
+
+// close closes whichever ends are open.
+func (p pipe) close() {
+	_ = p.r.Close()
+	_ = p.w.Close()
+}
+
+func poll(fds []unix.PollFd, milliseconds int) error {
+	for {
+		if _, err := unix.Poll(fds, milliseconds); !errors.Is(err, unix.EINTR) {
+			return err
+		}
+	}
+}
+
+// pollNow returns the events that hold for fd at this moment.
+func pollNow(fd int, events int16) int16 {
+	fds := []unix.PollFd{{Fd: int32(fd), Events: events}}
+	_ = poll(fds, 0)
+	return fds[0].Revents
+}
+
+// unread counts the bytes waiting in a pipe, socket or terminal.
+func unread(fd int) int {
+	n, _ := unix.IoctlGetInt(fd, ioctlUnread)
+	return n
+}
+
+// writeStream bypasses os.Stdout, which would kill us on a broken pipe before
+// we had cleaned up. It waits out a descriptor that someone made non-blocking.
+func writeStream(s Stream, p []byte) error {
+	for len(p) > 0 {
+		n, err := unix.Write(int(s), p)
+		switch {
+		case err == nil:
+			p = p[n:]
+		case errors.Is(err, unix.EAGAIN):
+			if err := poll([]unix.PollFd{{Fd: int32(s), Events: unix.POLLOUT}}, -1); err != nil {
+				return err
+			}
+		case !errors.Is(err, unix.EINTR):
+			return err
+		}
+	}
+	return nil
+}
+
+func readerLeft(err error) bool {
+	return errors.Is(err, unix.EPIPE) || errors.Is(err, unix.ECONNRESET)
+}
+
+// inheritable reports whether fd is open and would survive an exec, which only
+// those that we inherited do.
+func inheritable(fd int) bool {
+	flags, err := unix.FcntlInt(uintptr(fd), unix.F_GETFD, 0)
+	return err == nil && flags&unix.FD_CLOEXEC == 0
+}
+
+// lastInherited is the highest descriptor that we inherited.
+func lastInherited() int {
+	last := int(Stderr)
+	open, err := os.ReadDir("/dev/fd")
+	for _, e := range open {
+		if fd, err := strconv.Atoi(e.Name()); err == nil && fd > last && inheritable(fd) {
+			last = fd
+		}
+	}
+	if err != nil {
+		for fd := range unix.FD_SETSIZE {
+			if fd > last && inheritable(fd) {
+				last = fd
+			}
+		}
+	}
+	return last
+}

@@ -1,0 +1,114 @@
+package proc
+
+import (
+	"errors"
+	"fmt"
+	"sync"
+	"syscall"
+	"time"
+)
+
+const (
+	// chunkSize is what a pipe holds by default, so one read empties it.
+	chunkSize = 64 << 10
+
+	// blockedAfter is how long a write may be stuck before we suspect that its
+	// reader is waiting for a call that is waiting for us.
+	blockedAfter = 2 * time.Second
+
+	// linger is how long one end of a stream may outlast the other and still
+	// leave a whole result: a `>(tee log)` that ends just after the command,
+	// or a command that ends just after the `head` that read all it wrote.
+	linger = 500 * time.Millisecond
+)
+
+// deliver writes p to our own stream s. A fault on stderr is dropped, as
+// programs drop it, unless it is the kind that would have killed them.
+func deliver(s Stream, p []byte) error {
+	err := writeStream(s, p)
+	if err == nil || s == Stderr && !readerLeft(err) {
+		return nil
+	}
+	return fmt.Errorf("write %s: %w", s, err)
+}
+
+// Replayer writes stored output as the command would have.
+type Replayer struct{ merged bool }
+
+// NewReplayer returns a Replayer. With pty, all output goes to stdout.
+func NewReplayer(pty bool) *Replayer { return &Replayer{merged: pty} }
+
+// Write writes all of p, unbuffered. Give its error to WriteExit.
+func (r *Replayer) Write(s Stream, p []byte) error {
+	if r.merged {
+		s = Stdout
+	}
+	return deliver(s, p)
+}
+
+// WriteExit is how a command would have ended on meeting err from Write: by
+// SIGPIPE if the reader left, which calls for no message, and otherwise with
+// code 1, which does.
+func WriteExit(err error) Exit {
+	if readerLeft(err) {
+		return killedBy(syscall.SIGPIPE)
+	}
+	return Exit{Code: 1}
+}
+
+// sink takes a running command's output to our streams and to its recorder.
+type sink struct {
+	blocked func()
+
+	mu       sync.Mutex
+	record   func(Stream, []byte)
+	cutShort bool
+	writeErr error
+}
+
+func newSink(c Command) *sink {
+	k := &sink{record: c.Record}
+	if c.Blocked != nil {
+		k.blocked = sync.OnceFunc(c.Blocked)
+	}
+	return k
+}
+
+// put passes p on, and reports whether the stream should stay open. Closing it
+// is our only way to tell the command that its output goes nowhere.
+func (k *sink) put(s Stream, p []byte) bool {
+	err := k.write(s, p)
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	if err == nil {
+		if k.record != nil {
+			k.record(s, p)
+		}
+		return true
+	}
+	k.cutShort = true
+	if !readerLeft(err) {
+		k.writeErr = err
+	}
+	// A job that has outlived its terminal must not be killed for printing.
+	return errors.Is(err, syscall.EIO)
+}
+
+func (k *sink) write(s Stream, p []byte) error {
+	if k.blocked != nil {
+		defer time.AfterFunc(blockedAfter, k.blocked).Stop()
+	}
+	return deliver(s, p)
+}
+
+// finish ends the recording and adds what became of the output to r.
+func (k *sink) finish(r *Result) {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	k.record = nil
+	r.CutShort = r.CutShort || k.cutShort
+	r.WriteErr = k.writeErr
+	if k.writeErr != nil && (r.Exit == Exit{} || r.Exit == killedBy(syscall.SIGPIPE)) {
+		r.Exit = WriteExit(k.writeErr)
+	}
+}

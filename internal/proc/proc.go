@@ -1,0 +1,137 @@
+// Package proc runs a child as if cachier weren't there.
+//
+// The child stays in our process group, with our controlling terminal and the
+// descriptors that we inherited, so job control, prompts and make's job server
+// need no help. Only its standard streams pass through us.
+package proc
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"syscall"
+	"time"
+
+	"golang.org/x/term"
+)
+
+// Stream names one of a command's two output streams by its descriptor.
+type Stream uint8
+
+// The output streams.
+const (
+	Stdout Stream = 1
+	Stderr Stream = 2
+)
+
+func (s Stream) String() string {
+	if s == Stderr {
+		return "stderr"
+	}
+	return "stdout"
+}
+
+// Exit is how a command ended. After a signal, Code is 128 plus its number.
+type Exit struct {
+	Code   int
+	Signal syscall.Signal
+}
+
+func killedBy(sig syscall.Signal) Exit { return Exit{Code: 128 + int(sig), Signal: sig} }
+
+// Command is a child to run.
+type Command struct {
+	Path  string   // from LookPath
+	Args  []string // the program's name first
+	Env   []string // nil means ours
+	Stdin *Stdin   // nil means ours, unwatched
+	PTY   bool     // stdout and stderr are one terminal, recorded as Stdout
+
+	// Record receives the output in order of arrival, one call at a time and
+	// none after Run returns. It must not keep the slice. If it is nil and PTY
+	// is off, the command writes straight to our streams.
+	Record func(Stream, []byte)
+
+	// Blocked, if set, is called once, on another goroutine, when a write to
+	// our stdout or stderr has been stuck for two seconds.
+	Blocked func()
+}
+
+func (c Command) environ() []string {
+	if c.Env == nil {
+		return os.Environ()
+	}
+	return c.Env
+}
+
+func (c Command) captures() bool { return c.Record != nil || c.PTY }
+
+// Result is what a run came to.
+type Result struct {
+	Exit     Exit
+	Duration time.Duration
+
+	Interrupted bool // we were sent a signal, whatever the command made of it
+	CutShort    bool // our stdout or stderr stopped taking the output
+	Survivor    bool // a process that the command left behind still holds its output
+
+	// WriteErr is why output was lost, unless its reader merely left. The
+	// command couldn't see the fault, so the caller must report it. Exit is
+	// then never a success.
+	WriteErr error
+
+	StdinTaken      bool  // the command read from a stdin that is not a StdinFile
+	StdinEndedEmpty bool  // a live stdin ended, with no bytes, while the command ran
+	StdinOffset     int64 // where the command left a StdinFile
+}
+
+// The shell's exit codes for a command that never started.
+const (
+	codeCannotExecute = 126
+	codeNotFound      = 127
+)
+
+// StartError says that a command could not be started.
+type StartError struct {
+	Code int // 126, or 127 if something was not found
+	Name string
+	Err  error
+}
+
+func (e *StartError) Error() string { return fmt.Sprintf("run %q: %v", e.Name, e.Err) }
+func (e *StartError) Unwrap() error { return e.Err }
+
+var errNotFound = errors.New("command not found")
+
+func startError(name string, err error) *StartError {
+	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
+		err = pathErr.Err
+	}
+	code := codeCannotExecute
+	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, errNotFound) {
+		code = codeNotFound
+	}
+	return &StartError{Code: code, Name: name, Err: err}
+}
+
+// IsTerminal reports whether f is a terminal.
+func IsTerminal(f *os.File) bool { return term.IsTerminal(int(f.Fd())) }
+
+// IsDescendantOf reports whether process pid is among our ancestors. It can't
+// see past one that has exited.
+func IsDescendantOf(pid int) bool {
+	// Reused process ids can make the chain a loop.
+	const maxDepth = 256
+	ancestor := os.Getppid()
+	for range maxDepth {
+		if ancestor <= 0 {
+			break
+		}
+		if ancestor == pid {
+			return true
+		}
+		ancestor = parentOf(ancestor)
+	}
+	return false
+}

@@ -1,0 +1,213 @@
+//go:build unix
+
+package proc
+
+import (
+	"errors"
+	"os"
+	"slices"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// channel carries one stream from the command, which writes w, to us.
+type channel struct {
+	pipe
+	stream Stream
+	fd     int       // of r
+	cutAt  time.Time // when to close it, once our own reader has left
+}
+
+// pump moves a command's output to a sink. One loop serves both streams, so
+// what is delivered and what is recorded are in the same order.
+type pump struct {
+	sink     *sink
+	poller   *poller
+	channels []*channel // those still open
+	exited   pipe       // closed when the command has ended
+	terminal *terminal  // nil unless the command has one from us
+	buf      []byte
+
+	cutShort, survivor bool
+}
+
+// newPump makes the channels. They are armed before the command starts, so
+// that the order of its first writes is kept too.
+func newPump(c Command) (p *pump, err error) {
+	p = &pump{sink: newSink(c), buf: make([]byte, chunkSize)}
+	if p.poller, err = newPoller(); err != nil {
+		return nil, err
+	}
+	if err = p.open(c.PTY); err != nil {
+		p.close()
+		return nil, err
+	}
+	return p, nil
+}
+
+func (p *pump) open(pty bool) (err error) {
+	if p.exited, err = newPipe(); err != nil {
+		return err
+	}
+	if err = p.poller.add(int(p.exited.r.Fd())); err != nil {
+		return err
+	}
+	if pty {
+		if p.terminal, err = openTerminal(); err != nil {
+			return err
+		}
+		return p.add(Stdout, p.terminal.pipe)
+	}
+	for _, s := range []Stream{Stdout, Stderr} {
+		ends, err := newPipe()
+		if err != nil {
+			return err
+		}
+		if err := p.add(s, ends); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (p *pump) add(s Stream, ends pipe) error {
+	ch := &channel{pipe: ends, stream: s, fd: int(ends.r.Fd())}
+	p.channels = append(p.channels, ch)
+	p.poller.addWriter(int(s))
+	return p.poller.add(ch.fd)
+}
+
+// childEnds returns the command's stdout and stderr.
+func (p *pump) childEnds() (stdout, stderr *os.File) {
+	return p.channels[0].w, p.channels[len(p.channels)-1].w
+}
+
+func (p *pump) drop(ch *channel) {
+	p.poller.remove(ch.fd)
+	ch.close()
+	p.channels = slices.DeleteFunc(p.channels, func(c *channel) bool { return c == ch })
+}
+
+func (p *pump) close() {
+	for len(p.channels) > 0 {
+		p.drop(p.channels[0])
+	}
+	p.exited.close()
+	p.poller.close()
+}
+
+// run returns when every stream has ended or been handed to a relay.
+func (p *pump) run() {
+	defer p.close()
+	for _, ch := range p.channels {
+		_ = ch.w.Close()
+	}
+	var leaveAt time.Time
+	for len(p.channels) > 0 {
+		ready, err := p.poller.wait(p.timeout(leaveAt))
+		if err != nil {
+			p.cutShort = true
+			return
+		}
+		for _, fd := range ready {
+			if fd == int(p.exited.r.Fd()) {
+				leaveAt = time.Now().Add(linger)
+			}
+			p.serve(fd)
+		}
+		p.cutUnread()
+		if due(leaveAt) {
+			p.leave()
+			leaveAt = time.Time{}
+		}
+	}
+}
+
+func due(t time.Time) bool { return !t.IsZero() && !time.Now().Before(t) }
+
+// timeout is the milliseconds until the next deadline, or -1 if there is none.
+func (p *pump) timeout(next time.Time) int {
+	for _, ch := range p.channels {
+		if next.IsZero() || !ch.cutAt.IsZero() && ch.cutAt.Before(next) {
+			next = ch.cutAt
+		}
+	}
+	if next.IsZero() {
+		return -1
+	}
+	return int(max(time.Until(next).Milliseconds()+1, 0))
+}
+
+func (p *pump) serve(fd int) {
+	for _, ch := range p.channels {
+		switch fd {
+		case ch.fd:
+			p.move(ch, true)
+			return
+		case int(ch.stream):
+			ch.cutAt = time.Now().Add(linger)
+		}
+	}
+}
+
+// move passes on one read's worth from ch, and drops ch if that was its last.
+func (p *pump) move(ch *channel, rearm bool) (n int, open bool) {
+	n, err := unix.Read(ch.fd, p.buf)
+	if rearm {
+		// Before the write, so that the channel takes its place in the queue
+		// when its next bytes arrive.
+		p.poller.rearm(ch.fd)
+	}
+	switch {
+	case errors.Is(err, unix.EINTR), errors.Is(err, unix.EAGAIN):
+		return 0, true
+	case n > 0 && p.sink.put(ch.stream, p.buf[:n]):
+		return n, true
+	case err != nil && !errors.Is(err, unix.EIO): // EIO is how a terminal ends
+		p.cutShort = true
+	}
+	p.drop(ch)
+	return 0, false
+}
+
+// cutUnread closes the channels that nobody has been reading for a while. A
+// command such as `tail -f` watches for that, and may never write again.
+func (p *pump) cutUnread() {
+	for _, ch := range slices.Backward(p.channels) {
+		if due(ch.cutAt) {
+			p.cutShort = true
+			p.drop(ch)
+		}
+	}
+}
+
+// leave hands the channels that outlive the command to relays. If no relay can
+// be started we stay, since closing a channel would kill its writer.
+func (p *pump) leave() {
+	for _, ch := range slices.Clone(p.channels) {
+		if !p.flush(ch) {
+			continue
+		}
+		p.survivor = true
+		if startRelay(ch.r, ch.stream) == nil {
+			p.drop(ch)
+		}
+	}
+}
+
+// flush passes on all that the command itself can have left in ch, which a
+// slow reader may have held up until now, and reports whether ch is still open.
+func (p *pump) flush(ch *channel) bool {
+	for budget := max(unread(ch.fd), chunkSize); ; {
+		events := pollNow(ch.fd, unix.POLLIN)
+		if events == 0 || budget <= 0 && events&unix.POLLHUP == 0 {
+			return true
+		}
+		n, open := p.move(ch, false)
+		if !open {
+			return false
+		}
+		budget -= n
+	}
+}

@@ -1,0 +1,41 @@
+package proc
+
+import "os"
+
+const relayMode = "__relay"
+
+// Helper runs the hidden mode that args (not counting the program's name) ask
+// for, if any. main must call it first, and exit with code if ok.
+func Helper(args []string) (code int, ok bool) {
+	if len(args) == 1 && args[0] == relayMode {
+		relay()
+		return 0, true
+	}
+	return platformHelper(args)
+}
+
+// startRelay leaves a process behind that copies src to our stream s. Each
+// stream has its own, so that a reader sees each end as soon as it does.
+func startRelay(src *os.File, s Stream) error {
+	return spawnDetached([]string{relayMode}, os.Environ(), src, s.file())
+}
+
+func (s Stream) file() *os.File {
+	if s == Stderr {
+		return os.Stderr
+	}
+	return os.Stdout
+}
+
+// relay copies stdin to stdout until the writer or the reader leaves. Any other
+// fault loses bytes but spares the writer, which a closed pipe would kill.
+func relay() {
+	_ = os.Chdir(string(os.PathSeparator)) // keep no filesystem busy
+	buf := make([]byte, chunkSize)
+	for {
+		n, err := os.Stdin.Read(buf)
+		if err != nil || readerLeft(writeStream(Stdout, buf[:n])) {
+			return
+		}
+	}
+}

@@ -1,0 +1,92 @@
+//go:build unix
+
+package proc
+
+import (
+	"errors"
+	"os"
+	"runtime"
+	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+func run(c Command, stdin *os.File) (r Result, err error) {
+	var out *pump
+	stdout, stderr := os.Stdout, os.Stderr
+	if c.captures() {
+		if out, err = newPump(c); err != nil {
+			return r, err
+		}
+		stdout, stderr = out.childEnds()
+	}
+	signals := catchSignals(c.PTY)
+	defer func() { r.Interrupted = signals.stop() }()
+
+	// The child dies with the thread that started it, so keep that thread.
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	began := time.Now()
+	pid, err := start(c, stdin, stdout, stderr)
+	if err != nil {
+		if out != nil {
+			out.close()
+		}
+		return r, err
+	}
+	drained := make(chan struct{})
+	if out != nil {
+		signals.terminal = out.terminal
+		go func() {
+			defer close(drained)
+			out.run()
+		}()
+	}
+
+	release := guard(pid)
+	r.Exit = signals.forwardWhile(pid, func() Exit { return wait(pid) })
+	r.Duration = time.Since(began)
+	release()
+	if out != nil {
+		_ = out.exited.w.Close()
+		if signals.await(drained, &r.Exit) {
+			r.CutShort, r.Survivor = out.cutShort, out.survivor
+		} else {
+			r.CutShort = true
+		}
+		out.sink.finish(&r)
+	}
+	return r, nil
+}
+
+// wait returns how process pid ended.
+func wait(pid int) Exit {
+	// Long enough for a Ctrl-Z that went to the whole group to have stopped us.
+	const settle = 100 * time.Millisecond
+	options := unix.WUNTRACED
+	for {
+		var status unix.WaitStatus
+		changed, err := unix.Wait4(pid, &status, options, nil)
+		options = unix.WUNTRACED
+		switch {
+		case errors.Is(err, unix.EINTR):
+		case err != nil:
+			return killedBy(syscall.SIGKILL) // its fate is unknown, so not a success
+		case changed == 0:
+			// It suspended itself alone, as full-screen programs do. The shell
+			// takes the terminal back only if we stop too.
+			_ = unix.Kill(unix.Getpid(), unix.SIGTSTP)
+		case status.Exited():
+			return Exit{Code: status.ExitStatus()}
+		case status.Signaled():
+			return killedBy(status.Signal())
+		case status.Stopped() && status.StopSignal() == unix.SIGTSTP && inForeground():
+			time.Sleep(settle)
+			options |= unix.WCONTINUED | unix.WNOHANG
+		}
+	}
+}
+
+// Group identifies our process group, which the calls of one pipeline share.
+func Group() int { return unix.Getpgrp() }

@@ -1,0 +1,148 @@
+//go:build unix
+
+package proc
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"slices"
+	"strings"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+)
+
+const (
+	shellPath   = "/bin/sh"
+	defaultPath = "/usr/local/bin:/usr/bin:/bin"
+)
+
+// Shell returns the arguments that run text through the shell.
+func Shell(text string) []string { return []string{shellPath, "-c", text} }
+
+// LookPath finds a program as a shell would. The result has a slash in it, and
+// is relative if name or the directory in PATH is. Errors are *StartError.
+func LookPath(name string) (string, error) {
+	if strings.Contains(name, "/") {
+		if err := executable(name); err != nil {
+			return "", startError(name, err)
+		}
+		return name, nil
+	}
+	dirs, ok := os.LookupEnv("PATH")
+	if !ok {
+		dirs = defaultPath
+	}
+	cause := errNotFound
+	for dir := range strings.SplitSeq(dirs, ":") {
+		if dir == "" {
+			dir = "."
+		}
+		// Not filepath.Join, which would resolve ".." without regard to links.
+		path := strings.TrimSuffix(dir, "/") + "/" + name
+		err := executable(path)
+		if err == nil {
+			return path, nil
+		}
+		if errors.Is(err, errNotExecutable) {
+			cause = fmt.Errorf("%q: %w", path, err)
+		}
+	}
+	return "", startError(name, cause)
+}
+
+var errNotExecutable = errors.New("permission denied")
+
+func executable(path string) error {
+	info, err := os.Stat(path)
+	switch {
+	case err != nil:
+		return err
+	case info.IsDir():
+		return unix.EISDIR
+	case !info.Mode().IsRegular(), unix.Access(path, unix.X_OK) != nil:
+		return errNotExecutable
+	}
+	return nil
+}
+
+// launch calls exec for c and, as execvp does, again through the shell if the
+// program is a script with no #! line.
+func launch(c Command, exec func(path string, args []string) error) error {
+	err := exec(c.Path, c.Args)
+	if errors.Is(err, unix.ENOEXEC) && isText(c.Path) {
+		err = exec(shellPath, append([]string{shellPath, c.Path}, c.Args[1:]...))
+	}
+	if err == nil {
+		return nil
+	}
+	failure := startError(c.Args[0], err)
+	if errors.Is(err, fs.ErrNotExist) && executable(c.Path) == nil {
+		failure.Err = fmt.Errorf("its interpreter: %w", err)
+	}
+	return failure
+}
+
+// isText tells a script from a program for another machine, as shells do: by
+// whether its first line has a NUL.
+func isText(path string) bool {
+	f, err := os.Open(path)
+	if err != nil {
+		return false
+	}
+	defer func() { _ = f.Close() }()
+	head := make([]byte, 128)
+	n, _ := f.Read(head)
+	line, _, _ := bytes.Cut(head[:n], []byte("\n"))
+	return bytes.IndexByte(line, 0) < 0
+}
+
+// start starts c. It doesn't use os.StartProcess, whose first call forks an
+// extra process to probe the kernel.
+func start(c Command, stdin, stdout, stderr *os.File) (pid int, err error) {
+	files := []uintptr{stdin.Fd(), stdout.Fd(), stderr.Fd()}
+	// In the child, ForkExec may use the descriptor after the highest of these
+	// as scratch. That must not be one that the command is to inherit.
+	top := slices.Index(files, slices.Max(files))
+	for files[top] > uintptr(Stderr) && inheritable(int(files[top])+1) {
+		fd, err := unix.FcntlInt(files[top], unix.F_DUPFD_CLOEXEC, int(files[top])+1)
+		if err != nil {
+			return 0, os.NewSyscallError("dup", err)
+		}
+		defer func() { _ = unix.Close(fd) }()
+		files[top] = uintptr(fd)
+	}
+	attr := &syscall.ProcAttr{Env: c.environ(), Files: files, Sys: childAttr()}
+	err = launch(c, func(path string, args []string) (err error) {
+		pid, err = syscall.ForkExec(path, args, attr)
+		return err
+	})
+	return pid, err
+}
+
+// Exec runs c uncached, in place of this process where it can: then it returns
+// only if c can't be started, and no deferred call runs. Record is not called.
+// If output was lost, the error says why and the Exit holds as well.
+func Exec(c Command) (Exit, error) {
+	c.Record, c.Stdin = nil, c.Stdin.unwatched()
+	if c.PTY {
+		return runUncached(c)
+	}
+	in, err := c.Stdin.open()
+	if err != nil {
+		return Exit{}, fmt.Errorf("open stdin: %w", err)
+	}
+	if in.file != os.Stdin {
+		if err := unix.Dup2(int(in.file.Fd()), unix.Stdin); err != nil {
+			return Exit{}, fmt.Errorf("open stdin: %w", err)
+		}
+	}
+	in.finish(&Result{})
+	keepQuitIgnored()
+	return Exit{}, launch(c, func(path string, args []string) error {
+		return syscall.Exec(path, args, c.environ())
+	})
+}

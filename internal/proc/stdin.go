@@ -1,0 +1,181 @@
+package proc
+
+import (
+	"io"
+	"io/fs"
+	"os"
+)
+
+// StdinKind says what standard input means for a call's key.
+type StdinKind uint8
+
+// The kinds of standard input.
+const (
+	StdinInert StdinKind = iota // a terminal, the null device, or already at its end
+	StdinFile                   // a non-empty file, at its start
+	StdinLive                   // an open pipe or socket, a part-read file, or a device
+)
+
+// Stdin is a command's standard input, classified without consuming any of it.
+type Stdin struct {
+	kind    StdinKind
+	file    *os.File // nil for the null device
+	medium  medium
+	spooled bool   // ours alone, and so safe to rewind
+	start   int64  // a file's offset when we first saw it
+	id      uint64 // of a pipe or socket
+}
+
+// medium is what a Stdin is made of, which decides how it can be watched.
+type medium uint8
+
+const (
+	mediumNone   medium = iota // nothing to watch
+	mediumFile                 // its offset tells what was read
+	mediumPipe                 // may be peeked at
+	mediumSocket               // likewise
+	mediumDevice               // gives no sign of being read
+)
+
+// NullStdin is the null device.
+func NullStdin() *Stdin { return &Stdin{} }
+
+// FileStdin is the whole of f, a regular file that the caller has written.
+func FileStdin(f *os.File) *Stdin {
+	return &Stdin{kind: StdinFile, file: f, medium: mediumFile, spooled: true}
+}
+
+// InheritStdin is our own standard input, as it is now.
+func InheritStdin() *Stdin { return classify(os.Stdin) }
+
+func classify(f *os.File) *Stdin {
+	s := &Stdin{file: f}
+	info, err := f.Stat()
+	switch {
+	case err != nil, info.IsDir():
+		// Nothing can be read from it.
+	case info.Mode().IsRegular():
+		s.classifyFile(info)
+	case info.Mode()&(fs.ModeNamedPipe|fs.ModeSocket) != 0:
+		s.classifyStream(info)
+	case !IsTerminal(f) && !isNullDevice(info):
+		s.kind, s.medium = StdinLive, mediumDevice
+	}
+	return s
+}
+
+func (s *Stdin) classifyFile(info fs.FileInfo) {
+	var err error
+	if s.start, err = s.file.Seek(0, io.SeekCurrent); err != nil {
+		s.kind, s.medium = StdinLive, mediumDevice
+		return
+	}
+	s.medium = mediumFile
+	switch {
+	case !s.fileHasBytes():
+	case s.start == 0 && info.Size() > 0:
+		s.kind = StdinFile
+	default:
+		s.kind = StdinLive
+	}
+}
+
+// fileHasBytes reads rather than trust the size, which is zero in /proc.
+func (s *Stdin) fileHasBytes() bool {
+	n, _ := s.file.ReadAt(make([]byte, 1), s.start)
+	return n > 0
+}
+
+// Kind classifies s.
+func (s *Stdin) Kind() StdinKind { return s.kind }
+
+// File is the open file, or nil for NullStdin. The command shares its offset,
+// so read an inherited one with ReadAt.
+func (s *Stdin) File() *os.File { return s.file }
+
+// PipeID identifies a live pipe or socket among processes. Otherwise it is 0.
+func (s *Stdin) PipeID() uint64 { return s.id }
+
+// Waiting reports whether a live stdin has bytes to read now. It takes none.
+func (s *Stdin) Waiting() bool {
+	switch {
+	case s.kind != StdinLive:
+		return false
+	case s.medium == mediumFile:
+		return s.fileHasBytes()
+	case s.medium == mediumDevice:
+		return true
+	}
+	return s.streamState() == streamHasBytes
+}
+
+// Watchable reports whether Run can leave in the source all that the command
+// doesn't take. If not, Run counts any byte that arrives as taken, so a call
+// with bytes waiting should use Exec.
+func (s *Stdin) Watchable() bool {
+	switch s.medium {
+	case mediumDevice:
+		return false
+	case mediumPipe, mediumSocket:
+		return canPeek
+	default:
+		return true
+	}
+}
+
+// streamState is what a read of a pipe or socket would meet.
+type streamState uint8
+
+const (
+	streamSilent streamState = iota
+	streamHasBytes
+	streamEnded
+)
+
+// unwatched is s for a run whose reading doesn't matter.
+func (s *Stdin) unwatched() *Stdin {
+	if s == nil {
+		return &Stdin{file: os.Stdin}
+	}
+	return &Stdin{file: s.file, spooled: s.spooled}
+}
+
+// feed is a command's stdin for the length of one run.
+type feed struct {
+	file *os.File // what the command gets
+	// finish releases the feed, and adds what the command did with it to r.
+	finish func(r *Result)
+}
+
+func (s *Stdin) open() (feed, error) {
+	if s == nil {
+		s = s.unwatched()
+	}
+	if s.file == nil {
+		null, err := os.Open(os.DevNull)
+		return feed{null, func(*Result) { _ = null.Close() }}, err
+	}
+	if s.medium == mediumPipe || s.medium == mediumSocket {
+		return s.watch()
+	}
+	if s.spooled {
+		if _, err := s.file.Seek(0, io.SeekStart); err != nil {
+			return feed{}, err
+		}
+	}
+	return feed{s.file, s.noteOffset}, nil
+}
+
+func (s *Stdin) noteOffset(r *Result) {
+	if s.medium != mediumFile {
+		r.StdinTaken = s.medium == mediumDevice
+		return
+	}
+	offset, err := s.file.Seek(0, io.SeekCurrent)
+	if s.kind == StdinFile && err == nil {
+		r.StdinOffset = offset
+		return
+	}
+	// This covers a file that was at its end, and grew.
+	r.StdinTaken = err != nil || offset != s.start
+}

@@ -1,0 +1,92 @@
+package proc
+
+import (
+	"bytes"
+	"os"
+	"runtime"
+	"strconv"
+	"syscall"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+const (
+	canPeek         = true
+	ioctlUnread     = unix.TIOCINQ
+	ioctlGetTermios = unix.TCGETS
+	ioctlSetTermios = unix.TCSETS
+)
+
+func pipeCloseOnExec(fds []int) error { return unix.Pipe2(fds, unix.O_CLOEXEC) }
+
+func shrinkPipe(f *os.File) error {
+	_, err := unix.FcntlInt(f.Fd(), unix.F_SETPIPE_SZ, os.Getpagesize())
+	return os.NewSyscallError("resize pipe", err)
+}
+
+// peekInto copies at most len(buf) bytes from the head of s to the empty pipe
+// dst, without blocking and without removing them.
+func (s *Stdin) peekInto(dst *os.File, buf []byte) (int, error) {
+	if s.medium == mediumPipe {
+		n, err := unix.Tee(s.fd(), int(dst.Fd()), len(buf), unix.SPLICE_F_NONBLOCK)
+		return int(n), err
+	}
+	n, _, err := unix.Recvfrom(s.fd(), buf, unix.MSG_PEEK|unix.MSG_DONTWAIT)
+	if err != nil || n == 0 {
+		return 0, err
+	}
+	return dst.Write(buf[:n])
+}
+
+// discard removes len(buf) bytes from s. It doesn't wait for any that another
+// reader has taken meanwhile.
+func (s *Stdin) discard(buf []byte) {
+	if s.medium == mediumSocket {
+		_, _, _ = unix.Recvfrom(s.fd(), buf, unix.MSG_DONTWAIT)
+	} else if n := min(len(buf), unread(s.fd())); n > 0 {
+		_, _ = unix.Read(s.fd(), buf[:n])
+	}
+}
+
+// childAttr has the kernel kill the child when the thread that started it ends.
+func childAttr() *syscall.SysProcAttr { return &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL} }
+
+// guard has nothing to add to childAttr.
+func guard(int) (release func()) { return func() {} }
+
+func platformHelper([]string) (code int, ok bool) { return 0, false }
+
+// statusField reads one number from the kernel's description of a process.
+func statusField(pid int, name string, base int) (uint64, error) {
+	status, err := os.ReadFile("/proc/" + strconv.Itoa(pid) + "/status")
+	if err != nil {
+		return 0, err
+	}
+	_, rest, _ := bytes.Cut(status, []byte("\n"+name+":\t"))
+	value, _, _ := bytes.Cut(rest, []byte("\n"))
+	return strconv.ParseUint(string(value), base, 64)
+}
+
+func parentOf(pid int) int {
+	parent, _ := statusField(pid, "PPid", 10)
+	return int(parent)
+}
+
+// catches reports whether process pid may have a handler for sig.
+func catches(pid int, sig syscall.Signal) bool {
+	caught, err := statusField(pid, "SigCgt", 16)
+	return err != nil || caught&(1<<(sig-1)) != 0
+}
+
+// raise gives sig its default action, which os/signal can't do, and takes it.
+func raise(sig syscall.Signal) {
+	runtime.LockOSThread()
+	// A core limit of zero doesn't stop a dump that is piped to a program.
+	_ = unix.Prctl(unix.PR_SET_DUMPABLE, 0, 0, 0, 0)
+	const sigsetBytes = 8
+	var defaultAction [4]uint64 // a struct sigaction
+	_, _, _ = unix.RawSyscall6(unix.SYS_RT_SIGACTION, uintptr(sig), uintptr(unsafe.Pointer(&defaultAction)), 0, sigsetBytes, 0, 0)
+	_ = unix.PthreadSigmask(unix.SIG_SETMASK, &unix.Sigset_t{}, nil)
+	_ = unix.Tgkill(unix.Getpid(), unix.Gettid(), sig)
+}

@@ -1,0 +1,63 @@
+//go:build unix
+
+package proc
+
+import (
+	"fmt"
+
+	"github.com/creack/pty"
+	"golang.org/x/sys/unix"
+)
+
+// terminal is a pseudo-terminal for a command's output: the command writes w
+// and we read r. It is not the command's controlling terminal. That stays the
+// user's, so Ctrl-C, Ctrl-Z and password prompts work as they do without it.
+type terminal struct{ pipe }
+
+func openTerminal() (*terminal, error) {
+	master, slave, err := pty.Open()
+	if err != nil {
+		return nil, fmt.Errorf("open a terminal: %w", err)
+	}
+	t := &terminal{pipe{master, slave}}
+	modes, err := unix.IoctlGetTermios(int(slave.Fd()), ioctlGetTermios)
+	if err == nil {
+		// The user's terminal adds its own carriage returns; a pipe wants none.
+		modes.Oflag &^= unix.OPOST
+		err = unix.IoctlSetTermios(int(slave.Fd()), ioctlSetTermios, modes)
+	}
+	if err != nil {
+		t.close()
+		return nil, fmt.Errorf("set up a terminal: %w", err)
+	}
+	t.resize()
+	return t, nil
+}
+
+// resize gives t the size of the user's window.
+func (t *terminal) resize() {
+	// Control keeps the pump from closing the descriptor under us.
+	if conn, err := t.r.SyscallConn(); err == nil {
+		_ = conn.Control(func(fd uintptr) { _ = unix.IoctlSetWinsize(int(fd), unix.TIOCSWINSZ, windowSize()) })
+	}
+}
+
+func windowSize() *unix.Winsize {
+	for _, fd := range []int{unix.Stdout, unix.Stderr, unix.Stdin} {
+		if size, err := unix.IoctlGetWinsize(fd, unix.TIOCGWINSZ); err == nil && size.Col > 0 {
+			return size
+		}
+	}
+	return &unix.Winsize{Row: 24, Col: 80}
+}
+
+// inForeground reports whether the keys of a controlling terminal signal us.
+func inForeground() bool {
+	tty, err := unix.Open("/dev/tty", unix.O_RDONLY|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return false
+	}
+	defer func() { _ = unix.Close(tty) }()
+	group, err := unix.IoctlGetInt(tty, unix.TIOCGPGRP)
+	return err == nil && group == Group()
+}
