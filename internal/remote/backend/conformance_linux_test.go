@@ -1,0 +1,220 @@
+package backend
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"maps"
+	"math/rand/v2"
+	"os"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/cachier-cli/cachier/internal/remote/protocol"
+	"github.com/cachier-cli/cachier/internal/remote/remotetest"
+)
+
+func TestMain(m *testing.M) {
+	for name, value := range remotetest.Env() {
+		_ = os.Setenv(name, value)
+	}
+	m.Run()
+}
+
+// A subject is a backend under test.
+type subject struct {
+	backend
+	service remotetest.Service
+	url     string
+	meter   *meter
+}
+
+// TestConformance holds every backend to the contract, against a real server.
+func TestConformance(t *testing.T) {
+	for _, service := range remotetest.Services() {
+		t.Run(service.Name, func(t *testing.T) {
+			t.Parallel()
+			s := subject{service: service, url: service.Start(t).URL, meter: new(meter)}
+			s.backend = connect(t, s.url, s.meter)
+			// These two need a server that has never been written to.
+			t.Run("empty", s.testEmpty)
+			t.Run("first writers", s.testFirstWriters)
+
+			t.Run("values", s.testValues)
+			t.Run("whole values", s.testWholeValues)
+			t.Run("list", s.testList)
+			t.Run("swap", s.testSwap)
+			if service.Password {
+				t.Run("wrong password", s.testWrongPassword)
+			}
+		})
+	}
+}
+
+func connect(t *testing.T, url string, m *meter) backend {
+	t.Helper()
+	b, err := open(t.Context(), url, m)
+	want(t, err, nil)
+	t.Cleanup(func() { _ = b.Close() })
+	return b
+}
+
+func want(t *testing.T, got, expected error) {
+	t.Helper()
+	if !errors.Is(got, expected) {
+		t.Fatalf("got %v, want %v", got, expected)
+	}
+}
+
+func wantUnsupported(t *testing.T, err error) {
+	t.Helper()
+	if !errors.As(err, new(unsupported)) {
+		t.Fatalf("got %v, want it to be unsupported", err)
+	}
+}
+
+func wantValue(t *testing.T, b backend, name string, value []byte) {
+	t.Helper()
+	if got, err := b.get(t.Context(), name); err != nil || !bytes.Equal(got, value) {
+		t.Fatalf("%s is %.20q (%d bytes), %v; want %.20q (%d bytes)", name, got, len(got), err, value, len(value))
+	}
+}
+
+func (s subject) testEmpty(t *testing.T) {
+	_, err := s.get(t.Context(), "none/a")
+	want(t, err, errNo)
+	want(t, s.has(t.Context(), "none/a"), errNo)
+	if s.service.Lists {
+		want(t, s.list(t.Context(), "none", func(leaf string) { t.Error("listed", leaf) }), nil)
+	}
+}
+
+func (s subject) testFirstWriters(t *testing.T) {
+	var writers errgroup.Group
+	for i := range 8 {
+		writers.Go(func() error { return s.put(t.Context(), fmt.Sprint("first/deep/", i/2), []byte("x")) })
+	}
+	want(t, writers.Wait(), nil)
+	wantValue(t, s, "first/deep/3", []byte("x"))
+}
+
+func (s subject) testValues(t *testing.T) {
+	largest := make([]byte, protocol.MaxBody)
+	_, _ = rand.NewChaCha8([32]byte{}).Read(largest)
+	const name = "team:a/values/x"
+	for _, value := range [][]byte{[]byte("\x00'\"\\\xff\n "), largest, {}, []byte("last")} {
+		want(t, s.put(t.Context(), name, value), nil)
+		want(t, s.has(t.Context(), name), nil)
+		wantValue(t, s, name, value)
+	}
+	if moved := s.meter.moved.Load(); moved < 2*protocol.MaxBody {
+		t.Errorf("the meter saw %d bytes", moved)
+	}
+	want(t, s.has(t.Context(), "team:a/values/X"), errNo)
+	if !s.service.Lists {
+		wantUnsupported(t, s.delete(t.Context(), name))
+		return
+	}
+	want(t, s.delete(t.Context(), name), nil)
+	want(t, s.has(t.Context(), name), errNo)
+	want(t, s.delete(t.Context(), name), nil)
+}
+
+func (s subject) testWholeValues(t *testing.T) {
+	const name, size = "whole/x", 200_000
+	want(t, s.put(t.Context(), name, make([]byte, size)), nil)
+	var clients errgroup.Group
+	for i := range 12 {
+		clients.Go(func() error {
+			if i%2 == 0 {
+				return s.put(t.Context(), name, bytes.Repeat([]byte{byte(i)}, size))
+			}
+			value, err := s.get(t.Context(), name)
+			if err == nil && (len(value) != size || bytes.Count(value, value[:1]) != size) {
+				return errors.New("a reader saw part of a write")
+			}
+			return err
+		})
+	}
+	want(t, clients.Wait(), nil)
+}
+
+func (s subject) testList(t *testing.T) {
+	if !s.service.Lists {
+		wantUnsupported(t, s.list(t.Context(), "first/deep", func(string) {}))
+		return
+	}
+	count := 1100 // past a page of S3's, and of our SCAN
+	if s.service.Name == "mongodb" {
+		count = 120 // past a cursor's first batch; FerretDB is slow
+	}
+	var leaves []string
+	var writers errgroup.Group
+	writers.SetLimit(8)
+	for i := range count {
+		leaves = append(leaves, fmt.Sprintf("%04d", i))
+		writers.Go(func() error { return s.put(t.Context(), fmt.Sprintf("list/a_b/%04d", i), []byte("x")) })
+	}
+	for _, neighbour := range []string{"list/a_b0/x", "list/a_b.c/x", "list/aXb/x", "list/A_B/x", "other/list/a_b/x"} {
+		writers.Go(func() error { return s.put(t.Context(), neighbour, []byte("x")) })
+	}
+	want(t, writers.Wait(), nil)
+	seen := map[string]bool{}
+	want(t, s.list(t.Context(), "list/a_b", func(leaf string) { seen[leaf] = true }), nil)
+	if got := slices.Sorted(maps.Keys(seen)); !slices.Equal(got, leaves) {
+		t.Fatalf("listed %d names, want %d: %v", len(got), count, got)
+	}
+}
+
+func (s subject) testSwap(t *testing.T) {
+	const name = "swap/x"
+	if !s.service.Leases {
+		wantUnsupported(t, s.swap(t.Context(), name, nil, []byte("a")))
+		return
+	}
+	want(t, s.swap(t.Context(), name, []byte("a"), []byte("b")), errNo)
+	other := connect(t, s.url, new(meter))
+	var old []byte
+	for round := range 5 {
+		var rivals sync.WaitGroup
+		var winners, winner atomic.Int64
+		for i := range 8 {
+			rivals.Go(func() {
+				err := []backend{s, other}[i%2].swap(t.Context(), name, old, fmt.Append(nil, round, i))
+				if err == nil {
+					winners.Add(1)
+					winner.Store(int64(i))
+				} else if !errors.Is(err, errNo) {
+					t.Error(err)
+				}
+			})
+		}
+		rivals.Wait()
+		// FerretDB updates by reading and then writing, so there only the insertion has one winner.
+		racy := s.service.Name == "mongodb" && round > 0
+		if n := winners.Load(); n == 0 || n > 1 && !racy {
+			t.Fatalf("round %d had %d winners", round, n)
+		}
+		want(t, s.swap(t.Context(), name, old, []byte("late")), errNo)
+		if !racy {
+			wantValue(t, s, name, fmt.Append(nil, round, winner.Load()))
+		}
+		old, _ = s.get(t.Context(), name)
+	}
+}
+
+func (s subject) testWrongPassword(t *testing.T) {
+	b, err := open(t.Context(), strings.Replace(s.url, remotetest.Password, "guesswork", 1), new(meter))
+	if err == nil {
+		defer b.Close()
+		_, err = b.get(t.Context(), "first/deep/0")
+	}
+	if err == nil || errors.Is(err, errNo) || strings.Contains(err.Error(), "guesswork") {
+		t.Fatalf("got %v", err)
+	}
+}

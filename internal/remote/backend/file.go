@@ -1,0 +1,201 @@
+package backend
+
+import (
+	"bytes"
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"net/url"
+	"os"
+	"path"
+	"path/filepath"
+	"runtime"
+	"strings"
+	"syscall"
+	"time"
+
+	"github.com/gofrs/flock"
+)
+
+// fileStore keeps each value as a file below a shared directory. Others can
+// write there, so every path goes through an os.Root, which no link can leave.
+type fileStore struct {
+	*os.Root
+	// perm is the shared directory's mode. All that we make follows it, whatever
+	// the umask, so that a directory that a group may write stays so throughout.
+	perm  fs.FileMode
+	meter *meter
+}
+
+const (
+	tempPrefix = ".cachier-tmp-"
+	// tempLife is far longer than writing one value takes.
+	tempLife = time.Hour
+	lockName = ".cachier-lock"
+)
+
+func openFile(address string, m *meter) (backend, error) {
+	u, err := url.Parse(address)
+	if err != nil {
+		return nil, err
+	}
+	if u.Host != "" && u.Host != "localhost" || u.Path == "" {
+		return nil, errors.New("a file URL needs an absolute path, as in file:///mnt/cache")
+	}
+	if u.RawQuery != "" {
+		return nil, errors.New("a file URL takes no parameter but prefix")
+	}
+	dir := u.Path
+	if runtime.GOOS == "windows" && filepath.VolumeName(dir[1:]) != "" {
+		dir = dir[1:]
+	}
+	// Only the last directory is made: a missing parent is a typo or a missing mount.
+	mkdirErr := os.Mkdir(dir, 0o777)
+	root, err := os.OpenRoot(dir)
+	if errors.Is(err, fs.ErrNotExist) && mkdirErr != nil {
+		err = mkdirErr
+	}
+	if err != nil {
+		return nil, err
+	}
+	info, err := root.Stat(".")
+	if err != nil {
+		return nil, errors.Join(err, root.Close())
+	}
+	return &fileStore{root, info.Mode() & (fs.ModePerm | fs.ModeSetgid), m}, nil
+}
+
+func orNo(err error) error {
+	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ESTALE) {
+		return errNo
+	}
+	return err
+}
+
+func (s *fileStore) get(_ context.Context, name string) ([]byte, error) {
+	file, err := s.OpenFile(name, os.O_RDONLY|syscall.O_NONBLOCK, 0) // a FIFO must not hold us
+	if err != nil {
+		return nil, orNo(err)
+	}
+	defer file.Close()
+	value, err := readValue(file)
+	s.meter.moved.Add(int64(len(value)))
+	return value, orNo(err)
+}
+
+func (s *fileStore) has(_ context.Context, name string) error {
+	_, err := s.Stat(name)
+	return orNo(err)
+}
+
+func (s *fileStore) put(_ context.Context, name string, value []byte) error {
+	temp := path.Join(path.Dir(name), tempPrefix+rand.Text())
+	file, err := s.create(temp)
+	if err != nil {
+		return err
+	}
+	_, err = file.Write(value)
+	if err = errors.Join(err, file.Close()); err == nil {
+		err = s.Rename(temp, name)
+	}
+	if err != nil {
+		_ = s.Remove(temp)
+		return err
+	}
+	s.meter.moved.Add(int64(len(value)))
+	return nil
+}
+
+// create makes a new file, and its directory if need be.
+func (s *fileStore) create(name string) (*os.File, error) {
+	const flags = os.O_WRONLY | os.O_CREATE | os.O_EXCL
+	file, err := s.OpenFile(name, flags, 0o600)
+	if errors.Is(err, fs.ErrNotExist) {
+		if err := s.makeDirs(path.Dir(name)); err != nil {
+			return nil, err
+		}
+		file, err = s.OpenFile(name, flags, 0o600)
+	}
+	if err == nil {
+		_ = file.Chmod(s.perm & 0o666) // some mounts have no modes
+	}
+	return file, err
+}
+
+func (s *fileStore) makeDirs(dir string) error {
+	made := ""
+	for segment := range strings.SplitSeq(dir, "/") {
+		made = path.Join(made, segment)
+		if err := s.Mkdir(made, s.perm.Perm()); err == nil {
+			_ = s.Chmod(made, s.perm)
+		} else if !errors.Is(err, fs.ErrExist) {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *fileStore) delete(_ context.Context, name string) error {
+	if err := s.Remove(name); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return nil
+}
+
+// list also removes the temporary files of killed writers, which no one else can see.
+func (s *fileStore) list(_ context.Context, dir string, yield func(string)) error {
+	file, err := s.Open(dir)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	defer file.Close()
+	for {
+		leaves, err := file.Readdirnames(1000)
+		if errors.Is(err, io.EOF) {
+			return nil
+		} else if err != nil {
+			return err
+		}
+		for _, leaf := range leaves {
+			if !strings.HasPrefix(leaf, tempPrefix) {
+				yield(leaf)
+			} else if info, err := s.Lstat(dir + "/" + leaf); err == nil && time.Since(info.ModTime()) > tempLife {
+				_ = s.Remove(dir + "/" + leaf)
+			}
+		}
+	}
+}
+
+// swap holds a file lock for the moment of the comparison. NFS and SMB pass it to the server.
+func (s *fileStore) swap(ctx context.Context, name string, old, value []byte) error {
+	lockPath := path.Join(path.Dir(name), lockName)
+	if file, err := s.create(lockPath); err == nil {
+		_ = file.Close()
+	} else if !errors.Is(err, fs.ErrExist) {
+		return err
+	}
+	if info, err := s.Lstat(lockPath); err != nil || !info.Mode().IsRegular() {
+		return fmt.Errorf("%s is not a regular file", lockPath)
+	}
+	// NFS grants an exclusive lock only on a file that is open for writing.
+	lock := flock.New(filepath.Join(s.Name(), lockPath), flock.SetFlag(os.O_RDWR))
+	defer lock.Close()
+	if err := lock.Lock(); errors.Is(err, syscall.ENOLCK) || errors.Is(err, errors.ErrUnsupported) {
+		return unsupported("this mount has no file locks, and so no leases")
+	} else if err != nil {
+		return err
+	}
+	present, err := s.get(ctx, name)
+	if err != nil && !errors.Is(err, errNo) {
+		return err
+	}
+	if !bytes.Equal(present, old) {
+		return errNo
+	}
+	return s.put(ctx, name, value)
+}

@@ -1,0 +1,42 @@
+package backend
+
+import (
+	"context"
+	"net"
+	"sync/atomic"
+)
+
+// A meter counts the bytes that go to and from a service, and dials
+// connections that it can count.
+type meter struct{ moved atomic.Int64 }
+
+func (m *meter) DialContext(ctx context.Context, network, address string) (net.Conn, error) {
+	conn, err := new(net.Dialer).DialContext(ctx, network, address)
+	if err != nil {
+		return nil, err
+	}
+	return &meteredConn{conn, m}, nil
+}
+
+type meteredConn struct {
+	net.Conn
+	meter *meter
+}
+
+func (c *meteredConn) Read(p []byte) (int, error) {
+	n, err := c.Conn.Read(p)
+	c.meter.moved.Add(int64(n))
+	return n, err
+}
+
+// Write goes in pieces, or a large value on a slow line would look like a stall.
+func (c *meteredConn) Write(p []byte) (written int, err error) {
+	const piece = 64 << 10
+	for written < len(p) && err == nil {
+		var n int
+		n, err = c.Conn.Write(p[written:min(written+piece, len(p))])
+		c.meter.moved.Add(int64(n))
+		written += n
+	}
+	return written, err
+}

@@ -1,0 +1,127 @@
+package backend
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"strings"
+
+	"go.mongodb.org/mongo-driver/v2/bson"
+	"go.mongodb.org/mongo-driver/v2/event"
+	"go.mongodb.org/mongo-driver/v2/mongo"
+	"go.mongodb.org/mongo-driver/v2/mongo/options"
+)
+
+// mongoStore keeps each value as a document of the collection cachier_objects.
+type mongoStore struct{ objects *mongo.Collection }
+
+type document struct {
+	Name  string `bson:"_id"`
+	Value []byte `bson:"value"`
+}
+
+func openMongo(ctx context.Context, address string, m *meter) (backend, error) {
+	o := options.Client().ApplyURI(address).SetDialer(m).SetMaxPoolSize(connections)
+
+	// The driver waits for a dead server to come back. That is right for one of
+	// several, but if it is the only one, the user should hear the cause now.
+	ctx, giveUp := context.WithCancelCause(ctx)
+	defer giveUp(nil)
+	if len(o.Hosts) == 1 {
+		o.SetServerMonitor(&event.ServerMonitor{
+			ServerHeartbeatFailed: func(e *event.ServerHeartbeatFailedEvent) {
+				if strings.HasPrefix(e.ConnectionID, o.Hosts[0]) {
+					giveUp(e.Failure)
+				}
+			},
+		})
+	}
+	client, err := mongo.Connect(o)
+	if err != nil {
+		return nil, err
+	}
+	if err := client.Ping(ctx, nil); err != nil {
+		return nil, cmp.Or(context.Cause(ctx), err)
+	}
+	return mongoStore{client.Database(mongoDatabase(address)).Collection("cachier_objects")}, nil
+}
+
+// mongoDatabase reads the URL as text, since net/url refuses a list of hosts.
+func mongoDatabase(address string) string {
+	_, rest, _ := strings.Cut(address, "://")
+	rest, _, _ = strings.Cut(rest, "?")
+	_, database, _ := strings.Cut(rest, "/")
+	return cmp.Or(database, "cachier")
+}
+
+func (s mongoStore) Close() error {
+	return s.objects.Database().Client().Disconnect(context.Background())
+}
+
+func (s mongoStore) get(ctx context.Context, name string) ([]byte, error) {
+	return s.find(ctx, name, options.FindOne())
+}
+
+func (s mongoStore) has(ctx context.Context, name string) error {
+	_, err := s.find(ctx, name, options.FindOne().SetProjection(bson.M{"_id": 1}))
+	return err
+}
+
+func (s mongoStore) find(ctx context.Context, name string, o *options.FindOneOptionsBuilder) ([]byte, error) {
+	var d document
+	err := s.objects.FindOne(ctx, bson.M{"_id": name}, o).Decode(&d)
+	if errors.Is(err, mongo.ErrNoDocuments) {
+		return nil, errNo
+	}
+	return d.Value, err
+}
+
+func (s mongoStore) put(ctx context.Context, name string, value []byte) error {
+	replace := func() error {
+		_, err := s.objects.ReplaceOne(ctx, bson.M{"_id": name}, document{name, value}, options.Replace().SetUpsert(true))
+		return err
+	}
+	// Of two upserts that both find nothing, one may fail. It finds the document next time.
+	if err := replace(); !mongo.IsDuplicateKeyError(err) {
+		return err
+	}
+	return replace()
+}
+
+func (s mongoStore) delete(ctx context.Context, name string) error {
+	_, err := s.objects.DeleteOne(ctx, bson.M{"_id": name})
+	return err
+}
+
+func (s mongoStore) list(ctx context.Context, dir string, yield func(string)) error {
+	after, before := bounds(dir)
+	cursor, err := s.objects.Find(ctx, bson.M{"_id": bson.M{"$gt": after, "$lt": before}},
+		options.Find().SetProjection(bson.M{"_id": 1}))
+	if err != nil {
+		return err
+	}
+	defer cursor.Close(ctx)
+	for cursor.Next(ctx) {
+		var d document
+		if err := cursor.Decode(&d); err != nil {
+			return err
+		}
+		yield(strings.TrimPrefix(d.Name, after))
+	}
+	return cursor.Err()
+}
+
+func (s mongoStore) swap(ctx context.Context, name string, old, value []byte) error {
+	if len(old) == 0 {
+		_, err := s.objects.InsertOne(ctx, document{name, value})
+		if mongo.IsDuplicateKeyError(err) {
+			return errNo
+		}
+		return err
+	}
+	result, err := s.objects.ReplaceOne(ctx, bson.M{"_id": name, "value": old}, document{name, value})
+	if err != nil {
+		return err
+	}
+	return yes(result.MatchedCount, nil)
+}

@@ -1,0 +1,196 @@
+package remotetest
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+)
+
+// Password is that of every server that has one.
+const Password = "hunter2-sesame"
+
+// A Service is a kind of server, and what it can do.
+type Service struct {
+	Name                    string
+	Start                   func(*testing.T) Server
+	Lists, Leases, Password bool
+}
+
+// Services returns every kind of server that cachier is tested against.
+func Services() []Service {
+	return []Service{
+		{"mongodb", MongoDB, true, true, false},
+		{"mysql", MariaDB, true, true, true},
+		{"postgres", Postgres, true, true, true},
+		{"redis-cluster", RedisCluster, true, true, true},
+		{"redis-sentinel", RedisSentinel, true, true, true},
+		{"redis", Redis, true, true, true},
+		{"s3", S3, true, true, false},
+		{"webdav", WebDAV, true, false, true},
+		{"http", PlainHTTP, false, false, true},
+		{"file", File, true, true, false},
+	}
+}
+
+// Env returns the environment of a client. It keeps the AWS SDK away from the
+// user's own credentials and from the instance metadata service.
+func Env() map[string]string {
+	return map[string]string{
+		"AWS_EC2_METADATA_DISABLED": "true", "AWS_ACCESS_KEY_ID": "test", "AWS_SECRET_ACCESS_KEY": "test",
+		"AWS_CONFIG_FILE": os.DevNull, "AWS_SHARED_CREDENTIALS_FILE": os.DevNull, "AWS_PROFILE": "",
+	}
+}
+
+// File is a directory.
+func File(t *testing.T) Server { return Server{URL: "file://" + t.TempDir()} }
+
+// Redis starts one redis-server.
+func Redis(t *testing.T) Server { return RedisWith(t, FreeAddr()) }
+
+// RedisWith starts a redis-server on addr, with more options.
+func RedisWith(t *testing.T, addr string, options ...string) Server {
+	t.Helper()
+	cmd := exec.Command(find(t, "redis-server"), append([]string{
+		"--bind", "127.0.0.1", "--port", port(addr), "--save", "", "--dir", t.TempDir(), "--requirepass", Password,
+	}, options...)...)
+	return start(t, cmd, "redis://:"+Password+"@"+addr, addr, "Ready to accept")
+}
+
+// RedisCLI runs a command on the Redis at addr, and returns its answer.
+func RedisCLI(t *testing.T, addr string, args ...string) string {
+	t.Helper()
+	cmd := exec.Command(find(t, "redis-cli"), append([]string{"-h", "127.0.0.1", "-p", port(addr)}, args...)...)
+	cmd.Env = append(os.Environ(), "REDISCLI_AUTH="+Password)
+	output, err := cmd.Output()
+	check(t, err)
+	return strings.TrimSpace(string(output))
+}
+
+// RedisCluster starts three nodes. Its URL names one, as that of a lone server would.
+func RedisCluster(t *testing.T) Server {
+	t.Helper()
+	var nodes []Server
+	firstBus := ""
+	for i, slots := range [][2]string{{"0", "5460"}, {"5461", "10922"}, {"10923", "16383"}} {
+		bus := port(FreeAddr())
+		node := RedisWith(t, FreeAddr(), "--cluster-enabled", "yes", "--cluster-port", bus)
+		RedisCLI(t, node.Addr, "cluster", "addslotsrange", slots[0], slots[1])
+		RedisCLI(t, node.Addr, "cluster", "set-config-epoch", fmt.Sprint(i+1))
+		if nodes = append(nodes, node); i == 0 {
+			firstBus = bus
+		} else {
+			RedisCLI(t, node.Addr, "cluster", "meet", "127.0.0.1", port(nodes[0].Addr), firstBus)
+		}
+	}
+	for _, node := range nodes {
+		await(t, "the cluster", func() bool { return strings.Contains(RedisCLI(t, node.Addr, "cluster", "info"), "cluster_state:ok") })
+	}
+	return nodes[0]
+}
+
+// RedisSentinel starts a master and a Sentinel that watches it.
+func RedisSentinel(t *testing.T) Server {
+	t.Helper()
+	master, addr := Redis(t), FreeAddr()
+	config := writeFile(t, t.TempDir(), "sentinel.conf", fmt.Sprintf(
+		"bind 127.0.0.1\nport %s\nsentinel monitor main 127.0.0.1 %s 1\nsentinel auth-pass main %s\n",
+		port(addr), port(master.Addr), Password))
+	cmd := exec.Command(find(t, "redis-server"), config, "--sentinel")
+	return start(t, cmd, "redis://"+addr+"?master_name=main&password="+Password, addr, "+monitor")
+}
+
+// Postgres starts a new PostgreSQL cluster.
+func Postgres(t *testing.T) Server {
+	t.Helper()
+	initdb, postgres, addr := find(t, "initdb"), find(t, "postgres"), FreeAddr()
+	dir, err := os.MkdirTemp("", "postgres") // another user can't reach t.TempDir
+	check(t, err)
+	t.Cleanup(func() { _ = os.RemoveAll(dir) })
+	command := func(program string, args ...string) *exec.Cmd {
+		cmd := exec.Command(program, args...)
+		cmd.Dir = dir
+		if os.Getuid() == 0 { // it refuses to run as root
+			const nobody = 65534
+			check(t, os.Chown(dir, nobody, nobody))
+			cmd.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: nobody, Gid: nobody}}
+		}
+		return cmd
+	}
+	run(t, command(initdb, "-D", "data", "-U", "ci", "-A", "scram-sha-256", "--no-sync", "--locale=C",
+		"--pwfile", writeFile(t, dir, "password", Password)))
+	cmd := command(postgres, "-D", "data", "-h", "127.0.0.1", "-p", port(addr), "-k", "", "-F")
+	return start(t, cmd, "postgres://ci:"+Password+"@"+addr+"/postgres", addr, "ready to accept")
+}
+
+// MariaDB starts a new MariaDB server.
+func MariaDB(t *testing.T) Server {
+	t.Helper()
+	install, server, addr, dir := find(t, "mariadb-install-db"), find(t, "mariadbd"), FreeAddr(), t.TempDir()
+	options := []string{"--no-defaults", "--datadir=" + dir + "/data", "--tmpdir=" + dir, "--innodb-flush-log-at-trx-commit=0", "--skip-name-resolve"}
+	if os.Getuid() == 0 {
+		options = append(options, "--user=root")
+	}
+	run(t, exec.Command(install, append(options, "--skip-test-db")...))
+	setup := writeFile(t, dir, "setup.sql", "CREATE DATABASE cache;\nGRANT ALL ON cache.* TO ci@'%' IDENTIFIED BY '"+Password+"';\n")
+	cmd := exec.Command(server, append(options, "--bind-address=127.0.0.1", "--port="+port(addr), "--socket=socket", "--init-file="+setup)...)
+	return start(t, cmd, "mysql://ci:"+Password+"@"+addr+"/cache", addr, "ready for connections")
+}
+
+// MongoDB starts FerretDB.
+func MongoDB(t *testing.T) Server {
+	t.Helper()
+	program, addr := tools(t), FreeAddr()
+	return start(t, exec.Command(program, "mongodb", addr, t.TempDir()), "mongodb://"+addr+"/cache", addr, "")
+}
+
+// S3 starts gofakes3.
+func S3(t *testing.T) Server {
+	t.Helper()
+	program, addr := tools(t), FreeAddr()
+	return start(t, exec.Command(program, "s3", addr, "bucket"), "s3://bucket/ci/cache?endpoint=http://"+addr, addr, "")
+}
+
+// PlainHTTP starts an nginx that takes only GET, HEAD and PUT.
+func PlainHTTP(t *testing.T) Server {
+	return nginx(t, "", "dav_methods PUT; create_full_put_path on;")
+}
+
+// WebDAV starts an nginx that also lists and deletes, and makes no directory unasked.
+func WebDAV(t *testing.T) Server {
+	t.Helper()
+	const module = "/usr/lib/nginx/modules/ngx_http_dav_ext_module.so"
+	if _, err := os.Stat(module); err != nil {
+		unavailable(t, "libnginx-mod-http-dav-ext is not installed")
+	}
+	return nginx(t, "load_module "+module+";", "dav_methods PUT DELETE MKCOL; dav_ext_methods PROPFIND;")
+}
+
+func nginx(t *testing.T, modules, methods string) Server {
+	t.Helper()
+	program, addr, dir := find(t, "nginx"), FreeAddr(), t.TempDir()
+	check(t, os.Mkdir(filepath.Join(dir, "files"), 0o755))
+	writeFile(t, dir, "users", "ci:{PLAIN}"+Password+"\n")
+	user := ""
+	if os.Getuid() == 0 {
+		user = "user root;"
+	}
+	config := writeFile(t, dir, "nginx.conf", fmt.Sprintf(`%s %s
+daemon off; master_process off; pid pid; error_log stderr; events {}
+http {
+	access_log off; client_body_temp_path temp; proxy_temp_path temp;
+	fastcgi_temp_path temp; uwsgi_temp_path temp; scgi_temp_path temp;
+	server { listen %s; root files; auth_basic cache; auth_basic_user_file users; %s }
+}`, modules, user, addr, methods))
+	return start(t, exec.Command(program, "-p", dir, "-c", config), "http://ci:"+Password+"@"+addr+"/cache", addr, "")
+}
+
+func writeFile(t *testing.T, dir, name, content string) string {
+	t.Helper()
+	path := filepath.Join(dir, name)
+	check(t, os.WriteFile(path, []byte(content), 0o644))
+	return path
+}
