@@ -1,0 +1,56 @@
+// Package digest names bytes, and computations, by BLAKE3.
+package digest
+
+import (
+	"encoding/hex"
+	"fmt"
+
+	"github.com/zeebo/blake3"
+)
+
+// Size is the length of a digest or a key, in bytes.
+const Size = 32
+
+// Digest is the name of some bytes.
+type Digest [Size]byte
+
+// Key is the name of a computation.
+type Key [Size]byte
+
+// Of returns the digest of p.
+func Of(p []byte) Digest {
+	if len(p) > wideFrom {
+		return wideSum(p)
+	}
+	return blake3.Sum256(p)
+}
+
+// OfString returns the digest of s.
+func OfString(s string) Digest { return Of([]byte(s)) }
+
+func (d Digest) String() string { return hex.EncodeToString(d[:]) }
+
+func (k Key) String() string { return hex.EncodeToString(k[:]) }
+
+// Short returns enough of the key to select its entry.
+func (k Key) Short() string { return hex.EncodeToString(k[:6]) }
+
+// IsZero reports whether the key is unset.
+func (k Key) IsZero() bool { return k == Key{} }
+
+// Parse reads a digest as String writes it.
+func Parse(s string) (Digest, error) {
+	var d Digest
+	if len(s) == 2*Size {
+		if _, err := hex.Decode(d[:], []byte(s)); err == nil && d.String() == s {
+			return d, nil
+		}
+	}
+	return Digest{}, fmt.Errorf("%q is not %d lower-case hex digits", s, 2*Size)
+}
+
+// ParseKey reads a key as String writes it.
+func ParseKey(s string) (Key, error) {
+	d, err := Parse(s)
+	return Key(d), err
+}

@@ -1,0 +1,81 @@
+package digest
+
+import (
+	"errors"
+	"io"
+	"runtime"
+	"sync"
+
+	"lukechampine.com/blake3/guts"
+
+	"github.com/cachier-cli/cachier/internal/parallel"
+)
+
+// PieceSize is how much of a file is read at a time. It fits a core's own
+// cache, so each byte comes from memory once.
+const PieceSize = 256 << 10
+
+// ErrShort means that a file ended before its expected size.
+var ErrShort = errors.New("shorter than expected")
+
+// Piece is a buffer for one read.
+type Piece [PieceSize]byte
+
+var pieces = sync.Pool{New: func() any { return new(Piece) }}
+
+// GetPiece borrows a buffer, until its Release.
+func GetPiece() *Piece { return pieces.Get().(*Piece) } //nolint:errcheck // the pool holds nothing else
+
+// Release gives the buffer back.
+func (p *Piece) Release() { pieces.Put(p) }
+
+// Visitor sees the very bytes that were hashed. Pieces come in any order, and
+// several at once.
+type Visitor func(offset int64, piece []byte) error
+
+// Read returns the digest of the first size bytes of r, using every core for
+// a large file. visit may be nil.
+func Read(r io.ReaderAt, size int64, visit Visitor) (Digest, error) {
+	if size <= PieceSize {
+		var d Digest
+		err := readPiece(r, 0, size, visit, func(p []byte) { d = Of(p) })
+		return d, err
+	}
+	chains := make([]chain, (size+PieceSize-1)/PieceSize)
+	err := parallel.Each(len(chains), runtime.GOMAXPROCS(0), func(i int) error {
+		offset := int64(i) * PieceSize
+		return readPiece(r, offset, min(PieceSize, size-offset), visit, func(p []byte) {
+			chains[i] = guts.ChainingValue(subtree(p, uint64(offset/guts.ChunkSize)))
+		})
+	})
+	if err != nil {
+		return Digest{}, err
+	}
+	return root(join(chains)), nil
+}
+
+func readPiece(r io.ReaderAt, offset, size int64, visit Visitor, hash func([]byte)) error {
+	buf := GetPiece()
+	defer buf.Release()
+	p := buf[:size]
+	if n, err := r.ReadAt(p, offset); n < len(p) {
+		if errors.Is(err, io.EOF) {
+			return ErrShort
+		}
+		return err
+	}
+	hash(p)
+	if visit == nil {
+		return nil
+	}
+	return visit(offset, p)
+}
+
+// ReadAll returns the digest and the length of all that r yields.
+func ReadAll(r io.Reader) (Digest, int64, error) {
+	buf := GetPiece()
+	defer buf.Release()
+	h := NewHasher()
+	n, err := io.CopyBuffer(h, struct{ io.Reader }{r}, buf[:])
+	return h.Sum(), n, err
+}

@@ -1,0 +1,195 @@
+package entry
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io/fs"
+	"time"
+
+	"github.com/cachier-cli/cachier/internal/digest"
+	"github.com/cachier-cli/cachier/internal/wire"
+)
+
+// A record starts with magic and a version. A later format keeps this one's
+// reader, and writes a higher version only for entries that need it.
+const (
+	magic   = "cachier entry\n"
+	version = 1
+)
+
+// ErrNewer means that a later release wrote the entry.
+var ErrNewer = errors.New("the entry has a newer format than this cachier knows")
+
+// Sealed is an entry as it is kept and sent.
+type Sealed struct {
+	// Record is all that a hit needs. It holds the digest of Parts and of every
+	// blob, so a signature of Record covers the whole entry.
+	Record []byte
+	// Parts is what went into the key, for explaining a miss.
+	Parts     []byte
+	Signature []byte
+}
+
+// Seal encodes e, with the parts of its key. It refuses what Open would.
+func Seal(e *Entry, parts []byte) (Sealed, error) {
+	if err := e.check(); err != nil {
+		return Sealed{}, err
+	}
+	w := wire.Writer{Buf: []byte(magic)}
+	w.Uint(version)
+	w.Digest(digest.Of(parts))
+	e.encode(&w)
+	sealed := Sealed{Record: w.Buf, Parts: parts}
+	return sealed, sealed.checkSize()
+}
+
+// Open decodes an entry from anywhere, and checks its limits, paths and parts.
+// Who signed it, and whether its key is the one asked for, is for the caller.
+func Open(s Sealed) (*Entry, error) {
+	if err := s.checkSize(); err != nil {
+		return nil, err
+	}
+	e, parts, err := decode(s.Record)
+	if err != nil {
+		return nil, err
+	}
+	if parts != digest.Of(s.Parts) {
+		return nil, errors.New("the entry's key parts don't match their digest")
+	}
+	return e, nil
+}
+
+// Decode is Open for a record alone.
+func Decode(record []byte) (*Entry, error) {
+	e, _, err := decode(record)
+	return e, err
+}
+
+func decode(record []byte) (*Entry, digest.Digest, error) {
+	body, ok := bytes.CutPrefix(record, []byte(magic))
+	if !ok {
+		return nil, digest.Digest{}, errors.New("not a cachier entry")
+	}
+	r := wire.NewReader(body)
+	if r.Uint() > version {
+		return nil, digest.Digest{}, ErrNewer
+	}
+	parts, e := r.Digest(), new(Entry)
+	e.decode(r)
+	if err := r.Err(); err != nil {
+		return nil, parts, fmt.Errorf("reading an entry: %w, or past its limits", err)
+	}
+	if err := e.check(); err != nil {
+		return nil, parts, err
+	}
+	return e, parts, nil
+}
+
+func (e *Entry) encode(w *wire.Writer) {
+	w.Digest(e.Key)
+	w.Digest(e.Base)
+	w.Digest(e.Family)
+	putTime(w, e.Stored)
+	putTime(w, e.Touched)
+	w.Int(int64(e.Duration))
+	w.Int(int64(e.StaleAfter))
+	w.Int(int64(e.MaxAge))
+	w.Bool(e.NextTime)
+	w.Text(e.Name)
+	w.Texts(e.Tags)
+	w.Text(e.Profile)
+	w.Texts(e.Command)
+	w.Text(e.Dir)
+	w.Int(int64(e.Exit))
+	w.Bool(e.IgnoresStdin)
+	w.Int(e.StdinOffset)
+	w.Int(e.Streams.Stdout)
+	w.Int(e.Streams.Stderr)
+	w.Bytes(e.Streams.Inline)
+	putBlob(w, e.Streams.Blob)
+	w.Count(len(e.Outputs))
+	for _, output := range e.Outputs {
+		w.Text(output.Pattern)
+		w.Count(len(output.Files))
+		for i := range output.Files {
+			output.Files[i].encode(w)
+		}
+	}
+	w.Bytes(e.Trace)
+	w.Count(len(e.TraceBlobs))
+	for _, b := range e.TraceBlobs {
+		putBlob(w, b)
+	}
+}
+
+func (e *Entry) decode(r *wire.Reader) {
+	e.Key, e.Base, e.Family = r.Digest(), r.Digest(), r.Digest()
+	e.Stored, e.Touched = takeTime(r), takeTime(r)
+	e.Duration, e.StaleAfter, e.MaxAge = time.Duration(r.Int()), time.Duration(r.Int()), time.Duration(r.Int())
+	e.NextTime = r.Bool()
+	e.Labels = Labels{Name: r.Text(), Tags: r.Texts(maxTags), Profile: r.Text(), Command: r.Texts(maxWords), Dir: r.Text()}
+	e.Exit, e.IgnoresStdin, e.StdinOffset = int(r.Int()), r.Bool(), r.Int()
+	e.Streams = Streams{Stdout: r.Int(), Stderr: r.Int(), Inline: r.Bytes(), Blob: takeBlob(r)}
+	room := MaxFiles
+	for range r.Count(maxWords, 2) {
+		output := Output{Pattern: r.Text(), Files: make([]File, r.Count(room, 3))}
+		room -= len(output.Files)
+		for i := range output.Files {
+			output.Files[i].decode(r)
+		}
+		e.Outputs = append(e.Outputs, output)
+	}
+	e.Trace = r.Bytes()
+	for range r.Count(MaxFiles, digest.Size) {
+		e.TraceBlobs = append(e.TraceBlobs, takeBlob(r))
+	}
+}
+
+func (f *File) encode(w *wire.Writer) {
+	w.Text(f.Path)
+	w.Uint(uint64(f.Kind))
+	w.Uint(uint64(f.Mode))
+	switch f.Kind {
+	case Regular:
+		putBlob(w, f.Blob)
+	case Symlink:
+		w.Text(f.Target)
+	case Directory:
+	}
+}
+
+func (f *File) decode(r *wire.Reader) {
+	f.Path, f.Kind, f.Mode = r.Text(), Kind(r.Uint()), fs.FileMode(r.Uint())
+	switch f.Kind {
+	case Regular:
+		f.Blob = takeBlob(r)
+	case Symlink:
+		f.Target = r.Text()
+	case Directory:
+	default:
+		r.Fail()
+	}
+}
+
+func putBlob(w *wire.Writer, b Blob) {
+	w.Digest(b.Digest)
+	w.Int(b.Size)
+}
+
+func takeBlob(r *wire.Reader) Blob { return Blob{Digest: r.Digest(), Size: r.Int()} }
+
+func putTime(w *wire.Writer, t time.Time) {
+	if t.IsZero() {
+		w.Int(0)
+	} else {
+		w.Int(t.UnixNano())
+	}
+}
+
+func takeTime(r *wire.Reader) time.Time {
+	if n := r.Int(); n != 0 {
+		return time.Unix(0, n)
+	}
+	return time.Time{}
+}

@@ -1,0 +1,145 @@
+// Package entry is what cachier keeps of one run, in the one form that the
+// index, exports and remotes share.
+package entry
+
+import (
+	"io/fs"
+	"time"
+
+	"github.com/cachier-cli/cachier/internal/digest"
+)
+
+// Entry is the result of a call.
+type Entry struct {
+	Key digest.Key
+	// Base is set for a traced entry: the key of the call that leads to it.
+	Base digest.Key
+	// Family is shared by calls with the same arguments and directory. A miss
+	// is explained by the family's latest entry.
+	Family digest.Digest
+
+	Stored   time.Time
+	Touched  time.Time // when freshness was last restarted; zero if never
+	Duration time.Duration
+	Freshness
+	Labels
+
+	Exit int
+	// IgnoresStdin marks a run that was offered a live stdin and took nothing.
+	IgnoresStdin bool
+	// StdinOffset is where the command left a file on its stdin.
+	StdinOffset int64
+	Streams     Streams
+	Outputs     []Output
+
+	// Trace holds a traced run's observations and outputs, and TraceBlobs the
+	// blobs that it names.
+	Trace      []byte
+	TraceBlobs []Blob
+}
+
+// Never is the StaleAfter or MaxAge of an entry that has none.
+const Never time.Duration = -1
+
+// Freshness is how long the caller that stored an entry wanted it kept.
+type Freshness struct {
+	StaleAfter time.Duration
+	MaxAge     time.Duration
+	NextTime   bool
+}
+
+// Labels describe an entry to people. They are not in the key.
+type Labels struct {
+	Name    string
+	Tags    []string
+	Profile string
+	Command []string
+	Dir     string
+}
+
+// Blob is a file of the content store.
+type Blob struct {
+	Digest digest.Digest
+	Size   int64
+}
+
+// Streams is stdout and stderr, as records in their order of arrival.
+type Streams struct {
+	Stdout, Stderr int64  // bytes of each
+	Inline         []byte // the records, if they are few
+	Blob           Blob   // otherwise
+}
+
+// InBlob reports whether the records are in the content store.
+func (s Streams) InBlob() bool { return s.Blob.Size > 0 }
+
+// Output is what one declared output held. Parents come before their children.
+type Output struct {
+	Pattern string
+	Files   []File
+}
+
+// Kind is the type of a stored file.
+type Kind uint8
+
+// The values are part of the format.
+const (
+	Regular Kind = iota + 1
+	Directory
+	Symlink
+)
+
+// File is a file, directory or link of an output.
+type File struct {
+	// Path is below the fixed part of the pattern, with slashes. It is empty
+	// for the declared path itself. Only the call says where that lies.
+	Path   string
+	Kind   Kind
+	Mode   fs.FileMode // permission bits alone
+	Blob   Blob        // of a regular file
+	Target string      // of a link
+}
+
+// Fresh returns the time from which the entry's age counts.
+func (e *Entry) Fresh() time.Time {
+	if e.Touched.IsZero() {
+		return e.Stored
+	}
+	return e.Touched
+}
+
+// Blobs returns each blob that the entry names, once.
+func (e *Entry) Blobs() []Blob {
+	var blobs []Blob
+	seen := map[Blob]bool{}
+	e.eachBlob(func(b Blob) {
+		if !seen[b] {
+			seen[b] = true
+			blobs = append(blobs, b)
+		}
+	})
+	return blobs
+}
+
+// Size returns the bytes that a hit delivers: streams plus outputs.
+func (e *Entry) Size() int64 {
+	size := e.Streams.Stdout + e.Streams.Stderr - e.Streams.Blob.Size
+	e.eachBlob(func(b Blob) { size += b.Size })
+	return size
+}
+
+func (e *Entry) eachBlob(visit func(Blob)) {
+	if e.Streams.InBlob() {
+		visit(e.Streams.Blob)
+	}
+	for _, output := range e.Outputs {
+		for i := range output.Files {
+			if output.Files[i].Kind == Regular {
+				visit(output.Files[i].Blob)
+			}
+		}
+	}
+	for _, b := range e.TraceBlobs {
+		visit(b)
+	}
+}

@@ -1,0 +1,30 @@
+package fsys
+
+import (
+	"io/fs"
+
+	"golang.org/x/sys/unix"
+)
+
+// Clone makes a new file at path that shares src's blocks, if the filesystem can.
+func Clone(src File, path string, perm fs.FileMode) (File, bool) {
+	if unix.Fclonefileat(src.fd, unix.AT_FDCWD, path, unix.CLONE_NOOWNERCOPY) != nil {
+		return File{}, false
+	}
+	dst, err := open(path)
+	if err == nil {
+		// A clone comes with its source's mode and times.
+		if dst.Chmod(perm) == nil && Touch(path) == nil {
+			return dst, true
+		}
+		_ = dst.Close()
+	}
+	_ = unix.Unlink(path)
+	return File{}, false
+}
+
+// InMemory reports whether path is on a RAM filesystem.
+func InMemory(path string) bool {
+	var st unix.Statfs_t
+	return unix.Statfs(path, &st) == nil && unix.ByteSliceToString(st.Fstypename[:]) == "tmpfs"
+}

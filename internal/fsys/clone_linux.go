@@ -1,0 +1,35 @@
+package fsys
+
+import (
+	"io/fs"
+	"sync/atomic"
+
+	"golang.org/x/sys/unix"
+)
+
+// cannotClone spares a tree of files from each asking again.
+var cannotClone atomic.Bool
+
+// Clone makes a new file at path that shares src's blocks, if the filesystem can.
+func Clone(src File, path string, perm fs.FileMode) (File, bool) {
+	if cannotClone.Load() {
+		return File{}, false
+	}
+	dst, err := Create(path, perm)
+	if err != nil {
+		return File{}, false
+	}
+	if unix.IoctlFileClone(dst.fd, src.fd) != nil {
+		cannotClone.Store(true)
+		_ = dst.Close()
+		_ = unix.Unlink(path)
+		return File{}, false
+	}
+	return dst, true
+}
+
+// InMemory reports whether path is on a RAM filesystem.
+func InMemory(path string) bool {
+	var st unix.Statfs_t
+	return unix.Statfs(path, &st) == nil && (st.Type == unix.TMPFS_MAGIC || uint32(st.Type) == unix.RAMFS_MAGIC)
+}

@@ -1,0 +1,192 @@
+//go:build unix
+
+package fsys
+
+import (
+	"errors"
+	"io"
+	"io/fs"
+	"os"
+
+	"golang.org/x/sys/unix"
+)
+
+// File is a bare descriptor. An os.File costs several more system calls to
+// open, which shows on a tree of small files.
+type File struct {
+	fd   int
+	path string
+}
+
+// retry repeats a call that a signal interrupted, and names the path in its error.
+func retry(op, path string, call func() error) error {
+	for {
+		err := call()
+		if err == nil {
+			return nil
+		}
+		if !errors.Is(err, unix.EINTR) {
+			return &fs.PathError{Op: op, Path: path, Err: err}
+		}
+	}
+}
+
+func openWith(path string, flags int, perm fs.FileMode) (File, error) {
+	f := File{path: path}
+	err := retry("open", path, func() (err error) {
+		f.fd, err = unix.Open(path, flags|unix.O_CLOEXEC, uint32(perm))
+		return err
+	})
+	return f, err
+}
+
+func open(path string) (File, error) {
+	return openWith(path, unix.O_RDONLY|unix.O_NONBLOCK|unix.O_NOCTTY, 0)
+}
+
+// Create makes a file that must not exist yet, so it never writes through a link.
+func Create(path string, perm fs.FileMode) (File, error) {
+	return openWith(path, unix.O_RDWR|unix.O_CREAT|unix.O_EXCL, perm)
+}
+
+// Borrow views an open file as a File, which must not be closed.
+func Borrow(f *os.File) File {
+	file := File{fd: -1, path: f.Name()}
+	// Fd would switch a shared descriptor to blocking mode.
+	if raw, err := f.SyscallConn(); err == nil {
+		_ = raw.Control(func(fd uintptr) { file.fd = int(fd) })
+	}
+	return file
+}
+
+// ReadAt implements io.ReaderAt.
+func (f File) ReadAt(p []byte, offset int64) (int, error) {
+	return f.transfer("read", unix.Pread, p, offset, io.EOF)
+}
+
+// WriteAt implements io.WriterAt.
+func (f File) WriteAt(p []byte, offset int64) (int, error) {
+	return f.transfer("write", unix.Pwrite, p, offset, io.ErrShortWrite)
+}
+
+func (f File) transfer(op string, call func(int, []byte, int64) (int, error), p []byte, offset int64, stalled error) (int, error) {
+	done := 0
+	for done < len(p) {
+		var n int
+		err := retry(op, f.path, func() (err error) {
+			n, err = call(f.fd, p[done:], offset+int64(done))
+			return err
+		})
+		if err != nil {
+			return done, err
+		}
+		if n == 0 {
+			return done, stalled
+		}
+		done += n
+	}
+	return done, nil
+}
+
+// Stat examines the open file.
+func (f File) Stat() (Info, error) {
+	var st unix.Stat_t
+	err := retry("stat", f.path, func() error { return unix.Fstat(f.fd, &st) })
+	return infoOf(&st), err
+}
+
+// Chmod sets the permission bits.
+func (f File) Chmod(perm fs.FileMode) error {
+	return retry("chmod", f.path, func() error { return unix.Fchmod(f.fd, uint32(perm)) })
+}
+
+// Close releases the descriptor.
+func (f File) Close() error {
+	if err := unix.Close(f.fd); err != nil {
+		return &fs.PathError{Op: "close", Path: f.path, Err: err}
+	}
+	return nil
+}
+
+// Stat examines what path leads to.
+func Stat(path string) (Info, error) { return statAt(unix.AT_FDCWD, path, 0) }
+
+// Lstat examines path itself.
+func Lstat(path string) (Info, error) { return statAt(unix.AT_FDCWD, path, unix.AT_SYMLINK_NOFOLLOW) }
+
+func statAt(dir int, name string, flags int) (Info, error) {
+	var st unix.Stat_t
+	err := retry("stat", name, func() error { return unix.Fstatat(dir, name, &st, flags) })
+	return infoOf(&st), err
+}
+
+//nolint:unconvert // the fields' types differ between systems
+func infoOf(st *unix.Stat_t) Info {
+	mode := fs.FileMode(st.Mode) & fs.ModePerm
+	switch st.Mode & unix.S_IFMT {
+	case unix.S_IFREG:
+	case unix.S_IFDIR:
+		mode |= fs.ModeDir
+	case unix.S_IFLNK:
+		mode |= fs.ModeSymlink
+	case unix.S_IFIFO:
+		mode |= fs.ModeNamedPipe
+	case unix.S_IFSOCK:
+		mode |= fs.ModeSocket
+	default:
+		mode |= fs.ModeDevice
+	}
+	if st.Mode&(unix.S_ISUID|unix.S_ISGID) != 0 && mode.IsRegular() {
+		mode |= fs.ModeSetuid
+	}
+	id := ID{Dev: uint64(st.Dev), Ino: uint64(st.Ino)}
+	return Info{Mode: mode, Stamp: Stamp{ID: id, Size: st.Size, Mtime: st.Mtim.Nano(), Ctime: st.Ctim.Nano()}}
+}
+
+// directory is open for listing, and for examining its names without another path lookup.
+type directory struct{ File }
+
+func openDir(path string) (directory, error) {
+	f, err := openWith(path, unix.O_RDONLY|unix.O_DIRECTORY, 0)
+	return directory{f}, err
+}
+
+func (d directory) names(buf []byte) ([]string, error) {
+	var names []string
+	for {
+		var n int
+		err := retry("list", d.path, func() (err error) {
+			n, err = unix.ReadDirent(d.fd, buf)
+			return err
+		})
+		if err != nil || n == 0 {
+			return names, err
+		}
+		_, _, names = unix.ParseDirent(buf[:n], -1, names)
+	}
+}
+
+func (d directory) lstat(name string) (Info, error) {
+	return statAt(d.fd, name, unix.AT_SYMLINK_NOFOLLOW)
+}
+
+// Touch gives path itself the filesystem's current time.
+func Touch(path string) error {
+	return retry("touch", path, func() error {
+		return unix.UtimesNanoAt(unix.AT_FDCWD, path, nil, unix.AT_SYMLINK_NOFOLLOW)
+	})
+}
+
+// FreeSpace returns the bytes that this user can still write to path's filesystem.
+func FreeSpace(path string) (int64, error) {
+	var st unix.Statfs_t
+	err := retry("statfs", path, func() error { return unix.Statfs(path, &st) })
+	return int64(st.Bavail) * int64(st.Bsize), err //nolint:unconvert // as in infoOf
+}
+
+// Mine reports whether this user owns what path leads to.
+func Mine(path string) (bool, error) {
+	var st unix.Stat_t
+	err := retry("stat", path, func() error { return unix.Stat(path, &st) })
+	return int(st.Uid) == os.Geteuid(), err
+}

@@ -1,0 +1,143 @@
+package fsys
+
+import (
+	"io/fs"
+	"os"
+	"time"
+	"unsafe"
+
+	"golang.org/x/sys/windows"
+)
+
+// File is an open file.
+type File struct{ *os.File }
+
+func open(path string) (File, error) {
+	f, err := os.Open(path)
+	return File{f}, err
+}
+
+// Create makes a file that must not exist yet, so it never writes through a link.
+func Create(path string, perm fs.FileMode) (File, error) {
+	f, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE|os.O_EXCL, perm)
+	return File{f}, err
+}
+
+// Borrow views an open file as a File, which must not be closed.
+func Borrow(f *os.File) File { return File{f} }
+
+// Stat examines the open file.
+func (f File) Stat() (Info, error) {
+	st, err := f.File.Stat()
+	if err != nil {
+		return Info{}, err
+	}
+	return infoOf(windows.Handle(f.Fd()), f.Name(), st)
+}
+
+// Stat examines what path leads to.
+func Stat(path string) (Info, error) { return statPath(path, os.Stat, 0) }
+
+// Lstat examines path itself.
+func Lstat(path string) (Info, error) {
+	return statPath(path, os.Lstat, windows.FILE_FLAG_OPEN_REPARSE_POINT)
+}
+
+func statPath(path string, stat func(string) (fs.FileInfo, error), flags uint32) (Info, error) {
+	st, err := stat(path)
+	if err != nil {
+		return Info{}, err
+	}
+	name, err := windows.UTF16PtrFromString(path)
+	if err != nil {
+		return Info{}, err
+	}
+	const share = windows.FILE_SHARE_READ | windows.FILE_SHARE_WRITE | windows.FILE_SHARE_DELETE
+	h, err := windows.CreateFile(name, windows.FILE_READ_ATTRIBUTES, share, nil, windows.OPEN_EXISTING, flags|windows.FILE_FLAG_BACKUP_SEMANTICS, 0)
+	if err != nil {
+		return Info{}, &fs.PathError{Op: "stat", Path: path, Err: err}
+	}
+	defer windows.CloseHandle(h) //nolint:errcheck // nothing was written
+	return infoOf(h, path, st)
+}
+
+// basicInfo is FILE_BASIC_INFO, the only source of a file's change time.
+type basicInfo struct {
+	created, accessed, written, changed windows.Filetime
+	attributes, _                       uint32
+}
+
+func infoOf(h windows.Handle, path string, st fs.FileInfo) (Info, error) {
+	info := Info{Mode: st.Mode(), Stamp: Stamp{Size: st.Size(), Mtime: st.ModTime().UnixNano()}}
+	if info.Mode&fs.ModeIrregular != 0 {
+		// A junction is a link for our purposes.
+		if _, err := os.Readlink(path); err == nil {
+			info.Mode = info.Mode.Perm() | fs.ModeSymlink
+		}
+	}
+	if info.Mode&(fs.ModeDevice|fs.ModeNamedPipe) != 0 {
+		return info, nil
+	}
+	var id windows.ByHandleFileInformation
+	var basic basicInfo
+	err := windows.GetFileInformationByHandle(h, &id)
+	if err == nil {
+		err = windows.GetFileInformationByHandleEx(h, windows.FileBasicInfo, (*byte)(unsafe.Pointer(&basic)), uint32(unsafe.Sizeof(basic)))
+	}
+	if err != nil {
+		return Info{}, &fs.PathError{Op: "stat", Path: path, Err: err}
+	}
+	info.ID = ID{Dev: uint64(id.VolumeSerialNumber), Ino: uint64(id.FileIndexHigh)<<32 | uint64(id.FileIndexLow)}
+	info.Ctime = basic.changed.Nanoseconds()
+	return info, nil
+}
+
+type directory struct{ File }
+
+func openDir(path string) (directory, error) {
+	f, err := open(path)
+	return directory{f}, err
+}
+
+func (d directory) names([]byte) ([]string, error) { return d.Readdirnames(-1) }
+
+func (d directory) lstat(name string) (Info, error) { return Lstat(Join(d.Name(), name)) }
+
+// Touch gives path the current time. A link is left as it is, since its time can't be set apart from its target's.
+func Touch(path string) error {
+	if info, err := Lstat(path); err != nil || info.IsLink() {
+		return err
+	}
+	now := time.Now()
+	return os.Chtimes(path, now, now)
+}
+
+// FreeSpace returns the bytes that this user can still write to path's filesystem.
+func FreeSpace(path string) (int64, error) {
+	name, err := windows.UTF16PtrFromString(path)
+	if err != nil {
+		return 0, err
+	}
+	var free uint64
+	err = windows.GetDiskFreeSpaceEx(name, &free, nil, nil)
+	return int64(free), err
+}
+
+// Mine reports whether this user, or a group that it acts as, owns what path leads to.
+func Mine(path string) (bool, error) {
+	descriptor, err := windows.GetNamedSecurityInfo(path, windows.SE_FILE_OBJECT, windows.OWNER_SECURITY_INFORMATION)
+	if err != nil {
+		return false, &fs.PathError{Op: "stat", Path: path, Err: err}
+	}
+	owner, _, err := descriptor.Owner()
+	if err != nil || owner == nil {
+		return err == nil, err
+	}
+	return windows.Token(0).IsMember(owner)
+}
+
+// Clone reports false: files are copied on this system.
+func Clone(File, string, fs.FileMode) (File, bool) { return File{}, false }
+
+// InMemory reports false: this system has no RAM filesystem.
+func InMemory(string) bool { return false }

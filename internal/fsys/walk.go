@@ -1,0 +1,136 @@
+package fsys
+
+import (
+	"fmt"
+	"os"
+	"slices"
+	"strings"
+	"sync"
+)
+
+// Item is a file that a walk met.
+type Item struct {
+	Path   string // below the walk's root, with slashes
+	Target string // of a link
+	Info
+	State State
+}
+
+// State is what a Filter knows of a path. Zero means that nothing at or below it is wanted.
+type State uint64
+
+// Filter gives the state of the file at path, whose directory has the state
+// parent. It is called from several goroutines.
+type Filter func(parent State, path, name string) State
+
+// Walk lists what lies below root, by name and with each directory before its
+// contents. It follows no link but root itself.
+func Walk(root string, start State, filter Filter, workers int) ([]Item, error) {
+	w := walker{root: root, filter: filter}
+	w.wake.L = &w.mu
+	top := &listing{state: start}
+	w.queue, w.pending = []*listing{top}, 1
+	w.spare = workers - 1
+	w.work()
+	w.helpers.Wait()
+	if w.err != nil {
+		return nil, w.err
+	}
+	return top.flatten(make([]Item, 0, w.count)), nil
+}
+
+// listing is one directory's items, and the listings of the directories among them.
+type listing struct {
+	path  string
+	state State
+	items []Item
+	below []*listing
+}
+
+func (l *listing) flatten(all []Item) []Item {
+	below := l.below
+	for i := range l.items {
+		all = append(all, l.items[i])
+		if l.items[i].Mode.IsDir() {
+			all, below = below[0].flatten(all), below[1:]
+		}
+	}
+	return all
+}
+
+type walker struct {
+	root    string
+	filter  Filter
+	helpers sync.WaitGroup
+
+	mu      sync.Mutex
+	wake    sync.Cond
+	queue   []*listing
+	pending int // listings queued or being read
+	spare   int // helpers not started yet
+	count   int
+	err     error
+}
+
+func (w *walker) work() {
+	buf := make([]byte, 16<<10)
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	for w.pending > 0 && w.err == nil {
+		if len(w.queue) == 0 {
+			w.wake.Wait()
+			continue
+		}
+		l := w.queue[len(w.queue)-1]
+		w.queue = w.queue[:len(w.queue)-1]
+		if len(w.queue) > 0 && w.spare > 0 {
+			w.spare--
+			w.helpers.Go(w.work)
+		}
+		w.mu.Unlock()
+		err := w.read(l, buf)
+		w.mu.Lock()
+		if err != nil {
+			w.err = err
+		}
+		w.queue = append(w.queue, l.below...)
+		w.pending += len(l.below) - 1
+		w.count += len(l.items)
+		w.wake.Broadcast()
+	}
+}
+
+func (w *walker) read(l *listing, buf []byte) error {
+	path := Join(w.root, l.path)
+	dir, err := openDir(path)
+	if err != nil {
+		return err
+	}
+	defer dir.Close() //nolint:errcheck // only read
+	names, err := dir.names(buf)
+	if err != nil {
+		return err
+	}
+	slices.Sort(names)
+	l.items = make([]Item, 0, len(names))
+	for _, name := range names {
+		item := Item{Path: Join(l.path, name)}
+		if item.State = w.filter(l.state, item.Path, name); item.State == 0 || strings.HasPrefix(name, TempPrefix) {
+			continue
+		}
+		if item.Info, err = dir.lstat(name); err == nil && item.IsLink() {
+			item.Target, err = os.Readlink(Join(path, name))
+		}
+		if Absent(err) {
+			continue
+		}
+		if err != nil {
+			return fmt.Errorf("in %s: %w", path, err)
+		}
+		l.items = append(l.items, item)
+		if item.Mode.IsDir() {
+			l.below = append(l.below, &listing{path: item.Path, state: item.State})
+		}
+	}
+	return nil
+}

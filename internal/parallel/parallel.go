@@ -1,0 +1,43 @@
+// Package parallel spreads numbered pieces of work over a few threads.
+package parallel
+
+import (
+	"sync"
+	"sync/atomic"
+)
+
+// Each calls do for 0 to n-1, on at most workers goroutines. It returns the
+// first error, after which no more work is begun.
+func Each(n, workers int, do func(i int) error) error {
+	workers = max(1, min(workers, n))
+	// Neighbours tend to share a directory, whose lock the kernel gives to one thread at a time.
+	batch := max(1, min(64, n/(workers*16)))
+	var (
+		next   atomic.Int64
+		failed atomic.Pointer[error]
+		group  sync.WaitGroup
+	)
+	work := func() {
+		for {
+			end := int(next.Add(int64(batch)))
+			for i := end - batch; i < end; i++ {
+				if i >= n || failed.Load() != nil {
+					return
+				}
+				if err := do(i); err != nil {
+					first := err
+					failed.CompareAndSwap(nil, &first)
+				}
+			}
+		}
+	}
+	for range workers - 1 {
+		group.Go(work)
+	}
+	work()
+	group.Wait()
+	if err := failed.Load(); err != nil {
+		return *err
+	}
+	return nil
+}

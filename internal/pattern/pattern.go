@@ -1,0 +1,149 @@
+package pattern
+
+import (
+	"errors"
+	"path/filepath"
+	"strings"
+
+	"github.com/cachier-cli/cachier/internal/fsys"
+)
+
+// Pattern is a declared path or glob.
+type Pattern struct {
+	// Name is its one spelling, for keys and messages.
+	Name string
+	// Base is its fixed part, as an absolute path, and BaseName the same as
+	// Name spells it. They don't depend on which files exist.
+	Base, BaseName string
+
+	rest     string // of Name, after BaseName
+	glob     glob
+	outright bool
+}
+
+// Parse reads a path or glob as the user spelled it.
+func (p Place) Parse(spelled string) (Pattern, error) {
+	if spelled == "" {
+		return Pattern{}, errors.New("is empty")
+	}
+	name := p.NameOf(spelled)
+	pat := Pattern{Name: name, BaseName: name, outright: true}
+	if i := strings.IndexAny(name, meta); i >= 0 {
+		cut := strings.LastIndexByte(name[:i], '/') + 1
+		pat.BaseName, pat.rest = filepath.ToSlash(filepath.Clean(name[:cut])), name[cut:]
+	}
+	if pat.Base = pat.BaseName; !filepath.IsAbs(pat.Base) {
+		pat.Base = filepath.ToSlash(filepath.Join(p.Dir, pat.Base))
+	}
+	if pat.BaseName == "." {
+		pat.BaseName = ""
+	}
+	if pat.rest == "" {
+		return pat, nil
+	}
+	var err error
+	pat.glob, err = compile(pat.rest)
+	if pat = pat.Again(); pat.outright {
+		return pat, nil
+	}
+	return pat, err
+}
+
+// Again returns the pattern as it reads now: a path that exists as spelled is not a glob.
+func (p Pattern) Again() Pattern {
+	if p.rest != "" {
+		_, err := fsys.Lstat(p.Path())
+		p.outright = err == nil
+	}
+	return p
+}
+
+// Outright reports whether the pattern names one path.
+func (p Pattern) Outright() bool { return p.outright }
+
+// Path is the absolute path that the pattern names, if it is taken as spelled.
+func (p Pattern) Path() string { return fsys.Join(p.Base, p.rest) }
+
+// Rest is Path relative to Base.
+func (p Pattern) Rest() string { return p.rest }
+
+// Start is the state of Base, for a walk of a glob.
+func (p Pattern) Start() fsys.State { return p.glob.start }
+
+// Step is the fsys.Filter that finds the matches, and all that is below them.
+func (p *Pattern) Step(parent fsys.State, _, name string) fsys.State {
+	if parent&Whole != 0 {
+		return Whole | Inner
+	}
+	if s := p.glob.next(parent, name); s&Whole == 0 {
+		return s
+	}
+	return Whole
+}
+
+// CoversRel reports whether a path relative to Base is a match or is below one.
+// It says the same whichever files exist.
+func (p *Pattern) CoversRel(rel string) bool {
+	if _, ok := fsys.Within(rel, p.rest); ok || p.rest == "" {
+		return true
+	}
+	s := p.glob.start
+	if rel != "" {
+		for name := range strings.SplitSeq(rel, "/") {
+			s = p.Step(s, "", name)
+		}
+	}
+	return s&Whole != 0
+}
+
+// Covers reports whether an absolute path is a match or is below one.
+func (p *Pattern) Covers(abs string) bool {
+	rel, ok := fsys.Within(abs, p.Base)
+	if ok && p.outright && p.rest != "" {
+		_, ok = fsys.Within(rel, p.rest)
+		return ok
+	}
+	return ok && p.CoversRel(rel)
+}
+
+// Matches reports whether an absolute path is itself a match.
+func (p *Pattern) Matches(abs string) bool {
+	rel, ok := fsys.Within(abs, p.Base)
+	if !ok || p.outright || rel == "" {
+		return ok && rel == p.rest
+	}
+	s := p.glob.start
+	for name := range strings.SplitSeq(rel, "/") {
+		s = p.glob.next(s, name)
+	}
+	return s&Whole != 0
+}
+
+// Resolved returns the pattern with no links in its Base, to recognise its
+// files when they are reached by another way.
+func (p Pattern) Resolved() Pattern {
+	p.Base = fsys.Real(p.Base)
+	return p
+}
+
+// Set is several patterns.
+type Set []Pattern
+
+// Covers reports whether any of the patterns covers an absolute path.
+func (s Set) Covers(abs string) bool {
+	for i := range s {
+		if s[i].Covers(abs) {
+			return true
+		}
+	}
+	return false
+}
+
+// Again is Pattern.Again for each.
+func (s Set) Again() Set {
+	again := make(Set, len(s))
+	for i := range s {
+		again[i] = s[i].Again()
+	}
+	return again
+}

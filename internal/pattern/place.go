@@ -1,0 +1,101 @@
+// Package pattern gives the paths and globs of a call one spelling, and matches files against them.
+package pattern
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+
+	"github.com/cachier-cli/cachier/internal/fsys"
+)
+
+// Place is where a call is made. Its paths are absolute, with slashes.
+type Place struct {
+	// Dir is the working directory, with no links in it.
+	Dir string
+	// Logical is the same directory as the shell spells it.
+	Logical string
+	// Root holds Dir. Paths below it are named relative to Dir.
+	Root string
+	// AnyDir says that the working directory is not in the key.
+	AnyDir bool
+
+	spelledRoot string
+}
+
+// Here returns the place of this process. root is --root, or empty.
+func Here(root string, anyDir bool) (Place, error) {
+	dir, err := syscall.Getwd()
+	if err != nil {
+		return Place{}, fmt.Errorf("finding the working directory: %w", err)
+	}
+	dir = filepath.ToSlash(dir)
+	p := Place{Dir: dir, Logical: dir, Root: dir, AnyDir: anyDir}
+	if os.Getenv("PWD") != dir {
+		if logical, err := os.Getwd(); err == nil && logical == filepath.Clean(logical) {
+			p.Logical = filepath.ToSlash(logical)
+		}
+	}
+	if root != "" {
+		p.spelledRoot = p.Abs(root)
+		p.Root = fsys.Real(p.spelledRoot)
+	}
+	return p, nil
+}
+
+// Abs returns the clean absolute form of a path.
+func (p Place) Abs(path string) string {
+	path = filepath.ToSlash(path)
+	if !filepath.IsAbs(path) {
+		path = fsys.Join(p.Dir, path)
+	}
+	// After a link, ".." is the parent of its target, which only the filesystem knows.
+	if i := strings.LastIndex(path+"/", "/../"); i > 0 {
+		if resolved, err := filepath.EvalSymlinks(path[:i+3]); err == nil {
+			path = resolved + path[i+3:]
+		}
+	}
+	path = filepath.ToSlash(filepath.Clean(path))
+	if _, ok := fsys.Within(path, p.Dir); ok {
+		return path
+	}
+	if rel, ok := fsys.Within(path, p.Logical); ok {
+		return fsys.Join(p.Dir, rel)
+	}
+	if rel, ok := fsys.Within(path, p.spelledRoot); ok && p.spelledRoot != "" {
+		return fsys.Join(p.Root, rel)
+	}
+	return path
+}
+
+// Name returns the form of an absolute path that goes into a key: relative to
+// the working directory if it is below the root, and otherwise unchanged.
+func (p Place) Name(abs string) string {
+	if _, ok := fsys.Within(abs, p.Root); !ok {
+		return abs
+	}
+	return p.relative(abs)
+}
+
+// NameOf is Name for a path as the user spelled it. With no directory in the
+// key, an absolute path and a relative one mean different things.
+func (p Place) NameOf(spelled string) string {
+	abs := p.Abs(spelled)
+	switch {
+	case !p.AnyDir:
+		return p.Name(abs)
+	case filepath.IsAbs(spelled):
+		return abs
+	}
+	return p.relative(abs)
+}
+
+func (p Place) relative(abs string) string {
+	rel, err := filepath.Rel(p.Dir, abs)
+	if err != nil {
+		return abs
+	}
+	return filepath.ToSlash(rel)
+}
