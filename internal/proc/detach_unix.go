@@ -9,28 +9,31 @@ import (
 	"syscall"
 )
 
-// spawnDetached starts this executable in its own session, with no descriptors
-// but stdin and stdout. A nil one is the null device, as stderr is.
+// spawnDetached starts this executable in a session of its own.
 func spawnDetached(args, env []string, stdin, stdout *os.File) error {
 	self, err := os.Executable()
 	if err != nil {
 		return err
 	}
-	null, err := os.OpenFile(os.DevNull, os.O_RDWR, 0)
+	pid, err := spawnBare(append([]string{self}, args...), env, stdin, stdout, &syscall.SysProcAttr{Setsid: true})
 	if err != nil {
 		return err
+	}
+	go func() { _, _ = syscall.Wait4(pid, nil, 0, nil) }() // in case it ends before we do
+	return nil
+}
+
+// spawnBare starts a program with none of our descriptors but stdin and stdout.
+// A nil one is the null device, as stderr is.
+func spawnBare(args, env []string, stdin, stdout *os.File, sys *syscall.SysProcAttr) (pid int, err error) {
+	null, err := os.OpenFile(os.DevNull, os.O_RDWR, 0)
+	if err != nil {
+		return 0, err
 	}
 	defer func() { _ = null.Close() }()
 
 	const closed = ^uintptr(0)
 	files := slices.Repeat([]uintptr{closed}, lastInherited()+1)
 	files[0], files[1], files[2] = cmp.Or(stdin, null).Fd(), cmp.Or(stdout, null).Fd(), null.Fd()
-	pid, err := syscall.ForkExec(self, append([]string{self}, args...), &syscall.ProcAttr{
-		Env: env, Files: files, Sys: &syscall.SysProcAttr{Setsid: true},
-	})
-	if err != nil {
-		return err
-	}
-	go func() { _, _ = syscall.Wait4(pid, nil, 0, nil) }() // in case it ends before we do
-	return nil
+	return syscall.ForkExec(args[0], args, &syscall.ProcAttr{Env: env, Files: files, Sys: sys})
 }

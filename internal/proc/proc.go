@@ -75,6 +75,7 @@ type Result struct {
 	Interrupted bool // we were sent a signal, whatever the command made of it
 	CutShort    bool // our stdout or stderr stopped taking the output
 	Survivor    bool // a process that the command left behind still holds its output
+	Typed       bool // the user typed into the terminal of a PTY command
 
 	// WriteErr is why output was lost, unless its reader merely left. The
 	// command couldn't see the fault, so the caller must report it. Exit is

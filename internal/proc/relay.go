@@ -11,7 +11,7 @@ func Helper(args []string) (code int, ok bool) {
 		relay()
 		return 0, true
 	}
-	return platformHelper(args)
+	return 0, false
 }
 
 // startRelay leaves a process behind that copies src to our stream s. Each

@@ -44,10 +44,10 @@ func run(c Command, stdin *os.File) (r Result, err error) {
 		}()
 	}
 
-	release := guard(pid)
+	keys := attachKeyboard(signals.terminal)
 	r.Exit = signals.forwardWhile(pid, func() Exit { return wait(pid) })
 	r.Duration = time.Since(began)
-	release()
+	r.Typed = keys.detach()
 	if out != nil {
 		_ = out.exited.w.Close()
 		if signals.await(drained, &r.Exit) {

@@ -31,6 +31,7 @@ func keepQuitIgnored() {
 type forwarder struct {
 	caught      chan os.Signal
 	terminal    *terminal
+	witness     *witness
 	interrupted bool
 }
 
@@ -56,10 +57,14 @@ func catchSignals(pty bool) *forwarder {
 func (f *forwarder) forwardWhile(pid int, wait func() Exit) Exit {
 	ended := make(chan Exit)
 	go func() { ended <- wait() }()
+	defer func() { f.witness.dismiss() }()
+	slow := time.After(witnessAfter)
 	for {
 		select {
 		case exit := <-ended:
 			return exit
+		case <-slow:
+			f.witness = startWitness(pid)
 		case sig := <-f.caught:
 			f.forward(pid, sig.(syscall.Signal))
 		}
@@ -69,12 +74,13 @@ func (f *forwarder) forwardWhile(pid int, wait func() Exit) Exit {
 func (f *forwarder) forward(pid int, sig syscall.Signal) {
 	if !f.note(sig) {
 		f.terminal.resize()
-	}
-	// The terminal sends these to the whole group, and many programs take a
-	// second Ctrl-C to mean "skip the clean-up".
-	fromKeys := sig == syscall.SIGINT || sig == syscall.SIGQUIT
-	if fromKeys && inForeground() && catches(pid, sig) {
-		return
+	} else if f.witness != nil {
+		toGroup := f.witness.saw(sig)
+		f.witness = startWitness(pid)
+		// Some commands, such as timeout, leave the group.
+		if group, _ := syscall.Getpgid(pid); toGroup && group == Group() {
+			return
+		}
 	}
 	_ = syscall.Kill(pid, sig)
 }

@@ -20,8 +20,8 @@ const (
 
 func pipeCloseOnExec(fds []int) error { return unix.Pipe2(fds, unix.O_CLOEXEC) }
 
-func shrinkPipe(f *os.File) error {
-	_, err := unix.FcntlInt(f.Fd(), unix.F_SETPIPE_SZ, os.Getpagesize())
+func resizePipe(f *os.File, size int) error {
+	_, err := unix.FcntlInt(f.Fd(), unix.F_SETPIPE_SZ, size)
 	return os.NewSyscallError("resize pipe", err)
 }
 
@@ -52,31 +52,12 @@ func (s *Stdin) discard(buf []byte) {
 // childAttr has the kernel kill the child when the thread that started it ends.
 func childAttr() *syscall.SysProcAttr { return &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL} }
 
-// guard has nothing to add to childAttr.
-func guard(int) (release func()) { return func() {} }
-
-func platformHelper([]string) (code int, ok bool) { return 0, false }
-
-// statusField reads one number from the kernel's description of a process.
-func statusField(pid int, name string, base int) (uint64, error) {
-	status, err := os.ReadFile("/proc/" + strconv.Itoa(pid) + "/status")
-	if err != nil {
-		return 0, err
-	}
-	_, rest, _ := bytes.Cut(status, []byte("\n"+name+":\t"))
-	value, _, _ := bytes.Cut(rest, []byte("\n"))
-	return strconv.ParseUint(string(value), base, 64)
-}
-
 func parentOf(pid int) int {
-	parent, _ := statusField(pid, "PPid", 10)
-	return int(parent)
-}
-
-// catches reports whether process pid may have a handler for sig.
-func catches(pid int, sig syscall.Signal) bool {
-	caught, err := statusField(pid, "SigCgt", 16)
-	return err != nil || caught&(1<<(sig-1)) != 0
+	status, _ := os.ReadFile("/proc/" + strconv.Itoa(pid) + "/status")
+	_, rest, _ := bytes.Cut(status, []byte("\nPPid:\t"))
+	value, _, _ := bytes.Cut(rest, []byte("\n"))
+	parent, _ := strconv.Atoi(string(value))
+	return parent
 }
 
 // raise gives sig its default action, which os/signal can't do, and takes it.

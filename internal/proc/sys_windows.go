@@ -47,8 +47,6 @@ func Die(e Exit) int {
 // Group is the same for every process, as any two may share a pipeline.
 func Group() int { return 1 }
 
-func platformHelper([]string) (code int, ok bool) { return 0, false }
-
 func writeStream(s Stream, p []byte) error {
 	_, err := s.file().Write(p)
 	return err

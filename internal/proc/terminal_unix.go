@@ -34,12 +34,25 @@ func openTerminal() (*terminal, error) {
 	return t, nil
 }
 
+// control calls f with our end, unless the pump has closed it.
+func (t *terminal) control(f func(fd int)) {
+	if conn, err := t.r.SyscallConn(); err == nil {
+		_ = conn.Control(func(fd uintptr) { f(int(fd)) })
+	}
+}
+
 // resize gives t the size of the user's window.
 func (t *terminal) resize() {
-	// Control keeps the pump from closing the descriptor under us.
-	if conn, err := t.r.SyscallConn(); err == nil {
-		_ = conn.Control(func(fd uintptr) { _ = unix.IoctlSetWinsize(int(fd), unix.TIOCSWINSZ, windowSize()) })
-	}
+	t.control(func(fd int) { _ = unix.IoctlSetWinsize(fd, unix.TIOCSWINSZ, windowSize()) })
+}
+
+// wantsKeys reports whether the command has turned off t's line editing.
+func (t *terminal) wantsKeys() (wants bool) {
+	t.control(func(fd int) {
+		modes, err := unix.IoctlGetTermios(fd, ioctlGetTermios)
+		wants = err == nil && modes.Lflag&unix.ICANON == 0
+	})
+	return wants
 }
 
 func windowSize() *unix.Winsize {
