@@ -1,0 +1,73 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+)
+
+var (
+	errEmpty = errors.New("the value is empty")
+	errNUL   = errors.New("the value holds a NUL character")
+)
+
+// hintedError is an error whose cure is known.
+type hintedError struct {
+	error
+	hint string
+}
+
+func (e hintedError) Hint() string  { return e.hint }
+func (e hintedError) Unwrap() error { return e.error }
+
+func hinted(hint, format string, args ...any) error {
+	return hintedError{fmt.Errorf(format, args...), hint}
+}
+
+// Nearest returns the name that typed is most likely a slip for, or "" if
+// none is close.
+func Nearest(typed string, names []string) string {
+	const longest = 64 // no name is near anything longer
+	typed = strings.ToLower(strings.ReplaceAll(typed, "_", "-"))
+	if len(typed) > longest {
+		return ""
+	}
+	best, bestDistance := "", len(typed)/3+2
+	for _, name := range names {
+		if d := distance(typed, name[:min(len(name), longest)]); d < bestDistance && d < len(name) {
+			best, bestDistance = name, d
+		}
+	}
+	if best != "" || len(typed) < 3 {
+		return best
+	}
+	for _, name := range names {
+		if strings.Contains(name, typed) || strings.HasSuffix(typed, "-"+name) {
+			return name
+		}
+	}
+	return ""
+}
+
+// distance counts the insertions, deletions, changes and swaps of neighbours
+// that turn a into b.
+func distance(a, b string) int {
+	d := make([][]int, len(a)+1)
+	for i := range d {
+		d[i] = make([]int, len(b)+1)
+		for j := range d[i] {
+			switch {
+			case i == 0 || j == 0:
+				d[i][j] = i + j
+			case a[i-1] == b[j-1]:
+				d[i][j] = d[i-1][j-1]
+			default:
+				d[i][j] = 1 + min(d[i-1][j], d[i][j-1], d[i-1][j-1])
+				if i > 1 && j > 1 && a[i-1] == b[j-2] && a[i-2] == b[j-1] {
+					d[i][j] = min(d[i][j], d[i-2][j-2]+1)
+				}
+			}
+		}
+	}
+	return d[len(a)][len(b)]
+}

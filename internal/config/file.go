@@ -1,0 +1,204 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+)
+
+const projectFileName = "cachier.toml"
+
+// file is a settings file whose every name and value has been checked.
+type file struct {
+	path     string
+	project  bool
+	top      []assignment
+	profiles map[string]*Profile
+}
+
+// assignment is one setting as one place gives it.
+type assignment struct {
+	setting *Setting
+	texts   []string
+	origin  Origin
+}
+
+func (a assignment) apply(to *Settings) error {
+	for _, text := range a.texts {
+		if err := a.setting.assign(to, text, a.origin); err != nil {
+			if a.origin.Line > 0 {
+				return fmt.Errorf("%s: %s: %w", a.origin, a.setting.Name, err)
+			}
+			return fmt.Errorf("%s: %w", a.origin, err)
+		}
+	}
+	to.origins = append(to.origins, namedOrigin{a.setting.Name, a.origin})
+	return nil
+}
+
+// UserFile returns the path of the user's file, which need not exist, or ""
+// if there is no home directory to hold one.
+func UserFile() string {
+	path := expandHome(os.Getenv(configVariable))
+	if path == "" {
+		dir, err := os.UserConfigDir()
+		if err != nil {
+			return ""
+		}
+		path = filepath.Join(dir, "cachier", "config.toml")
+	}
+	if abs, err := filepath.Abs(path); err == nil && path != os.DevNull {
+		return abs
+	}
+	return path
+}
+
+// projectFile returns the path of the nearest cachier.toml at or above the
+// working directory, or "".
+func projectFile() (string, error) {
+	dir, err := os.Getwd()
+	if err != nil {
+		return "", fmt.Errorf("look for %s: %w", projectFileName, err)
+	}
+	for {
+		path := filepath.Join(dir, projectFileName)
+		if info, err := os.Lstat(path); err == nil {
+			if planted(dir, info) {
+				return "", hinted("give the project a "+projectFileName+" of its own",
+					"%s is another user's, in a directory that anyone can write to", path)
+			}
+			return path, nil
+		}
+		parent := filepath.Dir(dir)
+		if parent == dir {
+			return "", nil
+		}
+		dir = parent
+	}
+}
+
+func readUserFile() (*file, error) { return readFile(UserFile(), false) }
+
+func readProjectFile() (*file, error) {
+	path, err := projectFile()
+	if err != nil {
+		return nil, err
+	}
+	return readFile(path, true)
+}
+
+func readFile(path string, project bool) (*file, error) {
+	if path == "" {
+		return &file{}, nil
+	}
+	doc, err := readDocument(path)
+	if err != nil {
+		return nil, err
+	}
+	return interpret(doc, project)
+}
+
+// interpret checks the whole document, so that a slip shows at once rather
+// than on the day that its profile is used.
+func interpret(doc *document, project bool) (*file, error) {
+	f := &file{path: doc.path, project: project}
+	headers := map[string]int{}
+	var scratch Settings
+	for _, s := range doc.statements {
+		profile, name, err := s.split()
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", doc.at(s), err)
+		}
+		assignments := &f.top
+		if profile != "" {
+			assignments = &f.profile(profile, s.line).assignments
+		}
+		if s.isTable {
+			if first, again := headers[profile]; again && profile != "" {
+				return nil, fmt.Errorf("%s: profile %q is already defined on line %d", doc.at(s), profile, first)
+			}
+			headers[profile] = s.line
+			continue
+		}
+		a, err := f.assignment(s, name, profile != "", *assignments)
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", doc.at(s), err)
+		}
+		if err := a.apply(&scratch); err != nil {
+			return nil, err
+		}
+		*assignments = append(*assignments, a)
+	}
+	return f, nil
+}
+
+// split returns the profile that s belongs to, if any, and the setting that it
+// names, unless it is a table.
+func (s statement) split() (profile, name string, err error) {
+	tables := s.key
+	if !s.isTable {
+		tables, name = s.key[:len(s.key)-1], s.key[len(s.key)-1]
+	}
+	switch {
+	case len(tables) == 0, len(tables) == 1 && tables[0] == "profile" && s.isTable:
+		return "", name, nil
+	case len(tables) == 2 && tables[0] == "profile" && tables[1] != "":
+		return tables[1], name, nil
+	}
+	return "", "", hinted("settings go at the top of the file, or under [profile.NAME]", "unknown table [%s]", strings.Join(tables, "."))
+}
+
+func (f *file) profile(name string, line int) *Profile {
+	if f.profiles == nil {
+		f.profiles = map[string]*Profile{}
+	}
+	if f.profiles[name] == nil {
+		f.profiles[name] = &Profile{Name: name, File: f.path, Line: line, Project: f.project}
+	}
+	return f.profiles[name]
+}
+
+func (f *file) assignment(s statement, name string, inProfile bool, earlier []assignment) (assignment, error) {
+	setting, err := Lookup(name)
+	if err != nil {
+		return assignment{}, err
+	}
+	if err := setting.allowed(f.project, inProfile); err != nil {
+		return assignment{}, err
+	}
+	for _, a := range earlier {
+		if a.setting == setting {
+			return assignment{}, fmt.Errorf("%s is already set on line %d", setting.Name, a.origin.Line)
+		}
+	}
+	a := assignment{setting, s.values, Origin{FromUserFile, f.path, s.line}}
+	if inProfile {
+		a.origin.Source = FromProfile
+	}
+	switch {
+	case setting == &commandSetting && (!s.isArray || len(s.values) == 0 || s.values[0] == ""):
+		return a, hinted(`write it like command = ["make", "all"], or ["sh", "-c", "TEXT"] for a shell`, "command must be an array of arguments")
+	case setting.Name == "cache-exit":
+		a.texts = []string{strings.Join(s.values, ",")}
+	case s.isArray && !setting.IsList():
+		return a, fmt.Errorf("%s takes one value, not an array", setting.Name)
+	}
+	return a, nil
+}
+
+// allowed says why the setting may not stand at a place in a file.
+func (s *Setting) allowed(project, inProfile bool) error {
+	switch {
+	case inProfile && s.Name == "profile":
+		return errors.New("a profile can't name another profile")
+	case project && s.Reach == Personal:
+		return hinted("give it as a flag, as "+s.Variable()+", or in your own file", "a project's file can't set %s", s.Name)
+	case project && !inProfile:
+		return hinted("move it under a [profile.NAME] line", "a project's file holds only profiles, and %s is outside one", s.Name)
+	case !inProfile && s.Reach == PerCall:
+		return hinted("put it in a profile, and ask for that with -p", "%s belongs to one call, and can't be set for all", s.Name)
+	}
+	return nil
+}

@@ -1,0 +1,185 @@
+package config
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/cachier-cli/cachier/internal/units"
+)
+
+const (
+	variablePrefix = "CACHIER_"
+	configVariable = "CACHIER_CONFIG"
+
+	memoryMinFree = 16 * units.MB
+)
+
+// CommandLine is what the user typed.
+type CommandLine struct {
+	Flags   []Flag
+	Command []string
+	Shell   string
+}
+
+// Flag is one use of a setting's flag.
+type Flag struct {
+	Setting *Setting
+	Text    string
+}
+
+// Load weighs the command line, the environment, the profile, the user's file
+// and the defaults, in that order.
+func Load(line CommandLine) (Settings, error) {
+	user, err := readUserFile()
+	if err != nil {
+		return Settings{}, err
+	}
+	given := environment()
+	for _, f := range line.Flags {
+		given = append(given, assignment{f.Setting, []string{f.Text}, Origin{Source: FromFlag, Where: "--" + f.Setting.Name}})
+	}
+	s := Defaults()
+	fromProfile, err := s.chooseProfile(user, slices.Concat(user.top, given))
+	if err != nil {
+		return Settings{}, err
+	}
+	for _, a := range slices.Concat(user.top, fromProfile, given) {
+		if err := a.apply(&s); err != nil {
+			return Settings{}, err
+		}
+	}
+	if len(line.Command) > 0 || line.Shell != "" {
+		s.Command, s.Shell = line.Command, line.Shell
+	}
+	s.derive()
+	return s, nil
+}
+
+// environment returns what the variables set. An empty one sets nothing.
+func environment() []assignment {
+	var found []assignment
+	forEachVariable(func(s *Setting, name, text string) {
+		if s.Reach != PerCall {
+			found = append(found, assignment{s, []string{text}, Origin{Source: FromEnvironment, Where: name}})
+		}
+	})
+	return found
+}
+
+// IgnoredVariables returns the variables that are named after a setting which
+// the environment may not give.
+func IgnoredVariables() []string {
+	var names []string
+	forEachVariable(func(s *Setting, name, _ string) {
+		if s.Reach == PerCall {
+			names = append(names, name)
+		}
+	})
+	return names
+}
+
+func forEachVariable(visit func(s *Setting, name, text string)) {
+	for _, pair := range os.Environ() {
+		if !strings.HasPrefix(pair, variablePrefix) {
+			continue
+		}
+		name, text, _ := strings.Cut(pair, "=")
+		wanted := strings.ToLower(strings.ReplaceAll(name[len(variablePrefix):], "_", "-"))
+		for i := range table {
+			if s := &table[i]; text != "" && wanted != "" && (s.Name == wanted || s.Alias == wanted) {
+				visit(s, name, text)
+			}
+		}
+	}
+}
+
+// chooseProfile returns the assignments of the profile that the last of given
+// to name one names.
+func (s *Settings) chooseProfile(user *file, given []assignment) ([]assignment, error) {
+	var choice assignment
+	for _, a := range given {
+		if a.setting.Name == "profile" {
+			choice = a
+		}
+	}
+	if choice.setting == nil || choice.texts[0] == "" {
+		return nil, nil
+	}
+	name := choice.texts[0]
+	if choice.origin.Source == FromFlag {
+		p, err := findProfile(user, name)
+		if err != nil {
+			return nil, err
+		}
+		if p.Project {
+			s.ProfileDir = filepath.Dir(p.File)
+		}
+		return p.assignments, nil
+	}
+	p := user.profiles[name]
+	if p == nil {
+		return nil, fmt.Errorf("%s: %w", choice.origin, noProfile(name, user))
+	}
+	var ambient []assignment
+	for _, a := range p.assignments {
+		if a.setting.Reach != PerCall {
+			a.origin.Source = FromDefaultProfile
+			ambient = append(ambient, a)
+		}
+	}
+	return ambient, nil
+}
+
+// derive fills in the settings that depend on others.
+func (s *Settings) derive() {
+	if !s.isGiven("entry-size-limit") {
+		s.EntrySizeLimit = s.MaxSize
+	}
+	if s.Verbose && s.Quiet {
+		s.Verbose = s.Origin("verbose").Source >= s.Origin("quiet").Source
+		s.Quiet = !s.Verbose
+	}
+	if stdin, none := s.Origin("stdin").Source, s.Origin("no-stdin").Source; s.Stdin && s.NoStdin && stdin != none {
+		s.Stdin, s.NoStdin = stdin > none, none > stdin
+	}
+	switch {
+	case s.Memory:
+		s.Dir, s.Remote = memoryDir(), ""
+		s.origins = append(s.origins, namedOrigin{"dir", s.Origin("memory")}, namedOrigin{"remote", s.Origin("memory")})
+		if !s.isGiven("min-free") {
+			s.MinFree = memoryMinFree
+		}
+	case s.Dir == "":
+		if dir, err := os.UserCacheDir(); err == nil {
+			s.Dir, _ = filepath.Abs(filepath.Join(dir, "cachier"))
+		}
+	}
+}
+
+func (s *Settings) isGiven(name string) bool { return s.Origin(name).Source != FromDefault }
+
+// CheckCall refuses flags of a call that contradict each other, or that would
+// have no effect.
+func (s *Settings) CheckCall() error {
+	background, files := "--next-time", "-o"
+	if s.Warm {
+		background = "--warm"
+	}
+	if s.Trace {
+		files = "--trace"
+	}
+	switch {
+	case (s.NextTime || s.Warm) && (len(s.Outputs) > 0 || s.Trace):
+		return fmt.Errorf("%s can't go with %s: a background run would rewrite files behind your back", background, files)
+	case s.Stdin && s.NoStdin:
+		return hinted("give one or the other", "--stdin contradicts --no-stdin")
+	case s.Clean && len(s.Outputs) == 0:
+		return hinted("declare the outputs with -o", "--clean has nothing to clean")
+	case len(s.IgnoreEnvs) > 0 && !s.Trace:
+		return hinted("without it, only the variables named by -e are in the key", "--ignore-env needs --trace")
+	}
+	return nil
+}

@@ -1,0 +1,93 @@
+package config
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+)
+
+// Profile is a [profile.NAME] table.
+type Profile struct {
+	Name    string
+	File    string
+	Line    int
+	Project bool // File is a project's, not the user's
+
+	assignments []assignment
+}
+
+// Given is a setting as one place gives it, with passwords hidden.
+type Given struct {
+	Setting *Setting
+	Values  []string
+	Origin  Origin
+}
+
+// Settings returns what the profile sets, in the file's order.
+func (p *Profile) Settings() []Given {
+	given := make([]Given, len(p.assignments))
+	for i, a := range p.assignments {
+		var alone Settings
+		_ = a.apply(&alone) // it was checked when the file was read
+		given[i] = Given{a.setting, a.setting.Values(&alone), a.origin}
+	}
+	return given
+}
+
+// Profiles returns those that -p can name here, sorted by name.
+func Profiles() ([]*Profile, error) {
+	user, err := readUserFile()
+	if err != nil {
+		return nil, err
+	}
+	project, err := readProjectFile()
+	if err != nil {
+		return nil, err
+	}
+	all := map[string]*Profile{}
+	maps.Copy(all, project.profiles)
+	maps.Copy(all, user.profiles)
+	return slices.SortedFunc(maps.Values(all), func(a, b *Profile) int { return strings.Compare(a.Name, b.Name) }), nil
+}
+
+// FindProfile returns the profile that -p name means.
+func FindProfile(name string) (*Profile, error) {
+	user, err := readUserFile()
+	if err != nil {
+		return nil, err
+	}
+	return findProfile(user, name)
+}
+
+// findProfile prefers the user's own profile, so that a stranger's repository
+// can't change what a familiar name does.
+func findProfile(user *file, name string) (*Profile, error) {
+	if p := user.profiles[name]; p != nil {
+		return p, nil
+	}
+	project, err := readProjectFile()
+	if err != nil {
+		return nil, err
+	}
+	if p := project.profiles[name]; p != nil {
+		return p, nil
+	}
+	return nil, noProfile(name, user, project)
+}
+
+func noProfile(name string, searched ...*file) error {
+	var names, paths []string
+	for _, f := range searched {
+		names = append(names, slices.Sorted(maps.Keys(f.profiles))...)
+		paths = append(paths, unlessEmpty(f.path)...)
+	}
+	hint := "`cachier profile ls` lists the profiles"
+	if near := Nearest(name, names); near != "" {
+		hint = fmt.Sprintf("did you mean %q?", near)
+	}
+	if len(paths) == 0 {
+		return fmt.Errorf("no profile %q: there is no settings file", name)
+	}
+	return hinted(hint, "no profile %q in %s", name, strings.Join(paths, " or "))
+}

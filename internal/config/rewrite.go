@@ -1,0 +1,118 @@
+package config
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"runtime"
+	"time"
+
+	"github.com/gofrs/flock"
+
+	"github.com/cachier-cli/cachier/internal/units"
+)
+
+const (
+	// An edit holds the lock for one small write, so this much means trouble.
+	editLockTimeout = 30 * time.Second
+	editLockPoll    = 5 * time.Millisecond
+	maxLinks        = 40
+)
+
+// rewrite applies change to the file at path. Readers see the old file or the
+// new one, and concurrent edits take turns.
+func rewrite(path string, change func(*document) error) error {
+	if path == os.DevNull {
+		return hinted("unset "+configVariable+", or point it at a file", "can't keep settings in %s", path)
+	}
+	path = followLinks(path)
+	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
+		return fmt.Errorf("write settings: %w", err)
+	}
+	lock, err := lockForEdit(path)
+	if err != nil {
+		return fmt.Errorf("lock %s: %w", path, err)
+	}
+	defer lock.Close()
+
+	doc, err := readDocument(path)
+	if err != nil {
+		return err
+	}
+	if err := change(doc); err != nil {
+		return err
+	}
+	if err := doc.parse(); err != nil {
+		return fmt.Errorf("the edit would break the file: %w", err)
+	}
+	data := doc.encoding.encode(doc.text)
+	if units.Size(len(data)) > maxFileSize {
+		return fmt.Errorf("%s would pass the limit of %s", path, maxFileSize)
+	}
+	if err := replaceFile(path, data); err != nil {
+		return fmt.Errorf("write settings: %w", err)
+	}
+	return nil
+}
+
+// followLinks returns what path finally names, even if that doesn't exist yet:
+// a settings file is often a link into a repository of dot files.
+func followLinks(path string) string {
+	for range maxLinks {
+		target, err := os.Readlink(path)
+		if err != nil {
+			break
+		}
+		if dir, err := filepath.EvalSymlinks(filepath.Dir(path)); err == nil && !filepath.IsAbs(target) {
+			target = filepath.Join(dir, target)
+		}
+		path = target
+	}
+	return path
+}
+
+// lockForEdit locks the file's directory, since the file itself is about to be
+// replaced. Windows and NFS can't, and get a lock file beside it.
+func lockForEdit(path string) (*flock.Flock, error) {
+	ctx, cancel := context.WithTimeout(context.Background(), editLockTimeout)
+	defer cancel()
+	if runtime.GOOS != "windows" {
+		lock := flock.New(filepath.Dir(path), flock.SetFlag(os.O_RDONLY))
+		if _, err := lock.TryLockContext(ctx, editLockPoll); err == nil || ctx.Err() != nil {
+			return lock, err
+		}
+	}
+	lock := flock.New(path + ".lock")
+	_, err := lock.TryLockContext(ctx, editLockPoll)
+	return lock, err
+}
+
+// replaceFile keeps the file's mode, and respects a read-only one. A new file
+// is private, since a remote's URL may hold a password.
+func replaceFile(path string, data []byte) error {
+	mode := fs.FileMode(0o600)
+	if old, err := os.OpenFile(path, os.O_WRONLY, 0); err == nil {
+		info, err := old.Stat()
+		if err := errors.Join(err, old.Close()); err != nil {
+			return err
+		}
+		mode = info.Mode().Perm()
+	} else if !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	temp, err := os.CreateTemp(filepath.Dir(path), "."+filepath.Base(path)+".*")
+	if err != nil {
+		return err
+	}
+	_, err = temp.Write(data)
+	if err = errors.Join(err, temp.Chmod(mode), temp.Sync(), temp.Close()); err == nil {
+		err = os.Rename(temp.Name(), path)
+	}
+	if err != nil {
+		_ = os.Remove(temp.Name())
+	}
+	return err
+}

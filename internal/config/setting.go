@@ -1,0 +1,143 @@
+package config
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+)
+
+// Setting describes one setting, which is named as its flag.
+type Setting struct {
+	Name    string
+	Short   string // the one-letter flag, if any
+	Alias   string // a second name, if any
+	Arg     string // what help calls the value; empty for a switch
+	Choices []string
+	Group   Group
+	Reach   Reach
+	Help    string
+
+	defaultText string // for a default that is not one value
+	mayBeEmpty  bool
+	path        pathKind
+	field       func(*Settings) value
+}
+
+// pathKind says what is done to a setting that names a file.
+type pathKind int
+
+const (
+	notPath pathKind = iota
+	// homePath has ~/ expanded in a file, where no shell has done it.
+	homePath
+	// fixedPath also becomes absolute, since the call may run elsewhere.
+	fixedPath
+)
+
+// Lookup returns the setting with the given name or alias. The error for an
+// unknown one suggests the nearest.
+func Lookup(name string) (*Setting, error) {
+	if name == commandSetting.Name {
+		return &commandSetting, nil
+	}
+	for i := range table {
+		if s := &table[i]; s.Name == name || s.Alias == name && name != "" {
+			return s, nil
+		}
+	}
+	names := []string{commandSetting.Name}
+	for i := range table {
+		names = append(names, table[i].Name)
+	}
+	hint := "`cachier help run` lists the settings, which are named as its flags"
+	if near := Nearest(name, names); near != "" {
+		hint = fmt.Sprintf("did you mean %q?", near)
+	}
+	return nil, hinted(hint, "unknown setting %q", Redact(name))
+}
+
+// IsSwitch reports whether the flag takes no value.
+func (s *Setting) IsSwitch() bool { return s.Arg == "" }
+
+// IsList reports whether the setting's values add up rather than replace.
+func (s *Setting) IsList() bool {
+	_, ok := s.field(new(Settings)).(*list)
+	return ok
+}
+
+// IsPath reports whether the setting's values name files.
+func (s *Setting) IsPath() bool { return s.path != notPath }
+
+// Variable returns the name of the setting's environment variable, which is
+// read unless the setting is PerCall.
+func (s *Setting) Variable() string {
+	return variablePrefix + strings.ToUpper(strings.ReplaceAll(s.Name, "-", "_"))
+}
+
+// Default describes the default for help. It is empty for "off" and "none".
+func (s *Setting) Default() string {
+	if s.defaultText != "" {
+		return s.defaultText
+	}
+	defaults := Defaults()
+	if text := strings.Join(s.Values(&defaults), ""); text != "false" && text != "none" {
+		return text
+	}
+	return ""
+}
+
+// Values returns the setting's value in the given settings as text, with
+// passwords hidden. A list has any number, and an absent value has none.
+func (s *Setting) Values(in *Settings) []string { return s.field(in).texts() }
+
+// assign parses text into the setting's field of to.
+func (s *Setting) assign(to *Settings, text string, from Origin) error {
+	if text == "" && !s.mayBeEmpty {
+		return errEmpty
+	}
+	if strings.ContainsRune(text, 0) {
+		return errNUL
+	}
+	if s.Choices != nil {
+		choice := strings.ToLower(strings.TrimSpace(text))
+		if !slices.Contains(s.Choices, choice) {
+			return fmt.Errorf("%q is not one of %s", Redact(text), strings.Join(s.Choices, ", "))
+		}
+		text = choice
+	}
+	text, err := s.resolvePath(text, from)
+	if err != nil {
+		return err
+	}
+	return s.field(to).set(text)
+}
+
+// resolvePath makes a fixed path absolute: against the file that gave it, or
+// else the working directory.
+func (s *Setting) resolvePath(path string, from Origin) (string, error) {
+	inFile := from.Line > 0
+	if s.path == fixedPath || s.path == homePath && inFile {
+		path = expandHome(path)
+	}
+	if s.path != fixedPath {
+		return path, nil
+	}
+	if inFile && !filepath.IsAbs(path) {
+		path = filepath.Join(filepath.Dir(from.Where), path)
+	}
+	return filepath.Abs(path)
+}
+
+func expandHome(path string) string {
+	rest, found := strings.CutPrefix(path, "~")
+	if !found || rest != "" && !os.IsPathSeparator(rest[0]) {
+		return path
+	}
+	home, err := os.UserHomeDir()
+	if err != nil {
+		return path
+	}
+	return home + rest
+}
