@@ -63,13 +63,16 @@ linters:
             - github.com/cachier-cli/cachier/internal/digest
             - github.com/cachier-cli/cachier/internal/entry
             - github.com/cachier-cli/cachier/internal/fsys
+            - github.com/cachier-cli/cachier/internal/memo
+            - github.com/cachier-cli/cachier/internal/parallel
+            - github.com/cachier-cli/cachier/internal/pattern
             - github.com/cachier-cli/cachier/internal/units
             - github.com/cachier-cli/cachier/internal/wire
           deny:
             - pkg: github.com/cachier-cli/cachier
               desc: only the engine composes packages; these may import the leaves alone
         leaves-stay-leaves:
-          files: ["${base-path}/internal/{clock,digest,entry,fsys,units,wire}/**"]
+          files: ["${base-path}/internal/{clock,digest,entry,fsys,memo,parallel,pattern,units,wire}/**"]
           list-mode: lax
           allow: *leaves
           deny:
