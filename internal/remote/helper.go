@@ -1,0 +1,214 @@
+package remote
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strconv"
+	"sync"
+	"time"
+
+	"github.com/cachier-cli/cachier/internal/remote/protocol"
+)
+
+// A helper is the running program that reaches a remote for us.
+type helper struct {
+	address address
+	process *os.Process
+	exited  chan struct{}
+	watch   *watchdog
+	// alive ends with the first failure, whose cause all requests then return.
+	alive context.Context
+	fail  context.CancelCauseFunc
+
+	sending sync.Mutex
+	stdin   io.Closer
+	out     *bufio.Writer
+
+	mu      sync.Mutex
+	lastID  uint64
+	pending map[uint64]*request
+}
+
+type request struct {
+	reply chan protocol.Frame
+	more  func(page []byte) error
+}
+
+// findHelper prefers the program beside this one, which is of the same release.
+func findHelper(scheme string) (string, error) {
+	name := "cachier-remote"
+	if !builtIn(scheme) {
+		name += "-" + scheme
+	}
+	if self, err := os.Executable(); err == nil {
+		if self, err = filepath.EvalSymlinks(self); err == nil {
+			if path, err := exec.LookPath(filepath.Join(filepath.Dir(self), name)); err == nil {
+				return path, nil
+			}
+		}
+	}
+	path, err := exec.LookPath(name)
+	if err != nil {
+		return "", fmt.Errorf("%s:// needs the program %s, which is neither beside cachier nor on PATH", scheme, name)
+	}
+	return path, nil
+}
+
+func startHelper(a address, timeout time.Duration) (*helper, error) {
+	path, err := findHelper(a.scheme)
+	if err != nil {
+		return nil, err
+	}
+	cmd := exec.Command(path)
+	cmd.SysProcAttr = ownGroup()
+	complaint := new(firstBytes)
+	cmd.Stderr, cmd.WaitDelay = complaint, farewell
+	stdin, err := cmd.StdinPipe()
+	if err != nil {
+		return nil, err
+	}
+	stdout, err := cmd.StdoutPipe()
+	if err != nil {
+		return nil, err
+	}
+	widen(stdin, stdout)
+	if err := cmd.Start(); err != nil {
+		return nil, err
+	}
+	h := &helper{
+		address: a, process: cmd.Process, exited: make(chan struct{}), watch: newWatchdog(timeout),
+		stdin: stdin, out: bufio.NewWriter(stdin), pending: map[uint64]*request{},
+	}
+	h.alive, h.fail = context.WithCancelCause(context.Background())
+	go func() { h.fail(h.watch.run(h.alive)) }()
+	go func() {
+		defer close(h.exited)
+		if err := h.receive(bufio.NewReader(stdout)); !errors.Is(err, io.EOF) && !errors.Is(err, io.ErrUnexpectedEOF) {
+			h.fail(fmt.Errorf("%s: %s", filepath.Base(path), a.quote([]byte(err.Error()))))
+		}
+		_ = cmd.Wait()
+		h.fail(fmt.Errorf("%s ended (%v) %s", filepath.Base(path), cmd.ProcessState, a.quote(*complaint)))
+	}()
+	return h, nil
+}
+
+// firstBytes keeps the start of a helper's stderr, to explain its death.
+type firstBytes []byte
+
+func (b *firstBytes) Write(p []byte) (int, error) {
+	if len(*b) < 4096 {
+		*b = append(*b, p...)
+	}
+	return len(p), nil
+}
+
+func (h *helper) receive(replies *bufio.Reader) error {
+	for {
+		f, err := protocol.Read(replies)
+		if err != nil {
+			return err
+		}
+		if f.Word == protocol.Moved {
+			n, _ := strconv.ParseUint(f.Arg, 10, 31)
+			h.watch.moved(int64(n))
+			continue
+		}
+		h.mu.Lock()
+		r := h.pending[f.ID]
+		if f.Word != protocol.More {
+			delete(h.pending, f.ID)
+		}
+		h.mu.Unlock()
+		switch {
+		case r == nil || f.Word == protocol.More && r.more == nil:
+			return fmt.Errorf("%q for request %d, which expects none", f.Word, f.ID)
+		case f.Word == protocol.More:
+			if err := r.more(f.Body); err != nil {
+				return err
+			}
+			h.watch.answered(0)
+		default:
+			h.watch.answered(1)
+			r.reply <- f
+		}
+	}
+}
+
+// ErrAbsent means that the remote holds no such thing.
+var ErrAbsent = errors.New("not found")
+
+// An unsupportedError says what a service lacks. It is no failure of the remote.
+type unsupportedError string
+
+func (e unsupportedError) Error() string        { return string(e) }
+func (e unsupportedError) Is(target error) bool { return target == errors.ErrUnsupported }
+
+// ask sends a request and waits for its reply. Any error but ErrAbsent, an
+// unsupportedError or the end of ctx is the end of the helper.
+func (h *helper) ask(ctx context.Context, f protocol.Frame, more func([]byte) error) ([]byte, error) {
+	if ctx.Err() != nil {
+		return nil, context.Cause(ctx)
+	}
+	if h.alive.Err() != nil {
+		return nil, context.Cause(h.alive)
+	}
+	r := &request{reply: make(chan protocol.Frame, 1), more: more}
+	h.mu.Lock()
+	h.lastID++
+	f.ID = h.lastID
+	h.pending[f.ID] = r
+	h.mu.Unlock()
+	h.watch.asked()
+	go func() { // a helper that has stopped reading must not hold us
+		h.sending.Lock()
+		defer h.sending.Unlock()
+		_ = protocol.Write(h.out, f) // its exit or the watchdog gives a better reason
+	}()
+
+	select {
+	case <-ctx.Done():
+		return nil, context.Cause(ctx)
+	case <-h.alive.Done():
+	case reply := <-r.reply:
+		switch reply.Word {
+		case protocol.OK:
+			return reply.Body, nil
+		case protocol.No:
+			return nil, ErrAbsent
+		case protocol.Unsupported:
+			return nil, unsupportedError(h.address.quote(reply.Body))
+		default:
+			h.fail(errors.New(h.address.quote(reply.Body)))
+		}
+	}
+	return nil, context.Cause(h.alive)
+}
+
+// farewell is how long a helper gets to close its connections and exit.
+const farewell = 250 * time.Millisecond
+
+func (h *helper) close() {
+	healthy := h.alive.Err() == nil
+	h.fail(os.ErrClosed)
+	_ = h.stdin.Close()
+	if healthy && h.exits() {
+		return
+	}
+	_ = h.process.Kill()
+	h.exits() // it may be stuck in the kernel, on a dead mount
+}
+
+func (h *helper) exits() bool {
+	select {
+	case <-h.exited:
+		return true
+	case <-time.After(farewell):
+		return false
+	}
+}

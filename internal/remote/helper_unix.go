@@ -1,0 +1,9 @@
+//go:build unix
+
+package remote
+
+import "syscall"
+
+// ownGroup keeps Ctrl-C from the helper, which must outlive it to release the
+// lease. It ends when its stdin does, so it never outlives us.
+func ownGroup() *syscall.SysProcAttr { return &syscall.SysProcAttr{Setpgid: true} }

@@ -1,0 +1,120 @@
+package remote
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/cachier-cli/cachier/internal/digest"
+	"github.com/cachier-cli/cachier/internal/entry"
+	"github.com/cachier-cli/cachier/internal/remote/protocol"
+)
+
+func TestParseAddress(t *testing.T) {
+	for text, want := range map[string][2]string{
+		"redis://:p%2Fw@h:1/2?prefix=a/b&x=1": {"redis://:p%2Fw@h:1/2?x=1", "a/b"},
+		"MongoDB://a:1,b:2/db?prefix=%2Ft%2F": {"mongodb://a:1,b:2/db", "t"},
+		"file:///mnt/me@work":                 {"file:///mnt/me@work", ""},
+		"postgres:///db?host=/run":            {"postgres:///db?host=/run", ""},
+	} {
+		if a, err := parseAddress(text); err != nil || [2]string{a.url, a.prefix} != want {
+			t.Errorf("%s: %+v, %v", text, a, err)
+		}
+	}
+	for _, text := range []string{
+		"", "/mnt/sesame", "://sesame", "../x://sesame", "redis://", "redis://:sesame@", "redis://u:12/sesame@h", "redis://:sesame%zz@h",
+		"redis://:sesame@h\n", "redis://h?prefix=../sesame", "redis://h?prefix=", "redis://h?prefix=sesame*",
+	} {
+		if _, err := parseAddress(text); err == nil || strings.Contains(err.Error(), "sesame") {
+			t.Errorf("%q: %v", text, err)
+		}
+	}
+}
+
+func TestQuoteHidesSecrets(t *testing.T) {
+	a, _ := parseAddress("https://me:open%20sesame@h/?token=abracadabra")
+	got := a.quote([]byte("parse " + a.url + ":\n\topen sesame, open%20sesame, abracadabra\x1b"))
+	if want := "parse URL: xxxxx, xxxxx, xxxxx"; got != want {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}
+
+// If this changes, entries on users' remotes can no longer be read.
+func TestTheLayoutIsPinned(t *testing.T) {
+	var e entry.Entry
+	e.Streams.Blob = entry.Blob{Size: 70_000}
+	e.Outputs = make([]entry.Output, 1)
+	for i := range 2000 {
+		b := entry.Blob{Digest: digest.OfString(fmt.Sprint(i)), Size: int64(i*i*i%20_011) << (i % 100 / 99 * 8)}
+		e.Outputs[0].Files = append(e.Outputs[0].Files, entry.File{Kind: entry.Regular, Blob: b})
+	}
+	names := chunkNames(plan(e.Blobs())...)
+	if got := fmt.Sprintf("%d %.16s", len(names), digest.OfString(fmt.Sprint(names))); got != "139 8f7b4305e9e7fc6a" {
+		t.Error(got)
+	}
+}
+
+func TestWatchdog(t *testing.T) {
+	const step = 100 * time.Millisecond
+	for _, c := range []struct {
+		bytesPerSecond int64
+		lasts          time.Duration
+		want           string
+	}{
+		{0, 3 * time.Second, "no answer in 3s"},
+		{10, 3100 * time.Millisecond, "slower than"},
+		{minRate / 2, 5900 * time.Millisecond, "slower than"},
+		{2 * minRate, 35 * time.Second, ""}, // ends only after more bytes than an answer can have
+	} {
+		w := newWatchdog(3 * time.Second)
+		for range 100 {
+			if err := w.tick(step); err != nil {
+				t.Fatal("idle:", err)
+			}
+		}
+		w.asked()
+		var elapsed time.Duration
+		var err error
+		for ; err == nil; elapsed += step {
+			if err = w.tick(step); c.bytesPerSecond > 0 {
+				w.moved(c.bytesPerSecond / 10)
+			}
+		}
+		if (elapsed-c.lasts).Abs() > 2*step || !strings.Contains(err.Error(), c.want) {
+			t.Errorf("at %d B/s: %v after %v", c.bytesPerSecond, err, elapsed)
+		}
+	}
+}
+
+func FuzzAddress(f *testing.F) {
+	f.Add("redis://me:p%2Fw@h:1/2?prefix=a/b&password=1")
+	f.Fuzz(func(t *testing.T, text string) {
+		if a, err := parseAddress(text); err == nil && (a.prefix != "" && !protocol.ValidName(a.prefix) || strings.ContainsAny(a.scheme, `/\`)) {
+			t.Fatalf("%+v", a)
+		}
+	})
+}
+
+// FuzzValues gives every reader of a stored value the same bytes.
+func FuzzValues(f *testing.F) {
+	r := &Remote{codec: newCodec(1)}
+	key := digest.Key{1}
+	sealed, _ := entry.Seal(&entry.Entry{Key: key}, nil)
+	body := encodeBody(sealed)
+	packed, _ := r.codec.compress(nil, body)
+	f.Add(head{entry.Blob{Digest: digest.Of(body), Size: int64(len(body))}, packed}.encode())
+	f.Add([]byte("token 1700000000000 someone"))
+	f.Fuzz(func(t *testing.T, value []byte) {
+		readClaim(value)
+		if l := readLease(value); !l.renewed.IsZero() && strings.Contains(l.text, "\n") {
+			t.Fatal("a lease of two lines")
+		}
+		if h, err := decodeHead(value); err != nil || !h.isInline() {
+			return
+		}
+		if e, err := r.readHead(t.Context(), key, value); err == nil && e.Key != key || err != nil && !IsDamage(err) {
+			t.Fatal(e, err)
+		}
+	})
+}
