@@ -1,0 +1,316 @@
+package trace
+
+import (
+	"os"
+	"slices"
+	"syscall"
+	"time"
+)
+
+// Done tells a Recorder how a call that changes files came out: zero for
+// success. It is nil if the Recorder doesn't need to know.
+type Done func(syscall.Errno)
+
+// begin notes that a call is about to change nodes, of which a nil one is a
+// path that leads nowhere. The Done calls succeed if the call does.
+func (r *Recorder) begin(succeed func(), nodes ...*node) Done {
+	lost := slices.Contains(nodes, nil)
+	nodes = slices.DeleteFunc(nodes, func(n *node) bool { return n == nil || n.hidden })
+	if len(nodes) == 0 && !lost {
+		return nil
+	}
+	for _, n := range nodes {
+		r.refresh(n)
+		r.settle(n)
+		n.pending++
+	}
+	return func(errno syscall.Errno) {
+		if errno == 0 && lost {
+			r.Refuse("it changed a path that could not be followed")
+		} else if errno == 0 {
+			succeed()
+		}
+		for _, n := range nodes {
+			if errno == 0 {
+				r.refresh(n)
+			}
+			if n.pending--; errno != 0 {
+				r.failed(n, errno)
+			}
+		}
+	}
+}
+
+// failed notes what a call learned of n by failing to change it.
+func (r *Recorder) failed(n *node, errno syscall.Errno) {
+	input := r.observe(n, FacetKind)
+	switch errno {
+	case syscall.EACCES, syscall.EPERM, syscall.EROFS:
+		if input {
+			r.observe(n, FacetMode|FacetLinks)
+			r.ask(n, mayRead|mayWrite)
+		}
+		if r.observe(n.parent, FacetKind) {
+			r.ask(n.parent, mayWrite)
+		}
+	case syscall.ENOSPC, syscall.EDQUOT, syscall.EIO, syscall.ENOMEM, syscall.ETXTBSY, syscall.EBUSY, syscall.ECANCELED:
+		r.Refuse("it could not change %s: %v", r.view.show(n.path), errno)
+	}
+	r.refresh(n)
+}
+
+// take makes n's present state the run's own.
+func (r *Recorder) take(n *node) {
+	if n.hidden {
+		return
+	}
+	if !n.own && n.before.kind == Special {
+		r.refuseSpecial(n)
+	}
+	r.changes++
+	n.own, n.changed = true, r.changes
+}
+
+// Create notes a call that makes p and fails if p exists.
+func (r *Recorder) Create(p Path) Done {
+	p.NoFollow = true
+	n := r.resolve(p)
+	r.observe(n, FacetKind)
+	return r.begin(func() { r.created(n) }, n)
+}
+
+func (r *Recorder) created(n *node) {
+	r.take(n)
+	r.refresh(n)
+	r.made[n.now.ID] = true
+}
+
+// Edit notes a call that opens p to change what is in it, or may create it.
+func (r *Recorder) Edit(p Path) Done {
+	n := r.resolve(p)
+	r.read(n)
+	return r.write(n, func() {})
+}
+
+// Overwrite notes a call that empties p, or else creates it with the mode that
+// freshMode returns.
+func (r *Recorder) Overwrite(p Path, freshMode func() uint32) Done {
+	n := r.resolve(p)
+	return r.write(n, func() {
+		if n.own || n.born {
+			return
+		}
+		r.refresh(n)
+		n.freshMode = n.now.mode
+		if n.before.kind == File && n.before.mode != freshMode() {
+			n.facets |= FacetKind // had it been absent, it would have another mode now
+		}
+		n.facets |= FacetMode
+	})
+}
+
+// write begins a change to a file in place.
+func (r *Recorder) write(n *node, succeed func()) Done {
+	if n != nil && n.hidden && (within(n.path, "/sys") || within(n.path, "/proc") && !isProcessFile(n.path)) {
+		return func(errno syscall.Errno) {
+			if errno == 0 {
+				r.Refuse("it wrote to %s", r.view.show(n.path))
+			}
+		}
+	}
+	var was state
+	done := r.begin(func() {
+		succeed()
+		if r.observe(n, 0) {
+			n.facets |= FacetLinks
+			n.asked, n.granted = n.asked|mayWrite, n.granted|mayWrite
+		}
+		if was.kind == Absent {
+			r.created(n)
+			return
+		}
+		n.shared = n.shared || was.kind == File && was.links > 1 && !r.made[was.ID]
+		r.take(n)
+	}, n)
+	if n != nil {
+		was = n.now
+	}
+	return done
+}
+
+// Remove notes an unlink or rmdir.
+func (r *Recorder) Remove(p Path) Done {
+	p.NoFollow = true
+	n := r.resolve(p)
+	r.observe(n, FacetKind)
+	r.list(n)
+	return r.begin(func() { r.take(n) }, n)
+}
+
+// Link notes that to is made a hard link to from.
+func (r *Recorder) Link(from, to Path) Done {
+	to.NoFollow = true
+	source, target := r.resolve(from), r.resolve(to)
+	r.consume(source)
+	r.observe(target, FacetKind)
+	return r.begin(func() {
+		r.take(target)
+		if source.hidden || target.hidden {
+			r.refresh(target)
+			r.borrowed[target.now.ID] = true
+		}
+	}, source, target)
+}
+
+// consume notes that all of n is about to appear under another name.
+func (r *Recorder) consume(n *node) {
+	if r.read(n) {
+		r.observe(n, FacetLinks)
+		n.shared = n.shared || n.before.kind == File && n.before.links > 1
+	}
+}
+
+// RenameMode is what a rename does if its target exists.
+type RenameMode uint8
+
+// The modes.
+const (
+	Replace RenameMode = iota
+	NoReplace
+	Exchange
+)
+
+// Rename notes a rename. Every path below a directory moves with it.
+func (r *Recorder) Rename(from, to Path, mode RenameMode) Done {
+	from.NoFollow, to.NoFollow = true, true
+	source, target := r.resolve(from), r.resolve(to)
+	if source == nil || target == nil || source.now.kind == Absent || source == target {
+		r.observe(source, FacetKind)
+		r.observe(target, FacetKind)
+		return nil // nothing will change
+	}
+	unseen := mode == Replace && source.now.kind != Dir && (target.now.kind == Absent || target.now.kind == File)
+	if !unseen {
+		r.observe(target, FacetKind)
+		r.list(target)
+	}
+	moves := []func(){r.move(source)(target)}
+	if mode == Exchange {
+		moves = append(moves, r.move(target)(source))
+	}
+	return r.begin(func() {
+		for _, moved := range moves {
+			moved()
+		}
+		r.refreshBelow(source)
+		r.refreshBelow(target)
+	}, source, target)
+}
+
+// move notes the tree at n as an input. It returns a function that, given where
+// the tree is going, returns what to do once it has gone.
+func (r *Recorder) move(n *node) func(to *node) func() {
+	r.consume(n)
+	r.settle(n)
+	r.list(n)
+	below := map[string]func(*node) func(){}
+	if n.now.kind == Dir {
+		if r.observe(n, FacetKind) {
+			n.facets |= FacetMode
+		}
+		entries, err := os.ReadDir(n.path)
+		if err != nil {
+			r.Refuse("%v", err)
+		}
+		for _, e := range entries {
+			if !r.Refused() {
+				below[e.Name()] = r.move(r.child(n, e.Name()))
+			}
+		}
+	}
+	return func(to *node) func() {
+		return func() {
+			r.take(n)
+			r.take(to)
+			for name, move := range below {
+				child := to.children[name]
+				if child == nil {
+					child = r.add(to, name)
+				}
+				move(child)()
+			}
+		}
+	}
+}
+
+// refreshBelow looks again at what is below a directory that was moved.
+func (r *Recorder) refreshBelow(dir *node) {
+	r.refresh(dir)
+	for _, n := range dir.children {
+		if dir.now.kind != Dir {
+			n.forget()
+		} else if n.own {
+			r.refreshBelow(n)
+		}
+	}
+}
+
+func (n *node) forget() {
+	n.now = state{}
+	for _, child := range n.children {
+		child.forget()
+	}
+}
+
+// Attribute is something about a file other than its content and its name.
+type Attribute uint8
+
+// The attributes.
+const (
+	Mode        Attribute = iota
+	CurrentTime           // its times, set to the present
+	ChosenTime            // its times, set to what the caller says
+	Owner
+	Extended
+)
+
+// Alter notes a call that changes an attribute of p.
+func (r *Recorder) Alter(p Path, what Attribute) Done {
+	n := r.resolve(p)
+	if n == nil || n.hidden {
+		return r.begin(nil, n)
+	}
+	if r.read(n) && n.before.kind == Dir {
+		n.facets |= FacetMode
+	}
+	r.refresh(n)
+	was, hadAttributes := n.now, what == Extended && hasAttributes(n.path)
+	return r.begin(func() {
+		r.refresh(n)
+		switch {
+		case n.now.uid != was.uid || n.now.gid != was.gid:
+			r.Refuse("it changed the owner of %s", r.view.show(n.path))
+		case hadAttributes || what == Extended && hasAttributes(n.path):
+			r.Refuse("it changed extended attributes of %s", r.view.show(n.path))
+		case was.kind == Dir && n.now.mode&^was.mode&setIDBits != 0:
+			r.Refuse("it made %s setuid or setgid", r.view.show(n.path))
+		case what == ChosenTime && !r.during(n.now.Mtime):
+			r.dates[n.now.Mtime] = true
+		}
+		if was.kind == Dir { // what is in it is still an input
+			r.changes++
+			n.changed = r.changes
+			return
+		}
+		r.observe(n, FacetLinks)
+		n.shared = n.shared || was.kind == File && was.links > 1 && !r.made[was.ID]
+		r.take(n)
+	}, n)
+}
+
+// during reports whether a time lies within the run, and so came from the clock.
+func (r *Recorder) during(mtime int64) bool {
+	const lag = 10 * time.Millisecond // files' times come from a coarser clock than ours
+	t := time.Unix(0, mtime)
+	return t.After(r.started.Add(-lag)) && !t.After(time.Now())
+}

@@ -1,0 +1,260 @@
+package trace
+
+import (
+	"cmp"
+	"iter"
+	"path"
+	"slices"
+
+	"github.com/cachier-cli/cachier/internal/digest"
+	"github.com/cachier-cli/cachier/internal/memo"
+)
+
+// ownRecordFrom is the size from which a file's digest is remembered for all
+// calls, not for one: a compiler is hashed once, and not once for each source.
+const ownRecordFrom = 512 << 10
+
+// Tree is the files as they are now. It looks at each once, however many sets it
+// is asked about, so a new Tree is needed whenever time has passed.
+type Tree struct {
+	View
+	Hasher memo.Hasher
+	Call   digest.Key // names the record of remembered digests
+
+	states  map[string]state
+	digests map[string]digest.Digest
+}
+
+// Change is how a path differs from what a run found.
+type Change uint8
+
+// The changes.
+const (
+	Changed Change = iota
+	Added
+	Removed
+)
+
+// Difference is a reason why a set doesn't hold now.
+type Difference struct {
+	Change Change
+	Path   string // relative to the working directory, if it is below the root
+	How    string // what to say after the path, such as "now exists"
+}
+
+// Holds reports whether a run would find all that the set's run found.
+func (t *Tree) Holds(s *Set) bool {
+	for range t.Differences(s) {
+		return false
+	}
+	return true
+}
+
+// Differences yields each way in which the files differ from a set's inputs.
+// Those that take no reading come first.
+func (t *Tree) Differences(s *Set) iter.Seq[Difference] {
+	return func(yield func(Difference) bool) {
+		c := checker{Tree: t, yield: yield}
+		if s.Root != t.Root {
+			c.moved(s)
+		}
+		for i := 0; i < len(s.Inputs) && !c.stopped; i++ {
+			c.input(&s.Inputs[i])
+		}
+		c.order()
+		c.contents()
+	}
+}
+
+// checker compares one set with a Tree.
+type checker struct {
+	*Tree
+	yield   func(Difference) bool
+	stopped bool
+
+	ranked []dated
+	files  []memo.File
+	wanted []digest.Digest
+}
+
+type dated struct {
+	path  string
+	rank  uint64
+	mtime int64
+}
+
+func (c *checker) differs(change Change, p, how string) {
+	c.stopped = c.stopped || !c.yield(Difference{change, c.name(p), how})
+}
+
+// moved checks a set that was recorded under another root. Programs look for
+// their settings in each directory above them, and now those are other ones.
+func (c *checker) moved(s *Set) {
+	if s.Pinned {
+		c.differs(Changed, s.Root, "is where the entry was made, and the command depended on that")
+		return
+	}
+	sought := map[string]bool{}
+	for _, in := range s.Inputs {
+		name := path.Base(in.Path)
+		if in.Kind != Absent || in.Scratch() || !path.IsAbs(in.Path) || !within(s.Root, path.Dir(in.Path)) || sought[name] {
+			continue
+		}
+		sought[name] = true
+		for dir := path.Dir(c.Root); !within(s.Root, dir); dir = path.Dir(dir) {
+			if now, _ := c.look(join(dir, name)); now.kind != Absent {
+				c.differs(Added, join(dir, name), "now exists")
+			}
+		}
+	}
+}
+
+func (t *Tree) look(p string) (state, error) {
+	if now, ok := t.states[p]; ok {
+		return now, nil
+	}
+	now, err := lstat(p)
+	if err == nil {
+		if t.states == nil {
+			t.states = make(map[string]state, 256)
+		}
+		t.states[p] = now
+	}
+	return now, err
+}
+
+func (c *checker) input(in *Input) {
+	p := absolute(c.Root, in.Path)
+	now, err := c.look(p)
+	switch {
+	case err != nil:
+		c.differs(Changed, p, "can't be examined")
+	case now.kind == Absent && (in.Kind == Absent || !in.Facets.Has(FacetKind)):
+	case now.kind == Absent:
+		c.differs(Removed, p, "no longer exists")
+	case in.Kind == Absent:
+		c.differs(Added, p, "now exists")
+	case now.kind != in.Kind:
+		c.differs(Changed, p, "is now "+now.kind.phrase())
+	default:
+		if how := in.differenceFrom(p, now); how != "" {
+			c.differs(Changed, p, how)
+		} else {
+			c.alike(in, p, now)
+		}
+	}
+}
+
+// differenceFrom compares what lstat and access can tell.
+func (in *Input) differenceFrom(p string, now state) string {
+	switch f := in.Facets; {
+	case now.target != in.Target:
+		return "points elsewhere"
+	case f.Has(FacetContent|FacetTimes) && now.Size != in.Size:
+		return "changed"
+	case f.Has(FacetEmpty) && now.Size == 0 && in.Size != 0:
+		return "is now empty"
+	case f.Has(FacetEmpty) && now.Size != 0 && in.Size == 0:
+		return "is no longer empty"
+	case f.Has(FacetTimes) && now.Mtime != in.Mtime:
+		return "has another modification time"
+	case f.Has(FacetMode) && now.mode != in.Mode, granted(p, in.Asked) != in.Granted:
+		return "has other permissions"
+	case f.Has(FacetLinks) && now.ownLinks() != in.Links:
+		return "has another owner or other hard links"
+	}
+	return ""
+}
+
+// alike goes on with an input of which lstat shows no change.
+func (c *checker) alike(in *Input, p string, now state) {
+	if in.Rank != 0 {
+		c.ranked = append(c.ranked, dated{p, in.Rank, now.Mtime})
+	}
+	if in.Facets.Has(FacetListing) && now.kind == Dir {
+		c.listing(in, p)
+	}
+	if in.Facets.Has(FacetContent) && now.kind == File {
+		c.files = append(c.files, memo.File{Path: p, Stamp: now.Stamp})
+		c.wanted = append(c.wanted, in.Digest)
+	}
+}
+
+func (c *checker) listing(in *Input, dir string) {
+	now, err := c.list(dir, among(in.Skip))
+	if err != nil {
+		c.differs(Changed, dir, "can't be listed")
+		return
+	}
+	for then := in.Names; len(then)+len(now) > 0 && !c.stopped; {
+		switch {
+		case len(then) == 0 || len(now) > 0 && now[0].Name < then[0].Name:
+			c.differs(Added, join(dir, now[0].Name), "now exists")
+			now = now[1:]
+		case len(now) == 0 || then[0].Name < now[0].Name:
+			c.differs(Removed, join(dir, then[0].Name), "no longer exists")
+			then = then[1:]
+		default:
+			if now[0].Kind != then[0].Kind {
+				c.differs(Changed, join(dir, now[0].Name), "is now "+now[0].Kind.phrase())
+			}
+			now, then = now[1:], then[1:]
+		}
+	}
+}
+
+func (c *checker) order() {
+	slices.SortStableFunc(c.ranked, func(a, b dated) int { return cmp.Compare(a.rank, b.rank) })
+	for i := 1; i < len(c.ranked); i++ {
+		a, b := c.ranked[i-1], c.ranked[i]
+		if cmp.Compare(a.rank, b.rank) != cmp.Compare(a.mtime, b.mtime) {
+			c.differs(Changed, a.path, "has moved in age against "+c.show(b.path))
+			return
+		}
+	}
+}
+
+func (c *checker) contents() {
+	if c.stopped {
+		return
+	}
+	failed := c.sum("inputs", c.files) != nil
+	for i, f := range c.files {
+		if failed { // find out which
+			if err := c.sum("one input", c.files[i:i+1]); err != nil {
+				c.differs(Changed, f.Path, "can't be read")
+				continue
+			}
+		}
+		if c.files[i].Digest != c.wanted[i] {
+			c.differs(Changed, f.Path, "changed")
+		}
+	}
+}
+
+// sum fills in the digests of files. Those of one role share a record.
+func (t *Tree) sum(role string, files []memo.File) (err error) {
+	unknown := func(f memo.File) bool { _, ok := t.digests[f.Path]; return !ok }
+	if !slices.ContainsFunc(files, unknown) {
+		for i := range files {
+			files[i].Digest = t.digests[files[i].Path]
+		}
+		return nil
+	}
+	small := slices.DeleteFunc(slices.Clone(files), func(f memo.File) bool { return f.Stamp.Size >= ownRecordFrom })
+	if err := t.Hasher.Sum("traced "+role+" "+t.Call.String()+t.Root, "", small); err != nil {
+		return err
+	}
+	if t.digests == nil {
+		t.digests = make(map[string]digest.Digest, len(files))
+	}
+	for i, f := range files {
+		if f.Stamp.Size < ownRecordFrom {
+			f, small = small[0], small[1:]
+		} else if f, err = t.Hasher.SumOne(f.Path, f.Stamp); err != nil {
+			return err
+		}
+		files[i], t.digests[f.Path] = f, f.Digest
+	}
+	return nil
+}

@@ -1,0 +1,225 @@
+package trace
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+
+	"github.com/cachier-cli/cachier/internal/fsys"
+)
+
+// Finish ends the recording, once the command's last process has. It returns
+// what was seen, or else why that is not the whole story.
+func (r *Recorder) Finish() (*Recording, *Unaccounted) {
+	var nodes []*node
+	r.review(r.top, &nodes)
+	if r.Refused() {
+		return nil, r.refusal
+	}
+	rec := &Recording{set: Set{Root: r.view.Root, Pinned: r.pinned}}
+	r.addOutputs(rec, nodes)
+	ranks := rank(nodes)
+	for _, n := range nodes {
+		if in, ok := r.input(n); ok {
+			in.Rank = ranks[n]
+			rec.set.Inputs = append(rec.set.Inputs, in)
+			rec.inputs = append(rec.inputs, lastSeen{n.now.Stamp, n.own, n.hashed})
+		}
+	}
+	if r.Refused() {
+		return nil, r.refusal
+	}
+	return rec, nil
+}
+
+// review takes a last look at n and all below it, and collects them in order.
+func (r *Recorder) review(n *node, all *[]*node) {
+	if r.Refused() {
+		return
+	}
+	if n.parent.now.kind == Dir {
+		r.refresh(n)
+	} else {
+		n.now = state{} // lstat might follow a symlink that took the parent's place
+	}
+	if n.facets.Has(FacetListing) && !n.own {
+		r.relist(n)
+	}
+	*all = append(*all, n)
+	for _, name := range slices.Sorted(maps.Keys(n.children)) {
+		r.review(n.children[name], all)
+	}
+}
+
+// relist makes sure that only the run has added to or taken from a directory.
+func (r *Recorder) relist(dir *node) {
+	own := func(name string) bool { return dir.children[name] != nil && dir.children[name].own }
+	skipped := among(dir.skip)
+	now, err := r.view.list(dir.path, func(name string) bool { return own(name) || skipped(name) })
+	then := slices.DeleteFunc(slices.Clone(dir.names), func(n Name) bool { return own(n.Name) })
+	if err != nil || !slices.Equal(now, then) {
+		r.refuseChanged(dir)
+	}
+}
+
+// timed reports whether n's earlier mtime counts. A file that was read counts by
+// its content, and one that was replaced has a new mtime after every run.
+func (r *Recorder) timed(n *node) bool {
+	if n.before.kind != File {
+		return false
+	}
+	if n.facets.Has(FacetContent|FacetTimes) && r.dates[n.before.Mtime] { // as by cp -p
+		return true
+	}
+	return n.facets.Has(FacetTimes) && (n.timeUses[CopiesTimes] || !n.facets.Has(FacetContent) && !n.replaced())
+}
+
+func (n *node) replaced() bool { return n.own && n.now.kind != Absent }
+
+func (r *Recorder) input(n *node) (Input, bool) {
+	aboveRoot := within(r.view.Root, n.path) && n.facets == FacetKind && n.asked == 0
+	if n.born || aboveRoot || n.facets == 0 && !n.own {
+		return Input{}, false
+	}
+	in := Input{Path: relative(r.view.Root, n.path), Facets: n.facets, Kind: n.before.kind}
+	was := n.before
+	switch {
+	case was.kind == Absent && n.own && n.now.kind == Absent:
+		in.Facets = FacetKind | facetScratch
+		return in, true
+	case was.kind == Absent && !in.Facets.Has(FacetKind):
+		in.Kind, was.mode, was.links, was.ours = File, n.freshMode, 1, true
+	case was.kind != File && was.kind != Dir:
+		in.Facets, in.Target = FacetKind, was.target
+		return in, true
+	}
+	in.Asked, in.Granted, in.Names, in.Skip = n.asked, n.granted, n.names, n.skip
+	if r.timed(n) {
+		in.Facets |= FacetTimes
+		in.Size, in.Mtime = was.Size, was.Mtime
+	} else if in.Facets.Has(FacetTimes) {
+		in.Facets &^= FacetTimes
+		if !in.Facets.Has(FacetContent) {
+			in.Facets |= FacetEmpty
+			in.Size = min(was.Size, 1)
+		}
+	}
+	if in.Facets.Has(FacetContent) {
+		in.Size, in.Digest = was.Size, n.digest
+		if n.own && !n.hashed {
+			r.Refuse("it read %s while it was changing it", r.view.show(n.path))
+		}
+	}
+	if in.Facets.Has(FacetMode) {
+		in.Mode = was.mode
+	}
+	if in.Facets.Has(FacetLinks) {
+		in.Links = was.ownLinks()
+	}
+	return in, true
+}
+
+// rank orders by mtime the files that a program may have compared, so that the
+// order counts even where the times themselves don't.
+func rank(nodes []*node) map[*node]uint64 {
+	rebuilt := slices.ContainsFunc(nodes, func(n *node) bool {
+		return n.timeUses[DatesTargets] && n.before.kind == File && n.replaced()
+	})
+	var compared []*node
+	for _, n := range nodes {
+		if n.before.kind == File && !n.executed && (n.timeUses[ComparesTimes] || rebuilt && n.timeUses[DatesTargets]) {
+			compared = append(compared, n)
+		}
+	}
+	if len(compared) < 2 {
+		return nil
+	}
+	slices.SortFunc(compared, func(a, b *node) int { return cmp.Compare(a.before.Mtime, b.before.Mtime) })
+	ranks, place := map[*node]uint64{}, uint64(0)
+	for i, n := range compared {
+		if i == 0 || n.before.Mtime != compared[i-1].before.Mtime {
+			place++
+		}
+		ranks[n] = place
+	}
+	return ranks
+}
+
+// isOutput reports whether the run left n otherwise than it found it, or would
+// have, had it found something else there.
+func (n *node) isOutput() bool {
+	if n.changed == 0 || n.before.kind == Absent && n.now.kind == Absent {
+		return false
+	}
+	onlyOpened := n.facets.Has(FacetContent) && !n.racy && n.before.same(n.now)
+	return !onlyOpened
+}
+
+func (r *Recorder) addOutputs(rec *Recording, nodes []*node) {
+	var changed []*node
+	anchors, names := map[fsys.ID]*node{}, map[fsys.ID]uint64{}
+	for _, n := range nodes {
+		if n.isOutput() {
+			changed = append(changed, n)
+			names[n.now.ID]++
+		} else if n.now.kind == File && n.facets.Has(FacetLinks) {
+			anchors[n.now.ID] = n
+		}
+	}
+	sortByLastChange(changed)
+	for _, n := range changed {
+		out := Output{Path: relative(r.view.Root, n.path), Kind: n.now.kind, Target: n.now.target}
+		if out.Dated = out.Kind != Absent && r.dates[n.now.Mtime]; out.Dated {
+			out.Mtime = n.now.Mtime
+		}
+		switch out.Kind {
+		case Dir:
+			out.Mode = n.now.mode & dirModeBits
+		case File:
+			out.Mode = n.now.mode & permBits
+			if anchor := anchors[n.now.ID]; anchor != nil {
+				out = Output{Path: out.Path, Kind: File, SameAs: relative(r.view.Root, anchor.path)}
+			} else {
+				n.shared = n.shared || n.now.links != names[n.now.ID] && !r.borrowed[n.now.ID]
+				anchors[n.now.ID] = n
+			}
+		}
+		if fault := n.unreplayable(out); fault != "" {
+			r.Refuse("it changed %s, which %s", r.view.show(n.path), fault)
+		}
+		rec.set.Outputs = append(rec.set.Outputs, out)
+		rec.outputs = append(rec.outputs, lastSeen{stamp: n.now.Stamp})
+	}
+}
+
+// unreplayable says what a replay would get wrong about n, if anything.
+func (n *node) unreplayable(out Output) string {
+	switch {
+	case n.shared:
+		return "has other hard links"
+	case out.Kind == Special || out.Kind == Denied:
+		return "is now " + out.Kind.phrase()
+	case n.before.kind == File && n.asked&^n.granted&mayRead != 0:
+		return "could not be read"
+	case out.Kind == Absent || out.SameAs != "":
+		return ""
+	case !n.now.ours && n.own:
+		return "belongs to another user"
+	case out.Kind == File && n.now.mode&^permBits != 0:
+		return "is setuid, setgid or sticky"
+	}
+	return ""
+}
+
+// sortByLastChange puts nodes in the order of the calls that changed them. Writes
+// to an open file are not seen, so files trade places to follow their mtimes.
+func sortByLastChange(nodes []*node) {
+	slices.SortFunc(nodes, func(a, b *node) int { return cmp.Compare(a.changed, b.changed) })
+	files := slices.DeleteFunc(slices.Clone(nodes), func(n *node) bool { return n.now.kind != File })
+	slices.SortStableFunc(files, func(a, b *node) int { return cmp.Compare(a.now.Mtime, b.now.Mtime) })
+	for i, n := range nodes {
+		if n.now.kind == File {
+			nodes[i], files = files[0], files[1:]
+		}
+	}
+}

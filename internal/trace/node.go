@@ -1,0 +1,183 @@
+package trace
+
+import (
+	"strconv"
+	"strings"
+
+	"github.com/cachier-cli/cachier/internal/digest"
+)
+
+// The kernel's limits on a lookup.
+const (
+	maxSymlinks = 40
+	maxName     = 255
+)
+
+// node is a path that crosses no symlink, and what the run has done with it.
+type node struct {
+	path     string
+	parent   *node
+	children map[string]*node
+	hidden   bool // left out: looked at only to see where it leads, and not kept
+
+	before state // when the run first touched it
+	now    state // when we last looked
+
+	born    bool // first seen in a directory of the run's making, so it had no earlier state
+	own     bool // its present state is of the run's making, so looking at it tells nothing
+	changed int  // when the run last changed it, counting changes
+	pending int  // calls that are changing it at this moment
+	shared  bool // a change to it would show under names that we don't know
+
+	facets         Facet
+	asked, granted Permission
+	names          []Name
+	skip           []string
+	digest         digest.Digest
+	hashed         bool
+	racy           bool   // its stamp can't show that it kept its content
+	freshMode      uint32 // the mode that it has after being overwritten unseen
+	executed       bool
+	timeUses       [CopiesTimes + 1]bool
+}
+
+// Path is a path as a system call gave it.
+type Path struct {
+	PID      int    // the calling thread, which /proc/self means
+	Dir      string // where a relative Name starts; absolute and free of symlinks
+	Name     string // empty means Dir itself, which then needn't be a directory
+	NoFollow bool   // a final symlink is meant itself
+	TimeUse  TimeUse
+}
+
+// resolve follows p as the kernel would, and notes each step but the last as an
+// input. It returns nil if the lookup fails before the last step.
+func (r *Recorder) resolve(p Path) *node {
+	if strings.HasPrefix(p.Name, "/") {
+		return r.walk(r.top, p.Name, p, true)
+	}
+	if isNameless(p.Dir) {
+		if strings.Contains(p.Name, "..") {
+			r.Refuse("it looked up %q from a directory that was removed", p.Name)
+		}
+		return nameless()
+	}
+	start := r.walk(r.top, p.Dir, Path{PID: p.PID, NoFollow: true}, false)
+	if start == nil || p.Name == "" {
+		return start
+	}
+	return r.walk(start, p.Name, p, true)
+}
+
+// walk looks up rest from n. Spelled says that the command wrote that path.
+func (r *Recorder) walk(n *node, rest string, p Path, spelled bool) *node {
+	fromTop := n == r.top
+	for links, more := 0, true; more; {
+		var name string
+		name, rest, more = strings.Cut(rest, "/")
+		if name == "" && !more {
+			break // a final slash: n may yet be made a directory
+		}
+		if name == "" {
+			continue
+		}
+		r.observe(n, FacetKind)
+		if n.now.kind != Dir || len(name) > maxName {
+			return nil
+		}
+		switch {
+		case name == ".":
+			continue
+		case name == "..":
+			r.pinned = r.pinned || n.path == r.view.Root
+			n = n.parent
+			continue
+		case n.path == "/proc" && (name == "self" || name == "thread-self"):
+			name = strconv.Itoa(p.PID)
+		}
+		child := r.child(n, name)
+		r.pinned = r.pinned || r.view.AnyDir && spelled && fromTop && child.path == r.view.Root
+		if child.now.kind != Symlink || !more && p.NoFollow {
+			n = child
+			continue
+		}
+		r.observe(child, FacetKind)
+		target := child.now.target
+		if links++; links > maxSymlinks {
+			return nil
+		}
+		if within(n.path, "/proc") && isNameless(target) {
+			return nameless()
+		}
+		if strings.HasPrefix(target, "/") {
+			n, fromTop = r.top, true
+		}
+		if more {
+			target += "/" + rest
+		}
+		rest, more = target, true
+	}
+	return n
+}
+
+// isNameless reports whether the text of a link in /proc stands for a pipe, a
+// socket, or a file that has no name any more.
+func isNameless(target string) bool {
+	return strings.HasSuffix(target, " (deleted)") ||
+		!strings.HasPrefix(target, "/") && strings.Contains(target, ":")
+}
+
+func nameless() *node { return &node{hidden: true} }
+
+func (r *Recorder) child(dir *node, name string) *node {
+	if n := dir.children[name]; n != nil {
+		// A file that comes and goes again would leave no sign by the end.
+		if n.pending > 0 || n.now.kind == Absent {
+			r.refresh(n)
+		}
+		return n
+	}
+	n := r.add(dir, name)
+	r.refresh(n)
+	if !n.born {
+		n.before = n.now
+	}
+	return n
+}
+
+// add makes a node without looking at it.
+func (r *Recorder) add(dir *node, name string) *node {
+	n := &node{path: join(dir.path, name), parent: dir, born: dir.own || dir.born}
+	if n.hidden = dir.hidden || r.view.hides(n.path); n.hidden {
+		return n
+	}
+	if r.nodes++; r.nodes > maxPaths {
+		r.Refuse("it touched more than %d paths", maxPaths)
+	}
+	if dir.children == nil {
+		dir.children = map[string]*node{}
+	}
+	dir.children[name] = n
+	return n
+}
+
+// refresh looks at n again, and refuses the run if something else has changed it.
+func (r *Recorder) refresh(n *node) {
+	now, err := lstat(n.path)
+	known := n.born || n.facets != 0
+	switch {
+	case n.hidden:
+	case err != nil:
+		r.Refuse("%v", err)
+	case n.own, n.pending > 0:
+	case !known:
+		n.before = now
+	case !n.now.same(now):
+		r.refuseChanged(n)
+	}
+	n.now = now
+}
+
+func (r *Recorder) refuseChanged(n *node) {
+	r.Refuse("something else changed %s while it ran", r.view.show(n.path))
+}

@@ -1,0 +1,226 @@
+package trace
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"path"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/cachier-cli/cachier/internal/fsys"
+)
+
+// Recorder turns what a command's system calls name into a Set. It must hear of
+// each call before the kernel acts on it, and it looks at the files itself.
+type Recorder struct {
+	view    View
+	top     *node
+	nodes   int
+	changes int
+	pinned  bool
+	started time.Time
+	refusal *Unaccounted
+
+	origins  map[fsys.ID]*node // files that the run read
+	made     map[fsys.ID]bool  // files that the run created
+	borrowed map[fsys.ID]bool  // files that it linked to a name that is left out
+	dates    map[int64]bool    // mtimes that it chose
+}
+
+// NewRecorder returns a Recorder for a command that is about to start.
+func NewRecorder(v View) *Recorder {
+	r := &Recorder{
+		view: v, top: &node{path: "/"}, started: time.Now(),
+		origins: map[fsys.ID]*node{}, made: map[fsys.ID]bool{}, borrowed: map[fsys.ID]bool{}, dates: map[int64]bool{},
+	}
+	r.top.parent = r.top
+	r.refresh(r.top)
+	return r
+}
+
+// Refuse notes that the run can't be stored. The first reason is kept.
+func (r *Recorder) Refuse(format string, args ...any) {
+	if r.refusal == nil {
+		r.refusal = &Unaccounted{Reason: fmt.Sprintf(format, args...)}
+	}
+}
+
+// Disturb notes that the command does not work as it would untraced.
+func (r *Recorder) Disturb(format string, args ...any) {
+	if r.refusal == nil || !r.refusal.Disturbed {
+		r.refusal = &Unaccounted{Reason: fmt.Sprintf(format, args...), Disturbed: true}
+	}
+}
+
+// Refused reports whether there is no use in recording more.
+func (r *Recorder) Refused() bool { return r.refusal != nil }
+
+// Probe notes a call that tells only what kind of thing p is, such as readlink.
+func (r *Recorder) Probe(p Path) { r.observe(r.resolve(p), FacetKind) }
+
+// Examine notes a stat.
+func (r *Recorder) Examine(p Path) {
+	n := r.resolve(p)
+	r.observe(n, FacetKind|FacetMode)
+	r.observeTimes(n, p.TimeUse)
+}
+
+func (r *Recorder) observeTimes(n *node, use TimeUse) {
+	if n != nil && n.own { // moved, linked or changed in mode, it still has its old mtime
+		if origin := r.origins[n.now.ID]; origin != nil && origin.before.Mtime == n.now.Mtime {
+			origin.facets |= FacetTimes
+			origin.timeUses[use] = true
+		}
+	} else if r.observe(n, FacetTimes) {
+		n.timeUses[use] = true
+		if use == CopiesTimes && n.before.kind == Dir { // such a program copies modes too
+			n.facets |= FacetMode
+		}
+	}
+}
+
+// Access notes a test for permissions.
+func (r *Recorder) Access(p Path, asked Permission) {
+	if n := r.resolve(p); r.observe(n, FacetKind) {
+		r.ask(n, asked&(mayRead|mayWrite|mayExecute))
+	}
+}
+
+// Read notes that p is opened for reading.
+func (r *Recorder) Read(p Path) {
+	n := r.resolve(p)
+	if n == nil {
+		return
+	}
+	if source, ok := pythonSource(n.path); ok && n.hidden {
+		n = r.walk(r.top, source, Path{}, false)
+	}
+	if r.read(n); p.TimeUse == CopiesTimes {
+		r.observeTimes(n, CopiesTimes)
+	}
+}
+
+// Execute notes that the kernel loads p. If that is a file, it returns its path
+// with symlinks resolved, so that the caller can look for an interpreter.
+func (r *Recorder) Execute(p Path) (string, bool) {
+	n := r.resolve(p)
+	if n == nil {
+		return "", false
+	}
+	r.read(n)
+	n.executed = true
+	return n.path, n.now.kind == File
+}
+
+// Connect notes that the socket at p is called, and reports whether that would
+// reach beyond the command's own processes.
+func (r *Recorder) Connect(p Path) (outside bool) {
+	n := r.resolve(p)
+	return r.observe(n, FacetKind) && n.now.kind == Special
+}
+
+// List notes that the directory p is listed.
+func (r *Recorder) List(p Path) { r.list(r.resolve(p)) }
+
+// observe notes that the run relies on these facets of n. It reports false if n
+// is left out or of the run's own making, and so no input.
+func (r *Recorder) observe(n *node, facets Facet) bool {
+	if n == nil || n.hidden || n.own || n.born {
+		return false
+	}
+	if n.before.kind != File {
+		facets &= FacetKind
+	}
+	n.facets |= facets
+	return true
+}
+
+func (r *Recorder) ask(n *node, asked Permission) {
+	if asked &^= n.asked; asked != 0 && (n.before.kind == File || n.before.kind == Dir) {
+		n.asked |= asked
+		n.granted |= granted(n.path, asked)
+	}
+}
+
+func (r *Recorder) read(n *node) bool {
+	if !r.observe(n, FacetKind|FacetMode) {
+		return false
+	}
+	switch {
+	case n.before.kind == Special:
+		r.refuseSpecial(n)
+	case n.facets.Has(FacetContent), n.asked&^n.granted&mayRead != 0:
+	case granted(n.path, mayRead) == 0:
+		r.ask(n, mayRead)
+	case n.before.kind == File:
+		n.facets |= FacetContent
+		r.origins[n.before.ID] = n
+		if n.racy = n.before.racy(); n.racy {
+			r.settle(n)
+		}
+	}
+	return true
+}
+
+func (r *Recorder) refuseSpecial(n *node) {
+	r.Refuse("it used %s, which is a device, FIFO or socket", r.view.show(n.path))
+}
+
+// settle takes the digest of a file that was read, before it changes. Files
+// that stay as they are wait until after the run, when most digests are known.
+func (r *Recorder) settle(n *node) {
+	if n.hashed || n.own || !n.facets.Has(FacetContent) {
+		return
+	}
+	var err error
+	if n.digest, err = hashFile(n.path, n.now.Stamp); err != nil {
+		r.Refuse("%v", err)
+	}
+	n.hashed = true
+	r.refresh(n)
+}
+
+func (r *Recorder) list(n *node) {
+	if n == nil || n.hidden || n.now.kind != Dir || n.facets.Has(FacetListing) && !n.own {
+		return
+	}
+	var skipped []string
+	for name, child := range n.children {
+		if child.own || child.pending > 0 {
+			skipped = append(skipped, name)
+		}
+	}
+	slices.Sort(skipped)
+	names, err := r.view.list(n.path, among(skipped))
+	switch {
+	case errors.Is(err, fs.ErrPermission) && r.observe(n, FacetKind):
+		r.ask(n, mayRead)
+	case err != nil:
+		r.Refuse("%v", err)
+	case r.observe(n, FacetKind):
+		n.facets |= FacetListing
+		n.names, n.skip = names, skipped
+	case len(names) > 0 && n.pending == 0:
+		r.refuseChanged(n) // the run made this directory, but not all that is in it
+	}
+}
+
+func among(sorted []string) func(string) bool {
+	return func(name string) bool {
+		_, found := slices.BinarySearch(sorted, name)
+		return found
+	}
+}
+
+// isProcessFile reports whether p is one of a process's own files in /proc.
+func isProcessFile(p string) bool {
+	for ; len(p) > 1; p = path.Dir(p) {
+		if path.Dir(p) == "/proc" {
+			_, err := strconv.Atoi(path.Base(p))
+			return err == nil
+		}
+	}
+	return false
+}

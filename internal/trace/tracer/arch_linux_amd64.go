@@ -1,0 +1,66 @@
+package tracer
+
+import (
+	"golang.org/x/sys/unix"
+
+	"github.com/cachier-cli/cachier/internal/trace"
+)
+
+const (
+	auditArch       = unix.AUDIT_ARCH_X86_64
+	foreignCallBit  = 0x40000000 // x32
+	lastOwnCall     = unix.SYS_UPROBE
+	sysFstatat      = unix.SYS_NEWFSTATAT
+	callInstruction = "\x0f\x05"
+)
+
+// olderCalls are the forms without a directory, which newer architectures lack.
+func olderCalls() []call {
+	probe, examine := look((*trace.Recorder).Probe), look((*trace.Recorder).Examine)
+	create, remove := (*trace.Recorder).Create, (*trace.Recorder).Remove
+	return []call{
+		on(unix.SYS_OPEN, open(cwd, 0, 1, 2)),
+		on(unix.SYS_CREAT, func(s *stop) exit {
+			return s.open(named(0), unix.O_CREAT|unix.O_WRONLY|unix.O_TRUNC, s.args[1])
+		}),
+		on(unix.SYS_GETDENTS, list),
+		on(unix.SYS_STAT, named(0).does(examine)),
+		on(unix.SYS_LSTAT, named(0).itself().does(examine)),
+		on(unix.SYS_ACCESS, access(named(0), 1)),
+		on(unix.SYS_READLINK, named(0).itself().does(probe)),
+		on(unix.SYS_MKDIR, named(0).does(create)),
+		on(unix.SYS_MKNOD, named(0).does(create)),
+		on(unix.SYS_SYMLINK, named(1).does(create)),
+		on(unix.SYS_UNLINK, named(0).does(remove)),
+		on(unix.SYS_RMDIR, named(0).does(remove)),
+		on(unix.SYS_LINK, link(named(0), named(1), none)),
+		on(unix.SYS_RENAME, rename(named(0), named(1), none)),
+		on(unix.SYS_CHMOD, named(0).does(alter(trace.Mode))),
+		on(unix.SYS_CHOWN, named(0).does(alter(trace.Owner))),
+		on(unix.SYS_LCHOWN, named(0).itself().does(alter(trace.Owner))),
+		on(unix.SYS_UTIME, setTimes(named(0), 1)),
+		on(unix.SYS_UTIMES, setTimes(named(0), 1)),
+		on(unix.SYS_FUTIMESAT, setTimes(at(0, 1), 2)),
+		on(unix.SYS_USELIB, unaccountable("loaded a library with uselib")),
+	}
+}
+
+const noCall = ^uint64(0)
+
+func (r *registers) firstArgument() *uint64 { return &r.Rdi }
+
+func (r *registers) prepareCall(gate, number uint64, args [6]uint64) {
+	r.Rip, r.Rax, r.Orig_rax = gate, number, noCall
+	r.Rdi, r.Rsi, r.Rdx, r.R10, r.R8, r.R9 = args[0], args[1], args[2], args[3], args[4], args[5]
+}
+
+// postpone skips the call that a thread is entering, so that it makes it anew.
+func postpone(id int) error {
+	r, err := getRegisters(id)
+	if err != nil {
+		return err
+	}
+	r.Rip -= uint64(len(callInstruction))
+	r.Rax, r.Orig_rax = r.Orig_rax, noCall
+	return r.set(id)
+}

@@ -1,0 +1,106 @@
+//go:build linux && (amd64 || arm64)
+
+package tracer
+
+import (
+	"bytes"
+	"io"
+	"os"
+
+	"golang.org/x/sys/unix"
+)
+
+const setuidReason = "%q is setuid or has capabilities, which a traced program can't use"
+
+// The kernel's limits on interpreters.
+const (
+	maxInterpreters = 6
+	maxShebang      = 256
+)
+
+// execute notes a program, and the interpreters and the loader that the kernel
+// opens for it with no system call.
+func execute(o operand) handler {
+	return func(s *stop) exit {
+		p, ok := o.in(s)
+		for depth := 0; ok && depth <= maxInterpreters; depth++ {
+			program, isFile := s.rec.Execute(p)
+			if !isFile {
+				break
+			}
+			if gainsPrivileges(program) {
+				s.rec.Disturb(setuidReason, program)
+			}
+			next := interpreterOf(program)
+			if next == "" {
+				break
+			}
+			p, ok = s.pathAt(unix.AT_FDCWD, next)
+		}
+		return nil
+	}
+}
+
+// gainsPrivileges reports whether running program would, but for the filter.
+func gainsPrivileges(program string) bool {
+	var st unix.Stat_t
+	if unix.Stat(program, &st) != nil {
+		return false
+	}
+	const setgid = unix.S_ISGID | unix.S_IXGRP
+	if st.Mode&unix.S_ISUID != 0 && int(st.Uid) != os.Geteuid() || st.Mode&setgid == setgid && int(st.Gid) != os.Getegid() {
+		return true
+	}
+	_, err := unix.Getxattr(program, "security.capability", nil)
+	return err == nil && os.Geteuid() != 0
+}
+
+func interpreterOf(program string) string {
+	fd, err := unix.Open(program, unix.O_RDONLY|unix.O_CLOEXEC|unix.O_NONBLOCK, 0)
+	if err != nil {
+		return ""
+	}
+	defer closeAll(fd)
+	return interpreter(descriptor(fd))
+}
+
+type descriptor int
+
+func (d descriptor) ReadAt(p []byte, offset int64) (int, error) {
+	n, err := unix.Pread(int(d), p, offset)
+	return max(n, 0), err
+}
+
+// interpreter returns what a script's #! line or a 64-bit ELF header names.
+func interpreter(f io.ReaderAt) string {
+	read := func(offset, size uint64) []byte {
+		const limit = 1 << 16 // as in the kernel
+		buf := make([]byte, min(size, limit))
+		n, _ := f.ReadAt(buf, int64(offset))
+		return buf[:n]
+	}
+	head := read(0, maxShebang)
+	if line, ok := bytes.CutPrefix(head, []byte("#!")); ok {
+		line = bytes.TrimLeft(line, " \t")
+		if end := bytes.IndexAny(line, " \t\n\x00"); end >= 0 {
+			line = line[:end]
+		}
+		return string(line)
+	}
+	const (
+		headerSize, tableOffset, tableCount         = 64, 32, 56
+		segmentSize, segmentOffset, segmentFileSize = 56, 8, 32
+		interpreterSegment                          = 3
+	)
+	if len(head) < headerSize || !bytes.HasPrefix(head, []byte("\x7fELF\x02\x01")) {
+		return ""
+	}
+	table := read(order.Uint64(head[tableOffset:]), uint64(order.Uint16(head[tableCount:]))*segmentSize)
+	for ; len(table) >= segmentSize; table = table[segmentSize:] {
+		if order.Uint32(table) == interpreterSegment {
+			name := read(order.Uint64(table[segmentOffset:]), order.Uint64(table[segmentFileSize:]))
+			return unix.ByteSliceToString(name)
+		}
+	}
+	return ""
+}

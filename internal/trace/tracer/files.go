@@ -1,0 +1,178 @@
+//go:build linux && (amd64 || arm64)
+
+package tracer
+
+import (
+	"golang.org/x/sys/unix"
+
+	"github.com/cachier-cli/cachier/internal/trace"
+)
+
+// none is the place of an argument that a call doesn't have.
+const none = -1
+
+// operand says which of a call's arguments name a file.
+type operand struct {
+	dir, name, flags int
+	noFollow         bool
+	skipOpen         bool
+}
+
+func named(name int) operand   { return at(cwd, name) }
+func opened(fd int) operand    { return at(fd, none) }
+func at(dir, name int) operand { return operand{dir: dir, name: name, flags: none} }
+
+// flagsIn says where AT_SYMLINK_NOFOLLOW may be.
+func (o operand) flagsIn(place int) operand { o.flags = place; return o }
+
+// itself says that a final symlink is never followed.
+func (o operand) itself() operand { o.noFollow = true; return o }
+
+// unlessOpen passes over a call on a descriptor alone: opening it was the input.
+func (o operand) unlessOpen() operand { o.skipOpen = true; return o }
+
+func (o operand) in(s *stop) (trace.Path, bool) {
+	fd, name, ok := unix.AT_FDCWD, "", true
+	if o.dir != cwd {
+		fd = s.int(o.dir)
+	}
+	if o.name != none {
+		name, ok = s.text(s.args[o.name])
+	}
+	if !ok || name == "" && o.skipOpen {
+		return trace.Path{}, false
+	}
+	p, ok := s.pathAt(fd, name)
+	p.NoFollow = o.noFollow || o.flags != none && s.int(o.flags)&unix.AT_SYMLINK_NOFOLLOW != 0
+	return p, ok
+}
+
+// deed is something that a call does to one path.
+type deed func(*trace.Recorder, trace.Path) trace.Done
+
+func (o operand) does(d deed) handler {
+	return func(s *stop) exit {
+		if p, ok := o.in(s); ok {
+			return d(s.rec, p)
+		}
+		return nil
+	}
+}
+
+// look is a deed whose result the Recorder works out for itself, which saves a stop.
+func look(note func(*trace.Recorder, trace.Path)) deed {
+	return func(r *trace.Recorder, p trace.Path) trace.Done {
+		note(r, p)
+		return nil
+	}
+}
+
+func alter(what trace.Attribute) deed {
+	return func(r *trace.Recorder, p trace.Path) trace.Done { return r.Alter(p, what) }
+}
+
+func list(s *stop) exit { return opened(0).does(look((*trace.Recorder).List))(s) }
+
+func enterDir(s *stop) exit {
+	if p, ok := named(0).in(s); ok {
+		s.rec.Access(p, unix.X_OK)
+	}
+	return nil
+}
+
+func access(o operand, mode int) handler {
+	return func(s *stop) exit {
+		if p, ok := o.in(s); ok {
+			s.rec.Access(p, trace.Permission(s.args[mode]))
+		}
+		return nil
+	}
+}
+
+func setTimes(o operand, times int) handler {
+	return func(s *stop) exit {
+		if s.args[times] == 0 {
+			return o.does(alter(trace.CurrentTime))(s)
+		}
+		return o.does(alter(trace.ChosenTime))(s)
+	}
+}
+
+func open(dir, name, flags, mode int) handler {
+	return func(s *stop) exit { return s.open(at(dir, name), s.args[flags], s.args[mode]) }
+}
+
+func openHow(s *stop) exit {
+	how := s.memory(s.args[2], unix.SizeofOpenHow)
+	if how == nil {
+		return nil
+	}
+	if order.Uint64(how[16:])&unix.RESOLVE_IN_ROOT != 0 { // its other flags only forbid
+		return unaccountable("opened a file under another root")(s)
+	}
+	return s.open(at(0, 1), order.Uint64(how), order.Uint64(how[8:]))
+}
+
+func (s *stop) open(o operand, flags, mode uint64) exit {
+	p, ok := o.in(s)
+	if !ok || p.Name == "" {
+		return nil
+	}
+	p.NoFollow = flags&unix.O_NOFOLLOW != 0
+	all := func(bits uint64) bool { return flags&bits == bits }
+	switch {
+	case all(unix.O_PATH):
+		s.rec.Examine(p)
+	case all(unix.O_TMPFILE): // the file counts if it is ever given a name
+		s.rec.Access(p, unix.W_OK)
+	case all(unix.O_DIRECTORY):
+		s.rec.Access(p, unix.R_OK)
+	case all(unix.O_CREAT | unix.O_EXCL):
+		return s.rec.Create(p)
+	case all(unix.O_TRUNC):
+		if !all(unix.O_CREAT) {
+			s.rec.Probe(p)
+		}
+		return s.rec.Overwrite(p, func() uint32 {
+			umask, err := s.status("Umask", 8)
+			s.blinded(err)
+			return uint32(mode&0o7777) &^ uint32(umask)
+		})
+	case all(unix.O_CREAT), flags&unix.O_ACCMODE != unix.O_RDONLY:
+		return s.rec.Edit(p)
+	default:
+		s.rec.Read(p)
+	}
+	return nil
+}
+
+func link(from, to operand, flags int) handler {
+	return func(s *stop) exit {
+		source, ok := from.in(s)
+		target, both := to.in(s)
+		if !ok || !both {
+			return nil
+		}
+		source.NoFollow = flags == none || s.int(flags)&unix.AT_SYMLINK_FOLLOW == 0
+		return s.rec.Link(source, target)
+	}
+}
+
+func rename(from, to operand, flags int) handler {
+	return func(s *stop) exit {
+		source, ok := from.in(s)
+		target, both := to.in(s)
+		if !ok || !both {
+			return nil
+		}
+		switch {
+		case flags == none || s.int(flags) == 0:
+			return s.rec.Rename(source, target, trace.Replace)
+		case s.int(flags) == unix.RENAME_NOREPLACE:
+			return s.rec.Rename(source, target, trace.NoReplace)
+		case s.int(flags) == unix.RENAME_EXCHANGE:
+			return s.rec.Rename(source, target, trace.Exchange)
+		}
+		return unaccountable("renamed a file in a way that is not understood")(s)
+	}
+}

@@ -1,0 +1,113 @@
+//go:build linux && (amd64 || arm64)
+
+package tracer
+
+import (
+	"encoding/binary"
+	"os"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+var order = binary.LittleEndian
+
+// Under the filter, getpgid of an impossible process gives an impossible error.
+const (
+	nestedQuestion = 0x7cac41e2
+	nestedAnswer   = unix.Errno(0xcac)
+)
+
+// Calls are numbered up to lastOwnCall, and again, alike on all architectures,
+// from firstSharedCall. Each up to lastKnownCall is in the table or harmless.
+const (
+	firstSharedCall = unix.SYS_PIDFD_SEND_SIGNAL
+	lastKnownCall   = unix.SYS_RSEQ_SLICE_YIELD
+)
+
+// Offsets in the kernel's seccomp_data.
+const (
+	offsetNumber = 0
+	offsetArch   = 4
+	offsetArgs   = 16
+)
+
+type instruction = unix.SockFilter
+
+func load(offset uint32) instruction {
+	return instruction{Code: unix.BPF_LD | unix.BPF_W | unix.BPF_ABS, K: offset}
+}
+
+func loadArg(i uint32) instruction { return load(offsetArgs + 8*i) }
+
+// jump skips so many instructions, by how the value loaded compares with k.
+func jump(comparison uint16, k uint32, ifSo, ifNot int) instruction {
+	return instruction{Code: unix.BPF_JMP | comparison | unix.BPF_K, K: k, Jt: uint8(ifSo), Jf: uint8(ifNot)}
+}
+
+func answer(action uint32) instruction {
+	return instruction{Code: unix.BPF_RET | unix.BPF_K, K: action}
+}
+
+// A condition narrows the stops at a call. It falls off its end to stop, and
+// skips one instruction more to let the call pass.
+type condition []instruction
+
+func argIsNot(i, value uint32) condition {
+	return condition{loadArg(i), jump(unix.BPF_JEQ, value, 1, 0)}
+}
+
+func argHas(i, bits uint32) condition {
+	return condition{loadArg(i), jump(unix.BPF_JSET, bits, 0, 1)}
+}
+
+func argIsPointer(i uint32) condition {
+	return condition{loadArg(i), jump(unix.BPF_JEQ, 0, 0, 2), load(offsetArgs + 8*i + 4), jump(unix.BPF_JEQ, 0, 1, 0)}
+}
+
+// filter returns a program that takes the given action at each call in the
+// table, and at each that is too new or too foreign to be known.
+func filter(action uint32) []instruction {
+	stop, pass := answer(action), answer(unix.SECCOMP_RET_ALLOW)
+	program := []instruction{
+		load(offsetArch), jump(unix.BPF_JEQ, auditArch, 1, 0), stop,
+		load(offsetNumber), jump(unix.BPF_JGT, lastKnownCall, 0, 1), stop,
+		jump(unix.BPF_JGE, firstSharedCall, 2, 0), jump(unix.BPF_JGT, lastOwnCall, 0, 1), stop,
+	}
+	when := func(number uint32, body ...instruction) {
+		program = append(append(program, jump(unix.BPF_JEQ, number, 0, len(body))), body...)
+	}
+	when(unix.SYS_GETPGID, loadArg(0), jump(unix.BPF_JEQ, nestedQuestion, 0, 1),
+		answer(unix.SECCOMP_RET_ERRNO|uint32(nestedAnswer)), pass)
+	// io_uring opens files with no system call. Programs fall back when it is missing.
+	for _, number := range []uint32{unix.SYS_IO_URING_SETUP, unix.SYS_IO_URING_ENTER, unix.SYS_IO_URING_REGISTER} {
+		when(number, answer(unix.SECCOMP_RET_ERRNO|uint32(unix.ENOSYS)))
+	}
+	var always []uint32
+	for _, c := range calls() {
+		if c.only == nil {
+			always = append(always, c.number)
+		} else {
+			when(c.number, append(c.only, stop, pass)...)
+		}
+	}
+	for i, number := range always {
+		program = append(program, jump(unix.BPF_JEQ, number, len(always)-i, 0))
+	}
+	return append(program, pass, stop)
+}
+
+// install puts the calling thread, and all that it starts, under program.
+func install(program []instruction) error {
+	if err := unix.Prctl(unix.PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0); err != nil {
+		return os.NewSyscallError("prctl", err)
+	}
+	// This is no sandbox, so it needn't cost the command its speculative execution.
+	header := unix.SockFprog{Len: uint16(len(program)), Filter: &program[0]}
+	_, _, errno := unix.RawSyscall(unix.SYS_SECCOMP, unix.SECCOMP_SET_MODE_FILTER,
+		unix.SECCOMP_FILTER_FLAG_SPEC_ALLOW, uintptr(unsafe.Pointer(&header)))
+	if errno != 0 {
+		return os.NewSyscallError("seccomp", errno)
+	}
+	return nil
+}

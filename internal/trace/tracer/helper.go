@@ -1,0 +1,91 @@
+//go:build linux && (amd64 || arm64)
+
+package tracer
+
+import (
+	"errors"
+	"os"
+	"runtime"
+	"strconv"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/cachier-cli/cachier/internal/proc"
+)
+
+// The hidden modes, as first arguments.
+const (
+	launchMode = "__trace-launch"
+	watchMode  = "__trace-watch"
+)
+
+// The watcher's descriptors.
+const (
+	controlFD   = 0
+	handshakeFD = 1
+)
+
+const maxFailure = 4096 // a pipe takes this much in one piece
+
+// The hidden modes start here rather than in main, for two reasons. Only during
+// initialisation is a goroutine sure to be on the first thread, and an exec from
+// any other would lose the signal that kills the command along with cachier. And
+// they are spared the start-up of the packages that come later, such as SQLite.
+func init() {
+	if len(os.Args) < 3 {
+		return
+	}
+	switch os.Args[1] {
+	case launchMode:
+		runtime.LockOSThread()
+		os.Exit(launch(os.Args[2:]))
+	case watchMode:
+		runtime.LockOSThread() // a tracee obeys one thread
+		watch(os.Args[2] == "true")
+		os.Exit(0)
+	}
+}
+
+// launch becomes the command, traced if the watcher can seize us. Its arguments
+// are the watcher's id, two descriptors, the program and the program's arguments.
+func launch(args []string) (code int) {
+	const badUsage = 125
+	if len(args) < 5 {
+		return badUsage
+	}
+	var numbers [3]int
+	for i := range numbers {
+		var err error
+		if numbers[i], err = strconv.Atoi(args[i]); err != nil {
+			return badUsage
+		}
+	}
+	watcher, handshake, failure := numbers[0], numbers[1], numbers[2]
+	unix.CloseOnExec(handshake)
+	unix.CloseOnExec(failure)
+
+	// Under Yama, only an ancestor may trace us unless we say otherwise.
+	_ = unix.Prctl(unix.PR_SET_PTRACER, uintptr(watcher), 0, 0, 0)
+	program := filter(unix.SECCOMP_RET_TRACE)
+	if isSeized(os.NewFile(uintptr(handshake), "tracer")) {
+		_ = install(program) // the watcher notices if no call stops
+	}
+
+	_, err := proc.Exec(proc.Command{Path: args[3], Args: args[4:]})
+	code = badUsage
+	if start, ok := errors.AsType[*proc.StartError](err); ok {
+		code, err = start.Code, start.Err
+	}
+	message := append([]byte{byte(code)}, err.Error()...)
+	_, _ = unix.Write(failure, message[:min(len(message), maxFailure)])
+	return code
+}
+
+func isSeized(handshake *os.File) bool {
+	defer func() { _ = handshake.Close() }()
+	if _, err := handshake.Write(order.AppendUint32(nil, uint32(os.Getpid()))); err != nil {
+		return false
+	}
+	n, _ := handshake.Read(make([]byte, 1))
+	return n == 1
+}

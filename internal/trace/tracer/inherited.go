@@ -1,0 +1,57 @@
+//go:build linux && (amd64 || arm64)
+
+package tracer
+
+import (
+	"fmt"
+	"io"
+	"os"
+	"strconv"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/cachier-cli/cachier/internal/trace"
+)
+
+// inheritedFile is a descriptor above stderr that the command gets from our
+// caller. It can use one without naming a path, so the tracer wouldn't see.
+type inheritedFile struct {
+	fd  int
+	use fileUse
+}
+
+// fileUse changes when a regular file is read or written through a descriptor.
+type fileUse struct{ offset, size, mtime int64 }
+
+func useOf(fd int) fileUse {
+	var st unix.Stat_t
+	if unix.Fstat(fd, &st) != nil || st.Mode&unix.S_IFMT != unix.S_IFREG {
+		return fileUse{}
+	}
+	offset, _ := unix.Seek(fd, 0, io.SeekCurrent)
+	return fileUse{offset, st.Size, st.Mtim.Nano()}
+}
+
+func inheritedFiles() []inheritedFile {
+	entries, _ := os.ReadDir("/proc/self/fd")
+	var files []inheritedFile
+	for _, e := range entries {
+		fd, _ := strconv.Atoi(e.Name())
+		if fd <= unix.Stderr {
+			continue
+		}
+		if flags, err := unix.FcntlInt(uintptr(fd), unix.F_GETFD, 0); err == nil && flags&unix.FD_CLOEXEC == 0 {
+			files = append(files, inheritedFile{fd, useOf(fd)})
+		}
+	}
+	return files
+}
+
+func usedAny(files []inheritedFile) *trace.Unaccounted {
+	for _, f := range files {
+		if useOf(f.fd) != f.use {
+			return &trace.Unaccounted{Reason: fmt.Sprintf("it used the file that it inherited as descriptor %d", f.fd)}
+		}
+	}
+	return nil
+}

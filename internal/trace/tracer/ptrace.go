@@ -1,0 +1,144 @@
+//go:build linux && (amd64 || arm64)
+
+package tracer
+
+import (
+	"errors"
+	"os"
+	"path"
+	"strconv"
+	"strings"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/cachier-cli/cachier/internal/trace"
+)
+
+// No request blocks, so none needs to tell Go's scheduler.
+func ptrace(request, id int, addr, data uintptr) error {
+	_, _, errno := unix.RawSyscall6(unix.SYS_PTRACE, uintptr(request), uintptr(id), addr, data, 0, 0)
+	return errorOf(errno)
+}
+
+func ptracePointer(request, id int, addr uintptr, data unsafe.Pointer) error {
+	_, _, errno := unix.RawSyscall6(unix.SYS_PTRACE, uintptr(request), uintptr(id), addr, uintptr(data), 0, 0)
+	return errorOf(errno)
+}
+
+func errorOf(errno unix.Errno) error {
+	if errno == 0 {
+		return nil
+	}
+	return errno
+}
+
+func waitAny() (int, unix.WaitStatus, error) { return wait(-1) }
+
+func wait(id int) (int, unix.WaitStatus, error) {
+	for {
+		var status unix.WaitStatus
+		got, err := unix.Wait4(id, &status, unix.WALL, nil)
+		if !errors.Is(err, unix.EINTR) {
+			return got, status, err
+		}
+	}
+}
+
+// callInfo is the kernel's ptrace_syscall_info.
+type callInfo struct {
+	op     uint8
+	_      [3]uint8
+	arch   uint32
+	_, _   uint64 // the instruction and stack pointers
+	number uint64 // or, at the call's exit, what it returns
+	args   [6]uint64
+	_      uint64
+}
+
+func syscallInfo(id int) (callInfo, error) {
+	var info callInfo
+	err := ptracePointer(unix.PTRACE_GET_SYSCALL_INFO, id, unsafe.Sizeof(info), unsafe.Pointer(&info))
+	return info, err
+}
+
+// result is the error of a call that is at its exit, or zero.
+func (info callInfo) result() unix.Errno {
+	const maxErrno = 4095
+	if value := int64(info.number); value < 0 && value >= -maxErrno {
+		return unix.Errno(-value)
+	}
+	return 0
+}
+
+type registers unix.PtraceRegs
+
+const generalSet = 1 // NT_PRSTATUS
+
+func registerSet(request, id int, set uintptr, data unsafe.Pointer, size uintptr) error {
+	vector := unix.Iovec{Base: (*byte)(data), Len: uint64(size)}
+	return ptracePointer(request, id, set, unsafe.Pointer(&vector))
+}
+
+func getRegisters(id int) (r registers, err error) {
+	err = registerSet(unix.PTRACE_GETREGSET, id, generalSet, unsafe.Pointer(&r), unsafe.Sizeof(r))
+	return r, err
+}
+
+func (r *registers) set(id int) error {
+	return registerSet(unix.PTRACE_SETREGSET, id, generalSet, unsafe.Pointer(r), unsafe.Sizeof(*r))
+}
+
+func (t *thread) proc(name string) string { return "/proc/" + strconv.Itoa(t.id) + "/" + name }
+
+// read fills as much of buf from t's memory as is mapped.
+func (t *thread) read(addr uint64, buf []byte) (int, error) {
+	local, remote := unix.Iovec{Base: &buf[0], Len: uint64(len(buf))}, unix.RemoteIovec{Base: uintptr(addr), Len: len(buf)}
+	n, _, errno := unix.RawSyscall6(unix.SYS_PROCESS_VM_READV, uintptr(t.id),
+		uintptr(unsafe.Pointer(&local)), 1, uintptr(unsafe.Pointer(&remote)), 1, 0)
+	return int(n), errorOf(errno)
+}
+
+func (t *thread) write(addr uint64, data []byte) error {
+	_, err := unix.ProcessVMWritev(t.id, []unix.Iovec{{Base: &data[0], Len: uint64(len(data))}},
+		[]unix.RemoteIovec{{Base: uintptr(addr), Len: len(data)}}, 0)
+	return err
+}
+
+// status returns a line of t's status file, as a number in the given base.
+func (t *thread) status(field string, base int) (int, error) {
+	text, err := os.ReadFile(t.proc("status"))
+	if err != nil {
+		return 0, err
+	}
+	_, rest, _ := strings.Cut(string(text), "\n"+field+":\t")
+	value, _, _ := strings.Cut(rest, "\n")
+	n, err := strconv.ParseInt(value, base, 0)
+	return int(n), err
+}
+
+// borrow returns a copy of one of t's descriptors.
+func (t *thread) borrow(fd int) (int, error) {
+	process, err := t.status("Tgid", 10)
+	if err != nil {
+		return 0, err
+	}
+	pidfd, err := unix.PidfdOpen(process, 0)
+	if err != nil {
+		return 0, err
+	}
+	defer closeAll(pidfd)
+	return unix.PidfdGetfd(pidfd, fd, 0)
+}
+
+func commandName(id int) string {
+	name, _ := os.ReadFile((&thread{id: id}).proc("comm"))
+	return strconv.Quote(strings.TrimSuffix(string(name), "\n"))
+}
+
+func (t *thread) learnName(program string) {
+	if name := path.Base(program); name == "busybox" || name == "coreutils" { // many programs in one
+		program, _ = strconv.Unquote(commandName(t.id))
+	}
+	t.timeUse, t.named = trace.TimeUseOf(program), true
+}

@@ -1,0 +1,182 @@
+//go:build linux && (amd64 || arm64)
+
+package tracer
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+	"strconv"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/cachier-cli/cachier/internal/proc"
+	"github.com/cachier-cli/cachier/internal/trace"
+)
+
+const self = "/proc/self/exe"
+
+// Available says why no command can be traced here, as far as can be told
+// without trying.
+func Available() error {
+	var system unix.Utsname
+	var major, minor int
+	if err := unix.Uname(&system); err != nil {
+		return os.NewSyscallError("uname", err)
+	}
+	release := unix.ByteSliceToString(system.Release[:])
+	if n, _ := fmt.Sscanf(release, "%d.%d", &major, &minor); n == 2 && (major < 5 || major == 5 && minor < 3) {
+		return fmt.Errorf("tracing needs Linux 5.3, and this is %s", release)
+	}
+	if err := unix.Access(self, unix.X_OK); err != nil {
+		return fmt.Errorf("tracing needs %s: %w", self, err)
+	}
+	return nil
+}
+
+// Nested reports whether this process is part of a traced command. It asks the
+// filter, which unlike a variable can't be lost on the way down.
+func Nested() bool {
+	_, err := unix.Getpgid(nestedQuestion)
+	return errors.Is(err, nestedAnswer)
+}
+
+// Run is proc.Run, traced. If the system forbids that, c runs all the same.
+func Run(c proc.Command, o Options) (Result, error) {
+	if gainsPrivileges(c.Path) {
+		return runUntraced(c, fmt.Sprintf(setuidReason, c.Path))
+	}
+	inherited := inheritedFiles()
+	w, err := startWatcher(o, inherited)
+	if err != nil {
+		return runUntraced(c, unavailable(err))
+	}
+	defer w.close()
+
+	name := c.Args[0]
+	c.Args = append([]string{
+		"cachier", launchMode,
+		strconv.Itoa(w.pid), strconv.Itoa(w.handshake), strconv.Itoa(w.failure[1]), c.Path,
+	}, c.Args...)
+	c.Path = self
+	result := Result{}
+	if result.Result, err = proc.Run(c); err != nil {
+		return Result{}, err
+	}
+	if err := w.startError(name); err != nil {
+		return Result{}, err
+	}
+	if result.Seen, result.Refusal = w.report(); result.Refusal == nil {
+		if result.Refusal = usedAny(inherited); result.Refusal != nil {
+			result.Seen = nil
+		}
+	}
+	return result, nil
+}
+
+func unavailable(cause error) string { return "tracing is unavailable: " + cause.Error() }
+
+func runUntraced(c proc.Command, reason string) (Result, error) {
+	result, err := proc.Run(c)
+	return Result{Result: result, Refusal: &trace.Unaccounted{Reason: reason}}, err
+}
+
+// watcherHandle is cachier's side of a watcher.
+type watcherHandle struct {
+	pid       int
+	control   *os.File // options go out; closing our half asks for the report
+	handshake int      // for the launcher, to the watcher
+	failure   [2]int   // a pipe from the launcher, which says why it couldn't exec
+}
+
+func startWatcher(o Options, inherited []inheritedFile) (_ *watcherHandle, err error) {
+	var keep, drop []int
+	defer func() {
+		if err != nil {
+			drop = append(drop, keep...)
+		}
+		closeAll(drop...)
+	}()
+	var control, handshake [2]int
+	for _, pair := range []*[2]int{&control, &handshake} {
+		if *pair, err = unix.Socketpair(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC, 0); err != nil {
+			return nil, os.NewSyscallError("socketpair", err)
+		}
+		keep, drop = append(keep, pair[0]), append(drop, pair[1])
+	}
+	w := &watcherHandle{handshake: handshake[0]}
+	if err = unix.Pipe2(w.failure[:], unix.O_CLOEXEC|unix.O_NONBLOCK); err != nil {
+		return nil, os.NewSyscallError("pipe", err)
+	}
+	keep = append(keep, w.failure[:]...)
+
+	// The watcher may live long, so it must hold nothing of our caller's.
+	const closed = ^uintptr(0)
+	last := unix.Stderr
+	for _, f := range inherited {
+		last = max(last, f.fd)
+	}
+	files := slices.Repeat([]uintptr{closed}, last+1)
+	files[controlFD], files[handshakeFD] = uintptr(control[1]), uintptr(handshake[1])
+	w.pid, err = syscall.ForkExec(self, []string{"cachier", watchMode, strconv.FormatBool(o.AllowSockets)},
+		&syscall.ProcAttr{Dir: "/", Files: files, Sys: &syscall.SysProcAttr{Setsid: true}})
+	if err != nil {
+		return nil, fmt.Errorf("start the tracer: %w", err)
+	}
+	w.control = os.NewFile(uintptr(control[0]), "tracer")
+	_, _ = w.control.Write(frame(o.View.Encode())) // a failure shows as a missing report
+	for _, fd := range []int{w.handshake, w.failure[1]} {
+		_, _ = unix.FcntlInt(uintptr(fd), unix.F_SETFD, 0)
+	}
+	return w, nil
+}
+
+func closeAll(fds ...int) {
+	for _, fd := range fds {
+		_ = unix.Close(fd)
+	}
+}
+
+func (w *watcherHandle) close() {
+	_ = w.control.Close()
+	closeAll(w.handshake, w.failure[0], w.failure[1])
+	go func() { _, _ = unix.Wait4(w.pid, nil, 0, nil) }() // it stays for as long as a daemon does
+}
+
+func (w *watcherHandle) startError(name string) error {
+	message := make([]byte, maxFailure)
+	n, _ := unix.Read(w.failure[0], message)
+	if n <= 0 {
+		return nil
+	}
+	return &proc.StartError{Code: int(message[0]), Name: name, Err: errors.New(string(message[1:n]))}
+}
+
+func (w *watcherHandle) report() (*trace.Recording, *trace.Unaccounted) {
+	_ = unix.Shutdown(w.handshake, unix.SHUT_RDWR) // in case the launcher died before it spoke
+	_ = unix.Shutdown(int(w.control.Fd()), unix.SHUT_WR)
+	report, err := readFrame(w.control)
+	if err != nil {
+		return nil, &trace.Unaccounted{Reason: "the tracer ended without a report"}
+	}
+	return trace.DecodeReport(report)
+}
+
+const frameHeader = 4
+
+func frame(body []byte) []byte {
+	return append(order.AppendUint32(nil, uint32(len(body))), body...)
+}
+
+func readFrame(r io.Reader) ([]byte, error) {
+	header := make([]byte, frameHeader)
+	if _, err := io.ReadFull(r, header); err != nil {
+		return nil, err
+	}
+	body := make([]byte, order.Uint32(header))
+	_, err := io.ReadFull(r, body)
+	return body, err
+}

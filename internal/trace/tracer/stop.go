@@ -1,0 +1,91 @@
+//go:build linux && (amd64 || arm64)
+
+package tracer
+
+import (
+	"bytes"
+	"errors"
+	"os"
+	"strconv"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/cachier-cli/cachier/internal/trace"
+)
+
+// stop is a thread at the start of a call.
+type stop struct {
+	*watcher
+	*thread
+	args [6]uint64
+	held bool // the thread must not run on yet
+}
+
+// cwd stands for the directory argument of a call that has none.
+const cwd = -1
+
+// int returns an argument that C declares as an int.
+func (s *stop) int(i int) int { return int(int32(s.args[i])) }
+
+// memory returns n bytes at addr, or nil if the call will fail for want of them.
+func (s *stop) memory(addr uint64, n int) []byte {
+	if n <= 0 {
+		return nil
+	}
+	buf := make([]byte, n)
+	got, err := s.read(addr, buf)
+	if s.blinded(err) || got < n {
+		return nil
+	}
+	return buf
+}
+
+// blinded reports whether looking at the thread failed. Unless the call will
+// fail likewise, or the thread is dead, the run can't be accounted for.
+func (s *stop) blinded(err error) bool {
+	if err != nil && !errors.Is(err, unix.EFAULT) && !errors.Is(err, unix.ESRCH) && !errors.Is(err, unix.ENOENT) {
+		s.rec.Refuse("%s can't be inspected: %v", commandName(s.id), err)
+	}
+	return err != nil
+}
+
+// text returns the string at addr. A null pointer reads as empty.
+func (s *stop) text(addr uint64) (string, bool) {
+	const page, usual = 4096, 256
+	for have := 0; have < len(s.scratch) && addr != 0; {
+		at := addr + uint64(have)
+		want := min(page-int(at%page), max(usual, have), len(s.scratch)-have)
+		n, err := s.read(at, s.scratch[have:have+want])
+		if s.blinded(err) {
+			return "", false
+		}
+		if end := bytes.IndexByte(s.scratch[have:have+n], 0); end >= 0 {
+			return string(s.scratch[:have+end]), true
+		}
+		have += n
+	}
+	return "", addr == 0
+}
+
+// pathAt returns name as seen from fd. It reports false if the call is bound to fail.
+func (s *stop) pathAt(fd int, name string) (trace.Path, bool) {
+	if !s.named {
+		program, _ := os.Readlink(s.proc("exe"))
+		s.learnName(program)
+	}
+	p := trace.Path{PID: s.id, Name: name, TimeUse: s.timeUse}
+	if strings.HasPrefix(name, "/") {
+		return p, true
+	}
+	link := "cwd"
+	if fd != unix.AT_FDCWD {
+		link = "fd/" + strconv.Itoa(fd)
+	}
+	n, err := unix.Readlink(s.proc(link), s.scratch[:])
+	if s.blinded(err) {
+		return p, false
+	}
+	p.Dir = string(s.scratch[:n])
+	return p, true
+}

@@ -1,0 +1,18 @@
+//go:build !linux || !(amd64 || arm64)
+
+package tracer
+
+import (
+	"errors"
+
+	"github.com/cachier-cli/cachier/internal/proc"
+)
+
+// Available says why no command can be traced here.
+func Available() error { return errors.New("tracing needs Linux on amd64 or arm64") }
+
+// Nested reports whether this process is part of a traced command.
+func Nested() bool { return false }
+
+// Run does not start c.
+func Run(proc.Command, Options) (Result, error) { return Result{}, Available() }

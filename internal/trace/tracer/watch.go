@@ -1,0 +1,255 @@
+//go:build linux && (amd64 || arm64)
+
+package tracer
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"sync"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/cachier-cli/cachier/internal/trace"
+)
+
+// grace is how long processes may outlast the command before they count as daemons.
+const grace = 250 * time.Millisecond
+
+const seizeOptions = unix.PTRACE_O_TRACESECCOMP | unix.PTRACE_O_TRACESYSGOOD | unix.PTRACE_O_TRACEEXEC |
+	unix.PTRACE_O_TRACEFORK | unix.PTRACE_O_TRACEVFORK | unix.PTRACE_O_TRACECLONE |
+	unix.PTRACE_O_EXITKILL // without us, a tracee could open no file, and might act on that
+
+const syscallStop = unix.SIGTRAP | 0x80
+
+// watcher is the tracer of one command's processes.
+type watcher struct {
+	mu       sync.Mutex // held while a stop is handled, and while the report is made
+	rec      *trace.Recorder
+	control  *os.File
+	reported bool
+
+	table    [lastKnownCall + 1]call
+	threads  map[int]*thread
+	family   map[int]bool // every id that a tracee has had
+	filtered bool         // the filter has stopped a call
+	sockets  sockets
+	released sync.WaitGroup // supervisors of threads that went to another tracer
+	scratch  [unix.PathMax]byte
+}
+
+// thread is a tracee.
+type thread struct {
+	id      int
+	atExit  exit          // of the call in progress, if its result matters
+	timeUse trace.TimeUse // of its program
+	named   bool          // timeUse is known
+
+	leaving  bool  // another tracer wants it
+	wanted   []int // these threads do, and are stopped until it has left
+	stranded bool  // it could not be let go
+}
+
+// watch is the watcher's main.
+func watch(allowSockets bool) {
+	control, handshake := os.NewFile(controlFD, "cachier"), os.NewFile(handshakeFD, "launcher")
+	encoded, err := readFrame(control)
+	if err != nil {
+		return
+	}
+	view, err := trace.DecodeView(encoded)
+	if err != nil {
+		return
+	}
+	w := &watcher{
+		rec: trace.NewRecorder(view), control: control,
+		threads: map[int]*thread{}, family: map[int]bool{},
+		sockets: sockets{allowed: allowSockets, bound: map[string]bool{}, listening: map[int]bool{}},
+	}
+	for _, c := range calls() {
+		w.table[c.number] = c
+	}
+	if err := seize(handshake); err != nil {
+		w.rec.Refuse("%s", unavailable(err))
+	}
+	go w.reportSurvivors()
+	w.loop()
+	w.report()
+	w.released.Wait()
+}
+
+func seize(launcher *os.File) error {
+	defer func() { _ = launcher.Close() }()
+	var pid [4]byte
+	if _, err := io.ReadFull(launcher, pid[:]); err != nil {
+		return fmt.Errorf("the command did not start: %w", err)
+	}
+	if err := ptrace(unix.PTRACE_SEIZE, int(order.Uint32(pid[:])), 0, seizeOptions); err != nil {
+		return os.NewSyscallError("ptrace", err)
+	}
+	_, err := launcher.Write([]byte{1})
+	return err
+}
+
+// reportSurvivors ends the recording soon after cachier says that the command has ended.
+func (w *watcher) reportSurvivors() {
+	_, _ = io.Copy(io.Discard, w.control)
+	time.Sleep(grace)
+	w.mu.Lock()
+	for id := range w.threads {
+		w.rec.Refuse("it left a process running: %s (%d)", commandName(id), id)
+	}
+	w.mu.Unlock()
+	w.report()
+}
+
+func (w *watcher) report() {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.reported {
+		return
+	}
+	w.reported = true
+	if !w.filtered {
+		w.rec.Refuse("%s", unavailable(errors.New("a seccomp filter could not be installed")))
+	}
+	if w.sockets.accepted > w.sockets.connected {
+		w.reach("a connection from another process")
+	}
+	_, _ = w.control.Write(frame(trace.EncodeReport(w.rec.Finish())))
+}
+
+// loop serves the tracees until none is left.
+func (w *watcher) loop() {
+	for {
+		id, status, err := waitAny()
+		if err != nil {
+			return
+		}
+		w.mu.Lock()
+		w.handle(id, status)
+		w.mu.Unlock()
+	}
+}
+
+func (w *watcher) handle(id int, status unix.WaitStatus) {
+	if !status.Stopped() {
+		w.forget(id)
+		return
+	}
+	t := w.threads[id]
+	if t == nil {
+		t = &thread{id: id}
+		w.threads[id], w.family[id] = t, true
+	}
+	var deliver unix.Signal
+	switch signal := status.StopSignal(); eventOf(status) {
+	case unix.PTRACE_EVENT_SECCOMP:
+		if held := w.enter(t); held {
+			return
+		}
+	case unix.PTRACE_EVENT_FORK, unix.PTRACE_EVENT_VFORK, unix.PTRACE_EVENT_CLONE:
+		if child, err := unix.PtraceGetEventMsg(id); err == nil {
+			w.family[int(child)] = true
+		}
+	case unix.PTRACE_EVENT_EXEC:
+		w.executed(t)
+	case unix.PTRACE_EVENT_STOP:
+		if t.leaving && w.release(t) {
+			return
+		}
+		if signal != unix.SIGTRAP { // job control: it stays stopped until SIGCONT
+			_ = ptrace(unix.PTRACE_LISTEN, id, 0, 0)
+			return
+		}
+	default:
+		if signal != syscallStop {
+			deliver = signal
+		} else if info, err := syscallInfo(id); err == nil {
+			t.finish(info.result())
+		}
+	}
+	t.resume(deliver)
+}
+
+func eventOf(status unix.WaitStatus) int { return int(status >> 16) }
+
+// resume lets t run on. That fails only if t was killed, which wait will report.
+func (t *thread) resume(deliver unix.Signal) {
+	if t.leaving {
+		_ = ptrace(unix.PTRACE_INTERRUPT, t.id, 0, 0) // any other stop uses up the last request
+	}
+	request := unix.PTRACE_CONT
+	if t.atExit != nil {
+		request = unix.PTRACE_SYSCALL
+	}
+	_ = ptrace(request, t.id, 0, uintptr(deliver))
+}
+
+func (t *thread) finish(errno unix.Errno) {
+	if atExit := t.atExit; atExit != nil {
+		t.atExit = nil
+		atExit(errno)
+	}
+}
+
+// forget drops a thread that is gone.
+func (w *watcher) forget(id int) {
+	t := w.threads[id]
+	if t == nil {
+		return
+	}
+	delete(w.threads, id)
+	t.finish(unix.ECANCELED)
+	t.resumeWanting()
+}
+
+func (t *thread) resumeWanting() {
+	for _, id := range t.wanted {
+		_ = ptrace(unix.PTRACE_CONT, id, 0, 0)
+	}
+	t.wanted = nil
+}
+
+// enter handles the start of a call, and reports whether t must stay stopped.
+func (w *watcher) enter(t *thread) (held bool) {
+	w.filtered = true
+	info, err := syscallInfo(t.id)
+	if err != nil {
+		if !errors.Is(err, unix.ESRCH) {
+			w.rec.Refuse("%s", unavailable(os.NewSyscallError("ptrace", err)))
+		}
+		return false
+	}
+	s := stop{watcher: w, thread: t, args: info.args}
+	switch {
+	case info.arch != auditArch || info.number&foreignCallBit != 0:
+		w.rec.Refuse("%s uses the system calls of another architecture", commandName(t.id))
+	case info.number > lastKnownCall || w.table[info.number].enter == nil:
+		t.atExit = func(errno unix.Errno) {
+			if errno != unix.ENOSYS {
+				w.rec.Refuse("it made system call %d, which this version of cachier doesn't know", info.number)
+			}
+		}
+	case w.table[info.number].vital || !w.rec.Refused():
+		t.atExit = w.table[info.number].enter(&s)
+	}
+	return s.held
+}
+
+// executed handles a successful exec. The thread that called it now has the
+// process's id, and the others are gone.
+func (w *watcher) executed(t *thread) {
+	if former, err := unix.PtraceGetEventMsg(t.id); err == nil && int(former) != t.id {
+		w.forget(int(former))
+		t.finish(unix.ECANCELED)
+	}
+	t.named = false
+	// With binfmt_misc, the program is one that nothing so far has named.
+	if program, err := os.Readlink(t.proc("exe")); err == nil && !w.rec.Refused() {
+		w.rec.Execute(trace.Path{PID: t.id, Dir: program})
+		t.learnName(program)
+	}
+}

@@ -1,0 +1,130 @@
+package trace
+
+import (
+	"io/fs"
+	"os"
+	"path"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/bmatcuk/doublestar/v4"
+
+	"github.com/cachier-cli/cachier/internal/fsys"
+)
+
+// View is where a call stands and what it leaves out. Recording, checking and
+// replaying must all use the same one.
+type View struct {
+	Dir  string // the working directory, with symlinks resolved
+	Root string // likewise; Dir or above it
+
+	// AnyDir says that the set may be tried in another directory although
+	// nobody has vouched that absolute paths move along with it.
+	AnyDir bool
+
+	Paths    []string // left out, with all below them
+	Patterns []string // likewise: absolute globs, or globs for a name
+}
+
+// LeaveOut leaves out the path p, and all below it.
+func (v *View) LeaveOut(p string) {
+	if !path.IsAbs(p) {
+		p = join(v.Dir, p)
+	}
+	v.Paths = append(v.Paths, fsys.Real(p))
+}
+
+// Exclude leaves out what pattern matches. With no slash, it matches a name at
+// any depth.
+func (v *View) Exclude(pattern string) {
+	v.LeaveOut(pattern) // a path that exists as spelled is not a glob
+	if pattern = strings.TrimSuffix(pattern, "/"); strings.Contains(pattern, "/") {
+		dir, glob := doublestar.SplitPattern(pattern)
+		if !path.IsAbs(dir) {
+			dir = join(v.Dir, dir)
+		}
+		pattern = join(quoteGlob(fsys.Real(dir)), glob)
+	}
+	v.Patterns = append(v.Patterns, pattern)
+}
+
+func quoteGlob(text string) string {
+	var b strings.Builder
+	for _, c := range []byte(text) {
+		if strings.IndexByte(`\*?[]{}`, c) >= 0 {
+			b.WriteByte('\\')
+		}
+		b.WriteByte(c)
+	}
+	return b.String()
+}
+
+// name spells p for people: from the working directory, if it is below the root.
+func (v *View) name(p string) string {
+	if rel, err := filepath.Rel(v.Dir, p); err == nil && within(p, v.Root) {
+		return rel
+	}
+	return p
+}
+
+// show is name for the middle of a sentence. Whatever needs it is quoted.
+func (v *View) show(p string) string {
+	name := v.name(p)
+	if quoted := strconv.Quote(name); quoted[1:len(quoted)-1] != name || strings.Contains(name, " ") {
+		return quoted
+	}
+	return name
+}
+
+// hides reports whether p is left out, given that its parent isn't.
+func (v *View) hides(p string) bool {
+	if within(v.Dir, p) {
+		return false // "-x build" must not hide a project that lies in ~/build
+	}
+	name := path.Base(p)
+	if name == pythonCache || strings.HasPrefix(name, fsys.TempPrefix) || isSystemPath(p) || slices.Contains(v.Paths, p) {
+		return true
+	}
+	return slices.ContainsFunc(v.Patterns, func(pattern string) bool {
+		if path.IsAbs(pattern) {
+			return doublestar.MatchUnvalidated(pattern, p)
+		}
+		return doublestar.MatchUnvalidated(pattern, name)
+	})
+}
+
+// hidesAny reports whether p or a directory above it is left out.
+func (v *View) hidesAny(p string) bool {
+	for ; len(p) > 1; p = path.Dir(p) {
+		if v.hides(p) {
+			return true
+		}
+	}
+	return false
+}
+
+// list returns dir's names in order, less those that are left out or skipped.
+func (v *View) list(dir string, skip func(name string) bool) ([]Name, error) {
+	entries, err := os.ReadDir(dir)
+	names := make([]Name, 0, len(entries))
+	for _, e := range entries {
+		if !skip(e.Name()) && !v.hides(join(dir, e.Name())) {
+			names = append(names, Name{e.Name(), kindOf(e.Type())})
+		}
+	}
+	return names, err
+}
+
+func kindOf(mode fs.FileMode) Kind {
+	switch mode.Type() {
+	case 0:
+		return File
+	case fs.ModeDir:
+		return Dir
+	case fs.ModeSymlink:
+		return Symlink
+	}
+	return Special
+}
