@@ -87,13 +87,7 @@ func (p *Pattern) CoversRel(rel string) bool {
 	if _, ok := fsys.Within(rel, p.rest); ok || p.rest == "" {
 		return true
 	}
-	s := p.glob.start
-	if rel != "" {
-		for name := range strings.SplitSeq(rel, "/") {
-			s = p.Step(s, "", name)
-		}
-	}
-	return s&Whole != 0
+	return p.state(rel)&Whole != 0
 }
 
 // Covers reports whether an absolute path is a match or is below one.
@@ -119,10 +113,33 @@ func (p *Pattern) Matches(abs string) bool {
 	return s&Whole != 0
 }
 
-// Resolved returns the pattern with no links in its Base, to recognise its
-// files when they are reached by another way.
+// MayHold reports whether a match could lie below an absolute directory.
+func (p *Pattern) MayHold(dir string) bool {
+	if _, above := fsys.Within(p.Path(), dir); above {
+		return true
+	}
+	rel, ok := fsys.Within(dir, p.Base)
+	return ok && !p.outright && p.state(rel) != 0
+}
+
+func (p *Pattern) state(rel string) fsys.State {
+	s := p.glob.start
+	if rel != "" {
+		for name := range strings.SplitSeq(rel, "/") {
+			s = p.Step(s, "", name)
+		}
+	}
+	return s
+}
+
+// Resolved returns the pattern with no links on the way to it, to recognise
+// its files when they are reached by another way. A link that it names stays a link.
 func (p Pattern) Resolved() Pattern {
-	p.Base = fsys.Real(p.Base)
+	if parent := fsys.Parent(p.Base); p.rest == "" && parent != p.Base {
+		p.Base = fsys.Join(fsys.Real(parent), filepath.Base(p.Base))
+	} else {
+		p.Base = fsys.Real(p.Base)
+	}
 	return p
 }
 
@@ -137,6 +154,28 @@ func (s Set) Covers(abs string) bool {
 		}
 	}
 	return false
+}
+
+// MayHold reports whether a match of any of the patterns could lie below an absolute directory.
+func (s Set) MayHold(dir string) bool {
+	for i := range s {
+		if s[i].MayHold(dir) {
+			return true
+		}
+	}
+	return false
+}
+
+// Near returns the patterns that could match at or below an absolute directory.
+func (s Set) Near(dir string) Set {
+	var near Set
+	for i := range s {
+		_, below := fsys.Within(s[i].Base, dir)
+		if _, above := fsys.Within(dir, s[i].Base); above || below {
+			near = append(near, s[i])
+		}
+	}
+	return near
 }
 
 // Again is Pattern.Again for each.

@@ -99,3 +99,6 @@ func (p Place) relative(abs string) string {
 	}
 	return filepath.ToSlash(rel)
 }
+
+// Shared reports whether a root was given, so that other checkouts have the same names.
+func (p Place) Shared() bool { return p.spelledRoot != "" }

@@ -1,0 +1,160 @@
+package artifacts
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+
+	"github.com/cachier-cli/cachier/internal/digest"
+	"github.com/cachier-cli/cachier/internal/entry"
+	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/memo"
+)
+
+// PutFile stores the content of a regular file, and returns its stamp too.
+func (s *Store) PutFile(path string) (entry.Blob, fsys.Stamp, error) {
+	src, info, err := fsys.Open(path)
+	if err != nil {
+		return entry.Blob{}, fsys.Stamp{}, err
+	}
+	defer src.Close()
+	b := entry.Blob{Size: info.Size}
+	if b.Size <= digest.PieceSize {
+		buf := digest.GetPiece()
+		defer buf.Release()
+		if _, err = src.ReadAt(buf[:b.Size], 0); err == nil {
+			b.Digest = digest.Of(buf[:b.Size])
+			err = s.putSmall(b, buf[:b.Size])
+		}
+	} else if b.Digest, err = digest.Read(src, b.Size, nil); err == nil && s.Verify(b) != nil {
+		err = s.putLarge(b, src)
+	}
+	if errors.Is(err, io.EOF) || errors.Is(err, digest.ErrShort) || errors.Is(err, errDigest) {
+		err = fmt.Errorf("%s %w", path, memo.ErrChanged)
+	}
+	return b, info.Stamp, err
+}
+
+// putSmall writes straight to the blob's own name, which spares a rename for each file of a tree.
+func (s *Store) putSmall(b entry.Blob, content []byte) error {
+	if _, err := s.workspace(); err != nil {
+		return err
+	}
+	path := s.Path(b.Digest)
+	err := inShard(path, func() error { return writeNew(path, content) })
+	if err == nil {
+		s.noteAdded(b.Digest)
+	}
+	if !errors.Is(err, fs.ErrExist) {
+		return err
+	}
+	if s.Verify(b) == nil {
+		return nil
+	}
+	return s.putThrough(b, func(temp string) error { return writeNew(temp, content) })
+}
+
+func (s *Store) putLarge(b entry.Blob, src fsys.File) error {
+	return s.putThrough(b, func(temp string) error {
+		return duplicate(src, b.Size, temp, fileMode, func(f fsys.File, visit digest.Visitor) error {
+			got, err := digest.Read(f, b.Size, visit)
+			if err == nil && got != b.Digest {
+				return errDigest
+			}
+			return err
+		})
+	})
+}
+
+// Put stores the next b.Size bytes of r, which nobody need trust: they are
+// refused unless they match b's digest.
+func (s *Store) Put(b entry.Blob, r io.Reader) error {
+	mismatch := func() error { return fmt.Errorf("blob %s: %w", b.Digest, errDigest) }
+	buf := digest.GetPiece()
+	defer buf.Release()
+	if b.Size <= digest.PieceSize {
+		if _, err := io.ReadFull(r, buf[:b.Size]); err != nil {
+			return err
+		}
+		if digest.Of(buf[:b.Size]) != b.Digest {
+			return mismatch()
+		}
+		return s.putSmall(b, buf[:b.Size])
+	}
+	return s.putThrough(b, func(temp string) error {
+		f, err := fsys.Create(temp, fileMode)
+		if err != nil {
+			return err
+		}
+		h := digest.NewHasher()
+		n, err := io.CopyBuffer(io.MultiWriter(io.NewOffsetWriter(f, 0), h), io.LimitReader(r, b.Size), buf[:])
+		switch err = errors.Join(err, f.Close()); {
+		case err != nil:
+			return err
+		case n < b.Size:
+			return io.ErrUnexpectedEOF
+		case h.Sum() != b.Digest:
+			return mismatch()
+		}
+		return nil
+	})
+}
+
+// putThrough has write make a temporary file, which then replaces whatever is at b's name.
+func (s *Store) putThrough(b entry.Blob, write func(temp string) error) error {
+	w, err := s.workspace()
+	if err != nil {
+		return err
+	}
+	temp, path := w.newPath(), s.Path(b.Digest)
+	if err = write(temp); err == nil {
+		err = inShard(path, func() error { return os.Rename(temp, path) })
+	}
+	if err != nil {
+		_ = os.Remove(temp)
+		return err
+	}
+	s.noteAdded(b.Digest)
+	return nil
+}
+
+// inShard makes path's directory if create finds it missing. A sweep may remove an empty one at any time.
+func inShard(path string, create func() error) error {
+	err := create()
+	for try := 0; errors.Is(err, fs.ErrNotExist) && try < 3; try++ {
+		if err = os.MkdirAll(fsys.Parent(path), dirMode); err == nil {
+			err = create()
+		}
+	}
+	return err
+}
+
+func writeNew(path string, content []byte) error {
+	f, err := fsys.Create(path, fileMode)
+	if err != nil {
+		return err
+	}
+	_, err = f.WriteAt(content, 0)
+	if err = errors.Join(err, f.Close()); err != nil {
+		_ = os.Remove(path)
+	}
+	return err
+}
+
+func (s *Store) noteAdded(d digest.Digest) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.added = append(s.added, d)
+}
+
+// TakeAdded returns the blobs written since it was last called, so that they
+// can be discarded if no entry comes to name them.
+func (s *Store) TakeAdded() []digest.Digest {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	added := s.added
+	s.added = nil
+	return added
+}

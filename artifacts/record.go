@@ -1,0 +1,154 @@
+package artifacts
+
+import (
+	"encoding/binary"
+	"errors"
+	"os"
+
+	"github.com/cachier-cli/cachier/internal/digest"
+	"github.com/cachier-cli/cachier/internal/entry"
+)
+
+// A run's output is kept as records, each a varint and then its bytes. The
+// varint is twice their number, plus one for stderr. Adjacent writes to one
+// stream are joined and cut at maxRecord, so equal output gives equal blobs.
+const maxRecord = 128 << 10
+
+// Stream is stdout or stderr, by its descriptor.
+type Stream uint8
+
+// The streams.
+const (
+	Stdout Stream = 1
+	Stderr Stream = 2
+)
+
+// ErrTooLarge means that a result is past the size limit for one entry.
+var ErrTooLarge = errors.New("the result is larger than the limit")
+
+// Recorder keeps a run's output: in memory while it is small, and then in a file.
+// After a fault it discards what it is given, and Finish reports the fault.
+type Recorder struct {
+	store         *Store
+	inline, limit int64
+	reserve       func(int64) error
+
+	streams entry.Streams
+	stream  Stream
+	pending []byte // the next record's bytes
+	records []byte // not yet in the file
+
+	file     *os.File
+	hasher   digest.Hasher
+	reserved int64
+	err      error
+}
+
+// reserveStep is how much is written between questions about free space.
+const reserveStep = 2 << 20
+
+// Record starts a recording. Records of up to inline bytes stay in the entry.
+// reserve is asked before each stretch of the file is written.
+func (s *Store) Record(inline, limit int64, reserve func(bytes int64) error) *Recorder {
+	return &Recorder{store: s, inline: inline, limit: limit, reserve: reserve}
+}
+
+// Write adds output.
+func (r *Recorder) Write(stream Stream, p []byte) {
+	if stream == Stderr {
+		r.streams.Stderr += int64(len(p))
+	} else {
+		r.streams.Stdout += int64(len(p))
+	}
+	if r.streams.Stdout+r.streams.Stderr > r.limit {
+		r.fail(ErrTooLarge)
+	}
+	for len(p) > 0 && r.err == nil {
+		if stream != r.stream || len(r.pending) == maxRecord {
+			r.endRecord()
+			r.stream = stream
+		}
+		n := min(len(p), maxRecord-len(r.pending))
+		r.pending, p = append(r.pending, p[:n]...), p[n:]
+	}
+}
+
+func (r *Recorder) endRecord() {
+	if len(r.pending) == 0 {
+		return
+	}
+	r.records = binary.AppendUvarint(r.records, uint64(len(r.pending))<<1|uint64(r.stream-Stdout))
+	r.records, r.pending = append(r.records, r.pending...), r.pending[:0]
+	if int64(len(r.records)) > max(r.inline, maxRecord) {
+		r.fail(r.spill())
+	}
+}
+
+func (r *Recorder) spill() (err error) {
+	if r.streams.Blob.Size += int64(len(r.records)); r.streams.Blob.Size > r.reserved {
+		// Small output asks for what it needs, and large output for a stretch ahead.
+		step := max(r.streams.Blob.Size-r.reserved, min(r.reserved, reserveStep))
+		if err := r.reserve(step); err != nil {
+			return err
+		}
+		r.reserved += step
+	}
+	if r.file == nil {
+		if r.file, err = r.store.TempFile(); err != nil {
+			return err
+		}
+		r.hasher = digest.NewHasher()
+	}
+	_, _ = r.hasher.Write(r.records)
+	_, err = r.file.Write(r.records)
+	r.records = r.records[:0]
+	return err
+}
+
+// fail frees the space at once: the command may need it.
+func (r *Recorder) fail(err error) {
+	if err != nil && r.err == nil {
+		r.err = err
+		r.Close()
+	}
+}
+
+// Finish ends the recording. Publish must then store its blob, if it has one.
+func (r *Recorder) Finish() (entry.Streams, error) {
+	if r.err == nil {
+		r.endRecord()
+	}
+	switch {
+	case r.err != nil:
+	case r.file == nil && int64(len(r.records)) <= r.inline:
+		r.streams.Inline = r.records
+	default:
+		if r.fail(r.spill()); r.err == nil {
+			r.streams.Blob.Digest = r.hasher.Sum()
+			r.fail(r.file.Close())
+		}
+	}
+	return r.streams, r.err
+}
+
+// Publish puts the recording among the blobs. It can do so again if a sweep took it meanwhile.
+func (r *Recorder) Publish() error {
+	if !r.streams.InBlob() {
+		return nil
+	}
+	return r.store.putThrough(r.streams.Blob, func(temp string) error {
+		if os.Link(r.file.Name(), temp) == nil {
+			return nil
+		}
+		return os.Rename(r.file.Name(), temp)
+	})
+}
+
+// Close removes the recording's own file.
+func (r *Recorder) Close() {
+	if r.file != nil {
+		_ = r.file.Close()
+		_ = os.Remove(r.file.Name())
+		r.file = nil
+	}
+}

@@ -1,0 +1,141 @@
+package artifacts
+
+import (
+	"encoding/binary"
+	"errors"
+	"hash/maphash"
+
+	"github.com/cachier-cli/cachier/internal/digest"
+	"github.com/cachier-cli/cachier/internal/entry"
+	"github.com/cachier-cli/cachier/internal/fsys"
+)
+
+// holdUpTo is the largest recording that stays in memory between its check and its replay.
+const holdUpTo = 1 << 20
+
+var errRecords = errors.New("the stored output is malformed")
+
+// Playback is a recording that has passed its check.
+type Playback struct {
+	streams entry.Streams
+	held    []byte
+
+	// A large one is read twice. The sums of its pieces prove that the second reading is the first.
+	path string
+	file fsys.File
+	seed maphash.Seed
+	sums []uint64
+}
+
+// OpenStreams checks a recording. Removing its entry after that does no harm.
+func (s *Store) OpenStreams(streams entry.Streams) (*Playback, error) {
+	p, b := &Playback{streams: streams, held: streams.Inline}, streams.Blob
+	if b.Size > holdUpTo {
+		var err error
+		if p.file, err = s.open(b); err != nil {
+			return nil, err
+		}
+		p.path, p.seed, p.sums = s.Path(b.Digest), maphash.MakeSeed(), make([]uint64, (b.Size+digest.PieceSize-1)/digest.PieceSize)
+		err = s.check(p.file, b, func(offset int64, piece []byte) error {
+			p.sums[offset/digest.PieceSize] = maphash.Bytes(p.seed, piece)
+			return nil
+		})
+		if err != nil {
+			p.Close()
+			return nil, err
+		}
+		return p, nil
+	}
+	if streams.InBlob() {
+		p.held = make([]byte, b.Size)
+		err := s.Read(b, func(offset int64, piece []byte) error {
+			copy(p.held[offset:], piece)
+			return nil
+		})
+		if err != nil {
+			return nil, err
+		}
+	}
+	return p, nil
+}
+
+// CheckStreams also checks the form of the records, which matters for those that cachier didn't write.
+func (s *Store) CheckStreams(streams entry.Streams) error {
+	p, err := s.OpenStreams(streams)
+	if err != nil {
+		return err
+	}
+	defer p.Close()
+	return p.Play(func(Stream, []byte) error { return nil })
+}
+
+// Play gives write the output in its order of arrival.
+func (p *Playback) Play(write func(Stream, []byte) error) error {
+	d := decoder{write: write}
+	if p.sums == nil {
+		if err := d.feed(p.held); err != nil {
+			return err
+		}
+		return d.end(p.streams)
+	}
+	buf := digest.GetPiece()
+	defer buf.Release()
+	for i, sum := range p.sums {
+		offset := int64(i) * digest.PieceSize
+		piece := buf[:min(digest.PieceSize, p.streams.Blob.Size-offset)]
+		if n, _ := p.file.ReadAt(piece, offset); n < len(piece) || maphash.Bytes(p.seed, piece) != sum {
+			return &DamageError{p.path, errors.New("it changed while it was being replayed")}
+		}
+		if err := d.feed(piece); err != nil {
+			return err
+		}
+	}
+	return d.end(p.streams)
+}
+
+// Close releases the recording.
+func (p *Playback) Close() {
+	if p.sums != nil {
+		_ = p.file.Close()
+	}
+}
+
+// decoder reads records that may be cut anywhere.
+type decoder struct {
+	write  func(Stream, []byte) error
+	header []byte // the part of a varint seen so far
+	stream Stream
+	left   int // bytes of the present record still to come
+	totals [Stderr + 1]int64
+}
+
+func (d *decoder) feed(p []byte) error {
+	for len(p) > 0 {
+		if d.left > 0 {
+			n := min(d.left, len(p))
+			if err := d.write(d.stream, p[:n]); err != nil {
+				return err
+			}
+			d.totals[d.stream] += int64(n)
+			d.left, p = d.left-n, p[n:]
+			continue
+		}
+		d.header, p = append(d.header, p[0]), p[1:]
+		v, n := binary.Uvarint(d.header)
+		if n == 0 && len(d.header) < binary.MaxVarintLen32 {
+			continue
+		}
+		if n <= 0 || v>>1 == 0 || v>>1 > maxRecord {
+			return errRecords
+		}
+		d.header, d.stream, d.left = d.header[:0], Stdout+Stream(v&1), int(v>>1)
+	}
+	return nil
+}
+
+func (d *decoder) end(want entry.Streams) error {
+	if d.left > 0 || len(d.header) > 0 || d.totals[Stdout] != want.Stdout || d.totals[Stderr] != want.Stderr {
+		return errRecords
+	}
+	return nil
+}

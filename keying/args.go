@@ -1,0 +1,123 @@
+package keying
+
+import (
+	"fmt"
+	"io/fs"
+	"strings"
+
+	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/pattern"
+)
+
+// argument is a word of the command line, taken as a path.
+type argument struct{ word, abs string }
+
+// keptArgs returns the command line without the arguments to ignore.
+func (c *Call) keptArgs() ([]string, error) {
+	for _, glob := range c.IgnoreArgs {
+		if err := checkGlob("--ignore-arg", flatten(glob)); err != nil {
+			return nil, err
+		}
+	}
+	if len(c.IgnoreArgs) == 0 || c.Shell || len(c.Args) == 0 {
+		return c.Args, nil
+	}
+	kept := []string{c.Args[0]}
+	for rest := c.Args[1:]; len(rest) > 0; {
+		ignored := 0
+		for _, glob := range c.IgnoreArgs {
+			ignored = max(ignored, matchArgs(flatten(glob), rest))
+		}
+		if ignored == 0 {
+			kept = append(kept, rest[0])
+		}
+		rest = rest[max(ignored, 1):]
+	}
+	return kept, nil
+}
+
+// matchArgs returns how many of the first arguments glob matches.
+func matchArgs(glob string, args []string) int {
+	first, second, pair := strings.Cut(glob, " ")
+	switch {
+	case pair && len(args) > 1 && pattern.MatchName(first, flatten(args[0])) && pattern.MatchName(second, flatten(args[1])):
+		return 2
+	case pattern.MatchName(glob, flatten(args[0])):
+		return 1
+	}
+	return 0
+}
+
+// flatten swaps slashes for a byte that no argument has, so that * matches them.
+func flatten(s string) string { return strings.ReplaceAll(s, "/", "\x00") }
+
+func checkGlob(flag, glob string) error {
+	if err := pattern.Check(glob); err != nil {
+		return &UsageError{Problem: fmt.Sprintf("%s %q %v", flag, strings.ReplaceAll(glob, "\x00", "/"), err)}
+	}
+	return nil
+}
+
+// arguments picks out the words that name a regular file now, and those that name nothing yet.
+func (f *finder) arguments(words []string) (files, absent []argument, err error) {
+	for _, word := range words {
+		if word == "" || standardStream(word) > 0 {
+			continue
+		}
+		info, err := fsys.Stat(word)
+		if err != nil && !fsys.Absent(err) {
+			continue // the command can't reach it either
+		}
+		arg := argument{word: word, abs: f.place.Abs(word)}
+		switch {
+		case err != nil:
+			absent = append(absent, arg)
+		case info.Mode.IsDir() || f.leavesOutArgument(arg):
+		case info.Mode.IsRegular():
+			files = append(files, arg)
+		case standardStream(word) == 0:
+			// The rules for stdin cover it.
+		case info.Mode&fs.ModeNamedPipe != 0, info.Mode&fs.ModeSocket != 0 && strings.Contains(word, "/fd/"):
+			return nil, nil, fmt.Errorf("argument %q names a stream, which can't be part of a key", word)
+		}
+	}
+	return files, absent, nil
+}
+
+// standardStream returns the descriptor, 0 to 2, that path names, or -1.
+func standardStream(path string) int {
+	switch path {
+	case "/dev/stdin", "/dev/fd/0", "/proc/self/fd/0":
+		return 0
+	case "/dev/stdout", "/dev/fd/1", "/proc/self/fd/1":
+		return 1
+	case "/dev/stderr", "/dev/fd/2", "/proc/self/fd/2":
+		return 2
+	}
+	return -1
+}
+
+func (f *finder) leavesOutArgument(arg argument) bool {
+	if f.isOutput(arg.abs) || f.excludedPaths.Covers(arg.abs) || f.isPrivate(arg.abs) {
+		return true
+	}
+	rel, inside := fsys.Within(arg.abs, f.place.Root)
+	if !inside {
+		rel = arg.abs[strings.LastIndexByte(arg.abs, '/')+1:]
+	}
+	for name := range strings.SplitSeq(rel, "/") {
+		if f.excludesName(name) {
+			return true
+		}
+	}
+	return false
+}
+
+// isOutput reports whether a path is declared, as spelled or past the links that lead to it.
+func (f *finder) isOutput(abs string) bool {
+	if len(f.outputs) == 0 {
+		return false
+	}
+	name := abs[strings.LastIndexByte(abs, '/')+1:]
+	return f.outputs.Covers(abs) || f.realOutputs.Covers(fsys.Join(fsys.Real(fsys.Parent(abs)), name))
+}

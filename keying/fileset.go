@@ -1,0 +1,69 @@
+package keying
+
+import (
+	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/memo"
+)
+
+// Details of input parts. They are part of the key format.
+const (
+	detailExecutable = "executable"
+	detailDirectory  = "directory"
+	detailSpecial    = "special"
+	detailAbsent     = "absent"
+	detailLink       = "-> "
+)
+
+// fileSet is files that are hashed, and remembered, together.
+type fileSet struct {
+	kind Kind
+	id   string // names the remembered hashes; empty if each file has its own
+	dir  string // what the paths of files are relative to
+
+	parts  []Part
+	files  []memo.File
+	owners []int // the part of each file
+	links  []link
+}
+
+// link is what tells that a link was changed and then changed back.
+type link struct {
+	name  string
+	stamp fsys.Stamp
+}
+
+// add notes a file by its name in the key, and the path to read it by.
+// A link's target is added with the link's text as its detail.
+func (s *fileSet) add(name, path, detail string, info fsys.Info) {
+	what := ""
+	switch {
+	case info.Mode.IsDir():
+		what = detailDirectory
+	case !info.Mode.IsRegular():
+		what = detailSpecial
+	default:
+		if info.Mode&0o100 != 0 {
+			what = detailExecutable
+		}
+		s.files = append(s.files, memo.File{Path: path, Stamp: info.Stamp})
+		s.owners = append(s.owners, len(s.parts))
+	}
+	if what != "" && detail != "" {
+		what += " "
+	}
+	s.parts = append(s.parts, Part{Kind: s.kind, Name: name, Detail: what + detail})
+}
+
+func (s *fileSet) hash(h memo.Hasher) (err error) {
+	if s.id != "" {
+		err = h.Sum(s.id, s.dir, s.files)
+	}
+	for i := 0; i < len(s.files) && err == nil; i++ {
+		f := &s.files[i]
+		if s.id == "" {
+			*f, err = h.SumOne(fsys.Join(s.dir, f.Path), f.Stamp)
+		}
+		s.parts[s.owners[i]].Digest = f.Digest
+	}
+	return err
+}

@@ -1,0 +1,122 @@
+package keying
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/memo"
+)
+
+// tick is the longest step of the kernel's file clock, at 100 Hz.
+const tick = 10 * time.Millisecond
+
+// Settle waits until the file clock has moved on from the newest input, so
+// that any change from now on shows in its stamp. Call it before the run.
+func (s *Snapshot) Settle() {
+	var newest int64
+	for _, set := range s.sets {
+		for i := range set.files {
+			newest = max(newest, set.files[i].Stamp.Ctime)
+		}
+	}
+	if wait := time.Until(time.Unix(0, newest).Add(tick)); wait > 0 {
+		time.Sleep(min(wait, tick))
+	}
+}
+
+// ChangedError says that an input is not as it was when the key was made.
+type ChangedError struct {
+	Difference
+	argument bool
+}
+
+func (e *ChangedError) Error() string {
+	return fmt.Sprintf("%s %q was %s during the run", e.Kind, e.Name, e.Change)
+}
+
+// Hint suggests what to declare.
+func (e *ChangedError) Hint() string {
+	switch {
+	case e.argument:
+		return "if the command only writes it, declare it with -o"
+	case e.Change == Added:
+		return "if the command makes it, declare it with -o or leave it out with -x"
+	}
+	return ""
+}
+
+// CreatedError says that the run made a file that an argument names and a hit would not restore.
+type CreatedError struct{ Argument string }
+
+func (e *CreatedError) Error() string {
+	return fmt.Sprintf("the command created %q, which is not declared with -o", e.Argument)
+}
+
+// Recheck returns nil if the result of a run since Compute belongs under the key.
+func (s *Snapshot) Recheck(h memo.Hasher) error {
+	f, err := newFinder(s.call, s.call.Outputs.Again(), h.Workers)
+	if err != nil {
+		return err
+	}
+	for _, arg := range s.absent {
+		if info, err := fsys.Stat(arg.word); err == nil && !f.leavesOutArgument(arg) && (!info.Mode.IsDir() || !f.outputs.MayHold(arg.abs)) {
+			return &CreatedError{arg.word}
+		}
+	}
+	sets, err := f.find(s.argFiles)
+	if usage, ok := errors.AsType[*UsageError](err); ok {
+		return fmt.Errorf("after the run, %s", usage.Problem)
+	}
+	if err != nil {
+		return fmt.Errorf("checking the inputs again: %w", err)
+	}
+	for i, was := range s.sets {
+		if d, changed := was.changed(sets[i], h.Workers); changed {
+			named := func(arg argument) bool { return f.place.NameOf(arg.word) == d.Name }
+			return &ChangedError{d, d.Change == Changed && slices.ContainsFunc(s.argFiles, named)}
+		}
+	}
+	return nil
+}
+
+// changed compares the set with a later listing of it.
+func (s *fileSet) changed(now *fileSet, workers int) (Difference, bool) {
+	same := func(was, is *Part) bool { return was.Detail == is.Detail }
+	if !slices.EqualFunc(s.parts, now.parts, func(a, b Part) bool { return a.Name == b.Name && same(&a, &b) }) {
+		if found := diff(arrange(slices.Clone(s.parts)), arrange(now.parts), same); len(found) > 0 {
+			return found[0], true
+		}
+		return Difference{s.kind, s.dir, Changed}, true
+	}
+	if len(s.files) != len(now.files) || len(s.links) != len(now.links) {
+		return Difference{s.kind, s.dir, Changed}, true
+	}
+	for i, l := range s.links {
+		if l != now.links[i] {
+			return Difference{s.kind, l.name, Changed}, true
+		}
+	}
+	// A coarse clock hides a change to a young file, so those are read again.
+	var young []memo.File
+	var owners []*Part
+	for i := range s.files {
+		f, owner := &s.files[i], &s.parts[s.owners[i]]
+		if f.Stamp != now.files[i].Stamp {
+			return Difference{s.kind, owner.Name, Changed}, true
+		}
+		if !f.Settled {
+			young, owners = append(young, memo.File{Path: f.Path, Stamp: f.Stamp}), append(owners, owner)
+		}
+	}
+	// A file that can't be read keeps a zero digest, and so counts as changed.
+	_ = memo.Hasher{Workers: workers}.Sum("", s.dir, young)
+	for i, owner := range owners {
+		if young[i].Digest != owner.Digest {
+			return Difference{s.kind, owner.Name, Changed}, true
+		}
+	}
+	return Difference{}, false
+}
