@@ -143,3 +143,6 @@ func (r *Reader) Digest() (d [digest.Size]byte) {
 	r.rest = r.rest[copy(d[:], r.rest):]
 	return d
 }
+
+// Rest returns the bytes not yet taken.
+func (r *Reader) Rest() []byte { return r.rest }

@@ -1,0 +1,229 @@
+package store
+
+import (
+	"errors"
+	"iter"
+	"slices"
+
+	"github.com/cachier-cli/cachier/internal/clock"
+	"github.com/cachier-cli/cachier/internal/digest"
+	"github.com/cachier-cli/cachier/internal/entry"
+	"github.com/cachier-cli/cachier/internal/wire"
+)
+
+// MaxVariants is how many traced entries one call keeps.
+const MaxVariants = 16
+
+// ErrVanished means that a blob was swept between being written and being
+// committed. Writing it again and committing again is safe.
+var ErrVanished = errors.New("a stored file was removed before its entry was written")
+
+// Item is an entry in both its forms.
+type Item struct {
+	Found
+	Sealed entry.Sealed
+}
+
+// Commit publishes item, and evicts others down to the limits. Readers see the
+// old entry or all of the new one, even if this process is killed. Its blobs
+// must already be stored.
+func (s *Store) Commit(item Item) error {
+	return s.commit(item.Key, func() error { return s.insert(item) })
+}
+
+// CommitAll is Commit for any number of items: all of them, or none.
+func (s *Store) CommitAll(items iter.Seq2[Item, error]) error {
+	return s.commit(digest.Key{}, func() error {
+		for item, err := range items {
+			if err == nil {
+				err = s.insert(item)
+			}
+			if err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+func (s *Store) commit(spare digest.Key, insert func() error) error {
+	return s.change(func() error {
+		if err := insert(); err != nil {
+			return err
+		}
+		_, err := s.evict(s.limits, spare)
+		return err
+	})
+}
+
+// change runs op on an index that is up to date, and then removes the blobs that lost their last entry.
+func (s *Store) change(op func() error) error {
+	unused := false
+	err := s.write(func() error {
+		if err := s.catchUp(); err != nil {
+			return err
+		}
+		if err := s.rerank(); err != nil {
+			return err
+		}
+		// The bookkeeping stays even if op is refused.
+		if err := s.db.exec("SAVEPOINT change"); err != nil {
+			return err
+		}
+		if err := op(); err != nil {
+			if !isCorrupt(err) && s.db.exec("ROLLBACK TO change") == nil {
+				_ = s.db.exec("COMMIT")
+			}
+			return err
+		}
+		if err := s.db.get("SELECT EXISTS(SELECT 1 FROM blobs WHERE refs<1)", nil, &unused); err != nil {
+			return err
+		}
+		return s.shrink()
+	})
+	if err == nil && unused {
+		// The change stands. What can't be removed now, the next one removes.
+		_ = s.collect()
+	}
+	return err
+}
+
+func (s *Store) insert(item Item) error {
+	e, sealed := item.Entry, item.Sealed
+	blobs := e.Blobs()
+	// The new blobs are counted first, so that those shared with the old entry never reach zero.
+	added, err := s.retain(blobs)
+	if err != nil {
+		return err
+	}
+	var hits, saved int64
+	err = s.db.get("SELECT hits,saved FROM entries WHERE "+byKey, args{e.Key[:]}, &hits, &saved)
+	if err != nil && !errors.Is(err, ErrNotFound) {
+		return err
+	}
+	if _, err := s.remove(e.Key, nil); err != nil {
+		return err
+	}
+
+	var id int64
+	err = s.db.get("INSERT INTO records VALUES(NULL,?,?,?,?,?,?) RETURNING id",
+		args{e.Key[:], item.Foreign, checksum(sealed.Record, item.Foreign), sealed.Record, sealed.Signature, sealed.Parts}, &id)
+	if err != nil {
+		return err
+	}
+	var base []byte
+	if !e.Base.IsZero() {
+		base = e.Base[:]
+	}
+	labels := packLabels(&e.Labels)
+	cost := int64(len(sealed.Record) + len(sealed.Parts) + len(labels) + 2*len(e.Name) + entryOverhead + blobOverhead*len(blobs))
+	_, err = s.db.run("INSERT INTO entries VALUES(?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,0)",
+		id, e.Key[:], base, e.Family[:], blob(e.Name), labels, e.Stored.UnixNano(), e.Fresh().UnixNano(),
+		int64(e.StaleAfter), int64(e.MaxAge), e.NextTime, int64(e.Duration), e.Size(), cost, clock.Now().UnixNano(), hits, saved)
+	if err != nil {
+		return err
+	}
+	if err := s.rank(id); err != nil {
+		return err
+	}
+	if err := s.addTotals(1, added, cost); err != nil || base == nil {
+		return err
+	}
+	return s.trimVariants(e)
+}
+
+func (s *Store) trimVariants(e *entry.Entry) error {
+	old, err := s.db.keys("SELECT key FROM entries WHERE base=? AND key<>? ORDER BY used DESC LIMIT -1 OFFSET ?", e.Base[:], e.Key[:], MaxVariants-1)
+	for _, key := range old {
+		if _, err := s.remove(key, &Event{Kind: Evicted, Reason: "its call has newer sets of observations"}); err != nil {
+			return err
+		}
+	}
+	return err
+}
+
+// Drop removes entries, and the blobs that only they named. It logs each with the kind and reason of why.
+func (s *Store) Drop(keys []digest.Key, why Event) (removed int, err error) {
+	return s.DropIf(keys, why, nil)
+}
+
+// DropIf is Drop for those that are still to go when their turn comes: any may have been stored anew.
+func (s *Store) DropIf(keys []digest.Key, why Event, still func(*Summary) bool) (removed int, err error) {
+	// Each batch is brief, so that running calls never wait long to store.
+	for batch := range slices.Chunk(keys, 1000) {
+		count := 0
+		err := s.change(func() error {
+			for _, key := range batch {
+				if still != nil {
+					if rows, err := s.summaries(byKey, key[:]); err != nil {
+						return err
+					} else if len(rows) == 0 || !still(&rows[0]) {
+						continue
+					}
+				}
+				was, err := s.remove(key, &why)
+				if err != nil {
+					return err
+				}
+				if was {
+					count++
+				}
+			}
+			return nil
+		})
+		if err != nil {
+			return removed, err
+		}
+		removed += count
+	}
+	return removed, nil
+}
+
+// remove deletes an entry's rows, if it has any, and logs why unless that is nil.
+func (s *Store) remove(key digest.Key, why *Event) (bool, error) {
+	var (
+		id, cost                  int64
+		foreign                   bool
+		sum, record, name, labels []byte
+	)
+	err := s.db.get("DELETE FROM records WHERE key=? RETURNING id,outside,sum,record", args{key[:]}, &id, &foreign, &sum, &record)
+	if errors.Is(err, ErrNotFound) {
+		return false, nil
+	}
+	if err == nil {
+		err = mustExist(s.db.get("DELETE FROM entries WHERE id=? RETURNING cost,name,labels", args{id}, &cost, &name, &labels))
+	}
+	if err != nil {
+		return false, err
+	}
+	var freed int64
+	if e, damaged := decode(key, sum, record, foreign); damaged != nil {
+		err = s.db.exec("UPDATE totals SET recount=1")
+	} else {
+		freed, err = s.release(e.Blobs())
+	}
+	if err == nil && why != nil {
+		err = s.log(Event{Time: clock.Now(), Kind: why.Kind, Key: key, Name: string(name), Profile: unpackLabels(labels).Profile, Reason: why.Reason})
+	}
+	if err != nil {
+		return false, err
+	}
+	return true, s.addTotals(-1, -freed, -cost)
+}
+
+// maxListedWords keeps a listing's rows small. The record has the whole command.
+const maxListedWords = 256
+
+func packLabels(l *entry.Labels) []byte {
+	var w wire.Writer
+	w.Texts(l.Tags)
+	w.Text(l.Profile)
+	w.Texts(l.Command[:min(len(l.Command), maxListedWords)])
+	w.Text(l.Dir)
+	return w.Buf
+}
+
+func unpackLabels(packed []byte) entry.Labels {
+	r := wire.NewReader(packed)
+	return entry.Labels{Tags: r.Texts(len(packed)), Profile: r.Text(), Command: r.Texts(maxListedWords), Dir: r.Text()}
+}

@@ -1,0 +1,183 @@
+package store
+
+import (
+	"errors"
+	"fmt"
+	"strconv"
+
+	"github.com/cachier-cli/cachier/internal/digest"
+	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/units"
+)
+
+const (
+	// blockSize is a page of the index, and the unit in which files take room.
+	blockSize = 4096
+
+	// The room that rows take beyond their users' bytes, with their index entries.
+	entryOverhead = 512
+	blobOverhead  = 48
+
+	// fixedRoom covers the empty tables and the log, which no limit should evict entries for.
+	fixedRoom = 384 << 10
+)
+
+// Policy picks the entries that go when the store is full.
+type Policy string
+
+// The policies.
+const (
+	LRU   Policy = "lru"
+	LFU   Policy = "lfu"
+	LRS   Policy = "lrs"
+	Value Policy = "value"
+	None  Policy = "none"
+)
+
+// rank is the SQL for an entry's place in line. The lowest goes first, and the least recently used among equals.
+func (p Policy) rank() string {
+	switch p {
+	case LFU:
+		return "hits"
+	case LRS:
+		return "stored"
+	case Value:
+		// An entry that has had no hit yet is worth the one that it was stored for.
+		return "(hits+1.0)*duration/(size+cost)"
+	case LRU, None:
+	}
+	return "0"
+}
+
+// Limits bound a store.
+type Limits struct {
+	MaxSize    int64
+	MaxEntries int // 0 for no limit
+	MinFree    int64
+	Eviction   Policy
+}
+
+// FullError says that an entry can't be kept within a limit.
+type FullError struct {
+	Limit    string // such as "max-size 5GB"
+	Eviction Policy
+}
+
+func (e *FullError) Error() string {
+	if e.Eviction == None {
+		return fmt.Sprintf("the cache is full (%s) and eviction is none", e.Limit)
+	}
+	return fmt.Sprintf("there is no room within %s", e.Limit)
+}
+
+// rerank puts the entries in the order of this caller's policy. One indexed
+// column serves them all, so only a change of policy costs a scan.
+func (s *Store) rerank() error {
+	t, err := s.totals()
+	if p := s.limits.Eviction; err == nil && p != None && p != t.ranking {
+		if err = s.db.exec("UPDATE entries SET rank=" + p.rank()); err == nil {
+			err = s.db.exec("UPDATE totals SET ranking=?", string(p))
+		}
+	}
+	return err
+}
+
+func (s *Store) rank(id int64) error {
+	t, err := s.totals()
+	if err == nil && t.ranking != LRU {
+		_, err = s.db.run("UPDATE entries SET rank="+t.ranking.rank()+" WHERE id=?", id)
+	}
+	return err
+}
+
+// size is the room that the cache takes, less its fixed part. The rows' own
+// bytes are a floor: what counts in a large index is its pages in use.
+func (s *Store) size() (totals, int64, error) {
+	t, err := s.totals()
+	var pages, free int64
+	if err == nil {
+		err = s.db.get("PRAGMA page_count", nil, &pages)
+	}
+	if err == nil && pages*blockSize-fixedRoom > t.rowBytes {
+		err = s.db.get("PRAGMA freelist_count", nil, &free)
+	}
+	return t, t.blobBytes + max(t.rowBytes, (pages-free)*blockSize-fixedRoom), err
+}
+
+// evict removes entries other than spare until the limits hold.
+func (s *Store) evict(l Limits, spare digest.Key) (evicted []digest.Key, err error) {
+	for {
+		t, size, err := s.size()
+		full := &FullError{Eviction: l.Eviction}
+		switch {
+		case err != nil:
+			return nil, err
+		case size > l.MaxSize:
+			full.Limit = "max-size " + units.Size(l.MaxSize).String()
+		case l.MaxEntries > 0 && t.entries > int64(l.MaxEntries):
+			full.Limit = "max-entries " + strconv.Itoa(l.MaxEntries)
+		default:
+			return evicted, nil
+		}
+		if t.entries == 0 {
+			return evicted, nil
+		}
+		key, err := s.evictOne(spare, full)
+		if err != nil {
+			return evicted, err
+		}
+		evicted = append(evicted, key)
+	}
+}
+
+func (s *Store) evictOne(spare digest.Key, full *FullError) (key digest.Key, err error) {
+	if full.Eviction == None {
+		return key, full
+	}
+	err = s.db.get("SELECT key FROM entries WHERE key<>? ORDER BY rank,used LIMIT 1", args{spare[:]}, into(&key))
+	if errors.Is(err, ErrNotFound) {
+		return key, full
+	}
+	if err != nil {
+		return key, err
+	}
+	was, err := s.remove(key, &Event{Kind: Evicted, Reason: fmt.Sprintf("%s, by %s", full.Limit, full.Eviction)})
+	if err == nil && !was {
+		err = errCorrupt
+	}
+	return key, err
+}
+
+// Reserve makes sure that writing size bytes leaves the filesystem its minimum
+// of free space. It evicts only if that can be enough.
+func (s *Store) Reserve(size int64) error {
+	free, err := fsys.FreeSpace(s.dir)
+	short := s.limits.MinFree + size - free
+	if err != nil || short <= 0 {
+		return err
+	}
+	full := &FullError{Limit: fmt.Sprintf("min-free %s (%s is free)", units.Size(s.limits.MinFree), units.Size(free)), Eviction: s.limits.Eviction}
+	return s.change(func() error {
+		_, now, err := s.size()
+		if now < short {
+			return errors.Join(err, full)
+		}
+		for goal := now - short; err == nil && now > goal; {
+			if _, err = s.evictOne(digest.Key{}, full); err == nil {
+				_, now, err = s.size()
+			}
+		}
+		return err
+	})
+}
+
+// shrink gives the index's free pages back, once there are enough to matter.
+func (s *Store) shrink() error {
+	const keep = 32
+	var free int64
+	if err := s.db.get("PRAGMA freelist_count", nil, &free); err != nil || free <= keep {
+		return err
+	}
+	// The pragma frees a page for each row that is read from it.
+	return s.db.each("PRAGMA incremental_vacuum", nil, nil, func() error { return nil })
+}

@@ -1,0 +1,99 @@
+package store
+
+import (
+	"bytes"
+	"errors"
+	"time"
+
+	"github.com/cachier-cli/cachier/internal/clock"
+	"github.com/cachier-cli/cachier/internal/digest"
+)
+
+const (
+	// Remembered hashes may take a tenth of max-size, within these bounds. The
+	// upper one holds the largest tree that an entry can.
+	minHashRoom = 128 << 10
+	maxHashRoom = 128 << 20
+
+	hashOverhead = 128
+
+	// hashLife drops the records of files that are long gone. A live one costs one more hashing.
+	hashLife = 30 * 24 * time.Hour
+)
+
+// Recall returns the remembered hashes of a set of files, or nil.
+func (s *Store) Recall(set digest.Digest) []byte {
+	var record []byte
+	if record = s.hashes[set]; record != nil {
+		return record
+	}
+	err := s.use(func() error { return s.db.get("SELECT record FROM hashes WHERE name=?", args{set[:]}, &record) })
+	if errors.Is(err, ErrReset) {
+		s.reset = err
+	}
+	if err != nil || len(record) < digest.Size {
+		return nil
+	}
+	record, sum := record[:len(record)-digest.Size], record[len(record)-digest.Size:]
+	if !bytes.Equal(sum, checksum(record, false)) {
+		return nil
+	}
+	return record
+}
+
+// Remember keeps a set's hashes, to be written with the next change or by Close.
+func (s *Store) Remember(set digest.Digest, record []byte) {
+	if s.hashes == nil {
+		s.hashes = map[digest.Digest][]byte{}
+	}
+	s.hashes[set] = record
+}
+
+func (s *Store) saveHashes() error {
+	if len(s.hashes) == 0 {
+		return nil
+	}
+	room := min(max(s.limits.MaxSize/10, minHashRoom), maxHashRoom)
+	pending := s.hashes
+	s.hashes = nil
+	for set, record := range pending {
+		if _, err := s.forget("name=?", set[:]); err != nil {
+			return err
+		}
+		size := int64(len(record) + digest.Size + hashOverhead)
+		if size > room {
+			continue
+		}
+		_, err := s.db.run("INSERT INTO hashes VALUES(NULL,?,?,?)", set[:], clock.Now().UnixNano(), append(record, checksum(record, false)...))
+		if err == nil {
+			_, err = s.db.run("UPDATE totals SET hash_bytes=hash_bytes+?", size)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	for {
+		t, err := s.totals()
+		if err != nil || t.hashBytes <= room {
+			return err
+		}
+		if freed, err := s.forget("id=(SELECT min(id) FROM hashes)"); err != nil {
+			return err
+		} else if freed == 0 {
+			return errCorrupt
+		}
+	}
+}
+
+// forget deletes the records that meet a condition, and returns the room that they took.
+func (s *Store) forget(condition string, values ...any) (freed int64, err error) {
+	var size int64
+	err = s.db.each("DELETE FROM hashes WHERE "+condition+" RETURNING length(record)", values, args{&size}, func() error {
+		freed += size + hashOverhead
+		return nil
+	})
+	if err == nil && freed > 0 {
+		_, err = s.db.run("UPDATE totals SET hash_bytes=hash_bytes-?", freed)
+	}
+	return freed, err
+}

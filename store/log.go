@@ -1,0 +1,118 @@
+package store
+
+import (
+	"errors"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/cachier-cli/cachier/internal/digest"
+	"github.com/cachier-cli/cachier/internal/wire"
+)
+
+// EventKind is what happened.
+type EventKind string
+
+// The kinds of event, as the log shows them.
+const (
+	Hit           EventKind = "hit"
+	Miss          EventKind = "miss"
+	Stored        EventKind = "stored"
+	NotStored     EventKind = "not-stored"
+	Refreshed     EventKind = "refresh"
+	RefreshFailed EventKind = "refresh-failed"
+	Evicted       EventKind = "eviction"
+	Removed       EventKind = "removed"
+)
+
+// The bounds of the log.
+const (
+	maxEvents = 1000
+	maxLabel  = 128
+	maxReason = 600
+	maxEvent  = 2 * (2*maxLabel + maxReason)
+)
+
+// Event is a line of the log.
+type Event struct {
+	Time    time.Time
+	Kind    EventKind
+	Key     digest.Key // zero for a call that had none
+	Name    string
+	Profile string
+	Reason  string
+	// Saved is the run time that a hit spared.
+	Saved time.Duration
+}
+
+func clip(text string, limit int) string {
+	if len(text) <= limit {
+		return text
+	}
+	return strings.ToValidUTF8(text[:limit], "") + "..."
+}
+
+func (e *Event) encode() []byte {
+	var w wire.Writer
+	w.Int(e.Time.UnixNano())
+	w.Text(string(e.Kind))
+	w.Digest(e.Key)
+	w.Text(clip(e.Name, maxLabel))
+	w.Text(clip(e.Profile, maxLabel))
+	w.Text(clip(e.Reason, maxReason))
+	w.Int(int64(e.Saved))
+	return w.Buf
+}
+
+func decodeEvent(p []byte) (Event, error) {
+	r := wire.NewReader(p)
+	e := Event{
+		Time: time.Unix(0, r.Int()), Kind: EventKind(r.Text()), Key: r.Digest(),
+		Name: r.Text(), Profile: r.Text(), Reason: r.Text(), Saved: time.Duration(r.Int()),
+	}
+	return e, r.Err()
+}
+
+func (s *Store) log(e Event) error {
+	if _, err := s.db.run("INSERT INTO log VALUES(NULL,?)", e.encode()); err != nil {
+		return err
+	}
+	_, err := s.db.run("DELETE FROM log WHERE id<=last_insert_rowid()-?", maxEvents)
+	return err
+}
+
+// read runs a report, on an index that has the journal's events if it can be written.
+func (s *Store) read(op func() error) error {
+	if _, err := os.Stat(s.path(journalName)); err == nil {
+		if err := s.write(s.catchUp); err != nil && s.db == nil {
+			return err
+		} else if errors.Is(err, ErrReset) {
+			s.reset = err
+		}
+	}
+	err := s.use(op)
+	if errors.Is(err, ErrReset) {
+		s.reset, err = err, s.use(op)
+	}
+	return err
+}
+
+// Events returns the log, oldest first.
+func (s *Store) Events() (events []Event, err error) {
+	err = s.read(func() error {
+		events = nil
+		var packed []byte
+		return s.db.each("SELECT event FROM log ORDER BY id", nil, args{&packed}, func() error {
+			if e, err := decodeEvent(packed); err == nil {
+				events = append(events, e)
+			}
+			return nil
+		})
+	})
+	return events, err
+}
+
+// ClearLog empties the log.
+func (s *Store) ClearLog() error {
+	return s.change(func() error { return s.db.exec("DELETE FROM log") })
+}

@@ -1,0 +1,133 @@
+package store
+
+import (
+	"bytes"
+	"encoding/hex"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/cachier-cli/cachier/internal/digest"
+	"github.com/cachier-cli/cachier/internal/entry"
+)
+
+// Found is an entry in the store.
+type Found struct {
+	*entry.Entry
+	// Foreign says that it came from a remote or an import.
+	Foreign bool
+}
+
+// mustExist is for a row that a sound index always has.
+func mustExist(err error) error {
+	if errors.Is(err, ErrNotFound) {
+		return errCorrupt
+	}
+	return err
+}
+
+// checksum covers all that a hit takes from a row.
+func checksum(record []byte, foreign bool) []byte {
+	sum := digest.Of(record)
+	if foreign {
+		sum = digest.Of(sum[:])
+	}
+	return sum[:]
+}
+
+// Lookup returns the entry under key, ErrNotFound or ErrDamaged.
+func (s *Store) Lookup(key digest.Key) (found Found, err error) {
+	var sum, record []byte
+	err = s.use(func() error {
+		return s.db.get("SELECT outside,sum,record FROM records WHERE key=?", args{key[:]}, &found.Foreign, &sum, &record)
+	})
+	if err != nil {
+		return Found{}, err
+	}
+	found.Entry, err = decode(key, sum, record, found.Foreign)
+	return found, err
+}
+
+func decode(key digest.Key, sum, record []byte, foreign bool) (*entry.Entry, error) {
+	if !bytes.Equal(sum, checksum(record, foreign)) {
+		return nil, ErrDamaged
+	}
+	e, err := entry.Decode(record)
+	if errors.Is(err, entry.ErrNewer) {
+		return nil, err
+	}
+	if err != nil || e.Key != key {
+		return nil, ErrDamaged
+	}
+	return e, nil
+}
+
+// Whole is Lookup with the entry's portable form, checked.
+func (s *Store) Whole(key digest.Key) (item Item, err error) {
+	var sum []byte
+	err = s.use(func() error {
+		return s.db.get("SELECT outside,sum,record,signature,parts FROM records WHERE key=?", args{key[:]},
+			&item.Foreign, &sum, &item.Sealed.Record, &item.Sealed.Signature, &item.Sealed.Parts)
+	})
+	if err != nil {
+		return Item{}, err
+	}
+	if !bytes.Equal(sum, checksum(item.Sealed.Record, item.Foreign)) {
+		return Item{}, ErrDamaged
+	}
+	if item.Entry, err = entry.Open(item.Sealed); errors.Is(err, entry.ErrNewer) {
+		return Item{}, err
+	}
+	if err != nil || item.Entry.Key != key {
+		return Item{}, ErrDamaged
+	}
+	return item, nil
+}
+
+// Variants returns the keys of the traced entries that a call's key leads to, last used first.
+func (s *Store) Variants(base digest.Key) ([]digest.Key, error) {
+	return s.keys("SELECT key FROM entries WHERE base=? ORDER BY used DESC", base[:])
+}
+
+// Relative returns the latest entry of a family, or else the latest with the name.
+func (s *Store) Relative(family digest.Digest, name string) (digest.Key, error) {
+	keys, err := s.keys("SELECT key FROM entries WHERE family=? ORDER BY stored DESC LIMIT 1", family[:])
+	if err == nil && len(keys) == 0 {
+		keys, err = s.keys("SELECT key FROM entries WHERE name=? ORDER BY stored DESC LIMIT 1", blob(name))
+	}
+	if len(keys) == 0 {
+		return digest.Key{}, errors.Join(err, ErrNotFound)
+	}
+	return keys[0], err
+}
+
+// WithPrefix returns the keys whose hex form starts with prefix.
+func (s *Store) WithPrefix(prefix string) ([]digest.Key, error) {
+	pad := max(0, 2*digest.Size-len(prefix))
+	low, err := hex.DecodeString(prefix + strings.Repeat("0", pad))
+	high, _ := hex.DecodeString(prefix + strings.Repeat("f", pad))
+	if err != nil || len(low) != digest.Size {
+		return nil, fmt.Errorf("%q is not a key", prefix)
+	}
+	return s.keys("SELECT key FROM records WHERE key BETWEEN ? AND ?", low, high)
+}
+
+func (s *Store) keys(query string, values ...any) (keys []digest.Key, err error) {
+	err = s.use(func() error {
+		keys, err = s.db.keys(query, values...)
+		return err
+	})
+	return keys, err
+}
+
+func (db *database) keys(query string, values ...any) (keys []digest.Key, err error) {
+	var key digest.Key
+	err = db.each(query, values, args{into(&key)}, func() error {
+		keys = append(keys, key)
+		return nil
+	})
+	return keys, err
+}
+
+// blob binds text as bytes, which need not be UTF-8. A nil slice would be NULL.
+func blob(text string) []byte { return append([]byte{}, text...) }

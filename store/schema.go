@@ -1,0 +1,51 @@
+package store
+
+import "strconv"
+
+// schema is parsed by every process, so it is kept short. docs/store.md explains it.
+// Times are Unix nanoseconds, and text from users is kept as bytes.
+const schema = `
+CREATE TABLE records(id INTEGER PRIMARY KEY,key UNIQUE,outside,sum,record,signature,parts);
+CREATE TABLE entries(id INTEGER PRIMARY KEY,key,base,family,name,labels,stored,fresh,stale_after,max_age,next_time,duration,size,cost,used,hits,saved,rank);
+CREATE INDEX by_rank ON entries(rank,used);
+CREATE INDEX by_family ON entries(family,stored);
+CREATE INDEX by_name ON entries(name,stored);
+CREATE INDEX by_base ON entries(base) WHERE base NOT NULL;
+CREATE TABLE blobs(digest PRIMARY KEY,size,refs) WITHOUT ROWID;
+CREATE INDEX unused ON blobs(refs) WHERE refs<1;
+CREATE TABLE hashes(id INTEGER PRIMARY KEY,name UNIQUE,written,record);
+CREATE TABLE log(id INTEGER PRIMARY KEY,event);
+CREATE TABLE names(name PRIMARY KEY,hits,misses,saved) WITHOUT ROWID;
+CREATE TABLE totals(entries,blob_bytes,row_bytes,hash_bytes,hits,misses,saved,ranking,recount);
+INSERT INTO totals VALUES(0,0,0,0,0,0,0,'lru',0);
+`
+
+func initialise(path string) error {
+	db, err := openDatabase(path)
+	if err != nil {
+		return err
+	}
+	defer db.close()
+	// Switching to WAL comes last, so that the whole database is in its one file.
+	return db.exec("PRAGMA page_size = " + strconv.Itoa(blockSize) + "; PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = OFF; BEGIN;" +
+		schema + "PRAGMA user_version = " + strconv.Itoa(Format) + "; COMMIT; PRAGMA journal_mode = WAL")
+}
+
+// totals is the one row of running sums, which spares each store a scan.
+type totals struct {
+	entries, blobBytes, rowBytes, hashBytes int64
+	ranking                                 Policy
+	// recount says that an entry went without its blobs being known.
+	recount bool
+}
+
+func (s *Store) totals() (t totals, err error) {
+	err = s.db.get("SELECT entries,blob_bytes,row_bytes,hash_bytes,ranking,recount FROM totals", nil,
+		&t.entries, &t.blobBytes, &t.rowBytes, &t.hashBytes, &t.ranking, &t.recount)
+	return t, mustExist(err)
+}
+
+func (s *Store) addTotals(entries, blobBytes, rowBytes int64) error {
+	_, err := s.db.run("UPDATE totals SET entries=entries+?,blob_bytes=blob_bytes+?,row_bytes=row_bytes+?", entries, blobBytes, rowBytes)
+	return err
+}

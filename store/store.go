@@ -1,0 +1,245 @@
+// Package store answers what is kept, and what goes next. It is the cache's
+// index, and the only package that speaks SQL.
+package store
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"runtime/debug"
+
+	"github.com/cachier-cli/cachier/internal/digest"
+	"github.com/cachier-cli/cachier/internal/entry"
+	"github.com/cachier-cli/cachier/internal/filelock"
+	"github.com/cachier-cli/cachier/internal/fsys"
+)
+
+// Format is the version of the cache's layout, kept as SQLite's user_version.
+const Format = 1
+
+const (
+	indexName = "index.db"
+	asideName = indexName + ".corrupt"
+)
+
+// The errors that callers tell apart.
+var (
+	ErrNotFound = errors.New("no such entry")
+	ErrDamaged  = errors.New("the entry's record in the index is damaged")
+	ErrNewer    = errors.New("a newer cachier wrote it")
+	// ErrReset means that the index was corrupt, and that the store goes on with a new one.
+	ErrReset = errors.New("the index was corrupt; it was set aside and a new one begun")
+)
+
+// Blobs is the content that entries name.
+type Blobs interface {
+	Has(entry.Blob) bool
+	Remove(digest.Digest) error
+}
+
+// Store is an open index, for one goroutine at a time.
+type Store struct {
+	dir    string
+	limits Limits
+	blobs  Blobs
+
+	db    *database // nil once it can't be used
+	file  fs.FileInfo
+	reset error // not yet reported
+
+	hashes      map[digest.Digest][]byte // not yet written
+	journalSize int64
+}
+
+// Prepare makes a cache's directory if need be, checks that it is this user's,
+// and returns its path with no links in it.
+func Prepare(dir string) (string, error) {
+	mine, err := fsys.Mine(dir)
+	if errors.Is(err, fs.ErrNotExist) {
+		if err = os.MkdirAll(dir, 0o700); err == nil {
+			mine, err = fsys.Mine(dir)
+		}
+	}
+	if err == nil && !mine {
+		err = errors.New("another user owns it")
+	}
+	return fsys.Real(dir), err
+}
+
+// Files returns the index's own files. A process with the index open must not
+// open them otherwise: closing any descriptor of one drops SQLite's locks.
+func Files(dir string) []string {
+	path := fsys.Join(dir, indexName)
+	return []string{path, path + "-wal", path + "-shm"}
+}
+
+// Open opens the index in a directory from Prepare, or begins one.
+func Open(dir string, limits Limits, blobs Blobs) (*Store, error) {
+	s := &Store{dir: dir, limits: limits, blobs: blobs}
+	err := shielded(s.connect)
+	if isCorrupt(err) {
+		s.reset, err = ErrReset, s.beginAgain(err)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+// TakeReset returns ErrReset, once, if the index was replaced with no caller to tell.
+func (s *Store) TakeReset() error {
+	err := s.reset
+	s.reset = nil
+	return err
+}
+
+func (s *Store) path(name string) string { return filepath.Join(s.dir, name) }
+
+func (s *Store) connect() (err error) {
+	path := s.path(indexName)
+	if s.file, err = os.Stat(path); errors.Is(err, fs.ErrNotExist) {
+		if err = s.create(nil); err == nil {
+			s.file, err = os.Stat(path)
+		}
+	}
+	if err != nil {
+		return err
+	}
+	if !s.file.Mode().IsRegular() {
+		return errCorrupt
+	}
+	db, err := openDatabase(path)
+	if err != nil {
+		return err
+	}
+	var format int
+	switch err = db.get("PRAGMA user_version", nil, &format); {
+	case err != nil:
+	case format > Format:
+		err = fmt.Errorf("%w (format %d; this one knows %d)", ErrNewer, format, Format)
+	case format < Format:
+		err = errCorrupt
+	}
+	if err != nil {
+		db.close()
+		return err
+	}
+	s.db = db
+	return nil
+}
+
+// create builds an index under another name, so that nobody sees one half made
+// or races to switch it to WAL. It sets aside bad, if that is still the index.
+func (s *Store) create(bad fs.FileInfo) error {
+	held, err := filelock.Take(s.path(indexName + ".lock"))
+	if err != nil {
+		return err
+	}
+	defer held.Release()
+	path, fresh := s.path(indexName), s.path(indexName+".new")
+	if now, err := os.Stat(path); err == nil {
+		if bad == nil || !os.SameFile(now, bad) {
+			return nil // another process got here first
+		}
+		_ = os.Remove(s.path(asideName))
+		if err := os.Rename(path, s.path(asideName)); err != nil {
+			return err
+		}
+	}
+	removeDatabase(path)
+	removeDatabase(fresh)
+	defer removeDatabase(fresh)
+	if err := os.WriteFile(fresh, nil, 0o600); err != nil {
+		return err
+	}
+	if err := initialise(fresh); err != nil {
+		return err
+	}
+	// Blobs that outlive their index count towards no limit until they are swept.
+	_, noBlobs := os.Stat(s.path("blobs"))
+	s.markCleanup(noBlobs == nil)
+	return os.Rename(fresh, path)
+}
+
+func removeDatabase(path string) {
+	for _, suffix := range []string{"", "-wal", "-shm", "-journal"} {
+		_ = os.Remove(path + suffix)
+	}
+}
+
+func (s *Store) beginAgain(cause error) error {
+	if s.db != nil && !errors.Is(cause, errFault) {
+		_ = shielded(func() error { s.db.close(); return nil })
+	}
+	s.db = nil
+	return shielded(func() error {
+		if err := s.create(s.file); err != nil {
+			return fmt.Errorf("replacing the corrupt index: %w", err)
+		}
+		return s.connect()
+	})
+}
+
+// use runs an operation on the index. If the index proves corrupt it is replaced, and use returns ErrReset.
+func (s *Store) use(op func() error) error {
+	if s.db == nil {
+		return errors.New("the index is closed")
+	}
+	err := shielded(op)
+	if !isCorrupt(err) {
+		return err
+	}
+	if err := s.beginAgain(err); err != nil {
+		return err
+	}
+	return ErrReset
+}
+
+// write is use in a transaction that holds the write lock from its start.
+func (s *Store) write(op func() error) error {
+	return s.use(func() error { return s.db.transaction(op) })
+}
+
+// shielded survives a fault in SQLite, which maps a file that others can truncate.
+func shielded(op func() error) (err error) {
+	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
+	defer func() {
+		switch cause := recover().(type) {
+		case nil:
+		case interface{ Addr() uintptr }:
+			err = errFault
+		default:
+			panic(cause)
+		}
+	}()
+	return op()
+}
+
+// Close writes pending bookkeeping if it can do so without waiting, and closes the index.
+func (s *Store) Close() {
+	if s.db == nil {
+		return
+	}
+	if len(s.hashes) > 0 || s.journalSize > foldAt {
+		_ = s.use(func() error {
+			if err := s.db.exec("PRAGMA busy_timeout = 0"); err != nil {
+				return err
+			}
+			return s.db.transaction(s.catchUp)
+		})
+	}
+	if s.db != nil {
+		_ = shielded(func() error { s.db.close(); return nil })
+		s.db = nil
+	}
+}
+
+// catchUp brings pending bookkeeping into the open transaction.
+func (s *Store) catchUp() error {
+	if err := s.fold(); err != nil {
+		return err
+	}
+	return s.saveHashes()
+}

@@ -1,0 +1,211 @@
+package store
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"time"
+
+	"github.com/cachier-cli/cachier/internal/clock"
+	"github.com/cachier-cli/cachier/internal/digest"
+	"github.com/cachier-cli/cachier/internal/entry"
+)
+
+// cleanupName is a file whose time is that of the last clean-up. Every call looks, so it is not a row.
+const cleanupName = "cleaned"
+
+// CleanupDue reports whether the last clean-up is older than interval.
+func (s *Store) CleanupDue(interval time.Duration) bool {
+	info, err := os.Stat(s.path(cleanupName))
+	return err != nil || clock.Now().Sub(info.ModTime()).Abs() >= interval
+}
+
+// MarkCleanup notes that a clean-up begins now, and reports whether it could.
+func (s *Store) MarkCleanup() bool { return s.markCleanup(false) }
+
+func (s *Store) markCleanup(overdue bool) bool {
+	path, now := s.path(cleanupName), clock.Now()
+	if overdue {
+		now = time.Unix(1, 0)
+	}
+	return os.WriteFile(path, nil, 0o600) == nil && os.Chtimes(path, now, now) == nil
+}
+
+var errDryRun = errors.New("dry run")
+
+// Trim evicts down to the limits, with maxSize for the store's own, and returns
+// what went and the size that is left. A dry run also supposes that gone have gone.
+func (s *Store) Trim(maxSize int64, dryRun bool, gone []digest.Key) (evicted []Summary, size int64, err error) {
+	before, err := s.List()
+	if err != nil {
+		return nil, 0, err
+	}
+	limits := s.limits
+	limits.MaxSize = maxSize
+	went := map[digest.Key]bool{}
+	err = s.change(func() error {
+		for i := 0; dryRun && i < len(gone); i++ {
+			if _, err := s.remove(gone[i], nil); err != nil {
+				return err
+			}
+		}
+		keys, err := s.evict(limits, digest.Key{})
+		if _, full := errors.AsType[*FullError](err); err != nil && !full {
+			return err
+		}
+		for _, key := range keys {
+			went[key] = true
+		}
+		if _, size, err = s.size(); err == nil && dryRun {
+			return errDryRun
+		}
+		return err
+	})
+	if err != nil && !errors.Is(err, errDryRun) {
+		return nil, 0, err
+	}
+	for _, e := range before {
+		if went[e.Key] {
+			evicted = append(evicted, e)
+		}
+	}
+	return evicted, size, nil
+}
+
+// Tidy drops old remembered hashes, or all of them, and any index that was set aside.
+func (s *Store) Tidy(allHashes bool) error {
+	_ = os.RemoveAll(s.path(asideName))
+	err := s.change(func() error {
+		if _, err := s.forget("? OR written<?", allHashes, clock.Now().Add(-hashLife).UnixNano()); err != nil {
+			return err
+		}
+		t, err := s.totals()
+		if err == nil && t.recount {
+			_, err = s.recount(true)
+		}
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	// While another process has the index open, nothing else shortens its log. Readers may prevent it; no matter.
+	_ = s.use(func() error { return s.db.exec("PRAGMA busy_timeout = 100; PRAGMA wal_checkpoint(TRUNCATE)") })
+	return s.use(func() error { return s.db.exec("PRAGMA busy_timeout = " + busyTimeout) })
+}
+
+// Check returns what is wrong with the index itself. With repair it mends that:
+// by counting again or, if the file is unsound, by beginning a new one.
+func (s *Store) Check(repair bool) (faults []string, err error) {
+	if s.db == nil {
+		return nil, errors.New("the index is closed")
+	}
+	err = shielded(func() error {
+		var line string
+		err := s.db.each("PRAGMA integrity_check(10)", nil, args{&line}, func() error {
+			if line != "ok" {
+				faults = append(faults, line)
+			}
+			return nil
+		})
+		if err == nil && len(faults) > 0 {
+			err = errCorrupt
+		}
+		if err != nil {
+			return err
+		}
+		return s.db.transaction(func() error {
+			faults, err = s.recount(repair)
+			return err
+		})
+	})
+	if !isCorrupt(err) {
+		return faults, err
+	}
+	if len(faults) == 0 {
+		faults = []string{err.Error()}
+	}
+	if repair {
+		return faults, s.beginAgain(err)
+	}
+	return faults, nil
+}
+
+// recount compares the counts of references and the totals with the entries themselves.
+func (s *Store) recount(repair bool) (faults []string, err error) {
+	want, sound, err := s.references()
+	if err != nil {
+		return nil, err
+	}
+	var should totals
+	var strays int64
+	err = s.db.get("SELECT count(*),coalesce(sum(cost),0),(SELECT count(*) FROM records)+count(*)-2*count(r.id) FROM entries e LEFT JOIN records r ON r.id=e.id AND r.key=e.key",
+		nil, &should.entries, &should.rowBytes, &strays)
+	if err == nil && strays > 0 {
+		err = errCorrupt
+	}
+	if err != nil {
+		return nil, err
+	}
+	var b entry.Blob
+	var refs int64
+	wrong := len(want)
+	err = s.db.each("SELECT digest,size,refs FROM blobs WHERE refs>0", nil, args{into(&b.Digest), &b.Size, &refs}, func() error {
+		if want[b] == refs {
+			wrong--
+		} else if want[b] == 0 {
+			wrong++
+		}
+		return nil
+	})
+	t, err2 := s.totals()
+	if err = errors.Join(err, err2); err != nil {
+		return nil, err
+	}
+	for b := range want {
+		should.blobBytes += onDisk(b.Size)
+	}
+	if wrong == 0 && t.entries == should.entries && t.rowBytes == should.rowBytes && t.blobBytes == should.blobBytes && !t.recount {
+		return nil, nil
+	}
+	// A damaged entry accounts for its blobs' counts, and is reported on its own.
+	if sound && !t.recount {
+		faults = []string{fmt.Sprintf("the totals, or the counts of %d stored files, don't match the entries", wrong)}
+	}
+	if !repair {
+		return faults, nil
+	}
+	err = s.db.exec("UPDATE blobs SET refs=0")
+	for b, refs := range want {
+		if err == nil {
+			_, err = s.db.run("REPLACE INTO blobs VALUES(?,?,?)", b.Digest[:], b.Size, refs)
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+	return faults, s.db.exec("UPDATE totals SET entries=?,row_bytes=?,blob_bytes=?,recount=0", should.entries, should.rowBytes, should.blobBytes)
+}
+
+// references counts the entries that name each blob, and reports whether all could be read.
+func (s *Store) references() (refs map[entry.Blob]int64, sound bool, err error) {
+	var (
+		key         digest.Key
+		foreign     bool
+		sum, record []byte
+	)
+	refs, sound = map[entry.Blob]int64{}, true
+	err = s.db.each("SELECT key,outside,sum,record FROM records", nil, args{into(&key), &foreign, &sum, &record}, func() error {
+		e, err := decode(key, sum, record, foreign)
+		if errors.Is(err, ErrDamaged) {
+			sound = false
+			return nil
+		}
+		if err == nil {
+			for _, b := range e.Blobs() {
+				refs[b]++
+			}
+		}
+		return err
+	})
+	return refs, sound, err
+}
