@@ -116,9 +116,9 @@ func (r redisStore) list(ctx context.Context, dir string, yield func(string)) er
 	var mu sync.Mutex
 	scan := func(ctx context.Context, node redis.Cmdable) error {
 		names := node.Scan(ctx, 0, dir+"/*", 1000).Iterator()
-		for names.Next(ctx) {
+		for name := range names.Vals(ctx) {
 			mu.Lock()
-			yield(strings.TrimPrefix(names.Val(), dir+"/"))
+			yield(strings.TrimPrefix(name, dir+"/"))
 			mu.Unlock()
 		}
 		return names.Err()
