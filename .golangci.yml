@@ -62,7 +62,9 @@ linters:
             - github.com/cachier-cli/cachier/internal/clock
             - github.com/cachier-cli/cachier/internal/digest
             - github.com/cachier-cli/cachier/internal/entry
+            - github.com/cachier-cli/cachier/internal/filelock
             - github.com/cachier-cli/cachier/internal/fsys
+            - github.com/cachier-cli/cachier/internal/git
             - github.com/cachier-cli/cachier/internal/memo
             - github.com/cachier-cli/cachier/internal/parallel
             - github.com/cachier-cli/cachier/internal/pattern
@@ -72,7 +74,7 @@ linters:
             - pkg: github.com/cachier-cli/cachier
               desc: only the engine composes packages; these may import the leaves alone
         leaves-stay-leaves:
-          files: ["${base-path}/internal/{clock,digest,entry,fsys,memo,parallel,pattern,units,wire}/**"]
+          files: ["${base-path}/internal/{clock,digest,entry,filelock,fsys,git,memo,parallel,pattern,units,wire}/**"]
           list-mode: lax
           allow: *leaves
           deny:

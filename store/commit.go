@@ -14,6 +14,9 @@ import (
 // MaxVariants is how many traced entries one call keeps.
 const MaxVariants = 16
 
+// batchSize keeps each transaction of a long task brief, so that running calls never wait long to store.
+const batchSize = 1000
+
 // ErrVanished means that a blob was swept between being written and being
 // committed. Writing it again and committing again is safe.
 var ErrVanished = errors.New("a stored file was removed before its entry was written")
@@ -51,7 +54,7 @@ func (s *Store) commit(spare digest.Key, insert func() error) error {
 		if err := insert(); err != nil {
 			return err
 		}
-		_, err := s.evict(s.limits, spare)
+		_, err := s.evict(spare)
 		return err
 	})
 }
@@ -149,8 +152,7 @@ func (s *Store) Drop(keys []digest.Key, why Event) (removed int, err error) {
 
 // DropIf is Drop for those that are still to go when their turn comes: any may have been stored anew.
 func (s *Store) DropIf(keys []digest.Key, why Event, still func(*Summary) bool) (removed int, err error) {
-	// Each batch is brief, so that running calls never wait long to store.
-	for batch := range slices.Chunk(keys, 1000) {
+	for batch := range slices.Chunk(keys, batchSize) {
 		count := 0
 		err := s.change(func() error {
 			for _, key := range batch {

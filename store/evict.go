@@ -105,8 +105,8 @@ func (s *Store) size() (totals, int64, error) {
 }
 
 // evict removes entries other than spare until the limits hold.
-func (s *Store) evict(l Limits, spare digest.Key) (evicted []digest.Key, err error) {
-	for {
+func (s *Store) evict(spare digest.Key) (evicted []digest.Key, err error) {
+	for l := s.limits; ; {
 		t, size, err := s.size()
 		full := &FullError{Eviction: l.Eviction}
 		switch {

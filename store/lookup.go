@@ -64,11 +64,17 @@ func decode(key digest.Key, sum, record []byte, foreign bool) (*entry.Entry, err
 
 // Whole is Lookup with the entry's portable form, checked.
 func (s *Store) Whole(key digest.Key) (item Item, err error) {
-	var sum []byte
 	err = s.use(func() error {
-		return s.db.get("SELECT outside,sum,record,signature,parts FROM records WHERE key=?", args{key[:]},
-			&item.Foreign, &sum, &item.Sealed.Record, &item.Sealed.Signature, &item.Sealed.Parts)
+		item, err = s.whole(key)
+		return err
 	})
+	return item, err
+}
+
+func (s *Store) whole(key digest.Key) (item Item, err error) {
+	var sum []byte
+	err = s.db.get("SELECT outside,sum,record,signature,parts FROM records WHERE key=?", args{key[:]},
+		&item.Foreign, &sum, &item.Sealed.Record, &item.Sealed.Signature, &item.Sealed.Parts)
 	if err != nil {
 		return Item{}, err
 	}

@@ -33,15 +33,13 @@ func (s *Store) markCleanup(overdue bool) bool {
 
 var errDryRun = errors.New("dry run")
 
-// Trim evicts down to the limits, with maxSize for the store's own, and returns
-// what went and the size that is left. A dry run also supposes that gone have gone.
-func (s *Store) Trim(maxSize int64, dryRun bool, gone []digest.Key) (evicted []Summary, size int64, err error) {
+// Trim evicts down to the limits, and returns what went and the size that is
+// left. A dry run also supposes that gone have gone.
+func (s *Store) Trim(dryRun bool, gone []digest.Key) (evicted []Summary, size int64, err error) {
 	before, err := s.List()
 	if err != nil {
 		return nil, 0, err
 	}
-	limits := s.limits
-	limits.MaxSize = maxSize
 	went := map[digest.Key]bool{}
 	err = s.change(func() error {
 		for i := 0; dryRun && i < len(gone); i++ {
@@ -49,7 +47,7 @@ func (s *Store) Trim(maxSize int64, dryRun bool, gone []digest.Key) (evicted []S
 				return err
 			}
 		}
-		keys, err := s.evict(limits, digest.Key{})
+		keys, err := s.evict(digest.Key{})
 		if _, full := errors.AsType[*FullError](err); err != nil && !full {
 			return err
 		}

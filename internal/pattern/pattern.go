@@ -27,11 +27,8 @@ func (p Place) Parse(spelled string) (Pattern, error) {
 		return Pattern{}, errors.New("is empty")
 	}
 	name := p.NameOf(spelled)
-	pat := Pattern{Name: name, BaseName: name, outright: true}
-	if i := strings.IndexAny(name, meta); i >= 0 {
-		cut := strings.LastIndexByte(name[:i], '/') + 1
-		pat.BaseName, pat.rest = filepath.ToSlash(filepath.Clean(name[:cut])), name[cut:]
-	}
+	pat := Pattern{Name: name, outright: true}
+	pat.BaseName, pat.rest = Split(name)
 	if pat.Base = pat.BaseName; !filepath.IsAbs(pat.Base) {
 		pat.Base = filepath.ToSlash(filepath.Join(p.Dir, pat.Base))
 	}
@@ -47,6 +44,16 @@ func (p Place) Parse(spelled string) (Pattern, error) {
 		return pat, nil
 	}
 	return pat, err
+}
+
+// Split cuts a pattern's name into its fixed part and the rest.
+func Split(name string) (base, rest string) {
+	i := strings.IndexAny(name, meta)
+	if i < 0 {
+		return name, ""
+	}
+	cut := strings.LastIndexByte(name[:i], '/') + 1
+	return filepath.ToSlash(filepath.Clean(name[:cut])), name[cut:]
 }
 
 // Again returns the pattern as it reads now: a path that exists as spelled is not a glob.

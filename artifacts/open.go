@@ -1,0 +1,40 @@
+package artifacts
+
+import (
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/cachier-cli/cachier/internal/digest"
+	"github.com/cachier-cli/cachier/internal/entry"
+)
+
+// Open checks b, and returns its content to read in order. Should it change
+// after all, reading ends with an error in place of io.EOF.
+func (s *Store) Open(b entry.Blob) (io.ReadCloser, error) {
+	f, err := s.open(b)
+	if err != nil {
+		return nil, err
+	}
+	if err := s.check(f, b, nil); err != nil {
+		_ = f.Close()
+		return nil, err
+	}
+	return &blobReader{Closer: f, content: io.NewSectionReader(f, 0, b.Size), hasher: digest.NewHasher(), want: b.Digest}, nil
+}
+
+type blobReader struct {
+	io.Closer
+	content io.Reader
+	hasher  digest.Hasher
+	want    digest.Digest
+}
+
+func (r *blobReader) Read(p []byte) (int, error) {
+	n, err := r.content.Read(p)
+	_, _ = r.hasher.Write(p[:n])
+	if errors.Is(err, io.EOF) && r.hasher.Sum() != r.want {
+		return n, fmt.Errorf("stored file %s changed while it was being read", r.want)
+	}
+	return n, err
+}

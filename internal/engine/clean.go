@@ -1,0 +1,75 @@
+package engine
+
+import (
+	"fmt"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/git"
+	"github.com/cachier-cli/cachier/internal/pattern"
+)
+
+// checkClean refuses outputs that can't be disposable, before anything is removed.
+func (c *call) checkClean() error {
+	if !c.settings.Clean {
+		return nil
+	}
+	for _, output := range c.outputs {
+		if why := c.notDisposable(output); why != "" {
+			return usage("", "--clean refuses output %q: %s", output.Name, why)
+		}
+	}
+	return nil
+}
+
+func (c *call) notDisposable(output pattern.Pattern) string {
+	path := fsys.Real(output.Path())
+	rel, below := fsys.Within(path, c.place.Dir)
+	holds := func(inner string) bool {
+		_, ok := fsys.Within(inner, path)
+		return ok
+	}
+	info, err := fsys.Lstat(output.Path())
+	switch _, inCache := fsys.Within(path, c.cacheDir()); {
+	case !output.Outright():
+		return "it is a glob, not a path named outright"
+	case err == nil && info.IsLink():
+		return "it is a link"
+	case !below || rel == "":
+		return "it is not strictly below the working directory"
+	case slices.Contains(strings.Split(rel, "/"), ".git"):
+		return "it is git's own"
+	case c.cacheDir() != "" && (inCache || holds(c.cacheDir())):
+		return "it holds the cache, or is in it"
+	}
+	for _, text := range slices.Concat(c.settings.Inputs, c.settings.OptionalInputs) {
+		if input, err := c.place.Parse(text); err == nil && (holds(fsys.Real(input.Base)) || holds(input.Resolved().Base)) {
+			return fmt.Sprintf("it holds input %q", text)
+		}
+	}
+	dir := fsys.Parent(path)
+	if _, err := fsys.Stat(dir); err != nil {
+		return ""
+	}
+	switch tracked, err := git.Tracked(dir, filepath.Base(path)); {
+	case err != nil:
+		return fmt.Sprintf("it may hold files that git tracks (%v)", err)
+	case tracked != "":
+		return fmt.Sprintf("git tracks %q", c.place.Name(fsys.Join(dir, tracked)))
+	}
+	return ""
+}
+
+func (c *call) removeOutputs() error {
+	if !c.settings.Clean {
+		return nil
+	}
+	for _, output := range c.outputs {
+		if err := fsys.RemoveAll(output.Path()); err != nil {
+			return fmt.Errorf("--clean: %w", err)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,107 @@
+package engine
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"os/exec"
+	"strings"
+	"time"
+
+	"github.com/cachier-cli/cachier/internal/digest"
+	"github.com/cachier-cli/cachier/internal/proc"
+	"github.com/cachier-cli/cachier/keying"
+)
+
+// executables returns the programs that go into the key.
+func (c *call) executables() ([]string, error) {
+	s := c.settings
+	if s.Key != "" || s.IgnoreExe {
+		return nil, nil
+	}
+	path, err := proc.LookPath(c.args[0])
+	if err != nil {
+		return nil, err
+	}
+	paths := []string{path}
+	if word := firstWord(s.Shell); word != "" {
+		if path, err := proc.LookPath(word); err == nil && !c.outputs.Covers(c.place.Abs(path)) {
+			paths = append(paths, path)
+		}
+	}
+	return paths, nil
+}
+
+// firstWord returns the word that names shell text's first program, past any assignments.
+func firstWord(text string) string {
+	for {
+		text = strings.TrimLeft(text, " \t\n(")
+		var word strings.Builder
+		var quote byte
+		i := 0
+		for ; i < len(text) && (quote != 0 || !strings.ContainsRune(" \t\n;&|<>()", rune(text[i]))); i++ {
+			switch b := text[i]; {
+			case b == quote:
+				quote = 0
+			case quote == 0 && (b == '\'' || b == '"'):
+				quote = b
+			case quote == 0 && b == '\\' && i+1 < len(text):
+				i++
+				word.WriteByte(text[i])
+			default:
+				word.WriteByte(b)
+			}
+		}
+		if name, _, assigns := strings.Cut(text[:i], "="); !assigns || strings.ContainsAny(name, `/'"`) {
+			return word.String()
+		}
+		text = text[i:]
+	}
+}
+
+// askKeyCmds runs each --key-cmd, with no stdin: that belongs to the command.
+func (c *call) askKeyCmds() ([]keying.Part, error) {
+	var parts []keying.Part
+	for _, text := range c.settings.KeyCmds {
+		args, stdout, stderr := proc.Shell(text), digest.NewHasher(), new(lastBytes)
+		cmd := exec.Command(args[0], args[1:]...)
+		cmd.Stdout, cmd.Stderr, cmd.WaitDelay = stdout, stderr, time.Second
+		if err := cmd.Run(); err != nil && !errors.Is(err, exec.ErrWaitDelay) {
+			return nil, usage("", "--key-cmd %q failed: %v%s", text, err, stderr.lastLine())
+		}
+		parts = append(parts, keying.Part{Kind: keying.KeyCmd, Name: text, Digest: stdout.Sum()})
+	}
+	return parts, nil
+}
+
+// recheckKeyCmds makes sure that what they tell of didn't change during the run.
+func (c *call) recheckKeyCmds() error {
+	now, err := c.askKeyCmds()
+	if err != nil {
+		return errors.New("a --key-cmd failed after the run")
+	}
+	for i, was := range c.answers {
+		if now[i] != was {
+			return fmt.Errorf("the output of --key-cmd %q changed during the run", was.Name)
+		}
+	}
+	return nil
+}
+
+// lastBytes keeps the end of what is written to it.
+type lastBytes []byte
+
+func (b *lastBytes) Write(p []byte) (int, error) {
+	const keep = 512
+	all := append([]byte(*b), p...)
+	*b = bytes.Clone(all[max(0, len(all)-keep):])
+	return len(p), nil
+}
+
+func (b *lastBytes) lastLine() string {
+	text := strings.TrimSpace(string(*b))
+	if text == "" {
+		return ""
+	}
+	return ": " + text[strings.LastIndexByte(text, '\n')+1:]
+}
