@@ -1,11 +1,15 @@
 package config
 
 import (
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
 	"strings"
 )
+
+// ErrNoProfile says that no file holds a profile of the given name.
+var ErrNoProfile = errors.New("no profile")
 
 // Profile is a [profile.NAME] table.
 type Profile struct {
@@ -87,7 +91,7 @@ func noProfile(name string, searched ...*file) error {
 		hint = fmt.Sprintf("did you mean %q?", near)
 	}
 	if len(paths) == 0 {
-		return fmt.Errorf("no profile %q: there is no settings file", name)
+		return fmt.Errorf("%w %q: there is no settings file", ErrNoProfile, name)
 	}
-	return hinted(hint, "no profile %q in %s", name, strings.Join(paths, " or "))
+	return hinted(hint, "%w %q in %s", ErrNoProfile, name, strings.Join(paths, " or "))
 }

@@ -1,0 +1,87 @@
+package cmd
+
+import (
+	"errors"
+	"runtime"
+	"runtime/debug"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cachier-cli/cachier/internal/config"
+)
+
+// version is set for a release with
+// -ldflags '-X github.com/cachier-cli/cachier/cmd.version=1.2.3'.
+var version string
+
+func currentVersion() string {
+	if version != "" {
+		return version
+	}
+	if info, ok := debug.ReadBuildInfo(); ok && strings.HasPrefix(info.Main.Version, "v") {
+		return info.Main.Version[1:]
+	}
+	return "devel"
+}
+
+type versionReport struct {
+	Version string `json:"version"`
+	Go      string `json:"go"`
+	OS      string `json:"os"`
+	Arch    string `json:"arch"`
+}
+
+func (p *program) versionCommand() *cobra.Command {
+	c := &cobra.Command{
+		Use:     "version",
+		Short:   "Print the version",
+		Example: "  cachier version",
+		Args:    arguments(0, 0),
+		RunE: func(*cobra.Command, []string) error {
+			r := versionReport{currentVersion(), runtime.Version(), runtime.GOOS, runtime.GOARCH}
+			if p.json {
+				return p.out.json(r)
+			}
+			p.out.line("cachier %s (%s, %s/%s)", r.Version, r.Go, r.OS, r.Arch)
+			return nil
+		},
+	}
+	p.addJSON(c)
+	return c
+}
+
+type dirReport struct {
+	Dir string `json:"dir"`
+}
+
+func (p *program) dirCommand() *cobra.Command {
+	c := &cobra.Command{
+		Use:     "dir",
+		Short:   "Print where the cache is",
+		Example: `  du -sh "$(cachier dir)"`,
+		Args:    arguments(0, 0),
+		RunE: func(*cobra.Command, []string) error {
+			s, err := p.settings()
+			switch {
+			case err != nil:
+				return err
+			case s.Dir == "":
+				return noPlace(&s)
+			case p.json:
+				return p.out.json(dirReport{jsonText(s.Dir)})
+			}
+			p.out.path(s.Dir)
+			return nil
+		},
+	}
+	p.addJSON(c)
+	return c
+}
+
+func noPlace(s *config.Settings) error {
+	if s.Memory {
+		return errors.New("there is no RAM filesystem for --memory")
+	}
+	return hinted("set HOME or CACHIER_DIR", "there is no place for a cache")
+}

@@ -1,0 +1,106 @@
+package cmd
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cachier-cli/cachier/internal/config"
+	"github.com/cachier-cli/cachier/internal/proc"
+)
+
+const shellFlagName = "shell"
+
+const aboutCall = "CALL is what would follow `cachier run`: its flags, then -- and the command, or -c, or --key."
+
+// shellFlag is -c.
+type shellFlag struct{ line *config.CommandLine }
+
+func (f shellFlag) Set(text string) error {
+	switch {
+	case text == "":
+		return errors.New("the text is empty")
+	case f.line.Shell != "":
+		return errors.New("a call has only one command")
+	}
+	f.line.Shell = text
+	return nil
+}
+func (shellFlag) String() string { return "" }
+func (shellFlag) Type() string   { return "string" }
+
+// takeCall gives c the flags of run that it doesn't have yet. Its help leaves
+// them to run's, unless it is run.
+func (p *program) takeCall(c *cobra.Command) {
+	c.Flags().VarP(shellFlag{&p.line}, shellFlagName, "c", "the command, as `TEXT` for /bin/sh")
+	p.addSettingsAs(c.Flags(), func(s *config.Setting) bool { return !isGeneral(s) }, c.Name() != "run")
+}
+
+// call returns the settings of a call whose command, if any, is args.
+func (p *program) call(c *cobra.Command, args []string) (config.Settings, error) {
+	if len(args) > 0 && c.ArgsLenAtDash() != 0 {
+		if err := p.checkBareWord(args[0]); err != nil {
+			return config.Settings{}, err
+		}
+	}
+	p.line.Command = args
+	s, err := p.settings()
+	if err != nil {
+		return s, err
+	}
+	return s, p.checkCall(c, &s)
+}
+
+func (p *program) checkCall(c *cobra.Command, s *config.Settings) error {
+	switch {
+	case len(p.line.Command) > 0 && p.line.Shell != "":
+		return hinted("put the whole command in one quoted word after -c", "unexpected argument %q after -c", p.line.Command[0])
+	case !namesCall(s):
+		return hinted(helpHint(c), "no command given")
+	}
+	return s.CheckCall()
+}
+
+func namesCall(s *config.Settings) bool { return len(s.Command) > 0 || s.Shell != "" || s.Key != "" }
+
+// checkBareWord refuses a word that no -- precedes, after a flag that takes a
+// glob: the shell turns `-i *.sh lint` into `-i a.sh b.sh lint`.
+func (p *program) checkBareWord(word string) error {
+	for _, f := range p.line.Flags {
+		switch f.Setting.Name {
+		case "input", "optional-input", "output", "exclude", "env":
+			flag := "--" + f.Setting.Name
+			if f.Setting.Short != "" {
+				flag = "-" + f.Setting.Short
+			}
+			return hinted("quote a glob, or the shell expands it: "+flag+" '*.sh' -- COMMAND",
+				"unexpected %q: after %s, the command must follow -- or -c", word, flag)
+		}
+	}
+	return nil
+}
+
+// onlyCall makes c a subcommand that takes a call just as run does, and whose
+// body is do.
+func (p *program) onlyCall(c *cobra.Command, do func(*config.Settings) error) *cobra.Command {
+	p.takeCall(c)
+	c.Flags().SetInterspersed(false)
+	c.ValidArgsFunction = completeFiles
+	c.RunE = func(c *cobra.Command, args []string) error {
+		s, err := p.call(c, args)
+		if err != nil {
+			return err
+		}
+		return do(&s)
+	}
+	return c
+}
+
+// commandText writes a stored command as it was typed.
+func commandText(args []string) string {
+	if n := len(args); n > 0 && slices.Equal(args, proc.Shell(args[n-1])) {
+		return args[n-1]
+	}
+	return shellWords(args)
+}

@@ -1,0 +1,127 @@
+// Package cmd is cachier's command line: it finds out what the user asked, and
+// is the only package that says anything back.
+package cmd
+
+import (
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cachier-cli/cachier/internal/config"
+	"github.com/cachier-cli/cachier/internal/engine"
+	"github.com/cachier-cli/cachier/internal/proc"
+)
+
+// The exit codes that are cachier's own.
+const (
+	exitNo    = 1
+	exitError = 125
+)
+
+// errNo is the answer "no", when what was printed has already said so.
+var errNo = errors.New("no")
+
+// noError is the answer "no", with a reason to print.
+type noError struct{ error }
+
+func (e noError) Unwrap() error { return e.error }
+
+// program is the state of one use of cachier.
+type program struct {
+	voice
+	out output
+
+	line    config.CommandLine
+	filters engine.Selection
+	json    bool
+
+	engine *engine.Engine
+	// exit is how the command that was run or replayed ended.
+	exit proc.Exit
+}
+
+// Main does what args ask, not counting the program's name, and returns how
+// the process should end.
+func Main(args []string) proc.Exit {
+	p := new(program)
+	err := p.execute(args)
+	if p.engine != nil {
+		p.engine.Close()
+	}
+	p.endProgress()
+	if flushErr := p.out.flush(); flushErr != nil {
+		err = fmt.Errorf("write output: %w", flushErr)
+	}
+	if err == nil {
+		return p.exit
+	}
+	if errors.Is(err, errNo) {
+		return proc.Exit{Code: exitNo}
+	}
+	if _, no := errors.AsType[noError](err); no || errors.Is(err, engine.ErrNoEntry) {
+		p.Warn(err)
+		return proc.Exit{Code: exitNo}
+	}
+	p.fail(err)
+	if start, ok := errors.AsType[*proc.StartError](err); ok {
+		return proc.Exit{Code: start.Code}
+	}
+	if p.exit != (proc.Exit{}) {
+		return p.exit
+	}
+	return proc.Exit{Code: exitError}
+}
+
+func (p *program) execute(args []string) error {
+	// A hit is over in milliseconds, so a well-formed `run` goes round the
+	// tree of subcommands. Help and bad flags take the long way.
+	if len(args) > 0 && args[0] == "run" {
+		c := p.runCommand()
+		flags := c.Flags()
+		p.addSettings(flags, isGeneral)
+		flags.SetOutput(io.Discard)
+		flags.Usage = func() {}
+		if flags.Parse(args[1:]) == nil {
+			return c.RunE(c, flags.Args())
+		}
+		*p = program{}
+	}
+	root := p.tree()
+	root.SetArgs(args)
+	return root.Execute()
+}
+
+// settings weighs the flags against the other sources, and sets the voice by
+// the result.
+func (p *program) settings() (config.Settings, error) {
+	s, err := config.Load(p.line)
+	if err != nil {
+		return s, err
+	}
+	p.verbose, p.quiet = s.Verbose, s.Quiet
+	if s.Verbose {
+		for _, name := range config.IgnoredVariables() {
+			p.Note(name + " is ignored: that setting comes only from a flag or -p")
+		}
+	}
+	return s, nil
+}
+
+// start returns the engine for s. Main closes it.
+func (p *program) start(s *config.Settings) *engine.Engine {
+	p.engine = engine.New(s, &p.voice)
+	return p.engine
+}
+
+// withEngine makes the body of a subcommand that takes no call or selection.
+func (p *program) withEngine(do func(e *engine.Engine, args []string) error) func(*cobra.Command, []string) error {
+	return func(_ *cobra.Command, args []string) error {
+		s, err := p.settings()
+		if err != nil {
+			return err
+		}
+		return do(p.start(&s), args)
+	}
+}

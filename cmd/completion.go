@@ -1,0 +1,173 @@
+package cmd
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/cachier-cli/cachier/internal/config"
+	"github.com/cachier-cli/cachier/internal/engine"
+)
+
+func (p *program) completionCommand() *cobra.Command {
+	shells := []string{"bash", "zsh", "fish", "powershell"}
+	return &cobra.Command{
+		Use:   "completion bash|zsh|fish|powershell",
+		Short: "Print a shell's completion script",
+		Long:  "It completes subcommands, flags, settings, keys, names, tags and profiles.",
+		Example: `  source <(cachier completion bash)
+  cachier completion zsh > "${fpath[1]}/_cachier"
+  cachier completion fish > ~/.config/fish/completions/cachier.fish`,
+		Args:      arguments(1, 1),
+		ValidArgs: shells,
+		RunE: func(c *cobra.Command, args []string) error {
+			switch w := p.out.writer(); args[0] {
+			case "bash":
+				return c.Root().GenBashCompletionV2(w, true)
+			case "zsh":
+				return c.Root().GenZshCompletion(w)
+			case "fish":
+				return c.Root().GenFishCompletion(w, true)
+			case "powershell":
+				return c.Root().GenPowerShellCompletionWithDesc(w)
+			}
+			return fmt.Errorf("%q is not one of %s", args[0], strings.Join(shells, ", "))
+		},
+	}
+}
+
+// addCompletions says how to complete the values of c's flags.
+func (p *program) addCompletions(c *cobra.Command) {
+	if c.ValidArgsFunction == nil && c.ValidArgs == nil {
+		c.ValidArgsFunction = cobra.NoFileCompletions
+	}
+	register := func(f *pflag.Flag) {
+		if complete := p.flagCompletion(f); complete != nil {
+			_ = c.RegisterFlagCompletionFunc(f.Name, complete) // fails only if it has one already
+		}
+	}
+	c.Flags().VisitAll(register)
+	c.PersistentFlags().VisitAll(register)
+}
+
+// flagCompletion returns nil for a flag whose value is a file.
+func (p *program) flagCompletion(f *pflag.Flag) cobra.CompletionFunc {
+	switch f.Name {
+	case "profile", "from-profile":
+		return completeProfiles
+	case "name":
+		return p.completeNames
+	case "tag":
+		return p.completeTags
+	case "sort":
+		return cobra.FixedCompletions(sortOrders(), cobra.ShellCompDirectiveNoFileComp)
+	case "path", shellFlagName:
+		return nil
+	}
+	v, ok := f.Value.(*settingFlag)
+	switch {
+	case !ok:
+		return cobra.NoFileCompletions
+	case v.setting.IsPath():
+		return nil
+	}
+	return func(_ *cobra.Command, _ []string, typed string) ([]string, cobra.ShellCompDirective) {
+		return offer(v.setting.Choices, typed)
+	}
+}
+
+// offer returns the words that start as typed, less any that a shell's
+// completion script could misread or expand.
+func offer(words []string, typed string) ([]string, cobra.ShellCompDirective) {
+	var matches []string
+	for _, word := range words {
+		if strings.HasPrefix(word, typed) && escape(word) == word && !strings.ContainsAny(word, "$`") {
+			matches = append(matches, word)
+		}
+	}
+	slices.Sort(matches)
+	return slices.Compact(matches), cobra.ShellCompDirectiveNoFileComp
+}
+
+func completeFiles(*cobra.Command, []string, string) ([]string, cobra.ShellCompDirective) {
+	return nil, cobra.ShellCompDirectiveDefault
+}
+
+func completeProfiles(_ *cobra.Command, _ []string, typed string) ([]string, cobra.ShellCompDirective) {
+	profiles, _ := config.Profiles()
+	var names []string
+	for _, profile := range profiles {
+		names = append(names, profile.Name)
+	}
+	return offer(names, typed)
+}
+
+// completeSetting completes a setting's name, and then its value.
+func (p *program) completeSetting(c *cobra.Command, args []string, typed string) ([]string, cobra.ShellCompDirective) {
+	if len(args) == 0 {
+		var names []string
+		for _, s := range config.Table() {
+			if s.Reach != config.PerCall || p.lastGiven("profile") != "" {
+				names = append(names, s.Name)
+			}
+		}
+		return offer(names, typed)
+	}
+	s, err := config.Lookup(args[0])
+	switch {
+	case err != nil || c.Name() != "set":
+		return offer(nil, typed)
+	case s.IsPath():
+		return completeFiles(c, args, typed)
+	case s.IsSwitch():
+		return offer([]string{"true", "false"}, typed)
+	}
+	return offer(s.Choices, typed)
+}
+
+// entriesToComplete returns the entries, last used first. Completion has
+// nowhere to show a fault, so it offers nothing instead.
+func (p *program) entriesToComplete() []engine.Summary {
+	s, err := config.Load(p.line)
+	if err != nil {
+		return nil
+	}
+	p.quiet = true
+	list, _ := p.start(&s).List(engine.Selection{})
+	sortEntries(list, "used")
+	return list
+}
+
+func (p *program) completeNames(_ *cobra.Command, _ []string, typed string) ([]string, cobra.ShellCompDirective) {
+	var names []string
+	for _, e := range p.entriesToComplete() {
+		names = append(names, e.Name)
+	}
+	return offer(names, typed)
+}
+
+func (p *program) completeTags(_ *cobra.Command, _ []string, typed string) ([]string, cobra.ShellCompDirective) {
+	var tags []string
+	for _, e := range p.entriesToComplete() {
+		tags = append(tags, e.Tags...)
+	}
+	return offer(tags, typed)
+}
+
+func (p *program) completeKeys(_ *cobra.Command, _ []string, typed string) ([]string, cobra.ShellCompDirective) {
+	const most, described = 200, 60
+	var keys []string
+	for _, e := range p.entriesToComplete() {
+		key := e.Key.Short()
+		if len(typed) > len(key) {
+			key = e.Key.String()
+		}
+		if strings.HasPrefix(key, typed) && len(keys) < most {
+			keys = append(keys, key+"\t"+clip(escape(commandText(e.Command)), described))
+		}
+	}
+	return keys, cobra.ShellCompDirectiveNoFileComp | cobra.ShellCompDirectiveKeepOrder
+}

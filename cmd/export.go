@@ -1,0 +1,170 @@
+package cmd
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cachier-cli/cachier/internal/engine"
+	"github.com/cachier-cli/cachier/internal/proc"
+)
+
+// pipeName stands for stdin or stdout.
+const pipeName = "-"
+
+type movedReport struct {
+	Entries int   `json:"entries"`
+	Skipped int   `json:"skipped"`
+	Bytes   int64 `json:"bytes"`
+}
+
+func movedText(verb string, m engine.Moved) string {
+	text := fmt.Sprintf("%s %s (%s)", verb, entryCount(m.Entries), size(m.Bytes))
+	if m.Skipped > 0 {
+		text += ", skipped " + count(m.Skipped)
+	}
+	return text
+}
+
+func (p *program) printMoved(verb string, m engine.Moved) error {
+	return p.report(movedReport{m.Entries, m.Skipped, m.Bytes}, movedText(verb, m))
+}
+
+func (p *program) exportCommand() *cobra.Command {
+	c := &cobra.Command{
+		Use:     "export FILE [SELECTION]",
+		Short:   "Write entries to one tar.zst file",
+		Long:    "FILE is replaced only once it is complete, and - is stdout.",
+		Example: "  cachier export ci-cache.tar.zst\n  cachier export - --tag build | ssh builder cachier import -",
+		Args:    arguments(1, anyNumber),
+		RunE: func(c *cobra.Command, args []string) error {
+			if c.ArgsLenAtDash() == 0 || args[0] == "" {
+				return hinted("usage: "+c.UseLine(), "export needs a file to write")
+			}
+			return p.withSelection(func(e *engine.Engine, sel engine.Selection) error { return p.export(e, sel, args[0]) })(c, args[1:])
+		},
+	}
+	p.addSettings(c.Flags(), named("sign-key"))
+	p.addJSON(c)
+	p.takeSelection(c)
+	c.ValidArgsFunction = func(c *cobra.Command, args []string, typed string) ([]string, cobra.ShellCompDirective) {
+		if len(args) == 0 {
+			return completeFiles(c, args, typed)
+		}
+		return p.completeKeys(c, args, typed)
+	}
+	return c
+}
+
+func (p *program) export(e *engine.Engine, sel engine.Selection, path string) error {
+	var moved engine.Moved
+	write := func(f *os.File) (err error) {
+		moved, err = e.Export(f, sel)
+		return err
+	}
+	if path != pipeName && !isStdout(path) {
+		if err := writeWhole(path, write); err != nil {
+			return fmt.Errorf("export to %s: %w", path, err)
+		}
+		return p.printMoved("exported", moved)
+	}
+	switch {
+	case p.json:
+		return errors.New("--json can't share stdout with the export")
+	case proc.IsTerminal(os.Stdout):
+		return hinted("name a file, or pipe it", "an export is not for a terminal")
+	}
+	if err := write(os.Stdout); err != nil {
+		return fmt.Errorf("export: %w", err)
+	}
+	p.Note(movedText("exported", moved))
+	return nil
+}
+
+func isStdout(path string) bool { return path == "/dev/stdout" || path == "/dev/fd/1" }
+
+// writeWhole lets write fill a new file, which takes the place of the one at
+// path only if all goes well. A device or a FIFO is written in place.
+func writeWhole(path string, write func(*os.File) error) error {
+	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
+		f, err := os.OpenFile(path, os.O_WRONLY, 0)
+		if err != nil {
+			return cause(err)
+		}
+		return errors.Join(write(f), f.Close())
+	}
+	if target, err := filepath.EvalSymlinks(path); err == nil {
+		path = target
+	}
+	path, err := filepath.Abs(path) // a project's profile changes the directory
+	if err != nil {
+		return err
+	}
+	temp, err := os.CreateTemp(filepath.Dir(path), ".cachier-export-*")
+	if err != nil {
+		return cause(err)
+	}
+	if err = errors.Join(write(temp), temp.Close()); err == nil {
+		err = os.Rename(temp.Name(), path)
+	}
+	if err != nil {
+		_ = os.Remove(temp.Name())
+	}
+	return err
+}
+
+// cause drops the path from an error whose message will name it anyway.
+func cause(err error) error {
+	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
+		return pathErr.Err
+	}
+	return err
+}
+
+func (p *program) importCommand() *cobra.Command {
+	c := &cobra.Command{
+		Use:   "import FILE",
+		Short: "Add the entries of a file that export wrote",
+		Long: "FILE may be - for stdin. All of it is checked first: one that is cut short or altered leaves the cache as it was. " +
+			"An entry is skipped if the cache has one as new.",
+		Example:           "  cachier import ci-cache.tar.zst",
+		Args:              arguments(1, 1),
+		ValidArgsFunction: completeFiles,
+		RunE: p.withEngine(func(e *engine.Engine, args []string) error {
+			moved, err := importFile(e, args[0])
+			if err != nil {
+				return fmt.Errorf("import %s: %w", args[0], err)
+			}
+			return p.printMoved("imported", moved)
+		}),
+	}
+	p.addSettings(c.Flags(), named("trust-key", "max-size", "min-free", "entry-size-limit"))
+	p.addJSON(c)
+	return c
+}
+
+func importFile(e *engine.Engine, path string) (moved engine.Moved, err error) {
+	f := os.Stdin
+	if path != pipeName {
+		if f, err = os.Open(path); err != nil {
+			return moved, cause(err)
+		}
+		defer f.Close()
+	}
+	info, err := f.Stat()
+	switch {
+	case err != nil:
+		return moved, cause(err)
+	case info.IsDir():
+		return moved, errors.New("it is a directory")
+	case proc.IsTerminal(f):
+		return moved, errors.New("it is a terminal")
+	case info.Mode().IsRegular():
+		return e.Import(f, info.Size())
+	}
+	return e.Import(f, 0)
+}

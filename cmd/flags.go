@@ -1,0 +1,131 @@
+package cmd
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/cachier-cli/cachier/internal/config"
+)
+
+// settingFlag notes each use of a setting's flag, for config to weigh and check.
+type settingFlag struct {
+	line    *config.CommandLine
+	setting *config.Setting
+	// callOnly marks a flag that the subcommand takes only as part of a call.
+	callOnly bool
+}
+
+func (f *settingFlag) Set(text string) error {
+	f.line.Flags = append(f.line.Flags, config.Flag{Setting: f.setting, Text: text})
+	return nil
+}
+
+func (f *settingFlag) String() string { return "" }
+
+func (f *settingFlag) Type() string {
+	switch {
+	case f.setting.IsSwitch():
+		return "bool"
+	case f.setting.IsList():
+		return "stringArray" // completion offers such a flag again
+	}
+	return "string"
+}
+
+func isGeneral(s *config.Setting) bool { return s.Group == config.GroupGeneral }
+
+func isRemote(s *config.Setting) bool { return s.Group == config.GroupRemote }
+
+func named(names ...string) func(*config.Setting) bool {
+	return func(s *config.Setting) bool { return slices.Contains(names, s.Name) }
+}
+
+// addSettings gives flags to the settings that pass the filter.
+func (p *program) addSettings(flags *pflag.FlagSet, filter func(*config.Setting) bool) {
+	p.addSettingsAs(flags, filter, false)
+}
+
+func (p *program) addSettingsAs(flags *pflag.FlagSet, filter func(*config.Setting) bool, callOnly bool) {
+	flags.SortFlags = false
+	table := config.Table()
+	for i := range table {
+		s := &table[i]
+		if !filter(s) || flags.Lookup(s.Name) != nil {
+			continue
+		}
+		flag := pflag.Flag{Name: s.Name, Shorthand: s.Short, Usage: s.Help, Value: &settingFlag{&p.line, s, callOnly}}
+		if s.IsSwitch() {
+			flag.NoOptDefVal = "true"
+		}
+		flags.AddFlag(&flag)
+		if s.Alias != "" {
+			flags.AddFlag(&pflag.Flag{Name: s.Alias, Value: flag.Value, NoOptDefVal: flag.NoOptDefVal, Hidden: true})
+		}
+	}
+}
+
+// given returns the values that the command line gave a setting.
+func (p *program) given(name string) []string {
+	var texts []string
+	for _, f := range p.line.Flags {
+		if f.Setting.Name == name {
+			texts = append(texts, f.Text)
+		}
+	}
+	return texts
+}
+
+// lastGiven returns the value of a setting's flag, or "".
+func (p *program) lastGiven(name string) string {
+	if texts := p.given(name); len(texts) > 0 {
+		return texts[len(texts)-1]
+	}
+	return ""
+}
+
+// addJSON gives --json to a subcommand that reports.
+func (p *program) addJSON(c *cobra.Command) {
+	c.Flags().BoolVar(&p.json, "json", false, "print JSON")
+}
+
+// flagError adds a hint to what the flag parser says.
+func flagError(c *cobra.Command, err error) error {
+	hint := helpHint(c)
+	if unknown, ok := errors.AsType[*pflag.NotExistError](err); ok {
+		var names []string
+		c.Flags().VisitAll(func(f *pflag.Flag) { names = append(names, f.Name) })
+		if near := config.Nearest(unknown.GetSpecifiedName(), names); near != "" {
+			hint = "did you mean --" + near + "?"
+		}
+	}
+	return hintedError{err, hint}
+}
+
+// helpHint works for a run that was built without its parent, too.
+func helpHint(c *cobra.Command) string {
+	path := c.CommandPath()
+	if path == "run" {
+		path = "cachier run"
+	}
+	return fmt.Sprintf("see `%s --help`", path)
+}
+
+const anyNumber = -1
+
+// arguments requires from least to most arguments.
+func arguments(least, most int) cobra.PositionalArgs {
+	return func(c *cobra.Command, args []string) error {
+		usage := "usage: " + c.UseLine()
+		switch {
+		case len(args) < least:
+			return hinted(usage, "%s needs %s", c.Name(), counted(least, "argument", "arguments"))
+		case most != anyNumber && len(args) > most:
+			return hinted(usage, "unexpected argument %q", args[most])
+		}
+		return nil
+	}
+}

@@ -1,0 +1,166 @@
+package cmd
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/cachier-cli/cachier/internal/config"
+)
+
+// helpColumn is where the text beside a flag or a subcommand starts.
+const helpColumn = 30
+
+// section is a titled list of flags or subcommands.
+type section struct {
+	title string
+	items []item
+}
+
+type item struct{ term, meaning string }
+
+func (p *program) helpCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:     "help [SUBCOMMAND]",
+		Short:   "Explain a subcommand",
+		Example: "  cachier help run",
+		RunE: func(c *cobra.Command, args []string) error {
+			topic, rest, _ := c.Root().Find(args)
+			if len(rest) > 0 {
+				return unknownSubcommand(topic, rest[0])
+			}
+			return topic.Help()
+		},
+		ValidArgsFunction: func(c *cobra.Command, args []string, _ string) ([]string, cobra.ShellCompDirective) {
+			topic, _, _ := c.Root().Find(args)
+			return subcommandNames(topic), cobra.ShellCompDirectiveNoFileComp
+		},
+	}
+}
+
+// printHelp stands in for cobra's, to group the flags and wrap at 80 columns.
+func (p *program) printHelp(c *cobra.Command, _ []string) {
+	for _, paragraph := range description(c) {
+		p.out.line("%s\n", strings.Join(wrap(paragraph, defaultColumns-1), "\n"))
+	}
+	p.out.line("%s\n  %s", p.out.paint(bold, "Usage:"), c.UseLine())
+	if len(c.Aliases) > 0 {
+		p.out.line("  (also called %s)", strings.Join(c.Aliases, ", "))
+	}
+	p.out.line("\n%s\n%s", p.out.paint(bold, "Examples:"), c.Example)
+	for _, s := range slices.Concat(subcommandSections(c), flagSections(c)) {
+		p.out.line("\n%s", p.out.paint(bold, s.title+":"))
+		for _, it := range s.items {
+			column := helpColumn
+			if !strings.Contains(it.term, "--") {
+				column = len("  set-max-workers  ")
+			}
+			lines, indent := wrap(it.meaning, defaultColumns-1-column), "\n"+pad("", column)
+			lead := "  " + it.term + pad(it.term, column-2)
+			if len(it.term) > column-4 {
+				lead = "  " + it.term + indent
+			}
+			p.out.line("%s%s", lead, strings.Join(lines, indent))
+		}
+	}
+}
+
+func description(c *cobra.Command) []string {
+	if c.Long == "" {
+		return []string{c.Short + "."}
+	}
+	return append([]string{c.Short + "."}, strings.Split(c.Long, "\n\n")...)
+}
+
+func subcommandSections(c *cobra.Command) []section {
+	var sections []section
+	for _, group := range slices.Concat(c.Groups(), []*cobra.Group{{Title: "Subcommands"}}) {
+		s := section{title: group.Title}
+		for _, sub := range c.Commands() {
+			if sub.GroupID == group.ID && !sub.Hidden {
+				s.items = append(s.items, item{sub.Name(), sub.Short})
+			}
+		}
+		if len(s.items) > 0 {
+			sections = append(sections, s)
+		}
+	}
+	return sections
+}
+
+// flagSections lists run's flags by group, and for any other subcommand its own
+// and the general ones.
+func flagSections(c *cobra.Command) []section {
+	var sections []section
+	add := func(title string, it item) {
+		i := slices.IndexFunc(sections, func(s section) bool { return s.title == title })
+		if i < 0 {
+			i, sections = len(sections), append(sections, section{title: title})
+		}
+		sections[i].items = append(sections[i].items, it)
+	}
+	isRun := c.Name() == "run"
+	visit := func(f *pflag.Flag) {
+		v, isSetting := f.Value.(*settingFlag)
+		switch {
+		case f.Hidden, f.Name == "help", isSetting && v.callOnly, f.Name == shellFlagName && !isRun:
+		case isSetting && (isRun || isGeneral(v.setting)):
+			add(string(v.setting.Group), flagItem(f))
+		default:
+			add("Flags", flagItem(f))
+		}
+	}
+	c.InheritedFlags() // merges in the general flags
+	c.Flags().SortFlags = false
+	c.Flags().VisitAll(visit)
+	return sections
+}
+
+func flagItem(f *pflag.Flag) item {
+	arg, meaning := pflag.UnquoteUsage(f)
+	if v, ok := f.Value.(*settingFlag); ok {
+		arg = v.setting.Arg
+		if f.Usage == v.setting.Help {
+			meaning += settingNotes(v.setting)
+		}
+	}
+	term := "    --" + f.Name
+	if f.Shorthand != "" {
+		term = "-" + f.Shorthand + ", --" + f.Name
+	}
+	return item{strings.TrimRight(term+" "+arg, " "), meaning}
+}
+
+func settingNotes(s *config.Setting) string {
+	var notes []string
+	if s.Alias != "" {
+		notes = append(notes, "also --"+s.Alias)
+	}
+	if s.IsList() {
+		notes = append(notes, "repeatable")
+	}
+	if text := s.Default(); text != "" {
+		notes = append(notes, "default: "+text)
+	}
+	if len(notes) == 0 {
+		return ""
+	}
+	return fmt.Sprintf(" (%s)", strings.Join(notes, "; "))
+}
+
+// prepareManual puts into c what printHelp works out for itself, for tools
+// that read the tree as cobra would.
+func prepareManual(c *cobra.Command) {
+	c.Long = strings.Join(description(c), "\n\n")
+	describe := func(f *pflag.Flag) {
+		if v, ok := f.Value.(*settingFlag); ok {
+			f.Hidden = f.Hidden || v.callOnly
+			f.Usage = flagItem(f).meaning
+		}
+	}
+	c.Flags().VisitAll(describe)
+	c.PersistentFlags().VisitAll(describe)
+}

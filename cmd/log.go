@@ -1,0 +1,92 @@
+package cmd
+
+import (
+	"errors"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cachier-cli/cachier/internal/engine"
+	"github.com/cachier-cli/cachier/store"
+)
+
+func (p *program) logCommand() *cobra.Command {
+	var (
+		evictions, empty bool
+		limit            limitFlag
+	)
+	c := &cobra.Command{
+		Use:     "log [SELECTION]",
+		Short:   "List recent hits, misses and evictions, with reasons",
+		Long:    "The log also holds results that were not stored, and refreshes. It is bounded, and the latest event comes last.",
+		Example: "  cachier log --limit 20\n  cachier log --name make\n  cachier log --evictions",
+		RunE: p.withSelection(func(e *engine.Engine, sel engine.Selection) error {
+			if empty {
+				if !selectsAll(sel) || evictions || limit.given || p.json {
+					return errors.New("--clear empties the whole log, and goes with no selection or other flag")
+				}
+				return e.ClearLog()
+			}
+			events, err := e.Log(sel)
+			if err != nil {
+				return err
+			}
+			if evictions {
+				events = slices.DeleteFunc(events, func(event store.Event) bool { return event.Kind != store.Evicted })
+			}
+			return p.printEvents(events[len(events)-limit.of(len(events)):])
+		}),
+	}
+	c.Flags().BoolVar(&evictions, "evictions", false, "list only evictions")
+	c.Flags().Var(&limit, "limit", "list only the last `N`")
+	c.Flags().BoolVar(&empty, "clear", false, "empty the log")
+	p.addJSON(c)
+	p.takeSelection(c)
+	return c
+}
+
+type eventReport struct {
+	Time    *time.Time      `json:"time"`
+	Event   store.EventKind `json:"event"`
+	Key     *string         `json:"key"`
+	Name    string          `json:"name"`
+	Profile string          `json:"profile"`
+	Reason  string          `json:"reason"`
+}
+
+func reportEvents(events []store.Event) []eventReport {
+	reports := make([]eventReport, len(events))
+	for i, e := range events {
+		reports[i] = eventReport{jsonTime(e.Time), e.Kind, jsonKey(e.Key), jsonText(e.Name), jsonText(e.Profile), jsonText(e.Reason)}
+	}
+	return reports
+}
+
+func (p *program) printEvents(events []store.Event) error {
+	t := newTable(column{title: "WHEN", right: true}, column{title: "EVENT"}, column{title: "KEY"},
+		column{title: "NAME", limit: nameColumn}, column{title: "REASON", whole: true})
+	for _, e := range events {
+		reason := e.Reason
+		if e.Profile != "" {
+			reason = strings.TrimSpace(reason + " (profile " + e.Profile + ")")
+		}
+		row := t.add(ago(e.Time), string(e.Kind), shortKey(e.Key), e.Name, reason)
+		row[1].style, row[2].style = eventStyle(e.Kind), dim
+	}
+	return p.list(reportEvents(events), len(events), t, "no events")
+}
+
+func eventStyle(kind store.EventKind) style {
+	switch kind {
+	case store.Hit:
+		return green
+	case store.Miss:
+		return yellow
+	case store.NotStored, store.RefreshFailed:
+		return red
+	default:
+		return plain
+	}
+}

@@ -1,0 +1,156 @@
+package cmd
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cachier-cli/cachier/internal/engine"
+	"github.com/cachier-cli/cachier/internal/entry"
+	"github.com/cachier-cli/cachier/internal/units"
+)
+
+// The widest that a name and a list of tags are shown in a table.
+const (
+	nameColumn = 12
+	tagsColumn = 10
+)
+
+func sortOrders() []string { return []string{"used", "stored", "hits", "size", "saved"} }
+
+// listing is how ls shows what is selected.
+type listing struct {
+	order string
+	limit limitFlag
+}
+
+func (p *program) lsCommand() *cobra.Command {
+	var how listing
+	c := &cobra.Command{
+		Use:     "ls [SELECTION]",
+		Short:   "List entries",
+		Example: "  cachier ls --sort size --limit 10\n  cachier ls --tag nightly --stale --json",
+		RunE: p.withSelection(func(e *engine.Engine, sel engine.Selection) error {
+			if !slices.Contains(sortOrders(), how.order) {
+				return fmt.Errorf("--sort: %q is not one of %s", how.order, strings.Join(sortOrders(), ", "))
+			}
+			list, err := e.List(sel)
+			if err != nil {
+				return err
+			}
+			return p.printEntries(list, how)
+		}),
+	}
+	c.Flags().StringVar(&how.order, "sort", "used", "the `ORDER`, latest or greatest first: used (the default), stored, hits, size or saved")
+	c.Flags().Var(&how.limit, "limit", "list only the first `N`")
+	p.addJSON(c)
+	p.takeSelection(c)
+	return c
+}
+
+func sortEntries(list []engine.Summary, order string) {
+	slices.SortFunc(list, func(a, b engine.Summary) int {
+		first := 0
+		switch order {
+		case "stored":
+			first = b.Stored.Compare(a.Stored)
+		case "hits":
+			first = cmp.Compare(b.Hits, a.Hits)
+		case "size":
+			first = cmp.Compare(b.Size, a.Size)
+		case "saved":
+			first = cmp.Compare(b.Saved, a.Saved)
+		}
+		return cmp.Or(first, b.Used.Compare(a.Used), bytes.Compare(a.Key[:], b.Key[:]))
+	})
+}
+
+type entryReport struct {
+	Key        string     `json:"key"`
+	Name       string     `json:"name"`
+	Command    []string   `json:"command"`
+	Dir        string     `json:"dir"`
+	Tags       []string   `json:"tags"`
+	Profile    string     `json:"profile"`
+	Size       int64      `json:"size"`
+	Hits       int64      `json:"hits"`
+	Stale      bool       `json:"stale"`
+	Stored     *time.Time `json:"stored"`
+	Used       *time.Time `json:"used"`
+	FreshSince *time.Time `json:"fresh_since"`
+	StaleAfter *float64   `json:"stale_after_seconds"`
+	MaxAge     *float64   `json:"max_age_seconds"`
+	Run        float64    `json:"run_seconds"`
+	Saved      float64    `json:"saved_seconds"`
+}
+
+func reportEntry(e *engine.Summary) entryReport {
+	return entryReport{
+		Key: e.Key.String(), Name: jsonText(e.Name), Command: jsonTexts(e.Command), Dir: jsonText(e.Dir),
+		Tags: jsonTexts(e.Tags), Profile: jsonText(e.Profile), Size: e.Size, Hits: e.Hits, Stale: e.Stale,
+		Stored: jsonTime(e.Stored), Used: jsonTime(e.Used), FreshSince: jsonTime(e.Fresh),
+		StaleAfter: jsonLimit(e.StaleAfter), MaxAge: jsonLimit(e.MaxAge), Run: e.Duration.Seconds(), Saved: e.Saved.Seconds(),
+	}
+}
+
+func isLimit(d time.Duration) bool { return d != entry.Never && d < units.Never }
+
+// jsonLimit is null for no limit.
+func jsonLimit(d time.Duration) *float64 {
+	if !isLimit(d) {
+		return nil
+	}
+	return new(d.Seconds())
+}
+
+func (p *program) printEntries(list []engine.Summary, how listing) error {
+	sortEntries(list, how.order)
+	list = list[:how.limit.of(len(list))]
+	if !p.json {
+		return p.list(nil, len(list), entryTable(list, how.order), "no entries")
+	}
+	reports := make([]entryReport, len(list))
+	for i := range list {
+		reports[i] = reportEntry(&list[i])
+	}
+	return p.out.json(reports)
+}
+
+// entryTable has room for one time: the time saved if that is the order, and
+// otherwise the age.
+func entryTable(list []engine.Summary, order string) *table {
+	const timeIndex = 4
+	cols := []column{
+		{title: "KEY"}, {title: "NAME", limit: nameColumn}, {title: "SIZE", right: true}, {title: "HITS", right: true}, {title: "AGE"},
+	}
+	if order == "saved" {
+		cols[timeIndex].title = "SAVED"
+	}
+	tagged := slices.ContainsFunc(list, func(e engine.Summary) bool { return len(e.Tags) > 0 })
+	if tagged {
+		cols = append(cols, column{title: "TAGS", limit: tagsColumn})
+	}
+	t := newTable(append(cols, column{title: "COMMAND"})...)
+	for _, e := range list {
+		texts := []string{e.Key.Short(), e.Name, size(e.Size), count(e.Hits), strings.TrimSuffix(ago(e.Stored), " ago")}
+		if order == "saved" {
+			texts[timeIndex] = units.Rounded(e.Saved)
+		}
+		if e.Stale {
+			texts[timeIndex] += " stale"
+		}
+		if tagged {
+			texts = append(texts, strings.Join(e.Tags, ","))
+		}
+		row := t.add(append(texts, commandText(e.Command))...)
+		if row[0].style = dim; e.Stale {
+			row[timeIndex].style = yellow
+		}
+	}
+	return t
+}

@@ -1,0 +1,125 @@
+package cmd
+
+import (
+	"bufio"
+	"encoding/json"
+	"fmt"
+	"os"
+	"runtime"
+	"strconv"
+	"time"
+
+	"golang.org/x/term"
+
+	"github.com/cachier-cli/cachier/internal/proc"
+)
+
+const defaultColumns = 80
+
+// output is a subcommand's answer, on stdout. A failed write shows in flush.
+type output struct {
+	buffer   *bufio.Writer
+	terminal bool
+}
+
+func (o *output) writer() *bufio.Writer {
+	if o.buffer == nil {
+		o.buffer, o.terminal = bufio.NewWriter(os.Stdout), proc.IsTerminal(os.Stdout)
+	}
+	return o.buffer
+}
+
+func (o *output) flush() error {
+	if o.buffer == nil {
+		return nil
+	}
+	return o.buffer.Flush()
+}
+
+// line prints one line. The caller escapes what comes from commands and files.
+func (o *output) line(format string, args ...any) { fmt.Fprintf(o.writer(), format+"\n", args...) }
+
+func (o *output) json(report any) error {
+	encoder := json.NewEncoder(o.writer())
+	encoder.SetEscapeHTML(false)
+	encoder.SetIndent("", "  ")
+	return encoder.Encode(report)
+}
+
+func (o *output) isTerminal() bool {
+	o.writer()
+	return o.terminal
+}
+
+// style is an ANSI graphic rendition.
+type style string
+
+const (
+	plain  style = ""
+	bold   style = "1"
+	dim    style = "2"
+	red    style = "31"
+	green  style = "32"
+	yellow style = "33"
+)
+
+func (o *output) paint(s style, text string) string {
+	// The old Windows console shows escape sequences as they are.
+	capable := os.Getenv("TERM") != "dumb" && (runtime.GOOS != "windows" || os.Getenv("WT_SESSION") != "")
+	if s == plain || text == "" || !o.isTerminal() || !capable || os.Getenv("NO_COLOR") != "" {
+		return text
+	}
+	return "\x1b[" + string(s) + "m" + text + "\x1b[0m"
+}
+
+// columns returns the width to lay text out in.
+func columns(f *os.File) int {
+	if n, err := strconv.Atoi(os.Getenv("COLUMNS")); err == nil && n > 0 {
+		return n
+	}
+	if n, _, err := term.GetSize(int(f.Fd())); err == nil && n > 0 {
+		return n
+	}
+	return defaultColumns
+}
+
+// jsonText spells bytes that are not UTF-8 as \xNN, where encoding/json would
+// make them all the same character.
+func jsonText(text string) string { return escapeUnless(func(rune) bool { return true }, text) }
+
+// jsonTexts is never nil, so that an empty list is [] rather than null.
+func jsonTexts(texts []string) []string {
+	all := make([]string, len(texts))
+	for i, text := range texts {
+		all[i] = jsonText(text)
+	}
+	return all
+}
+
+// jsonTime is null for something that never happened.
+func jsonTime(t time.Time) *time.Time {
+	if t.IsZero() {
+		return nil
+	}
+	return new(t.UTC().Truncate(time.Millisecond))
+}
+
+// path prints a path: as it is for a script, and escaped for a person.
+func (o *output) path(path string) {
+	if o.isTerminal() {
+		path = escape(path)
+	}
+	o.line("%s", path)
+}
+
+// report says what a subcommand did: as JSON, or in a line unless -q was given.
+func (p *program) report(asJSON any, line string) error {
+	p.endProgress()
+	if p.json {
+		return p.out.json(asJSON)
+	}
+	if !p.quiet {
+		p.out.line("%s", line)
+	}
+	return nil
+}

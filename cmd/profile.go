@@ -1,0 +1,107 @@
+package cmd
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cachier-cli/cachier/internal/config"
+)
+
+func (p *program) profileCommand() *cobra.Command {
+	ls := &cobra.Command{
+		Use:     "ls",
+		Aliases: []string{"list"},
+		Short:   "List the profiles that -p can name here",
+		Example: "  cachier profile ls",
+		Args:    arguments(0, 0),
+		RunE:    func(*cobra.Command, []string) error { return p.listProfiles() },
+	}
+	show := &cobra.Command{
+		Use:               "show NAME",
+		Short:             "Print what a profile sets",
+		Example:           "  cachier profile show build",
+		Args:              arguments(1, 1),
+		ValidArgsFunction: completeProfiles,
+		RunE:              func(_ *cobra.Command, args []string) error { return p.showProfile(args[0]) },
+	}
+	rm := &cobra.Command{
+		Use:               "rm NAME",
+		Short:             "Remove a profile from the file that holds it",
+		Long:              "Its entries stay; `cachier clear --from-profile NAME` removes those.",
+		Example:           "  cachier profile rm build",
+		Args:              arguments(1, 1),
+		ValidArgsFunction: completeProfiles,
+		RunE: func(_ *cobra.Command, args []string) error {
+			if args[0] == "" {
+				return errors.New("the profile's name is empty")
+			}
+			return noIfNotSet(config.RemoveProfile(args[0]))
+		},
+	}
+	p.addJSON(ls)
+	p.addJSON(show)
+	return parent(&cobra.Command{
+		Use:   "profile ls|show|rm",
+		Short: "List, show and remove profiles",
+		Long: "A profile is a [profile.NAME] table of settings, in your own file or in the nearest cachier.toml. " +
+			"Make one in an editor, or with `cachier config set --profile NAME`.",
+		Example: "  cachier profile ls\n  cachier run -p build",
+	}, ls, show, rm)
+}
+
+type profileReport struct {
+	Name     string          `json:"name"`
+	File     string          `json:"file"`
+	Project  bool            `json:"project"`
+	Settings []settingReport `json:"settings"`
+}
+
+func reportProfile(profile *config.Profile) profileReport {
+	r := profileReport{profile.Name, jsonText(profile.File), profile.Project, []settingReport{}}
+	for _, g := range profile.Settings() {
+		r.Settings = append(r.Settings, reportSetting(g))
+	}
+	return r
+}
+
+func (p *program) listProfiles() error {
+	profiles, err := config.Profiles()
+	if err != nil {
+		return err
+	}
+	reports := []profileReport{}
+	t := newTable(column{title: "PROFILE"}, column{title: "COMMAND", limit: 30}, column{title: "FILE", whole: true})
+	for _, profile := range profiles {
+		command := ""
+		for _, g := range profile.Settings() {
+			if g.Setting.Name == "command" {
+				command = shellWords(g.Values)
+			}
+		}
+		reports = append(reports, reportProfile(profile))
+		t.add(profile.Name, command, tilde(profile.File))
+	}
+	return p.list(reports, len(reports), t, "no profiles")
+}
+
+func (p *program) showProfile(name string) error {
+	profile, err := config.FindProfile(name)
+	if errors.Is(err, config.ErrNoProfile) {
+		return noError{err}
+	}
+	if err != nil {
+		return err
+	}
+	if p.json {
+		return p.out.json(reportProfile(profile))
+	}
+	p.out.line("%s", p.out.paint(bold, escape(fmt.Sprintf("profile %s, in %s:%d", name, tilde(profile.File), profile.Line))))
+	t := newFields()
+	for _, g := range profile.Settings() {
+		t.add(g.Setting.Name, valueText(g))
+	}
+	p.out.table(t)
+	return nil
+}

@@ -1,0 +1,71 @@
+package cmd
+
+import (
+	"fmt"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/cachier-cli/cachier/internal/proc"
+)
+
+const (
+	// Work that ends sooner than this shows no progress, so nothing flickers.
+	progressDelay    = 300 * time.Millisecond
+	progressInterval = 100 * time.Millisecond
+	progressBarWidth = 20
+)
+
+// progressLine is a line on the terminal that is drawn over and over.
+type progressLine struct {
+	next  time.Time // when it may be drawn again; zero before any work
+	width int       // of what is on the screen
+}
+
+// Progress shows how far long work has come, on a terminal. A total of zero is
+// unknown.
+func (v *voice) Progress(what string, done, total int64) {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	now := time.Now()
+	if v.progress.next.IsZero() {
+		v.progress.next = now.Add(progressDelay)
+	}
+	if v.quiet || now.Before(v.progress.next) {
+		return
+	}
+	v.progress.next = now.Add(progressInterval)
+	if !proc.IsTerminal(os.Stderr) {
+		return
+	}
+	line := clip(messagePrefix+progressText(escape(what), done, total), columns(os.Stderr)-1)
+	_, _ = os.Stderr.WriteString(v.progress.erase() + line)
+	v.progress.width = width(line)
+}
+
+func progressText(what string, done, total int64) string {
+	if total <= 0 {
+		return what + " " + size(done)
+	}
+	share := min(float64(done)/float64(total), 1)
+	return fmt.Sprintf("%s %s %.0f%%", what, bar(share, progressBarWidth), 100*share)
+}
+
+// endProgress takes the line off the screen.
+func (v *voice) endProgress() {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	if text := v.progress.erase(); text != "" {
+		_, _ = os.Stderr.WriteString(text)
+	}
+}
+
+// erase returns the text that blanks the line, on any terminal.
+func (l *progressLine) erase() string {
+	if l.width == 0 {
+		return ""
+	}
+	blank := strings.Repeat(" ", l.width)
+	l.width = 0
+	return "\r" + blank + "\r"
+}

@@ -1,0 +1,164 @@
+package cmd
+
+import (
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/cachier-cli/cachier/internal/config"
+	"github.com/cachier-cli/cachier/internal/digest"
+	"github.com/cachier-cli/cachier/internal/engine"
+	"github.com/cachier-cli/cachier/internal/units"
+)
+
+const minKeyDigits = 8
+
+const aboutSelection = "SELECTION is keys (8 digits or more), or the filters below, which intersect, or a call: " +
+	"run's flags, then -- and the command, or -c, or --key."
+
+// takeSelection makes c a subcommand that selects entries. Add its own flags first.
+func (p *program) takeSelection(c *cobra.Command) {
+	flags := c.Flags()
+	p.addSettings(flags, named("name", "tag"))
+	flags.Lookup("name").Usage = "select entries with this name"
+	flags.Lookup("tag").Usage = "select entries with this tag, or with any of several"
+	flags.Var((*wordFlag)(&p.filters.Profile), "from-profile", "select entries stored through the profile `NAME`")
+	flags.BoolVar(&p.filters.Stale, "stale", false, "select stale entries")
+	flags.Var(durationFlag{&p.filters.OlderThan}, "older-than", "select entries stored more than `DURATION` ago")
+	p.takeCall(c)
+	c.Long = strings.TrimSpace(c.Long + "\n\n" + aboutSelection)
+	c.ValidArgsFunction = p.completeKeys
+}
+
+// withSelection makes the body of a subcommand whose arguments are a selection.
+func (p *program) withSelection(do func(*engine.Engine, engine.Selection) error) func(*cobra.Command, []string) error {
+	return func(c *cobra.Command, args []string) error {
+		s, sel, err := p.callOrKeys(c, args)
+		if err != nil {
+			return err
+		}
+		return do(p.start(&s), sel)
+	}
+}
+
+// callOrKeys reads a selection. args is the end of c's arguments, where the
+// selection's words are.
+func (p *program) callOrKeys(c *cobra.Command, args []string) (config.Settings, engine.Selection, error) {
+	sel, words, command := p.filters, args, []string(nil)
+	dash := c.ArgsLenAtDash()
+	if dash >= 0 {
+		split := max(len(args)-(c.Flags().NArg()-dash), 0)
+		words, command = args[:split], args[split:]
+	}
+	if len(words) > 0 {
+		if err := p.checkBareWord(words[0]); err != nil {
+			return config.Settings{}, sel, err
+		}
+	}
+	p.line.Command = command
+	s, err := p.settings()
+	switch typedCall := dash >= 0 || p.line.Shell != "" || p.given("key") != nil; {
+	case err != nil:
+		return s, sel, err
+	case typedCall && len(words) > 0:
+		return s, sel, hinted("give keys or a call, not both", "unexpected argument %q", words[0])
+	case typedCall || len(words) == 0 && namesCall(&s):
+		// Here --name and --tag are run's labels, and no part of the key.
+		sel.Call = true
+		return s, sel, p.checkCall(c, &s)
+	}
+	for _, word := range words {
+		if err := checkKey(c, word); err != nil {
+			return s, sel, err
+		}
+	}
+	sel.Keys, sel.Name, sel.Tags = words, p.lastGiven("name"), p.given("tag")
+	return s, sel, checkNoCallFlags(c)
+}
+
+func checkKey(c *cobra.Command, word string) error {
+	isHex := strings.Trim(word, "0123456789abcdefABCDEF") == ""
+	if isHex && len(word) >= minKeyDigits && len(word) <= 2*digest.Size {
+		return nil
+	}
+	hint := "`cachier ls` lists the keys"
+	switch {
+	case isHex || c.Flags().Lookup(shellFlagName) == nil:
+	case c.Flags().Lookup("stale") != nil:
+		hint = fmt.Sprintf("for a name, write --name %s; for a command, put -- before it", shellWords([]string{word}))
+	default:
+		hint = "for a command, put -- before it"
+	}
+	return hinted(hint, "%q is not a key: that is %d to %d hex digits", word, minKeyDigits, 2*digest.Size)
+}
+
+// checkNoCallFlags refuses run's flags where there is no call, so that half a
+// call never selects everything.
+func checkNoCallFlags(c *cobra.Command) (err error) {
+	c.Flags().Visit(func(f *pflag.Flag) {
+		if v, ok := f.Value.(*settingFlag); ok && v.callOnly && err == nil {
+			err = hinted("end the call with -- and its command", "%s takes --%s only as part of a call", c.Name(), f.Name)
+		}
+	})
+	return err
+}
+
+// selectsAll reports whether nothing narrows the selection.
+func selectsAll(sel engine.Selection) bool {
+	return !namesEntries(sel) && sel.Name == "" && len(sel.Tags) == 0 && sel.Profile == "" && !sel.Stale && !sel.OlderThan.Set
+}
+
+// namesEntries reports whether the user expects particular entries to exist.
+func namesEntries(sel engine.Selection) bool { return sel.Call || len(sel.Keys) > 0 }
+
+// wordFlag is text that may not be empty, as an unset shell variable would leave it.
+type wordFlag string
+
+func (f *wordFlag) Set(text string) error {
+	if text == "" {
+		return errors.New("the value is empty")
+	}
+	*f = wordFlag(text)
+	return nil
+}
+func (f *wordFlag) String() string { return string(*f) }
+func (*wordFlag) Type() string     { return "string" }
+
+type durationFlag struct{ to *units.Optional }
+
+func (f durationFlag) Set(text string) error {
+	d, err := units.ParseDuration(text)
+	*f.to = units.Some(d)
+	return err
+}
+func (f durationFlag) String() string { return f.to.String() }
+func (durationFlag) Type() string     { return "string" }
+
+// limitFlag is a number of rows. Until it is given there is no limit.
+type limitFlag struct {
+	n     int
+	given bool
+}
+
+func (f *limitFlag) Set(text string) error {
+	n, err := strconv.Atoi(text)
+	if err != nil || n < 0 {
+		return errors.New("it is not a whole number")
+	}
+	*f = limitFlag{n, true}
+	return nil
+}
+func (*limitFlag) String() string { return "" }
+func (*limitFlag) Type() string   { return "string" }
+
+// of returns how many of n rows to show.
+func (f *limitFlag) of(n int) int {
+	if f.given {
+		return min(f.n, n)
+	}
+	return n
+}

@@ -1,0 +1,210 @@
+package cmd
+
+import (
+	"fmt"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cachier-cli/cachier/internal/digest"
+	"github.com/cachier-cli/cachier/internal/engine"
+	"github.com/cachier-cli/cachier/internal/entry"
+	"github.com/cachier-cli/cachier/internal/units"
+)
+
+// historyShown is how many of an entry's last events a person sees.
+const historyShown = 10
+
+func (p *program) showCommand() *cobra.Command {
+	var file wordFlag
+	c := &cobra.Command{
+		Use:               "show KEY",
+		Short:             "Print all that is known of one entry",
+		Long:              "That is its labels, what went into its key, its files and its history. Values of variables are never stored.",
+		Example:           "  cachier show 5e1f03aa\n  less \"$(cachier show --path build/report.txt 5e1f03aa)\"",
+		Args:              cobra.MatchAll(arguments(1, 1), func(c *cobra.Command, args []string) error { return checkKey(c, args[0]) }),
+		ValidArgsFunction: p.completeKeys,
+		RunE: p.withEngine(func(e *engine.Engine, args []string) error {
+			if file != "" {
+				return p.showPath(e, args[0], string(file))
+			}
+			d, err := e.Show(args[0])
+			switch {
+			case err != nil:
+				return err
+			case p.json:
+				return p.out.json(reportDetails(&d))
+			}
+			p.printDetails(&d)
+			return nil
+		}),
+	}
+	c.Flags().Var(&file, "path", "print where the stored output `FILE` can be read in place")
+	p.addJSON(c)
+	return c
+}
+
+type pathReport struct {
+	Path string `json:"path"`
+}
+
+func (p *program) showPath(e *engine.Engine, key, file string) error {
+	path, err := e.StoredPath(key, file)
+	switch {
+	case err != nil:
+		return err
+	case p.json:
+		return p.out.json(pathReport{jsonText(path)})
+	}
+	p.out.path(path)
+	return nil
+}
+
+type detailsReport struct {
+	entryReport
+	Exit    int           `json:"exit"`
+	Stdout  int64         `json:"stdout_bytes"`
+	Stderr  int64         `json:"stderr_bytes"`
+	Foreign bool          `json:"foreign"`
+	Signed  bool          `json:"signed"`
+	Parts   []partReport  `json:"parts"`
+	Files   []fileReport  `json:"files"`
+	History []eventReport `json:"history"`
+}
+
+type partReport struct {
+	Kind   string `json:"kind"`
+	Name   string `json:"name"`
+	Detail string `json:"detail,omitempty"`
+	Digest string `json:"digest,omitempty"`
+}
+
+type fileReport struct {
+	Path   string `json:"path"`
+	Type   string `json:"type"`
+	Mode   string `json:"mode"`
+	Size   int64  `json:"size"`
+	Digest string `json:"digest,omitempty"`
+	Target string `json:"target,omitempty"`
+}
+
+func digestText(d digest.Digest) string {
+	if d == (digest.Digest{}) {
+		return ""
+	}
+	return d.String()
+}
+
+func shortDigest(d digest.Digest) string {
+	if d == (digest.Digest{}) {
+		return ""
+	}
+	return digest.Key(d).Short()
+}
+
+func reportDetails(d *engine.Details) detailsReport {
+	r := detailsReport{
+		entryReport: reportEntry(&d.Summary), Exit: d.Entry.Exit, Stdout: d.Entry.Streams.Stdout, Stderr: d.Entry.Streams.Stderr,
+		Foreign: d.Foreign, Signed: d.Signed, Parts: []partReport{}, Files: []fileReport{}, History: reportEvents(d.History),
+	}
+	for _, part := range d.Parts {
+		r.Parts = append(r.Parts, partReport{part.Kind.String(), jsonText(part.Name), jsonText(part.Detail), digestText(part.Digest)})
+	}
+	types := map[entry.Kind]string{entry.Regular: "file", entry.Directory: "directory", entry.Symlink: "symlink"}
+	for _, f := range d.Files {
+		r.Files = append(r.Files, fileReport{
+			jsonText(f.Path), types[f.Kind], fmt.Sprintf("%04o", f.Mode), f.Blob.Size, digestText(f.Blob.Digest), jsonText(f.Target),
+		})
+	}
+	return r
+}
+
+func (p *program) printDetails(d *engine.Details) {
+	p.out.table(detailFields(d))
+
+	parts := newTable(column{}, column{}, column{whole: true})
+	for _, part := range d.Parts {
+		name := part.Name
+		if part.Detail != "" {
+			name = strings.TrimSpace(name + " (" + part.Detail + ")")
+		}
+		parts.add("  "+part.Kind.String(), shortDigest(part.Digest), name)[1].style = dim
+	}
+	p.printSection("In the key", parts)
+
+	files := newTable(column{}, column{right: true}, column{}, column{whole: true})
+	for _, f := range d.Files {
+		switch mode := fmt.Sprintf("  %04o", f.Mode); f.Kind {
+		case entry.Directory:
+			files.add(mode, "", "", f.Path+"/")
+		case entry.Symlink:
+			files.add("  link", "", "", f.Path+" -> "+f.Target)
+		default:
+			files.add(mode, size(f.Blob.Size), shortDigest(f.Blob.Digest), f.Path)[2].style = dim
+		}
+	}
+	p.printSection("Outputs", files)
+
+	history := newTable(column{}, column{}, column{whole: true})
+	for _, event := range d.History[max(len(d.History)-historyShown, 0):] {
+		history.add("  "+ago(event.Time), string(event.Kind), event.Reason)[1].style = eventStyle(event.Kind)
+	}
+	p.printSection("History", history)
+}
+
+func (p *program) printSection(title string, t *table) {
+	if len(t.rows) > 0 {
+		p.out.line("\n%s", p.out.paint(bold, title+":"))
+		p.out.table(t)
+	}
+}
+
+func detailFields(d *engine.Details) *table {
+	t := newFields()
+	field := func(label, value string) {
+		if value != "" {
+			t.add(label, value)[0].style = bold
+		}
+	}
+	field("key", d.Key.String())
+	field("name", d.Name)
+	field("command", commandText(d.Command))
+	field("directory", d.Dir)
+	field("profile", d.Profile)
+	field("tags", shellWords(d.Tags))
+	field("exit code", strconv.Itoa(d.Entry.Exit))
+	field("size", fmt.Sprintf("%s (stdout %s, stderr %s)", size(d.Size), size(d.Entry.Streams.Stdout), size(d.Entry.Streams.Stderr)))
+	field("stored", moment(d.Stored))
+	if !d.Entry.Touched.IsZero() {
+		field("touched", moment(d.Entry.Touched))
+	}
+	field("used", moment(d.Used))
+	field("freshness", freshnessText(&d.Summary))
+	field("run time", units.Rounded(d.Duration))
+	field("hits", count(d.Hits)+", which saved "+units.Rounded(d.Saved))
+	switch {
+	case d.Foreign && d.Signed:
+		field("origin", "a remote or an import; it has a signature")
+	case d.Foreign:
+		field("origin", "a remote or an import")
+	}
+	return t
+}
+
+func freshnessText(e *engine.Summary) string {
+	facts := []string{"fresh"}
+	if e.Stale {
+		facts[0] = "stale"
+	}
+	if isLimit(e.StaleAfter) {
+		facts = append(facts, "--stale-after "+units.FormatDuration(e.StaleAfter))
+	}
+	if isLimit(e.MaxAge) {
+		facts = append(facts, "--max-age "+units.FormatDuration(e.MaxAge))
+	}
+	if e.NextTime {
+		facts = append(facts, "--next-time")
+	}
+	return strings.Join(facts, ", ")
+}

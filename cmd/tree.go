@@ -1,0 +1,106 @@
+package cmd
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cachier-cli/cachier/internal/config"
+)
+
+// Tree returns every subcommand with its help and flags, for making manual pages.
+func Tree() *cobra.Command {
+	root := new(program).tree()
+	walk(root, prepareManual)
+	return root
+}
+
+func (p *program) tree() *cobra.Command {
+	cobra.EnableCommandSorting = false
+	root := parent(&cobra.Command{
+		Use:     "cachier SUBCOMMAND",
+		Short:   "Make any command run once",
+		Long:    "cachier stores a command's output, exit code and files, and replays them until something that the command depends on has changed.",
+		Version: currentVersion(),
+		Example: `  cachier run --stale-after 10m curl -s https://example.com
+  cachier run -i src -o app -- make app
+  cachier status -i src -o app -- make app`,
+		SilenceErrors:     true,
+		SilenceUsage:      true,
+		CompletionOptions: cobra.CompletionOptions{DisableDefaultCmd: true},
+	})
+	root.Flags().Bool("version", false, "print the version")
+	p.addSettings(root.PersistentFlags(), isGeneral)
+	root.SetFlagErrorFunc(flagError)
+	root.SetHelpFunc(p.printHelp)
+	help := p.helpCommand()
+	root.SetHelpCommand(help)
+
+	addGroup(root, "Calls", p.runCommand(), p.statusCommand(), p.keyCommand(), p.getCommand(), p.putCommand())
+	addGroup(root, "Looking at the cache", p.lsCommand(), p.showCommand(), p.statsCommand(), p.logCommand(), p.psCommand())
+	addGroup(root, "Looking after it", p.touchCommand(), p.clearCommand(), p.gcCommand(), p.verifyCommand())
+	addGroup(root, "Sharing", p.exportCommand(), p.importCommand())
+	addGroup(root, "Settings", p.configCommand(), p.profileCommand(),
+		p.enableCommand(), p.disableCommand(), p.setMaxWorkersCommand())
+	addGroup(root, "The program", p.dirCommand(), p.versionCommand(), p.completionCommand(), help)
+
+	walk(root, func(c *cobra.Command) {
+		c.DisableFlagsInUseLine = true
+		p.addCompletions(c)
+	})
+	return root
+}
+
+func addGroup(root *cobra.Command, title string, commands ...*cobra.Command) {
+	root.AddGroup(&cobra.Group{ID: title, Title: title})
+	for _, c := range commands {
+		c.GroupID = title
+		root.AddCommand(c)
+	}
+}
+
+func walk(c *cobra.Command, visit func(*cobra.Command)) {
+	visit(c)
+	for _, sub := range c.Commands() {
+		walk(sub, visit)
+	}
+}
+
+// parent makes c a command that only leads to others.
+func parent(c *cobra.Command, subcommands ...*cobra.Command) *cobra.Command {
+	c.AddCommand(subcommands...)
+	c.Args = cobra.ArbitraryArgs
+	c.Flags().SetInterspersed(false) // an unknown subcommand matters more than its flags
+	c.RunE = func(c *cobra.Command, args []string) error {
+		switch {
+		case len(args) > 0:
+			return unknownSubcommand(c, args[0])
+		case c.HasParent():
+			return hinted(helpHint(c), "%s needs one of %s", c.Name(), strings.Join(subcommandNames(c), ", "))
+		}
+		return c.Help()
+	}
+	return c
+}
+
+func unknownSubcommand(parent *cobra.Command, name string) error {
+	hint := helpHint(parent)
+	if near := config.Nearest(name, subcommandNames(parent)); near != "" {
+		hint = fmt.Sprintf("did you mean %q?", near)
+	}
+	if !parent.HasParent() {
+		hint += " (to cache a command, put `cachier run` before it)"
+	}
+	return hinted(hint, "unknown subcommand %q", name)
+}
+
+func subcommandNames(c *cobra.Command) []string {
+	var names []string
+	for _, sub := range c.Commands() {
+		if !sub.Hidden {
+			names = append(names, sub.Name())
+		}
+	}
+	return names
+}
