@@ -8,9 +8,10 @@ import (
 	"github.com/cachier-cli/cachier/internal/filelock"
 )
 
+const slot Role = ".slot"
+
 const (
-	slot     Role = ".slot"
-	slotStem      = "worker"
+	slotStem = "worker"
 
 	// No system call waits for the first of several locks, so the head of the queue polls.
 	slotPoll = 20 * time.Millisecond

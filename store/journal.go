@@ -41,14 +41,16 @@ func briefly(try func() (bool, error)) bool {
 	return false
 }
 
-// Note records an event. It neither fails nor waits for the index.
-func (s *Store) Note(e Event) {
+func frame(e Event) []byte {
 	body := e.encode()
 	sum := digest.Of(body)
-	frame := wire.Writer{Buf: []byte(frameMark)}
-	frame.Bytes(body)
-	frame.Buf = append(frame.Buf, sum[:frameSum]...)
+	w := wire.Writer{Buf: []byte(frameMark)}
+	w.Bytes(body)
+	return append(w.Buf, sum[:frameSum]...)
+}
 
+// Note records an event. It neither fails nor waits for the index.
+func (s *Store) Note(e Event) {
 	lock := s.journalLock()
 	briefly(lock.TryRLock)
 	defer lock.Close()
@@ -58,7 +60,7 @@ func (s *Store) Note(e Event) {
 	}
 	defer f.Close()
 	if s.journalSize, err = f.Seek(0, io.SeekEnd); err == nil && s.journalSize < maxJournal {
-		_, _ = f.Write(frame.Buf)
+		_, _ = f.Write(frame(e))
 	}
 }
 

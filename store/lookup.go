@@ -84,7 +84,7 @@ func (s *Store) whole(key digest.Key) (item Item, err error) {
 	if item.Entry, err = entry.Open(item.Sealed); errors.Is(err, entry.ErrNewer) {
 		return Item{}, err
 	}
-	if err != nil || item.Entry.Key != key {
+	if err != nil || item.Key != key {
 		return Item{}, ErrDamaged
 	}
 	return item, nil

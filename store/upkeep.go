@@ -148,9 +148,10 @@ func (s *Store) recount(repair bool) (faults []string, err error) {
 	var refs int64
 	wrong := len(want)
 	err = s.db.each("SELECT digest,size,refs FROM blobs WHERE refs>0", nil, args{into(&b.Digest), &b.Size, &refs}, func() error {
-		if want[b] == refs {
+		switch want[b] {
+		case refs:
 			wrong--
-		} else if want[b] == 0 {
+		case 0:
 			wrong++
 		}
 		return nil

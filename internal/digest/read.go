@@ -24,7 +24,7 @@ type Piece [PieceSize]byte
 var pieces = sync.Pool{New: func() any { return new(Piece) }}
 
 // GetPiece borrows a buffer, until its Release.
-func GetPiece() *Piece { return pieces.Get().(*Piece) } //nolint:errcheck // the pool holds nothing else
+func GetPiece() *Piece { return pieces.Get().(*Piece) }
 
 // Release gives the buffer back.
 func (p *Piece) Release() { pieces.Put(p) }

@@ -83,13 +83,13 @@ func (e *Engine) StoredPath(prefix, file string) (string, error) {
 		}
 		return e.blobs.Share(f.Blob)
 	}
-	return "", noSuchOutput(file)
+	return "", noOutputError(file)
 }
 
-type noSuchOutput string
+type noOutputError string
 
-func (n noSuchOutput) Error() string        { return fmt.Sprintf("the entry has no output %q", string(n)) }
-func (n noSuchOutput) Is(target error) bool { return target == ErrNoEntry }
+func (n noOutputError) Error() string        { return fmt.Sprintf("the entry has no output %q", string(n)) }
+func (n noOutputError) Is(target error) bool { return target == ErrNoEntry }
 
 // Stats returns the cache's figures.
 func (e *Engine) Stats() (store.Stats, error) {

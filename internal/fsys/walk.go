@@ -106,7 +106,7 @@ func (w *walker) read(l *listing, buf []byte) error {
 	if err != nil {
 		return err
 	}
-	defer dir.Close() //nolint:errcheck // only read
+	defer dir.Close()
 	names, err := dir.names(buf)
 	if err != nil {
 		return err

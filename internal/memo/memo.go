@@ -123,7 +123,7 @@ func (f *File) read(dir string) error {
 	if err != nil {
 		return err
 	}
-	defer file.Close() //nolint:errcheck // only read
+	defer file.Close()
 	if info.Stamp != f.Stamp {
 		return fmt.Errorf("%s %w", path, ErrChanged)
 	}
