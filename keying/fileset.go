@@ -61,7 +61,9 @@ func (s *fileSet) hash(h memo.Hasher) (err error) {
 	for i := 0; i < len(s.files) && err == nil; i++ {
 		f := &s.files[i]
 		if s.id == "" {
-			*f, err = h.SumOne(fsys.Join(s.dir, f.Path), f.Stamp)
+			var one memo.File
+			one, err = h.SumOne(fsys.Join(s.dir, f.Path), f.Stamp)
+			f.Digest, f.Settled = one.Digest, one.Settled
 		}
 		s.parts[s.owners[i]].Digest = f.Digest
 	}
