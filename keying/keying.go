@@ -23,6 +23,8 @@ type Call struct {
 	Args       []string
 	Shell      bool
 	IgnoreArgs []string
+	// Traced says that the run itself will show which arguments are inputs.
+	Traced bool
 	// Key, if set, stands in for Args and Executables.
 	Key         string
 	Executables []string
@@ -86,6 +88,9 @@ func Compute(c *Call, h memo.Hasher) (*Snapshot, error) {
 		if s.argFiles, s.absent, err = finder.arguments(args[1:]); err != nil {
 			return nil, err
 		}
+	}
+	if c.Traced {
+		s.argFiles, s.absent = nil, nil
 	}
 	if s.sets, err = finder.find(s.argFiles); err != nil {
 		return nil, err

@@ -38,6 +38,8 @@ type call struct {
 	// refused is when an entry that couldn't be delivered was stored, to spare it a second try.
 	refused time.Time
 
+	tracing tracing
+
 	held         *lock.Lock
 	waitingSince time.Time
 }
@@ -112,7 +114,7 @@ func (c *call) computeKey() error {
 	if c.answers, err = c.askKeyCmds(); err != nil {
 		return err
 	}
-	facts := slices.Concat(c.answers, c.input.parts())
+	facts := slices.Concat(c.answers, c.input.parts(), c.traceFacts())
 	for _, scope := range s.Scopes {
 		facts = append(facts, keying.Part{Kind: keying.Scope, Name: scope})
 	}
@@ -126,7 +128,7 @@ func (c *call) computeKey() error {
 		private = append(store.Files(dir), dir)
 	}
 	c.snapshot, err = keying.Compute(&keying.Call{
-		Place: c.place, Args: c.args, Shell: s.Shell != "", IgnoreArgs: s.IgnoreArgs, Key: s.Key, Executables: executables,
+		Place: c.place, Args: c.args, Shell: s.Shell != "", Traced: s.Trace, IgnoreArgs: s.IgnoreArgs, Key: s.Key, Executables: executables,
 		Inputs: s.Inputs, OptionalInputs: s.OptionalInputs, Excludes: s.Excludes, Gitignore: s.Gitignore,
 		Outputs: c.outputs, Private: private, Envs: s.Envs, Environ: userEnviron(), Facts: facts,
 	}, c.hasher())

@@ -12,6 +12,7 @@ import (
 	"github.com/cachier-cli/cachier/internal/config"
 	"github.com/cachier-cli/cachier/internal/fsys"
 	"github.com/cachier-cli/cachier/internal/memo"
+	"github.com/cachier-cli/cachier/internal/trace/tracer"
 	"github.com/cachier-cli/cachier/lock"
 	"github.com/cachier-cli/cachier/store"
 )
@@ -67,6 +68,7 @@ func (e *Engine) open() error {
 	case s.Dir == "":
 		return hinted(errors.New("there is no home directory for the cache"), "set CACHIER_DIR")
 	}
+	tracer.UsingCache()
 	dir, err := store.Prepare(s.Dir)
 	if err == nil {
 		e.dir, e.blobs, e.locks = dir, artifacts.New(dir), lock.Dir(fsys.Join(dir, "locks"))

@@ -3,11 +3,12 @@ package engine
 import (
 	"github.com/cachier-cli/cachier/artifacts"
 	"github.com/cachier-cli/cachier/internal/proc"
+	"github.com/cachier-cli/cachier/internal/trace/tracer"
 )
 
 // run is a command that has ended, and what is needed to store its result.
 type run struct {
-	proc.Result
+	tracer.Result
 	recorder *artifacts.Recorder
 	before   *artifacts.Before
 }
@@ -39,7 +40,7 @@ func (c *call) execute() (*run, error) {
 	// Our reader may be waiting for a call that waits for us.
 	command.Blocked = c.held.Release
 	c.snapshot.Settle()
-	r.Result, err = proc.Run(command)
+	r.Result, err = c.launch(command)
 	return r, err
 }
 

@@ -82,7 +82,7 @@ func (e *Engine) Status() (Status, error) {
 	found, stale, ok := c.find()
 	if found.Entry != nil {
 		if rows, _ := e.index.Summaries([]digest.Key{found.Key}); len(rows) > 0 {
-			status.Entry = &Summary{rows[0], stale}
+			status.Key, status.Entry = found.Key, &Summary{rows[0], stale}
 		}
 	}
 	if ok && stale {
@@ -104,6 +104,9 @@ func (c *call) deliverable(found store.Found) error {
 	if err := c.blobs.CheckStreams(found.Streams); err != nil {
 		return err
 	}
+	if err := c.canRestoreTraced(found); err != nil {
+		return err
+	}
 	return c.blobs.CanRestore(c.outputs, found.Outputs, c.settings.Clean)
 }
 
@@ -115,6 +118,9 @@ func (c *call) explain(thorough bool) []Reason {
 	var reasons []Reason
 	if thorough {
 		reasons = c.fate()
+	}
+	if traced := c.traceReasons(); len(traced) > 0 {
+		return append(reasons, traced...)
 	}
 	if key, err := c.index.Relative(c.snapshot.Family, c.name()); err == nil {
 		if other, err := c.index.Whole(key); err == nil {

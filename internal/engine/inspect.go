@@ -26,6 +26,9 @@ type Details struct {
 	// Files has paths as the call would spell them, from its directory.
 	Files   []entry.File
 	History []store.Event
+	// Observed and Removed are of a traced run, whose other outputs are in Files.
+	Observed []Observation
+	Removed  []string
 }
 
 // Show returns the entry whose key starts with prefix, or ErrNoEntry.
@@ -43,6 +46,9 @@ func (e *Engine) Show(prefix string) (Details, error) {
 		return d, ErrNoEntry
 	}
 	d.Summary = summaryOf(&rows[0])
+	if err := d.addTrace(); err != nil {
+		return d, err
+	}
 	if d.Parts, err = keying.ReadParts(item.Sealed.Parts); err != nil {
 		return d, err
 	}

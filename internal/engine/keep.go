@@ -63,6 +63,9 @@ func (c *call) storable(r *run) error {
 	case r.Survivor:
 		return surprise{hinted(errors.New("the command left a process behind that holds its output"), "redirect that process's output")}
 	}
+	if err := unaccounted(r); err != nil {
+		return surprise{err}
+	}
 	for _, recheck := range []func() error{c.input.recheck, c.recheckInputs, c.recheckKeyCmds} {
 		if err := recheck(); err != nil {
 			return surprise{err}
@@ -88,14 +91,14 @@ func (c *call) save(e *entry.Entry, r *run) (err error) {
 		return surprise{err}
 	case len(outputs.Missing) > 0 && e.Exit == 0:
 		return surprise{fmt.Errorf("output %q is missing", outputs.Missing[0])}
-	case c.settings.SkipEmpty && e.Streams.Stdout == 0 && len(outputs.Missing) == len(c.outputs):
+	case c.settings.SkipEmpty && e.Streams.Stdout == 0 && len(outputs.Missing) == len(c.outputs) && !r.Seen.HasOutputs():
 		return unasked("the result is empty, and --skip-empty was given")
-	case e.Streams.Stdout+e.Streams.Stderr+outputs.Size > int64(c.settings.EntrySizeLimit):
+	case e.Streams.Stdout+e.Streams.Stderr+outputs.Size+r.Seen.OutputSize() > int64(c.settings.EntrySizeLimit):
 		return c.orTooLarge(artifacts.ErrTooLarge)
 	}
 	e.Outputs = outputs.Outputs
-	_, err = c.commit(outputs.Size, func() (store.Item, error) {
-		if err := errors.Join(r.recorder.Publish(), c.blobs.Capture(outputs)); err != nil {
+	_, err = c.commit(outputs.Size+r.Seen.OutputSize(), func() (store.Item, error) {
+		if err := errors.Join(r.recorder.Publish(), c.blobs.Capture(outputs), c.captureTraced(e, r)); err != nil {
 			return store.Item{}, err
 		}
 		sealed, err := entry.Seal(e, c.snapshot.Parts())

@@ -30,6 +30,9 @@ func (c *call) lookup() (*hit, error) {
 		}
 		streams.Close()
 	}
+	if c.tracing.halfDone != nil {
+		return nil, c.tracing.halfDone
+	}
 	c.refused = found.Stored
 	c.miss = c.undeliverable(found, err)
 	return nil, c.strictly()
@@ -42,12 +45,12 @@ func (c *call) find() (found store.Found, stale, ok bool) {
 		c.miss = &Reason{Kind: ReasonSetting, Name: "overwrite", Text: "--overwrite was given"}
 		return found, false, false
 	}
-	found, err := c.index.Lookup(c.key)
+	found, err := c.lookupEntry()
 	c.noticeReset()
 	switch {
 	case errors.Is(err, store.ErrNotFound):
 	case errors.Is(err, store.ErrDamaged):
-		c.miss = &Reason{Kind: ReasonDamage, Name: store.Files(c.dir)[0], Text: err.Error()}
+		c.miss = &Reason{Kind: ReasonDamage, Name: store.Files(c.dir)[0], Text: err.Error(), key: c.tracing.firstDamaged()}
 	case err != nil:
 		c.miss = &Reason{Kind: ReasonFault, Text: fmt.Sprintf("reading the index: %v", err)}
 	default:
@@ -72,10 +75,12 @@ func (c *call) judge(found store.Found) (why *Reason, stale bool) {
 }
 
 func (c *call) restore(found store.Found) error {
-	if len(found.Outputs) == 0 {
-		return nil
-	}
-	return c.blobs.Restore(c.outputs, found.Outputs, c.settings.Clean)
+	return c.restoreTraced(found, func() error {
+		if len(found.Outputs) == 0 {
+			return nil
+		}
+		return c.blobs.Restore(c.outputs, found.Outputs, c.settings.Clean)
+	})
 }
 
 // undeliverable turns the error of a restore into the reason for a miss.

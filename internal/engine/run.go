@@ -5,6 +5,7 @@ import (
 	"fmt"
 
 	"github.com/cachier-cli/cachier/internal/proc"
+	"github.com/cachier-cli/cachier/internal/trace/tracer"
 	"github.com/cachier-cli/cachier/store"
 )
 
@@ -90,6 +91,8 @@ func (e *Engine) switchedOff() error {
 		return unasked("the cache is disabled")
 	case e.settings.SkipCache:
 		return unasked("--skip-cache was given")
+	case tracer.Nested():
+		return unasked("this call is part of a traced command")
 	}
 	return nil
 }

@@ -42,6 +42,8 @@ type Difference struct {
 	How    string // what to say after the path, such as "now exists"
 }
 
+func (d Difference) String() string { return quoteIfOdd(d.Path) + " " + d.How }
+
 // Holds reports whether a run would find all that the set's run found.
 func (t *Tree) Holds(s *Set) bool {
 	for range t.Differences(s) {

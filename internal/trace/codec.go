@@ -192,6 +192,7 @@ func (v *View) Encode() []byte {
 	w.Text(v.Dir)
 	w.Text(v.Root)
 	w.Bool(v.AnyDir)
+	w.Texts(v.Inherited)
 	w.Texts(v.Paths)
 	w.Texts(v.Patterns)
 	return w.Buf
@@ -200,7 +201,8 @@ func (v *View) Encode() []byte {
 // DecodeView reads what View.Encode wrote.
 func DecodeView(p []byte) (View, error) {
 	r := wire.NewReader(p)
-	v := View{Dir: r.Text(), Root: r.Text(), AnyDir: r.Bool(), Paths: r.Texts(maxPaths), Patterns: r.Texts(maxPaths)}
+	v := View{Dir: r.Text(), Root: r.Text(), AnyDir: r.Bool()}
+	v.Inherited, v.Paths, v.Patterns = r.Texts(maxPaths), r.Texts(maxPaths), r.Texts(maxPaths)
 	return v, r.Err()
 }
 
@@ -210,6 +212,7 @@ func EncodeReport(rec *Recording, refusal *Unaccounted) []byte {
 	if w.Bool(refusal != nil); refusal != nil {
 		w.Text(refusal.Reason)
 		w.Bool(refusal.Disturbed)
+		w.Bool(refusal.Socket)
 		return w.Buf
 	}
 	rec.set.encode(&w)
@@ -231,7 +234,7 @@ func EncodeReport(rec *Recording, refusal *Unaccounted) []byte {
 func DecodeReport(p []byte) (*Recording, *Unaccounted) {
 	r, rec := wire.NewReader(p), new(Recording)
 	if r.Bool() {
-		return nil, &Unaccounted{Reason: r.Text(), Disturbed: r.Bool()}
+		return nil, &Unaccounted{Reason: r.Text(), Disturbed: r.Bool(), Socket: r.Bool()}
 	}
 	rec.set.decode(r)
 	rec.inputs, rec.outputs = make([]lastSeen, len(rec.set.Inputs)), make([]lastSeen, len(rec.set.Outputs))

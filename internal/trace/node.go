@@ -1,6 +1,7 @@
 package trace
 
 import (
+	"slices"
 	"strconv"
 	"strings"
 
@@ -106,8 +107,13 @@ func (r *Recorder) walk(n *node, rest string, p Path, spelled bool) *node {
 		if links++; links > maxSymlinks {
 			return nil
 		}
-		if within(n.path, "/proc") && isNameless(target) {
-			return nameless()
+		if within(n.path, "/proc") {
+			if strings.HasSuffix(n.path, "/fd") && slices.Contains(r.view.Inherited, target) {
+				r.Refuse("it used what it inherited as descriptor %s", name)
+			}
+			if isNameless(target) {
+				return nameless()
+			}
 		}
 		if strings.HasPrefix(target, "/") {
 			n, fromTop = r.top, true

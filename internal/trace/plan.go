@@ -16,17 +16,14 @@ type Blobs interface {
 	Holds(entry.Blob) bool
 	// CopyOut makes a new file at path, and fails unless it has the blob's digest.
 	CopyOut(b entry.Blob, path string, mode fs.FileMode) error
+	// TempPath returns an unused name in dir, which is swept up if this process dies.
+	TempPath(dir string) (string, error)
 }
 
 // Obstacle is something among the present files that only the command may deal with.
-type Obstacle struct{ Reason string }
+type Obstacle struct{ Path, Why string }
 
-func (o *Obstacle) Error() string { return o.Reason }
-
-// Forbidden says that an entry asks for what no entry of its origin may.
-type Forbidden struct{ Reason string }
-
-func (f *Forbidden) Error() string { return f.Reason }
+func (o *Obstacle) Error() string { return fmt.Sprintf("%q %s", o.Path, o.Why) }
 
 // Replay is a set's outputs, found fit to be put in place.
 type Replay struct {
@@ -34,6 +31,7 @@ type Replay struct {
 	blobs  Blobs
 	steps  []*step
 	byPath map[string]*step
+	spent  bool // a consumed file has been replaced
 }
 
 // step is one output, and what is in its place.
@@ -45,6 +43,7 @@ type step struct {
 	keep     bool    // the file is right already
 	linkTo   string  // for a hard link
 	staged   string  // a temporary file, until it is renamed
+	consumed bool    // the run read what is there, and can't be repeated without it
 	done     bool
 }
 
@@ -66,11 +65,11 @@ func (t *Tree) Plan(s *Set, blobs Blobs, foreign bool) (*Replay, error) {
 }
 
 func (r *Replay) forbid(p, why string) error {
-	return &Forbidden{fmt.Sprintf("the entry writes %s, which %s", r.tree.show(p), why)}
+	return fmt.Errorf("the entry writes %s, which %s", r.tree.show(p), why)
 }
 
 func (r *Replay) obstacle(p, why string) error {
-	return &Obstacle{r.tree.show(p) + " " + why}
+	return &Obstacle{r.tree.name(p), why}
 }
 
 func (r *Replay) add(out *Output, foreign bool) (err error) {
@@ -135,6 +134,9 @@ func (r *Replay) checkPlace(st *step) error {
 	if above.kind == Dir && granted(dir, mayWrite) == 0 {
 		return r.obstacle(dir, "is not writable")
 	}
+	if st.present.kind != Absent && !st.present.ours && !above.ours && above.mode&stickyBit != 0 {
+		return r.obstacle(st.path, "belongs to another user")
+	}
 	if st.present.kind == Dir {
 		return r.checkEmptied(st.path)
 	}
@@ -164,7 +166,7 @@ func (r *Replay) checkLosses(s *Set) error {
 		return nil
 	}
 	if err := r.tree.sum("outputs", files); err != nil {
-		return &Obstacle{err.Error()}
+		return err
 	}
 	consumed := map[string]entry.Blob{}
 	for i := range s.Inputs {
@@ -174,10 +176,11 @@ func (r *Replay) checkLosses(s *Set) error {
 	}
 	for _, f := range files {
 		st, present := r.byPath[f.Path], entry.Blob{Digest: f.Digest, Size: f.Stamp.Size}
+		_, st.consumed = consumed[st.Path]
 		right := st.hasBlob() && st.blob() == present
 		st.keep = right && st.present.mode == st.Mode && st.present.ownLinks() == 1
 		if !right && present.Size > 0 && consumed[st.Path] != present && !r.blobs.Holds(present) {
-			return r.obstacle(st.path, "holds bytes that the cache doesn't")
+			return r.obstacle(st.path, "has content that the cache doesn't hold")
 		}
 	}
 	return nil

@@ -47,6 +47,13 @@ func (r *Recorder) Refuse(format string, args ...any) {
 	}
 }
 
+// RefuseSocket notes that the command talks to another process.
+func (r *Recorder) RefuseSocket(what string) {
+	if r.refusal == nil {
+		r.refusal = &Unaccounted{Reason: "it used a socket: " + what, Socket: true}
+	}
+}
+
 // Disturb notes that the command does not work as it would untraced.
 func (r *Recorder) Disturb(format string, args ...any) {
 	if r.refusal == nil || !r.refusal.Disturbed {

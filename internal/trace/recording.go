@@ -1,8 +1,6 @@
 package trace
 
 import (
-	"fmt"
-
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/entry"
 	"github.com/cachier-cli/cachier/internal/fsys"
@@ -23,8 +21,11 @@ type lastSeen struct {
 	hashed bool // its digest was taken during the run
 }
 
-// OutputSize returns the bytes that the run left in files.
+// OutputSize returns the bytes that the run left in files. A nil Recording has none.
 func (r *Recording) OutputSize() (size int64) {
+	if r == nil {
+		return 0
+	}
 	for i := range r.set.Outputs {
 		if r.set.Outputs[i].hasBlob() {
 			size += r.outputs[i].stamp.Size
@@ -34,7 +35,7 @@ func (r *Recording) OutputSize() (size int64) {
 }
 
 // HasOutputs reports whether the run changed anything.
-func (r *Recording) HasOutputs() bool { return len(r.set.Outputs) > 0 }
+func (r *Recording) HasOutputs() bool { return r != nil && len(r.set.Outputs) > 0 }
 
 // Complete takes the inputs' digests, and has put store each file that the run
 // wrote. It fails if one of them has changed since the run.
@@ -48,12 +49,12 @@ func (r *Recording) Complete(t *Tree, put func(path string) (entry.Blob, error))
 		}
 	}
 	if err := t.sum("inputs", files); err != nil {
-		return nil, err
+		return nil, &Unaccounted{Reason: err.Error()}
 	}
 	for j, f := range files {
 		in := &r.set.Inputs[places[j]]
 		if r.inputs[places[j]].hashed && in.Digest != f.Digest || !f.Settled && !unchanged(f.Path, f.Stamp) {
-			return nil, fmt.Errorf("something else changed %s while it ran", t.show(f.Path))
+			return nil, &Unaccounted{Reason: "something else changed " + t.show(f.Path) + " while it ran"}
 		}
 		in.Digest = f.Digest
 	}
@@ -65,7 +66,7 @@ func (r *Recording) Complete(t *Tree, put func(path string) (entry.Blob, error))
 		path := absolute(t.Root, out.Path)
 		blob, err := put(path)
 		if err == nil && !unchanged(path, r.outputs[i].stamp) {
-			err = fmt.Errorf("something else changed %s after it ran", t.show(path))
+			err = &Unaccounted{Reason: "something else changed " + t.show(path) + " after it ran"}
 		}
 		out.Digest, out.Size = blob.Digest, blob.Size
 		return err

@@ -2,25 +2,45 @@ package trace
 
 import (
 	"cmp"
-	"crypto/rand"
+	"errors"
+	"fmt"
 	"io/fs"
 	"os"
 	"path"
 	"slices"
 	"strconv"
 
+	"github.com/cachier-cli/cachier/internal/entry"
 	"github.com/cachier-cli/cachier/internal/fsys"
 	"github.com/cachier-cli/cachier/internal/parallel"
 )
 
+// Needs returns the blobs that Stage will read.
+func (r *Replay) Needs() (blobs []entry.Blob) {
+	for _, st := range r.steps {
+		if st.hasBlob() && !st.keep {
+			blobs = append(blobs, st.blob())
+		}
+	}
+	return blobs
+}
+
 // Stage writes each new file and link under a temporary name, and so checks
 // every digest. No output changes until Commit. Discard must follow either way.
 func (r *Replay) Stage() error {
-	prefix := fsys.TempPrefix + rand.Text()[:12] + "-"
+	prefixes := map[string]string{}
 	for i, st := range r.steps {
-		if (st.Kind == File || st.Kind == Symlink) && !st.keep {
-			st.staged = join(r.lastingDir(st.path), prefix+strconv.Itoa(i))
+		if st.Kind != File && st.Kind != Symlink || st.keep {
+			continue
 		}
+		dir := r.lastingDir(st.path)
+		if prefixes[dir] == "" {
+			var err error
+			if prefixes[dir], err = r.blobs.TempPath(dir); err != nil {
+				return err
+			}
+		}
+		st.staged = prefixes[dir] + "-" + strconv.Itoa(i)
 	}
 	err := parallel.Each(len(r.steps), r.tree.Hasher.Workers, func(i int) error {
 		switch st := r.steps[i]; {
@@ -62,8 +82,20 @@ func (r *Replay) Discard() {
 	}
 }
 
+// ErrHalfDone means that a replay failed after it had replaced a file that the
+// command reads. Running the command now would, say, append to that file twice.
+var ErrHalfDone = errors.New("only some of the command's changes were made")
+
 // Commit puts the outputs in place, in the order in which the run left them.
 func (r *Replay) Commit() error {
+	err := r.commitAll()
+	if err != nil && r.spent {
+		return fmt.Errorf("%w: %w", ErrHalfDone, err)
+	}
+	return err
+}
+
+func (r *Replay) commitAll() error {
 	var dirs []*step
 	for _, st := range r.steps {
 		if err := r.commit(st); err != nil {
@@ -97,6 +129,12 @@ func (r *Replay) commit(st *step) error {
 			return err
 		}
 	}
+	err := st.put()
+	r.spent = r.spent || err == nil && st.consumed && !st.keep
+	return err
+}
+
+func (st *step) put() error {
 	// A rename replaces a file or a link in one step. Anything else has to make way.
 	if was := st.present.kind; was != Absent && (st.Kind == Absent || (was == Dir) != (st.Kind == Dir)) {
 		if err := os.Remove(st.path); err != nil && !fsys.Absent(err) {

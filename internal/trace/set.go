@@ -125,6 +125,8 @@ type Unaccounted struct {
 	Reason string
 	// Disturbed says that being traced changes what the command does.
 	Disturbed bool
+	// Socket says that the reason is a socket, which the user can allow.
+	Socket bool
 }
 
 func (u *Unaccounted) Error() string { return u.Reason }

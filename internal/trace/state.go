@@ -10,6 +10,7 @@ import (
 
 const (
 	permBits    = 0o777
+	stickyBit   = 0o1000
 	setIDBits   = 0o6000
 	modeBits    = 0o7777
 	dirModeBits = 0o1777 // a directory's setgid bit comes from its parent

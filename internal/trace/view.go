@@ -24,6 +24,10 @@ type View struct {
 	// nobody has vouched that absolute paths move along with it.
 	AnyDir bool
 
+	// Inherited has the text of the link in /proc for each descriptor that the
+	// command gets from its caller. Next time it may lead to something else.
+	Inherited []string
+
 	Paths    []string // left out, with all below them
 	Patterns []string // likewise: absolute globs, or globs for a name
 }
@@ -70,8 +74,9 @@ func (v *View) name(p string) string {
 }
 
 // show is name for the middle of a sentence. Whatever needs it is quoted.
-func (v *View) show(p string) string {
-	name := v.name(p)
+func (v *View) show(p string) string { return quoteIfOdd(v.name(p)) }
+
+func quoteIfOdd(name string) string {
 	if quoted := strconv.Quote(name); quoted[1:len(quoted)-1] != name || strings.Contains(name, " ") {
 		return quoted
 	}

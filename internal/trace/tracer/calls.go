@@ -94,6 +94,7 @@ func calls() []call {
 		on(unix.SYS_PROCESS_VM_READV, kill),
 		on(unix.SYS_PROCESS_VM_WRITEV, kill),
 
+		{number: unix.SYS_GETSID, enter: usesCache, only: argIs(0, nestedQuestion)},
 		{number: unix.SYS_EXECVE, enter: execute(named(0)), vital: true},
 		{number: unix.SYS_EXECVEAT, enter: execute(at(0, 1).flagsIn(4)), vital: true},
 		{number: unix.SYS_PTRACE, enter: nestedTracer, vital: true},

@@ -57,6 +57,10 @@ func argIsNot(i, value uint32) condition {
 	return condition{loadArg(i), jump(unix.BPF_JEQ, value, 1, 0)}
 }
 
+func argIs(i, value uint32) condition {
+	return condition{loadArg(i), jump(unix.BPF_JEQ, value, 0, 1)}
+}
+
 func argHas(i, bits uint32) condition {
 	return condition{loadArg(i), jump(unix.BPF_JSET, bits, 0, 1)}
 }

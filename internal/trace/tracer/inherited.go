@@ -16,8 +16,9 @@ import (
 // inheritedFile is a descriptor above stderr that the command gets from our
 // caller. It can use one without naming a path, so the tracer wouldn't see.
 type inheritedFile struct {
-	fd  int
-	use fileUse
+	fd   int
+	name string
+	use  fileUse
 }
 
 // fileUse changes when a regular file is read or written through a descriptor.
@@ -41,7 +42,8 @@ func inheritedFiles() []inheritedFile {
 			continue
 		}
 		if flags, err := unix.FcntlInt(uintptr(fd), unix.F_GETFD, 0); err == nil && flags&unix.FD_CLOEXEC == 0 {
-			files = append(files, inheritedFile{fd, useOf(fd)})
+			name, _ := os.Readlink("/proc/self/fd/" + e.Name())
+			files = append(files, inheritedFile{fd, name, useOf(fd)})
 		}
 	}
 	return files

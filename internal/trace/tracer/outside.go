@@ -23,7 +23,7 @@ type sockets struct {
 
 func (w *watcher) reach(what string) {
 	if !w.sockets.allowed {
-		w.rec.Refuse("it used a socket: %s", what)
+		w.rec.RefuseSocket(what)
 	}
 }
 
@@ -207,4 +207,9 @@ func (s *stop) touch(process int) {
 	if !s.family[process] {
 		s.rec.Refuse("it sent a signal to, or reached into, a process that it didn't start (%d)", process)
 	}
+}
+
+func usesCache(s *stop) exit {
+	s.rec.Refuse("it ran a cachier subcommand that uses the cache")
+	return nil
 }

@@ -9,6 +9,7 @@ import (
 	"os"
 	"slices"
 	"strconv"
+	"strings"
 	"syscall"
 
 	"golang.org/x/sys/unix"
@@ -42,6 +43,17 @@ func Available() error {
 func Nested() bool {
 	_, err := unix.Getpgid(nestedQuestion)
 	return errors.Is(err, nestedAnswer)
+}
+
+// UsingCache tells the tracer, if there is one, that this process is about to
+// use a cache. A cache is left out of a trace, so the run can't be stored.
+func UsingCache() { _, _ = unix.Getsid(nestedQuestion) }
+
+// Umask returns the mask that a command would inherit. No file may be made meanwhile.
+func Umask() int {
+	mask := unix.Umask(0o077)
+	unix.Umask(mask)
+	return mask
 }
 
 // Run is proc.Run, traced. If the system forbids that, c runs all the same.
@@ -118,6 +130,9 @@ func startWatcher(o Options, inherited []inheritedFile) (_ *watcherHandle, err e
 	last := unix.Stderr
 	for _, f := range inherited {
 		last = max(last, f.fd)
+		if strings.HasPrefix(f.name, "pipe:") || f.use != (fileUse{}) { // not a terminal or the null device
+			o.View.Inherited = append(o.View.Inherited, f.name)
+		}
 	}
 	files := slices.Repeat([]uintptr{closed}, last+1)
 	files[controlFD], files[handshakeFD] = uintptr(control[1]), uintptr(handshake[1])

@@ -14,5 +14,11 @@ func Available() error { return errors.New("tracing needs Linux on amd64 or arm6
 // Nested reports whether this process is part of a traced command.
 func Nested() bool { return false }
 
+// UsingCache has no tracer to tell.
+func UsingCache() {}
+
+// Umask is of no account where nothing is traced.
+func Umask() int { return 0 }
+
 // Run does not start c.
 func Run(proc.Command, Options) (Result, error) { return Result{}, Available() }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"os/signal"
 	"sync"
 	"time"
 
@@ -54,6 +55,7 @@ type thread struct {
 
 // watch is the watcher's main.
 func watch(allowSockets bool) {
+	signal.Ignore(unix.SIGCHLD) // or each stop would also run a signal handler
 	control, handshake := os.NewFile(controlFD, "cachier"), os.NewFile(handshakeFD, "launcher")
 	encoded, err := readFrame(control)
 	if err != nil {
@@ -145,7 +147,7 @@ func (w *watcher) handle(id int, status unix.WaitStatus) {
 		w.threads[id], w.family[id] = t, true
 	}
 	var deliver unix.Signal
-	switch signal := status.StopSignal(); eventOf(status) {
+	switch sig := status.StopSignal(); eventOf(status) {
 	case unix.PTRACE_EVENT_SECCOMP:
 		if held := w.enter(t); held {
 			return
@@ -160,13 +162,13 @@ func (w *watcher) handle(id int, status unix.WaitStatus) {
 		if t.leaving && w.release(t) {
 			return
 		}
-		if signal != unix.SIGTRAP { // job control: it stays stopped until SIGCONT
+		if sig != unix.SIGTRAP { // job control: it stays stopped until SIGCONT
 			_ = ptrace(unix.PTRACE_LISTEN, id, 0, 0)
 			return
 		}
 	default:
-		if signal != syscallStop {
-			deliver = signal
+		if sig != syscallStop {
+			deliver = sig
 		} else if info, err := syscallInfo(id); err == nil {
 			t.finish(info.result())
 		}

@@ -1,0 +1,58 @@
+package engine
+
+import (
+	"io/fs"
+	"path"
+	"path/filepath"
+
+	"github.com/cachier-cli/cachier/internal/entry"
+	"github.com/cachier-cli/cachier/internal/trace"
+)
+
+// Observation is a path that a traced run relied on.
+type Observation struct {
+	Path string
+	// How is "read", "listed", "absent" or the like.
+	How string
+	// Blob is the content, if it was read. The cache doesn't keep that.
+	Blob *entry.Blob
+}
+
+// addTrace adds what a traced entry's run read, wrote and removed.
+func (d *Details) addTrace() error {
+	if len(d.Entry.Trace) == 0 {
+		return nil
+	}
+	set, err := trace.Decode(d.Entry.Trace)
+	if err != nil {
+		return err
+	}
+	name := func(p string) string {
+		if rel, err := filepath.Rel(d.Entry.Dir, path.Join(set.Root, p)); err == nil && !path.IsAbs(p) {
+			return filepath.ToSlash(rel)
+		}
+		return p
+	}
+	files := map[string]entry.File{} // for a hard link to find its content
+	for _, in := range set.Inputs {
+		seen := Observation{Path: name(in.Path), How: in.Describe()}
+		if in.Facets.Has(trace.FacetContent) {
+			seen.Blob = &entry.Blob{Digest: in.Digest, Size: in.Size}
+			files[in.Path] = entry.File{Kind: entry.Regular, Mode: fs.FileMode(in.Mode).Perm(), Blob: *seen.Blob}
+		}
+		d.Observed = append(d.Observed, seen)
+	}
+	kinds := [...]entry.Kind{trace.File: entry.Regular, trace.Dir: entry.Directory, trace.Symlink: entry.Symlink}
+	for _, out := range set.Outputs {
+		f := entry.File{Kind: kinds[out.Kind], Mode: fs.FileMode(out.Mode).Perm(), Blob: entry.Blob{Digest: out.Digest, Size: out.Size}, Target: out.Target}
+		if out.SameAs != "" {
+			f = files[out.SameAs]
+		}
+		if f.Path = name(out.Path); out.Kind == trace.Absent {
+			d.Removed = append(d.Removed, f.Path)
+		} else {
+			files[out.Path], d.Files = f, append(d.Files, f)
+		}
+	}
+	return nil
+}

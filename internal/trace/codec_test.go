@@ -1,0 +1,65 @@
+package trace
+
+import (
+	"bytes"
+	"reflect"
+	"strings"
+	"testing"
+
+	"github.com/cachier-cli/cachier/internal/digest"
+)
+
+func sample() *Set {
+	return &Set{
+		Root: "/src", Pinned: true,
+		Inputs: []Input{
+			{Path: "a\xff", Facets: FacetKind | FacetContent | FacetMode, Kind: File, Mode: 0o644, Size: 1, Digest: digest.OfString("a"), Rank: 1},
+			{Path: ".", Facets: FacetKind | FacetListing, Kind: Dir, Names: []Name{{"a", File}}, Skip: []string{"b"}, Asked: 5, Granted: 4},
+			{Path: "/lib", Facets: FacetKind, Kind: Symlink, Target: "usr/lib"},
+		},
+		Outputs: []Output{
+			{Path: "b", Kind: File, Mode: 0o600, Size: 1, Digest: digest.OfString("b"), Dated: true, Mtime: -5},
+			{Path: "c", Kind: File, SameAs: "b"},
+			{Path: "l", Kind: Symlink, Target: "../x"},
+			{Path: "gone"},
+		},
+	}
+}
+
+func TestEncoding(t *testing.T) {
+	encoded := sample().Encode()
+	if got, err := Decode(encoded); err != nil || !reflect.DeepEqual(got, sample()) {
+		t.Fatalf("got %+v, %v", got, err)
+	}
+	for n := range encoded {
+		if _, err := Decode(encoded[:n]); err == nil {
+			t.Errorf("the first %d bytes were accepted", n)
+		}
+	}
+}
+
+// If this fails, users' traced entries are lost or misread: raise Version.
+func TestFormatIsPinned(t *testing.T) {
+	got := digest.Of(sample().Encode()).String()[:16] + " " + sample().Key(digest.Key{}).Short()
+	if want := "bf05f92e8199efbb 2000efaf2aa1"; got != want {
+		t.Errorf("got %s, want %s", got, want)
+	}
+}
+
+func FuzzDecode(f *testing.F) {
+	f.Add(sample().Encode())
+	f.Fuzz(func(t *testing.T, p []byte) {
+		set, err := Decode(p)
+		if err != nil {
+			return
+		}
+		for _, out := range set.Outputs {
+			if strings.Contains("/"+out.Path+"/", "/../") {
+				t.Errorf("accepted %q", out.Path)
+			}
+		}
+		if again, err := Decode(set.Encode()); err != nil || !bytes.Equal(again.Encode(), set.Encode()) {
+			t.Errorf("it doesn't survive a second round: %v", err)
+		}
+	})
+}

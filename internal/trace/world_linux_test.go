@@ -1,0 +1,190 @@
+package trace
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+
+	"github.com/cachier-cli/cachier/internal/digest"
+	"github.com/cachier-cli/cachier/internal/entry"
+	"github.com/cachier-cli/cachier/internal/fsys"
+)
+
+// world is a directory in which a test plays both the command and the tracer.
+type world struct {
+	*testing.T
+	view  View
+	rec   *Recorder
+	blobs memoryBlobs
+}
+
+// newWorld makes files: "name=content", "name/" or "name->target".
+func newWorld(t *testing.T, files ...string) *world {
+	dir := fsys.Real(t.TempDir())
+	w := &world{T: t, view: View{Dir: dir, Root: dir}, blobs: memoryBlobs{}}
+	w.make(files...)
+	return w
+}
+
+func (w *world) must(err error) {
+	w.Helper()
+	if err != nil {
+		w.Fatal(err)
+	}
+}
+
+func (w *world) abs(name string) string { return absolute(w.view.Dir, name) }
+
+func (w *world) make(files ...string) {
+	w.Helper()
+	for _, file := range files {
+		if name, target, ok := strings.Cut(file, "->"); ok {
+			_ = os.Remove(w.abs(name))
+			w.must(os.Symlink(target, w.abs(name)))
+		} else if name, content, ok := strings.Cut(file, "="); ok {
+			w.must(os.WriteFile(w.abs(name), []byte(content), 0o644))
+			w.must(os.Chmod(w.abs(name), 0o644))
+		} else {
+			w.must(os.MkdirAll(w.abs(file), 0o755))
+		}
+	}
+}
+
+// reset empties the directory and makes files.
+func (w *world) reset(files ...string) {
+	w.must(fsys.RemoveAll(w.view.Dir))
+	w.must(os.Mkdir(w.view.Dir, 0o755))
+	w.make(files...)
+}
+
+// files describes the directory as make takes it.
+func (w *world) files() (all []string) {
+	w.must(fs.WalkDir(os.DirFS(w.view.Dir), ".", func(name string, d fs.DirEntry, err error) error {
+		target, _ := os.Readlink(w.abs(name))
+		switch {
+		case err != nil || name == ".":
+		case d.IsDir():
+			all = append(all, name+"/")
+		case target != "":
+			all = append(all, name+"->"+target)
+		default:
+			content, _ := os.ReadFile(w.abs(name))
+			all = append(all, name+"="+string(content))
+		}
+		return err
+	}))
+	return all
+}
+
+func (w *world) at(name string) Path { return Path{PID: os.Getpid(), Dir: w.view.Dir, Name: name} }
+
+func tell(done Done, err error) {
+	if errno, _ := errors.AsType[syscall.Errno](err); done != nil {
+		done(errno)
+	}
+}
+
+func (w *world) read(name string) { w.rec.Read(w.at(name)) }
+func (w *world) stat(name string) { w.rec.Examine(w.at(name)) }
+func (w *world) list(name string) { w.rec.List(w.at(name)) }
+
+func (w *world) write(name, content string) {
+	done := w.rec.Overwrite(w.at(name), func() uint32 { return 0o644 })
+	w.make(name + "=" + content)
+	tell(done, nil)
+}
+
+func (w *world) appendTo(name, content string) {
+	done := w.rec.Edit(w.at(name))
+	old, _ := os.ReadFile(w.abs(name))
+	tell(done, os.WriteFile(w.abs(name), append(old, content...), 0o644))
+}
+
+func (w *world) mkdir(name string)  { tell(w.rec.Create(w.at(name)), os.Mkdir(w.abs(name), 0o755)) }
+func (w *world) remove(name string) { tell(w.rec.Remove(w.at(name)), os.Remove(w.abs(name))) }
+
+func (w *world) chmod(name string, mode fs.FileMode) {
+	tell(w.rec.Alter(w.at(name), Mode), os.Chmod(w.abs(name), mode))
+}
+
+func (w *world) rename(from, to string) {
+	tell(w.rec.Rename(w.at(from), w.at(to), Replace), syscall.Rename(w.abs(from), w.abs(to)))
+}
+
+func (w *world) link(from, to string) {
+	tell(w.rec.Link(w.at(from), w.at(to)), os.Link(w.abs(from), w.abs(to)))
+}
+
+// record returns the set of a run, by way of both its encodings.
+func (w *world) record(run func(*world)) (*Set, error) {
+	w.rec = NewRecorder(w.view)
+	run(w)
+	recording, refusal := DecodeReport(EncodeReport(w.rec.Finish()))
+	if refusal != nil {
+		return nil, refusal
+	}
+	set, err := recording.Complete(w.tree(), w.blobs.put)
+	if err != nil {
+		return nil, err
+	}
+	return Decode(set.Encode())
+}
+
+func (w *world) mustRecord(run func(*world)) *Set {
+	w.Helper()
+	set, err := w.record(run)
+	w.must(err)
+	return set
+}
+
+func (w *world) tree() *Tree { return &Tree{View: w.view} }
+
+func (w *world) differences(set *Set) string {
+	var all []string
+	for d := range w.tree().Differences(set) {
+		all = append(all, d.Path+" "+d.How)
+	}
+	return strings.Join(slices.Compact(all), "; ")
+}
+
+func (w *world) replay(set *Set, foreign bool) error {
+	replay, err := w.tree().Plan(set, w.blobs, foreign)
+	if err != nil {
+		return err
+	}
+	defer replay.Discard()
+	if err := replay.Stage(); err != nil {
+		return err
+	}
+	return replay.Commit()
+}
+
+type memoryBlobs map[digest.Digest][]byte
+
+func (m memoryBlobs) add(content []byte) entry.Blob {
+	m[digest.Of(content)] = content
+	return entry.Blob{Digest: digest.Of(content), Size: int64(len(content))}
+}
+
+func (m memoryBlobs) put(path string) (entry.Blob, error) {
+	content, err := os.ReadFile(path)
+	return m.add(content), err
+}
+
+func (m memoryBlobs) Holds(b entry.Blob) bool { return m[b.Digest] != nil }
+
+func (m memoryBlobs) CopyOut(b entry.Blob, path string, mode fs.FileMode) error {
+	if !m.Holds(b) {
+		return fmt.Errorf("blob %v is missing", b.Digest)
+	}
+	return errors.Join(os.WriteFile(path, m[b.Digest], mode), os.Chmod(path, mode))
+}
+
+func (m memoryBlobs) TempPath(dir string) (string, error) {
+	return join(dir, fsys.TempPrefix+"test"), nil
+}
