@@ -1,0 +1,151 @@
+//go:build unix
+
+package e2e
+
+import (
+	"io"
+	"os"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+)
+
+// heldCall runs until the file go appears if HOLD is set, and otherwise ends at once.
+const heldCall = `tally; [ -z "$HOLD" ] || await go; echo result`
+
+// startHolder starts a call with HOLD set, and returns once it has the key.
+func startHolder(s *sandbox, text string) (process *os.Process, wait func() result) {
+	s.t.Helper()
+	cmd := s.command("cachier", "run", "-c", text)
+	cmd.Env = append(cmd.Env, "HOLD=1")
+	wait = s.start(cmd)
+	s.eventually("the holder runs", func() bool { return s.runCount() > 0 })
+	return cmd.Process, wait
+}
+
+// startWaiters starts n calls, and returns once each has said that it waits.
+func startWaiters(s *sandbox, n int, text string) (waits []func() result) {
+	s.t.Helper()
+	log, err := os.OpenFile(s.path("waiters"), os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
+	check(s.t, err)
+	defer func() { check(s.t, log.Close()) }()
+	for range n {
+		cmd := s.command("cachier", "run", "-v", "-c", text)
+		cmd.Stderr = log
+		waits = append(waits, s.start(cmd))
+	}
+	s.eventually("all are waiting", func() bool { return strings.Count(s.read("waiters"), "waiting") >= n })
+	return waits
+}
+
+func TestManyWaitersRunTheCommandOnce(t *testing.T) {
+	t.Parallel()
+	s := newSandbox(t)
+	_, holder := startHolder(s, heldCall)
+	waiters := startWaiters(s, 32, heldCall)
+	s.write("go", "")
+	for _, wait := range append(waiters, holder) {
+		wait().exits(0).prints("result\n")
+	}
+	s.runs(1)
+}
+
+func TestOneWaiterTakesOverFromAFailure(t *testing.T) {
+	t.Parallel()
+	s := newSandbox(t)
+	const text = `tally; [ -z "$HOLD" ] || { await go; exit 3; }; echo result`
+	_, holder := startHolder(s, text)
+	waiters := startWaiters(s, 4, text)
+	s.write("go", "")
+	holder().exits(3)
+	for _, wait := range waiters {
+		wait().exits(0).prints("result\n")
+	}
+	s.runs(2)
+}
+
+func TestKilledHolderFreesTheKeyAndTakesItsChild(t *testing.T) {
+	t.Parallel()
+	s := newSandbox(t)
+	check(t, syscall.Mkfifo(s.path("alive"), 0o600))
+	// Its grandchild lives on, and must not keep the key.
+	const text = `tally; [ -z "$HOLD" ] || { await go & exec sleep 600 >alive; }; echo result`
+	process, holder := startHolder(s, text)
+	alive, err := os.Open(s.path("alive"))
+	check(t, err)
+	defer func() { check(t, alive.Close()) }()
+	waiters := startWaiters(s, 3, text)
+
+	check(t, process.Kill())
+	holder().exits(-int(syscall.SIGKILL))
+	for _, wait := range waiters {
+		wait().exits(0).prints("result\n")
+	}
+	s.runs(2)
+	_ = alive.SetReadDeadline(time.Now().Add(patience))
+	_, err = io.ReadAll(alive)
+	check(t, err)
+	s.write("go", "")
+}
+
+func TestWaiterCanBeKilled(t *testing.T) {
+	t.Parallel()
+	s := newSandbox(t)
+	_, holder := startHolder(s, heldCall)
+	s.sh(`cachier run -v -c '` + heldCall + `' 2>log & until grep -q waiting log; do sleep 0.02; done; kill $!; wait $!`).exits(143)
+	s.write("go", "")
+	holder().ok()
+	s.runs(1)
+}
+
+func TestBlockedHolderFreesTheKey(t *testing.T) {
+	t.Parallel()
+	s := newSandbox(t)
+	const text = "tally seq 200000"
+	unread, stdout, err := os.Pipe()
+	check(t, err)
+	cmd := s.command("cachier", "run", "-c", text)
+	cmd.Stdout = stdout
+	holder := s.start(cmd)
+	check(t, stdout.Close())
+	s.eventually("the holder runs", func() bool { return s.runCount() > 0 })
+
+	want := s.cachier("run", "-c", text).ok().stdout
+	got, err := io.ReadAll(unread)
+	check(t, err)
+	check(t, unread.Close())
+	holder().ok()
+	if string(got) != want || !strings.HasSuffix(want, "\n200000\n") {
+		t.Errorf("the holder printed %d bytes and the waiter %d", len(got), len(want))
+	}
+	s.cachier("run", "-c", text).ok().prints(want)
+	s.runs(2)
+}
+
+// Whoever feeds the waiter may be what the holder is waiting for.
+func TestWaiterRunsWhenItsStdinSpeaks(t *testing.T) {
+	t.Parallel()
+	s := newSandbox(t)
+	_, holder := startHolder(s, heldCall)
+	s.sh(`: >log; { until grep -q waiting log; do sleep 0.02; done; echo a; } | cachier run -v -c '` + heldCall + `' 2>log`).prints("result\n")
+	s.runs(2)
+	s.write("go", "")
+	holder().ok()
+}
+
+// Calls that share one silent pipe, as the jobs of a CI step do, still wait.
+func TestCallsOnOneSilentPipeRunOnce(t *testing.T) {
+	t.Parallel()
+	s := newSandbox(t)
+	s.sh(`call() { cachier run -v -c '` + heldCall + `' <&3 2>>log; }
+		await finished | {
+			exec 3<&0; : >log
+			HOLD=1 call &
+			await "$TALLY"
+			call &
+			until grep -q waiting log || [ $(wc -l <"$TALLY") = 2 ]; do sleep 0.02; done
+			touch go; wait; touch finished
+		}`).prints("result\nresult\n")
+	s.runs(1)
+}
