@@ -3,6 +3,7 @@ package keying
 import (
 	"fmt"
 	"io/fs"
+	"slices"
 	"strings"
 
 	"github.com/cachier-cli/cachier/internal/fsys"
@@ -60,7 +61,7 @@ func checkGlob(flag, glob string) error {
 
 // arguments picks out the words that name a regular file now, and those that name nothing yet.
 func (f *finder) arguments(words []string) (files, absent []argument, err error) {
-	for _, word := range words {
+	for _, word := range slices.Concat(words, descriptorsWithin(words)) {
 		if word == "" || standardStream(word) > 0 {
 			continue
 		}
@@ -82,6 +83,22 @@ func (f *finder) arguments(words []string) (files, absent []argument, err error)
 		}
 	}
 	return files, absent, nil
+}
+
+// descriptorsWithin finds the paths that a shell puts inside a word, as for
+// --file=<(...) or -f<(...). Such a path is the same whatever flows through it.
+func descriptorsWithin(words []string) (paths []string) {
+	for _, word := range words {
+		for _, dir := range []string{"/dev/fd/", "/proc/self/fd/"} {
+			for _, rest, found := strings.Cut(word, dir); found; _, rest, found = strings.Cut(rest, dir) {
+				path := dir + rest[:len(rest)-len(strings.TrimLeft(rest, "0123456789"))]
+				if path != dir && path != word {
+					paths = append(paths, path)
+				}
+			}
+		}
+	}
+	return paths
 }
 
 // standardStream returns the descriptor, 0 to 2, that path names, or -1.
