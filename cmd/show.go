@@ -71,6 +71,9 @@ type detailsReport struct {
 	Parts   []partReport  `json:"parts"`
 	Files   []fileReport  `json:"files"`
 	History []eventReport `json:"history"`
+
+	Observed []observationReport `json:"observed,omitempty"`
+	Removed  []string            `json:"removed,omitempty"`
 }
 
 type partReport struct {
@@ -111,6 +114,7 @@ func reportDetails(d *engine.Details) detailsReport {
 	for _, part := range d.Parts {
 		r.Parts = append(r.Parts, partReport{part.Kind.String(), jsonText(part.Name), jsonText(part.Detail), digestText(part.Digest)})
 	}
+	r.Observed, r.Removed = reportTrace(d)
 	types := map[entry.Kind]string{entry.Regular: "file", entry.Directory: "directory", entry.Symlink: "symlink"}
 	for _, f := range d.Files {
 		r.Files = append(r.Files, fileReport{
@@ -132,6 +136,7 @@ func (p *program) printDetails(d *engine.Details) {
 		parts.add("  "+part.Kind.String(), shortDigest(part.Digest), name)[1].style = dim
 	}
 	p.printSection("In the key", parts)
+	p.printSection("Traced inputs", observedTable(d))
 
 	files := newTable(column{}, column{right: true}, column{}, column{whole: true})
 	for _, f := range d.Files {
@@ -143,6 +148,9 @@ func (p *program) printDetails(d *engine.Details) {
 		default:
 			files.add(mode, size(f.Blob.Size), shortDigest(f.Blob.Digest), f.Path)[2].style = dim
 		}
+	}
+	for _, path := range d.Removed {
+		files.add("  gone", "", "", path)
 	}
 	p.printSection("Outputs", files)
 

@@ -44,7 +44,9 @@ func (c *call) traceFacts() []keying.Part {
 	}
 	for _, text := range s.Excludes {
 		if p, err := c.place.Parse(text); err == nil && strings.Contains(strings.TrimSuffix(text, "/"), "/") {
-			text = "./" + strings.TrimPrefix(p.Name, "./") // unlike a bare name, it matches in one place
+			if text = p.Name; !strings.Contains(text, "/") {
+				text = "./" + text // unlike a bare name, it matches in one place
+			}
 		}
 		parts = append(parts, keying.Part{Kind: keying.Flag, Name: "--exclude " + strings.TrimSuffix(text, "/")})
 	}
