@@ -67,9 +67,6 @@ func buildPrograms() (dir string, err error) {
 		return "", err
 	}
 	for _, pkg := range []string{".", "./cmd/cachier-remote"} {
-		if _, err := os.Stat(filepath.Join(moduleRoot, pkg, "main.go")); err != nil {
-			continue
-		}
 		cmd := exec.Command("go", "build", "-tags=fakeclock", "-ldflags=-w", "-o", dir, pkg)
 		cmd.Dir = moduleRoot
 		cmd.Env = append(os.Environ(), "CGO_ENABLED=0")
