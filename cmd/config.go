@@ -195,6 +195,9 @@ func (p *program) store(name string, values ...string) error {
 		p.Warn(err)
 		return nil
 	}
+	if s.ProfileDir != "" && !s.Quiet {
+		p.out.line("changed the project's cachier.toml, in %s", escape(tilde(s.ProfileDir)))
+	}
 	setting, _ := config.Lookup(name)
 	switch origin := s.Origin(setting.Name); {
 	case !setting.IsList() && (origin.Source == config.FromEnvironment || origin.Source == config.FromDefaultProfile):

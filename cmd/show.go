@@ -1,6 +1,7 @@
 package cmd
 
 import (
+	"cmp"
 	"fmt"
 	"strconv"
 	"strings"
@@ -129,9 +130,9 @@ func (p *program) printDetails(d *engine.Details) {
 
 	parts := newTable(column{}, column{}, column{whole: true})
 	for _, part := range d.Parts {
-		name := part.Name
-		if part.Detail != "" {
-			name = strings.TrimSpace(name + " (" + part.Detail + ")")
+		name := cmp.Or(part.Name, part.Detail)
+		if part.Name != "" && part.Detail != "" {
+			name += " (" + part.Detail + ")"
 		}
 		parts.add("  "+part.Kind.String(), shortDigest(part.Digest), name)[1].style = dim
 	}
