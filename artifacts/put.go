@@ -68,10 +68,13 @@ func (s *Store) putLarge(b entry.Blob, src fsys.File) error {
 	})
 }
 
+// ErrMismatch is Put's refusal.
+var ErrMismatch = errDigest
+
 // Put stores the next b.Size bytes of r, which nobody need trust: they are
 // refused unless they match b's digest.
 func (s *Store) Put(b entry.Blob, r io.Reader) error {
-	mismatch := func() error { return fmt.Errorf("blob %s: %w", b.Digest, errDigest) }
+	mismatch := func() error { return fmt.Errorf("blob %s: %w", b.Digest, ErrMismatch) }
 	buf := digest.GetPiece()
 	defer buf.Release()
 	if b.Size <= digest.PieceSize {

@@ -60,7 +60,7 @@ func (p *program) clearCommand() *cobra.Command {
 			if err := p.confirmClear(sel, all); err != nil {
 				return err
 			}
-			freed, err := e.Clear(sel)
+			freed, err := p.cache(e).Clear(sel)
 			if err == nil {
 				err = p.report(clearReport{freed.Entries, freed.Bytes}, "removed "+entryCount(freed.Entries)+", freed "+size(freed.Bytes))
 			}
@@ -71,6 +71,7 @@ func (p *program) clearCommand() *cobra.Command {
 		}),
 	}
 	c.Flags().BoolVar(&all, "all", false, "remove every entry, without asking")
+	p.takeRemote(c)
 	p.addJSON(c)
 	p.takeSelection(c)
 	return c

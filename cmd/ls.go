@@ -39,7 +39,7 @@ func (p *program) lsCommand() *cobra.Command {
 			if !slices.Contains(sortOrders(), how.order) {
 				return fmt.Errorf("--sort: %q is not one of %s", how.order, strings.Join(sortOrders(), ", "))
 			}
-			list, err := e.List(sel)
+			list, err := p.cache(e).List(sel)
 			if err != nil {
 				return err
 			}
@@ -48,6 +48,7 @@ func (p *program) lsCommand() *cobra.Command {
 	}
 	c.Flags().StringVar(&how.order, "sort", "used", "the `ORDER`, latest or greatest first: used (the default), stored, hits, size or saved")
 	c.Flags().Var(&how.limit, "limit", "list only the first `N`")
+	p.takeRemote(c)
 	p.addJSON(c)
 	p.takeSelection(c)
 	return c

@@ -51,6 +51,14 @@ func progressText(what string, done, total int64) string {
 	return fmt.Sprintf("%s %s %.0f%%", what, bar(share, progressBarWidth), 100*share)
 }
 
+// EndProgress is endProgress for the engine, whose next work starts afresh.
+func (v *voice) EndProgress() {
+	v.endProgress()
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	v.progress = progressLine{}
+}
+
 // endProgress takes the line off the screen.
 func (v *voice) endProgress() {
 	v.mu.Lock()
@@ -65,7 +73,8 @@ func (l *progressLine) erase() string {
 	if l.width == 0 {
 		return ""
 	}
-	blank := strings.Repeat(" ", l.width)
+	// A carriage return would also take what a command left on an unfinished line.
+	blank, back := strings.Repeat(" ", l.width), strings.Repeat("\b", l.width)
 	l.width = 0
-	return "\r" + blank + "\r"
+	return back + blank + back
 }

@@ -41,7 +41,7 @@ func (p *program) tree() *cobra.Command {
 	addGroup(root, "Calls", p.runCommand(), p.statusCommand(), p.keyCommand(), p.getCommand(), p.putCommand())
 	addGroup(root, "Looking at the cache", p.lsCommand(), p.showCommand(), p.statsCommand(), p.logCommand(), p.psCommand())
 	addGroup(root, "Looking after it", p.touchCommand(), p.clearCommand(), p.gcCommand(), p.verifyCommand())
-	addGroup(root, "Sharing", p.exportCommand(), p.importCommand())
+	addGroup(root, "Sharing", p.exportCommand(), p.importCommand(), p.pushCommand(), p.pullCommand(), p.unlockCommand(), p.keygenCommand())
 	addGroup(root, "Settings", p.configCommand(), p.profileCommand(),
 		p.enableCommand(), p.disableCommand(), p.setMaxWorkersCommand())
 	addGroup(root, "The program", p.dirCommand(), p.versionCommand(), p.completionCommand(), help)

@@ -20,7 +20,7 @@ func (p *program) gcCommand() *cobra.Command {
 		Example: "  cachier gc\n  cachier gc --max-size 1GB --older-than 4w --dry-run",
 		Args:    arguments(0, 0),
 		RunE: p.withEngine(func(e *engine.Engine, _ []string) error {
-			result, err := e.GC(options)
+			result, err := p.cache(e).GC(options)
 			if err != nil {
 				return err
 			}
@@ -30,6 +30,7 @@ func (p *program) gcCommand() *cobra.Command {
 	p.addSettings(c.Flags(), named("max-size", "max-entries", "min-free", "eviction"))
 	c.Flags().Var(durationFlag{&options.OlderThan}, "older-than", "also remove entries stored more than `DURATION` ago")
 	c.Flags().BoolVar(&options.DryRun, "dry-run", false, "list what would go, and remove nothing")
+	p.takeRemote(c)
 	p.addJSON(c)
 	return c
 }
@@ -85,7 +86,7 @@ func (p *program) verifyCommand() *cobra.Command {
 		Example: "  cachier verify\n  cachier verify --repair",
 		Args:    arguments(0, 0),
 		RunE: p.withEngine(func(e *engine.Engine, _ []string) error {
-			verified, err := e.Verify(repair)
+			verified, err := p.cache(e).Verify(repair)
 			if err == nil {
 				err = p.printVerified(&verified, repair)
 			}
@@ -96,6 +97,7 @@ func (p *program) verifyCommand() *cobra.Command {
 		}),
 	}
 	c.Flags().BoolVar(&repair, "repair", false, "drop what is damaged")
+	p.takeRemote(c)
 	p.addJSON(c)
 	return c
 }

@@ -19,6 +19,7 @@ const (
 	Miss          EventKind = "miss"
 	Stored        EventKind = "stored"
 	NotStored     EventKind = "not-stored"
+	NotUploaded   EventKind = "not-uploaded"
 	Refreshed     EventKind = "refresh"
 	RefreshFailed EventKind = "refresh-failed"
 	Evicted       EventKind = "eviction"

@@ -167,7 +167,7 @@ func (c *call) runInBackground() error {
 	for !c.awaitTurn() {
 		c.notef("another call has run; looking again")
 	}
-	if c.hasFresh() {
+	if c.hasFresh() || c.consultRemote() && c.hasFresh() {
 		return nil
 	}
 	run, err := c.execute()

@@ -185,6 +185,6 @@ func (c *call) log(kind store.EventKind, reason string) {
 }
 
 func (c *call) close() {
-	c.held.Release()
+	c.release()
 	c.input.close()
 }

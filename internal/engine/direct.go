@@ -31,6 +31,9 @@ func (e *Engine) Get() (proc.Exit, error) {
 	}
 	e.settings.NextTime = false
 	hit, err := c.lookup()
+	for hit == nil && err == nil && c.fetch() {
+		hit, err = c.lookup()
+	}
 	if err != nil {
 		return proc.Exit{}, err
 	}

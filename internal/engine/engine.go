@@ -25,6 +25,8 @@ type Reporter interface {
 	Note(message string)
 	// Progress tells how far long work has come. A total of zero is unknown.
 	Progress(what string, done, total int64)
+	// EndProgress clears the way for a command's output.
+	EndProgress()
 }
 
 // Engine does one subcommand's work on one cache.
@@ -41,6 +43,8 @@ type Engine struct {
 	blobs   *artifacts.Store
 	locks   lock.Dir
 	faulted bool
+
+	tier tier
 }
 
 // New returns an engine, which opens the cache when it first needs it.
@@ -50,6 +54,7 @@ func New(s *config.Settings, r Reporter) *Engine {
 
 // Close finishes the bookkeeping and releases the cache.
 func (e *Engine) Close() {
+	e.closeRemote()
 	if e.index != nil {
 		e.noticeReset()
 		e.index.Close()

@@ -38,7 +38,7 @@ func (c *call) execute() (*run, error) {
 	command.Env = c.childEnviron()
 	command.Record = func(s proc.Stream, p []byte) { r.recorder.Write(artifacts.Stream(s), p) }
 	// Our reader may be waiting for a call that waits for us.
-	command.Blocked = c.held.Release
+	command.Blocked = c.release
 	c.snapshot.Settle()
 	r.Result, err = c.launch(command)
 	return r, err

@@ -29,6 +29,7 @@ const (
 	ReasonNoEntry      ReasonKind = "no-entry"
 	ReasonNotStored    ReasonKind = "not-stored"
 	ReasonRemoved      ReasonKind = "entry-removed"
+	ReasonRemote       ReasonKind = "remote"
 	ReasonUncacheable  ReasonKind = "uncacheable"
 )
 
@@ -94,6 +95,10 @@ func (e *Engine) Status() (Status, error) {
 			return status, nil
 		}
 		c.miss = c.undeliverable(found, err)
+	}
+	// With --next-time, a stale entry answers before the remote is asked.
+	if (!stale || !e.settings.NextTime) && c.remoteStatus(&status) {
+		return status, nil
 	}
 	status.Reasons = c.explain(true)
 	return status, nil

@@ -97,7 +97,7 @@ func (c *call) save(e *entry.Entry, r *run) (err error) {
 		return c.orTooLarge(artifacts.ErrTooLarge)
 	}
 	e.Outputs = outputs.Outputs
-	_, err = c.commit(outputs.Size+r.Seen.OutputSize(), func() (store.Item, error) {
+	item, err := c.commit(outputs.Size+r.Seen.OutputSize(), func() (store.Item, error) {
 		if err := errors.Join(r.recorder.Publish(), c.blobs.Capture(outputs), c.captureTraced(e, r)); err != nil {
 			return store.Item{}, err
 		}
@@ -111,6 +111,7 @@ func (c *call) save(e *entry.Entry, r *run) (err error) {
 		c.log(store.Refreshed, "the entry was stale")
 	}
 	c.notef("stored %s", e.Key.Short())
+	c.upload(item)
 	return nil
 }
 

@@ -125,7 +125,8 @@ func (c *call) strictly() error {
 func (c *call) replay(h *hit) (proc.Exit, error) {
 	defer h.streams.Close()
 	// A slow reader must not keep others waiting.
-	c.held.Release()
+	c.release()
+	c.hangUp()
 
 	event := c.event(store.Hit, "")
 	if event.Key, event.Saved = h.Key, h.Duration; h.stale {

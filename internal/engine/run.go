@@ -42,10 +42,11 @@ func (e *Engine) run() (proc.Exit, error) {
 		} else if hit != nil {
 			return c.replay(hit)
 		}
-		if turn {
+		if !turn {
+			turn = c.awaitTurn()
+		} else if !c.consultRemote() {
 			break
 		}
-		turn = c.awaitTurn()
 	}
 	c.noteMiss()
 	run, err := c.execute()
@@ -72,6 +73,9 @@ func (e *Engine) prepare() (*call, error) {
 	}
 	if err == nil {
 		err = e.switchedOff()
+	}
+	if err == nil {
+		err = e.checkRemoteURL()
 	}
 	if err == nil {
 		err = e.open()

@@ -85,11 +85,11 @@ func (c *call) newTree() *trace.Tree {
 // one whose observations hold.
 func (c *call) lookupEntry() (store.Found, error) {
 	if !c.settings.Trace {
-		return c.index.Lookup(c.key)
+		return c.stored(c.key)
 	}
 	t := &c.tracing
 	t.tree, t.found, t.latest, t.damaged = c.newTree(), nil, nil, nil
-	keys, err := c.index.Variants(c.key)
+	keys, err := c.variants()
 	var best store.Found
 	for _, key := range keys {
 		found, set, damage := c.variant(key)
@@ -120,7 +120,7 @@ func (c *call) lookupEntry() (store.Found, error) {
 
 // variant reads one of the call's entries.
 func (c *call) variant(key digest.Key) (store.Found, *trace.Set, error) {
-	found, err := c.index.Lookup(key)
+	found, err := c.stored(key)
 	var set *trace.Set
 	if err == nil {
 		if set, err = c.setOf(found.Entry); err != nil {

@@ -71,6 +71,11 @@ type GCOptions struct {
 	DryRun    bool
 }
 
+func (o GCOptions) expired(row *store.Summary) bool {
+	why, onlyStale := judgeAge(row.Fresh, row.Freshness)
+	return why != nil && (!onlyStale || !row.NextTime) || o.OlderThan.Set && clock.Now().Sub(row.Stored) >= o.OlderThan.Duration
+}
+
 // GCResult is what a clean-up removed, or would.
 type GCResult struct {
 	// Expired were stale, or older than asked.
@@ -91,14 +96,10 @@ func (e *Engine) GC(o GCOptions) (GCResult, error) {
 	if err != nil {
 		return GCResult{}, err
 	}
-	expired := func(row *store.Summary) bool {
-		why, onlyStale := judgeAge(row.Fresh, row.Freshness)
-		return why != nil && (!onlyStale || !row.NextTime) || o.OlderThan.Set && clock.Now().Sub(row.Stored) >= o.OlderThan.Duration
-	}
-	r := GCResult{Expired: slices.DeleteFunc(all, func(s Summary) bool { return !expired(&s.Summary) })}
+	r := GCResult{Expired: slices.DeleteFunc(all, func(s Summary) bool { return !o.expired(&s.Summary) })}
 	if !o.DryRun {
 		e.index.MarkCleanup()
-		if _, err := e.index.DropIf(keysOf(r.Expired), store.Event{Kind: store.Evicted, Reason: "expired"}, expired); err != nil {
+		if _, err := e.index.DropIf(keysOf(r.Expired), store.Event{Kind: store.Evicted, Reason: "expired"}, o.expired); err != nil {
 			return r, err
 		}
 		if err := e.index.Tidy(false); err != nil {

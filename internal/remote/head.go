@@ -66,6 +66,16 @@ type Entry struct {
 
 func (e *Entry) packs() []pack { return append(plan(e.Blobs()), e.head.packs()...) }
 
+// Footprint returns the uncompressed sizes of what the entry keeps on a remote,
+// by names that are the same for content that entries share.
+func (e *Entry) Footprint() map[digest.Digest]int64 {
+	sizes := map[digest.Digest]int64{e.head.body.Digest: e.head.body.Size}
+	for _, p := range plan(e.Blobs()) {
+		sizes[p.name] = p.size
+	}
+	return sizes
+}
+
 // Entry returns the entry under key, or ErrAbsent, or a DamageError.
 func (r *Remote) Entry(ctx context.Context, key digest.Key) (*Entry, error) {
 	value, err := r.get(ctx, heads, id(key))

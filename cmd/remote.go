@@ -1,0 +1,129 @@
+package cmd
+
+import (
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cachier-cli/cachier/internal/engine"
+	"github.com/cachier-cli/cachier/internal/remote/signing"
+)
+
+// cache is what ls, clear, gc and verify act on.
+type cache interface {
+	List(engine.Selection) ([]engine.Summary, error)
+	Clear(engine.Selection) (engine.Freed, error)
+	GC(engine.GCOptions) (engine.GCResult, error)
+	Verify(repair bool) (engine.Verified, error)
+}
+
+// cache is the remote only if the command line names it, so that a remote in
+// the settings never turns `clear --all` on a whole team.
+func (p *program) cache(e *engine.Engine) cache {
+	if p.given("remote") != nil {
+		return e.Remote()
+	}
+	return e
+}
+
+// takeRemote lets c act on a remote in place of the local cache.
+func (p *program) takeRemote(c *cobra.Command) {
+	p.addSettings(c.Flags(), named("remote", "remote-mode", "remote-timeout"))
+	c.Flags().Lookup("remote").Usage = "act on this remote, and not on the local cache"
+}
+
+func (p *program) pushCommand() *cobra.Command {
+	return p.transferCommand("pushed", engine.Shared.Push, &cobra.Command{
+		Use:     "push [SELECTION]",
+		Short:   "Upload entries to the remote",
+		Long:    "An entry is skipped if the remote has it, or a fresher one.",
+		Example: "  cachier push --remote s3://bucket/cache\n  cachier push --tag release --sign-key ci-key",
+	})
+}
+
+func (p *program) pullCommand() *cobra.Command {
+	return p.transferCommand("pulled", engine.Shared.Pull, &cobra.Command{
+		Use:     "pull [SELECTION]",
+		Short:   "Download entries from the remote",
+		Long:    "An entry keeps its stored time, and is skipped if the cache has one as fresh.",
+		Example: "  cachier pull --remote s3://bucket/cache\n  cachier pull --name make --trust-key ci-key.pub",
+	})
+}
+
+func (p *program) transferCommand(verb string, transfer func(engine.Shared, engine.Selection) (engine.Transferred, error), c *cobra.Command) *cobra.Command {
+	c.Long += " The exit code is 1 if an entry was refused, or the call or the keys given have none."
+	c.RunE = p.withSelection(func(e *engine.Engine, sel engine.Selection) error {
+		t, err := transfer(e.Remote(), sel)
+		if err == nil {
+			err = p.printMoved(verb, t.Moved)
+		}
+		if err == nil && (t.Refused > 0 || t.Entries+t.Skipped == 0 && namesEntries(sel)) {
+			return errNo
+		}
+		return err
+	})
+	p.addSettings(c.Flags(), isRemote)
+	p.addSettings(c.Flags(), named("max-workers"))
+	p.addJSON(c)
+	p.takeSelection(c)
+	return c
+}
+
+type unlockReport struct {
+	Leases int `json:"leases"`
+}
+
+func (p *program) unlockCommand() *cobra.Command {
+	var all bool
+	c := &cobra.Command{
+		Use:   "unlock [CALL | KEY...]",
+		Short: "Drop the remote's leases, so that other machines stop waiting",
+		Long: "It drops all of them unless it is given a call or keys, and then the exit code is 1 if those have none. " +
+			"A holder's command runs on. A lease lapses by itself within 15 s of its holder's death.",
+		Example: "  cachier unlock --remote redis://cache.internal\n  cachier unlock -i src -o app -- make app",
+	}
+	c.RunE = p.withSelection(func(e *engine.Engine, sel engine.Selection) error {
+		if all && namesEntries(sel) {
+			return hinted(helpHint(c), "--all can't go with a call or keys")
+		}
+		n, err := e.Remote().Unlock(sel)
+		if err == nil {
+			err = p.report(unlockReport{n}, "dropped "+counted(n, "lease", "leases"))
+		}
+		if err == nil && n == 0 && namesEntries(sel) {
+			return errNo
+		}
+		return err
+	})
+	c.Flags().BoolVar(&all, "all", false, "drop every lease, as with no arguments")
+	p.addSettings(c.Flags(), named("remote", "remote-mode", "remote-timeout"))
+	p.addJSON(c)
+	p.takeCall(c)
+	return c
+}
+
+type keygenReport struct {
+	Private string `json:"private"`
+	Public  string `json:"public"`
+}
+
+func (p *program) keygenCommand() *cobra.Command {
+	c := &cobra.Command{
+		Use:               "keygen FILE",
+		Short:             "Make a key for signing shared entries",
+		Long:              "It writes an Ed25519 private key to FILE, for --sign-key, and its public key to FILE.pub, for --trust-key. It replaces neither.",
+		Example:           "  cachier keygen ci-key",
+		Args:              arguments(1, 1),
+		ValidArgsFunction: completeFiles,
+		RunE: func(_ *cobra.Command, args []string) error {
+			path := args[0]
+			if err := signing.Generate(path); err != nil {
+				return fmt.Errorf("keygen: %w", err)
+			}
+			return p.report(keygenReport{jsonText(path), jsonText(path + ".pub")},
+				escape(fmt.Sprintf("wrote %s, which is secret, and %s.pub", path, path)))
+		},
+	}
+	p.addJSON(c)
+	return c
+}
