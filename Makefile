@@ -1,17 +1,21 @@
 PREFIX ?= /usr/local
-GO     ?= go
 
 # The race detector needs a C compiler; without one the tests run all the same.
-RACE ?= $(if $(filter 1,$(shell $(GO) env CGO_ENABLED)),-race)
+RACE ?= $(if $(filter 1,$(shell go env CGO_ENABLED)),-race)
 
-PROGRAMS := . $(wildcard ./cmd/cachier-remote)
+# The tag v1.2.3 is version 1.2.3; a later commit adds its distance and hash.
+VERSION ?= $(shell git describe --tags --match 'v[0-9]*' 2>/dev/null | sed 's/^v//; s/-\([0-9]*\)-g/+\1.g/' | grep . || echo 0.0.0)
+TARGETS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64 windows/arm64
+
+FUZZTIME ?= 20s
+
+PROGRAMS := . ./cmd/cachier-remote
 LINTER   := .build/tools/golangci-lint
-CROSS    := darwin/arm64 windows/amd64 linux/arm64
 
-.PHONY: build install uninstall test lint cross clean
+.PHONY: build install uninstall test lint cross bench bench-eviction torture fuzz dist check-dist clean
 
 build:
-	CGO_ENABLED=0 $(GO) build -o .build/bin/ $(PROGRAMS)
+	CGO_ENABLED=0 go build -ldflags '-X github.com/cachier-cli/cachier/cmd.version=$(VERSION)' -o .build/bin/ $(PROGRAMS)
 
 install: build
 	install -d "$(DESTDIR)$(PREFIX)/bin"
@@ -21,26 +25,45 @@ uninstall:
 	rm -f "$(DESTDIR)$(PREFIX)/bin/cachier" "$(DESTDIR)$(PREFIX)/bin/cachier-remote"
 
 test:
-	$(GO) test $(RACE) -timeout 30m ./...
+	go test $(RACE) -timeout 30m ./...
 
 lint: $(LINTER)
-	CGO_ENABLED=0 $(GO) vet ./...
+	CGO_ENABLED=0 go vet ./...
 	CGO_ENABLED=0 $(LINTER) run ./...
 	$(LINTER) fmt --diff
 	scripts/check-no-network.sh
 
 $(LINTER): scripts/tools/lint/go.mod scripts/tools/lint/go.sum
-	CGO_ENABLED=0 $(GO) build -C scripts/tools/lint -o "$(CURDIR)/$@" github.com/golangci/golangci-lint/v2/cmd/golangci-lint
+	CGO_ENABLED=0 go build -C scripts/tools/lint -o "$(CURDIR)/$@" github.com/golangci/golangci-lint/v2/cmd/golangci-lint
 	touch $@
 
-# Builds and vets for the systems on which the tests don't run.
+# -trimpath lets this share its compiled packages with dist.
 cross:
-	set -e; for target in $(CROSS); do \
-		echo "$$target"; \
-		export CGO_ENABLED=0 GOOS=$${target%/*} GOARCH=$${target#*/}; \
-		$(GO) build -trimpath -o .build/cross/$$target/ $(PROGRAMS); \
-		$(GO) vet -trimpath ./...; \
+	set -e; for target in $(TARGETS); do \
+		echo "vet $$target"; \
+		CGO_ENABLED=0 GOOS=$${target%/*} GOARCH=$${target#*/} go vet -trimpath ./...; \
 	done
+
+# These three take their flags from ARGS; ARGS=-h lists them.
+bench: build
+	CGO_ENABLED=0 go build -o .build/bench/ ./scripts/bench/...
+	set -f; .build/bench/bench $(ARGS)
+
+bench-eviction: build
+	CGO_ENABLED=0 go run ./scripts/eviction $(ARGS)
+
+torture: build
+	CGO_ENABLED=0 go build -o .build/torture ./scripts/torture
+	.build/torture $(ARGS)
+
+fuzz:
+	scripts/fuzz.sh $(FUZZTIME) '$(ONLY)'
+
+dist:
+	scripts/dist.sh '$(VERSION)' $(TARGETS)
+
+check-dist: dist
+	scripts/check-dist.sh '$(VERSION)'
 
 clean:
 	rm -rf .build
