@@ -47,7 +47,7 @@ func (t tree) remove(name string) {
 }
 
 func (t tree) put(name string, it item) {
-	if t[path.Dir(name)].mode.IsDir() && !(it.mode.IsDir() && t[name].mode.IsDir()) {
+	if t[path.Dir(name)].mode.IsDir() && (!it.mode.IsDir() || !t[name].mode.IsDir()) {
 		t.remove(name)
 		t[name] = it
 	}

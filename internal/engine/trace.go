@@ -160,7 +160,7 @@ func (b traceBlobs) Holds(blob entry.Blob) bool { return b.Verify(blob) == nil }
 
 func (c *call) planTraced(found store.Found) (*trace.Replay, error) {
 	replay, err := c.tracing.tree.Plan(c.tracing.found, traceBlobs{c.blobs}, found.Foreign)
-	if in, ok := errors.AsType[*trace.Obstacle](err); ok {
+	if in, ok := errors.AsType[*trace.ObstacleError](err); ok {
 		path := c.place.Abs(in.Path)
 		return nil, &artifacts.ConflictError{Path: path, Cause: errors.New(in.Why)}
 	}

@@ -61,7 +61,7 @@ func (c *call) captureTraced(e *entry.Entry, r *run) error {
 		blob, _, err := c.blobs.PutFile(path)
 		return blob, err
 	})
-	if _, ok := errors.AsType[*trace.Unaccounted](err); ok {
+	if _, ok := errors.AsType[*trace.UnaccountedError](err); ok {
 		return surprise{err}
 	} else if err != nil {
 		return err

@@ -232,6 +232,7 @@ func (r *Recorder) move(n *node) func(to *node) func() {
 		return func() {
 			r.take(n)
 			r.take(to)
+			to.moved = true
 			for name, move := range below {
 				child := to.children[name]
 				if child == nil {

@@ -177,6 +177,11 @@ func (c *checker) alike(in *Input, p string, now state) {
 		c.listing(in, p)
 	}
 	if in.Facets.Has(FacetContent) && now.kind == File {
+		// No run records such a path, and reading one of the kernel's files may never end.
+		if direct, _ := c.reach(p); direct.kind != File || within(p, "/proc") || within(p, "/sys") {
+			c.differs(Changed, p, "now lies beyond a symlink, or is the kernel's")
+			return
+		}
 		c.files = append(c.files, memo.File{Path: p, Stamp: now.Stamp})
 		c.wanted = append(c.wanted, in.Digest)
 	}

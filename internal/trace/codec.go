@@ -207,7 +207,7 @@ func DecodeView(p []byte) (View, error) {
 }
 
 // EncodeReport returns the results of Recorder.Finish for DecodeReport.
-func EncodeReport(rec *Recording, refusal *Unaccounted) []byte {
+func EncodeReport(rec *Recording, refusal *UnaccountedError) []byte {
 	var w wire.Writer
 	if w.Bool(refusal != nil); refusal != nil {
 		w.Text(refusal.Reason)
@@ -231,10 +231,10 @@ func EncodeReport(rec *Recording, refusal *Unaccounted) []byte {
 }
 
 // DecodeReport reads what EncodeReport wrote.
-func DecodeReport(p []byte) (*Recording, *Unaccounted) {
+func DecodeReport(p []byte) (*Recording, *UnaccountedError) {
 	r, rec := wire.NewReader(p), new(Recording)
 	if r.Bool() {
-		return nil, &Unaccounted{Reason: r.Text(), Disturbed: r.Bool(), Socket: r.Bool()}
+		return nil, &UnaccountedError{Reason: r.Text(), Disturbed: r.Bool(), Socket: r.Bool()}
 	}
 	rec.set.decode(r)
 	rec.inputs, rec.outputs = make([]lastSeen, len(rec.set.Inputs)), make([]lastSeen, len(rec.set.Outputs))
@@ -245,7 +245,7 @@ func DecodeReport(p []byte) (*Recording, *Unaccounted) {
 		}
 	}
 	if err := errors.Join(r.Err(), rec.set.check()); err != nil {
-		return nil, &Unaccounted{Reason: "the tracer's report can't be used: " + err.Error()}
+		return nil, &UnaccountedError{Reason: "the tracer's report can't be used: " + err.Error()}
 	}
 	return rec, nil
 }

@@ -10,7 +10,7 @@ import (
 
 // Finish ends the recording, once the command's last process has. It returns
 // what was seen, or else why that is not the whole story.
-func (r *Recorder) Finish() (*Recording, *Unaccounted) {
+func (r *Recorder) Finish() (*Recording, *UnaccountedError) {
 	var nodes []*node
 	r.review(r.top, &nodes)
 	if r.Refused() {
@@ -44,6 +44,9 @@ func (r *Recorder) review(n *node, all *[]*node) {
 	}
 	if n.facets.Has(FacetListing) && !n.own {
 		r.relist(n)
+	}
+	if n.moved { // another thread may have added to it just as it went
+		r.list(n)
 	}
 	*all = append(*all, n)
 	for _, name := range slices.Sorted(maps.Keys(n.children)) {
@@ -151,8 +154,12 @@ func (n *node) isOutput() bool {
 	if n.changed == 0 || n.before.kind == Absent && n.now.kind == Absent {
 		return false
 	}
-	onlyOpened := n.facets.Has(FacetContent) && !n.racy && n.before.same(n.now)
-	return !onlyOpened
+	if !n.facets.Has(FacetContent) || n.racy || !n.before.same(n.now) {
+		return true
+	}
+	// It was opened for writing. On tmpfs, a write through a mapping moves no time.
+	now, err := hashFile(n.path, n.now.Stamp)
+	return err != nil || now != n.digest
 }
 
 func (r *Recorder) addOutputs(rec *Recording, nodes []*node) {

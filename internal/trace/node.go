@@ -28,6 +28,7 @@ type node struct {
 	own     bool // its present state is of the run's making, so looking at it tells nothing
 	changed int  // when the run last changed it, counting changes
 	pending int  // calls that are changing it at this moment
+	moved   bool // something was renamed to it
 	shared  bool // a change to it would show under names that we don't know
 
 	facets         Facet

@@ -20,10 +20,10 @@ type Blobs interface {
 	TempPath(dir string) (string, error)
 }
 
-// Obstacle is something among the present files that only the command may deal with.
-type Obstacle struct{ Path, Why string }
+// ObstacleError is something among the present files that only the command may deal with.
+type ObstacleError struct{ Path, Why string }
 
-func (o *Obstacle) Error() string { return fmt.Sprintf("%q %s", o.Path, o.Why) }
+func (o *ObstacleError) Error() string { return fmt.Sprintf("%q %s", o.Path, o.Why) }
 
 // Replay is a set's outputs, found fit to be put in place.
 type Replay struct {
@@ -69,7 +69,7 @@ func (r *Replay) forbid(p, why string) error {
 }
 
 func (r *Replay) obstacle(p, why string) error {
-	return &Obstacle{r.tree.name(p), why}
+	return &ObstacleError{r.tree.name(p), why}
 }
 
 func (r *Replay) add(out *Output, foreign bool) (err error) {

@@ -21,7 +21,7 @@ type Recorder struct {
 	changes int
 	pinned  bool
 	started time.Time
-	refusal *Unaccounted
+	refusal *UnaccountedError
 
 	origins  map[fsys.ID]*node // files that the run read
 	made     map[fsys.ID]bool  // files that the run created
@@ -43,21 +43,21 @@ func NewRecorder(v View) *Recorder {
 // Refuse notes that the run can't be stored. The first reason is kept.
 func (r *Recorder) Refuse(format string, args ...any) {
 	if r.refusal == nil {
-		r.refusal = &Unaccounted{Reason: fmt.Sprintf(format, args...)}
+		r.refusal = &UnaccountedError{Reason: fmt.Sprintf(format, args...)}
 	}
 }
 
 // RefuseSocket notes that the command talks to another process.
 func (r *Recorder) RefuseSocket(what string) {
 	if r.refusal == nil {
-		r.refusal = &Unaccounted{Reason: "it used a socket: " + what, Socket: true}
+		r.refusal = &UnaccountedError{Reason: "it used a socket: " + what, Socket: true}
 	}
 }
 
 // Disturb notes that the command does not work as it would untraced.
 func (r *Recorder) Disturb(format string, args ...any) {
 	if r.refusal == nil || !r.refusal.Disturbed {
-		r.refusal = &Unaccounted{Reason: fmt.Sprintf(format, args...), Disturbed: true}
+		r.refusal = &UnaccountedError{Reason: fmt.Sprintf(format, args...), Disturbed: true}
 	}
 }
 
@@ -145,7 +145,7 @@ func (r *Recorder) observe(n *node, facets Facet) bool {
 }
 
 func (r *Recorder) ask(n *node, asked Permission) {
-	if asked &^= n.asked; asked != 0 && (n.before.kind == File || n.before.kind == Dir) {
+	if asked &^= n.asked; asked != 0 && n.changed == 0 && (n.before.kind == File || n.before.kind == Dir) {
 		n.asked |= asked
 		n.granted |= granted(n.path, asked)
 	}

@@ -49,12 +49,12 @@ func (r *Recording) Complete(t *Tree, put func(path string) (entry.Blob, error))
 		}
 	}
 	if err := t.sum("inputs", files); err != nil {
-		return nil, &Unaccounted{Reason: err.Error()}
+		return nil, &UnaccountedError{Reason: err.Error()}
 	}
 	for j, f := range files {
 		in := &r.set.Inputs[places[j]]
 		if r.inputs[places[j]].hashed && in.Digest != f.Digest || !f.Settled && !unchanged(f.Path, f.Stamp) {
-			return nil, &Unaccounted{Reason: "something else changed " + t.show(f.Path) + " while it ran"}
+			return nil, &UnaccountedError{Reason: "something else changed " + t.show(f.Path) + " while it ran"}
 		}
 		in.Digest = f.Digest
 	}
@@ -66,7 +66,7 @@ func (r *Recording) Complete(t *Tree, put func(path string) (entry.Blob, error))
 		path := absolute(t.Root, out.Path)
 		blob, err := put(path)
 		if err == nil && !unchanged(path, r.outputs[i].stamp) {
-			err = &Unaccounted{Reason: "something else changed " + t.show(path) + " after it ran"}
+			err = &UnaccountedError{Reason: "something else changed " + t.show(path) + " after it ran"}
 		}
 		out.Digest, out.Size = blob.Digest, blob.Size
 		return err

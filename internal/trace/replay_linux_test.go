@@ -58,7 +58,7 @@ func TestReplayDestroysNothingUnique(t *testing.T) {
 	for _, present := range []string{"old= out=edited", "old=unique"} {
 		w.reset(words(present)...)
 		err := w.replay(set, false)
-		if _, ok := errors.AsType[*Obstacle](err); !ok || !slices.Equal(w.files(), words(present)) {
+		if _, ok := errors.AsType[*ObstacleError](err); !ok || !slices.Equal(w.files(), words(present)) {
 			t.Errorf("with %s: error %v, files %q", present, err, w.files())
 		}
 	}
@@ -109,4 +109,16 @@ func TestForeignSetsAreConfined(t *testing.T) {
 	w.must(w.replay(&Set{Outputs: []Output{{Path: "up/secret", Kind: Absent}}}, true))
 	_, err := os.Stat(top + "/secret")
 	w.must(err)
+}
+
+func TestKernelFilesAreNotRead(t *testing.T) {
+	w := newWorld(t, "p->/proc")
+	for _, path := range []string{"/proc/version", "p/version"} {
+		text, err := os.ReadFile(w.abs(path))
+		w.must(err)
+		in := Input{Path: path, Facets: FacetKind | FacetContent, Kind: File, Digest: w.blobs.add(text).Digest}
+		if w.tree().Holds(&Set{Root: w.view.Root, Inputs: []Input{in}}) {
+			t.Errorf("%s was read", path)
+		}
+	}
 }

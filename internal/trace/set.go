@@ -120,8 +120,8 @@ type Set struct {
 	Outputs []Output // in the order of their last change
 }
 
-// Unaccounted is why a run must not be stored.
-type Unaccounted struct {
+// UnaccountedError is why a run must not be stored.
+type UnaccountedError struct {
 	Reason string
 	// Disturbed says that being traced changes what the command does.
 	Disturbed bool
@@ -129,4 +129,4 @@ type Unaccounted struct {
 	Socket bool
 }
 
-func (u *Unaccounted) Error() string { return u.Reason }
+func (u *UnaccountedError) Error() string { return u.Reason }

@@ -97,6 +97,15 @@ func acts() map[string]act {
 			time.Sleep(30 * time.Millisecond) // until its stamp can tell
 			return second(os.OpenFile("a", os.O_RDWR, 0))
 		}},
+		"written through a mapping": {want: "a:read >a", do: func() error {
+			fd, err := unix.Open("a", unix.O_RDWR, 0)
+			if err != nil {
+				return err
+			}
+			data, err := unix.Mmap(fd, 0, 2, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
+			copy(data, "!")
+			return err
+		}},
 		"busy threads": {want: "a:read", do: func() error {
 			var wg sync.WaitGroup
 			errs := make([]error, 4)

@@ -15,7 +15,7 @@ var order = binary.LittleEndian
 // Under the filter, getpgid of an impossible process gives an impossible error.
 const (
 	nestedQuestion = 0x7cac41e2
-	nestedAnswer   = unix.Errno(0xcac)
+	errNested      = unix.Errno(0xcac)
 )
 
 // Calls are numbered up to lastOwnCall, and again, alike on all architectures,
@@ -82,7 +82,7 @@ func filter(action uint32) []instruction {
 		program = append(append(program, jump(unix.BPF_JEQ, number, 0, len(body))), body...)
 	}
 	when(unix.SYS_GETPGID, loadArg(0), jump(unix.BPF_JEQ, nestedQuestion, 0, 1),
-		answer(unix.SECCOMP_RET_ERRNO|uint32(nestedAnswer)), pass)
+		answer(unix.SECCOMP_RET_ERRNO|uint32(errNested)), pass)
 	// io_uring opens files with no system call. Programs fall back when it is missing.
 	for _, number := range []uint32{unix.SYS_IO_URING_SETUP, unix.SYS_IO_URING_ENTER, unix.SYS_IO_URING_REGISTER} {
 		when(number, answer(unix.SECCOMP_RET_ERRNO|uint32(unix.ENOSYS)))

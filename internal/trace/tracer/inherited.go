@@ -49,10 +49,10 @@ func inheritedFiles() []inheritedFile {
 	return files
 }
 
-func usedAny(files []inheritedFile) *trace.Unaccounted {
+func usedAny(files []inheritedFile) *trace.UnaccountedError {
 	for _, f := range files {
 		if useOf(f.fd) != f.use {
-			return &trace.Unaccounted{Reason: fmt.Sprintf("it used the file that it inherited as descriptor %d", f.fd)}
+			return &trace.UnaccountedError{Reason: fmt.Sprintf("it used the file that it inherited as descriptor %d", f.fd)}
 		}
 	}
 	return nil

@@ -42,7 +42,7 @@ func Available() error {
 // filter, which unlike a variable can't be lost on the way down.
 func Nested() bool {
 	_, err := unix.Getpgid(nestedQuestion)
-	return errors.Is(err, nestedAnswer)
+	return errors.Is(err, errNested)
 }
 
 // UsingCache tells the tracer, if there is one, that this process is about to
@@ -93,7 +93,7 @@ func unavailable(cause error) string { return "tracing is unavailable: " + cause
 
 func runUntraced(c proc.Command, reason string) (Result, error) {
 	result, err := proc.Run(c)
-	return Result{Result: result, Refusal: &trace.Unaccounted{Reason: reason}}, err
+	return Result{Result: result, Refusal: &trace.UnaccountedError{Reason: reason}}, err
 }
 
 // watcherHandle is cachier's side of a watcher.
@@ -170,12 +170,12 @@ func (w *watcherHandle) startError(name string) error {
 	return &proc.StartError{Code: int(message[0]), Name: name, Err: errors.New(string(message[1:n]))}
 }
 
-func (w *watcherHandle) report() (*trace.Recording, *trace.Unaccounted) {
+func (w *watcherHandle) report() (*trace.Recording, *trace.UnaccountedError) {
 	_ = unix.Shutdown(w.handshake, unix.SHUT_RDWR) // in case the launcher died before it spoke
 	_ = unix.Shutdown(int(w.control.Fd()), unix.SHUT_WR)
 	report, err := readFrame(w.control)
 	if err != nil {
-		return nil, &trace.Unaccounted{Reason: "the tracer ended without a report"}
+		return nil, &trace.UnaccountedError{Reason: "the tracer ended without a report"}
 	}
 	return trace.DecodeReport(report)
 }

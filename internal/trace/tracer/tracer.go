@@ -23,5 +23,5 @@ type Options struct {
 type Result struct {
 	proc.Result
 	Seen    *trace.Recording
-	Refusal *trace.Unaccounted
+	Refusal *trace.UnaccountedError
 }
