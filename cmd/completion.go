@@ -2,6 +2,7 @@ package cmd
 
 import (
 	"fmt"
+	"os"
 	"slices"
 	"strings"
 
@@ -134,6 +135,9 @@ func (p *program) entriesToComplete() []engine.Summary {
 	s, err := config.Load(p.line)
 	if err != nil {
 		return nil
+	}
+	if _, err := os.Stat(s.Dir); err != nil {
+		return nil // pressing Tab shouldn't make a cache
 	}
 	p.quiet = true
 	list, _ := p.start(&s).List(engine.Selection{})

@@ -38,7 +38,7 @@ func (p *program) exportCommand() *cobra.Command {
 	c := &cobra.Command{
 		Use:     "export FILE [SELECTION]",
 		Short:   "Write entries to one tar.zst file",
-		Long:    "FILE is replaced only once it is complete, and - is stdout.",
+		Long:    "FILE is replaced only once it is complete, and - is stdout. The exit code is 1 if the call or the keys given have no entry.",
 		Example: "  cachier export ci-cache.tar.zst\n  cachier export - --tag build | ssh builder cachier import -",
 		Args:    arguments(1, anyNumber),
 		RunE: func(c *cobra.Command, args []string) error {
@@ -64,6 +64,9 @@ func (p *program) export(e *engine.Engine, sel engine.Selection, path string) er
 	var moved engine.Moved
 	write := func(f *os.File) (err error) {
 		moved, err = e.Export(f, sel)
+		if err == nil && moved.Entries == 0 && namesEntries(sel) {
+			return engine.ErrNoEntry
+		}
 		return err
 	}
 	if path != pipeName && !isStdout(path) {

@@ -22,6 +22,9 @@ func (e *Engine) Key() (digest.Key, error) {
 // Get replays the call's entry if it is fresh, and otherwise returns ErrNoEntry.
 // Its Exit and error are as for Run.
 func (e *Engine) Get() (proc.Exit, error) {
+	if err := e.mayGet(); err != nil {
+		return proc.Exit{}, err
+	}
 	if err := e.open(); err != nil {
 		return proc.Exit{}, err
 	}
@@ -46,6 +49,9 @@ func (e *Engine) Get() (proc.Exit, error) {
 
 // GetKey is Get for the streams alone of the entry whose key starts with prefix.
 func (e *Engine) GetKey(prefix string) (proc.Exit, error) {
+	if err := e.mayGet(); err != nil {
+		return proc.Exit{}, err
+	}
 	item, err := e.byPrefix(prefix)
 	if err != nil {
 		return proc.Exit{}, err
@@ -67,6 +73,14 @@ func (e *Engine) GetKey(prefix string) (proc.Exit, error) {
 	return c.replay(&hit{Found: item.Found, streams: streams})
 }
 
+// mayGet keeps get in step with status and run when the user has turned the cache off.
+func (e *Engine) mayGet() error {
+	if e.settings.Enabled && !e.settings.SkipCache {
+		return nil
+	}
+	return fmt.Errorf("%w: %w", ErrNoEntry, e.switchedOff())
+}
+
 // Put stores stdin as the call's stdout, with its outputs as they are now.
 func (e *Engine) Put() (digest.Key, error) {
 	s := e.settings
@@ -75,6 +89,8 @@ func (e *Engine) Put() (digest.Key, error) {
 		return digest.Key{}, errors.New("put stores standard input as the result, so --stdin can't key on it")
 	case s.Trace:
 		return digest.Key{}, errors.New("put runs nothing, so there is nothing for --trace to watch")
+	case s.SkipCache:
+		return digest.Key{}, errors.New("put stores an entry, and skip-cache is set")
 	case s.ReadOnly:
 		return digest.Key{}, errors.New("put stores an entry, and read-only is set")
 	}
