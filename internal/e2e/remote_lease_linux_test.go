@@ -1,7 +1,6 @@
 package e2e
 
 import (
-	"path/filepath"
 	"syscall"
 	"testing"
 	"time"
@@ -73,9 +72,9 @@ func TestAnInterruptedHolderReleasesItsLease(t *testing.T) {
 	f.awaitRuns(1)
 	lease := shelved(t, dir, "lease")[0]
 	check(t, syscall.Kill(holder, syscall.SIGTERM))
-	if wait(); exists(lease) {
-		t.Error("the lease remains:", filepath.Base(lease))
-	}
+	f.eventually("the lease is gone", func() bool { return !exists(lease) })
+	f.write("go", "") // for what is left of the command
+	wait().exits(-int(syscall.SIGTERM))
 }
 
 func TestANestedCallDoesNotWaitForItsOwnLease(t *testing.T) {

@@ -20,6 +20,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/creack/pty"
+
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/remote/remotetest"
 )
@@ -118,8 +120,8 @@ func TestRemoteServices(t *testing.T) {
 			if service.Password {
 				t.Run("wrong password", func(t *testing.T) { testWrongPassword(t, url) })
 			}
-			t.Run("large result", func(t *testing.T) { testLargeResult(newFleet(t, url), service) })
 			t.Run("upkeep", func(t *testing.T) { testUpkeep(newFleet(t, url), service) })
+			t.Run("large result", func(t *testing.T) { testLargeResult(newFleet(t, url), service) })
 		})
 	}
 }
@@ -311,4 +313,48 @@ func TestHTTPSWithABearerTokenAndOnlyGetAndPut(t *testing.T) {
 	f := newFleet(t, strings.Replace(server.URL, "://", "://bearer:to%2Fken@", 1))
 	f.write("cert.pem", string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: server.Certificate().Raw})))
 	testTLS(f, f.path("cert.pem"))
+}
+
+// The account is the one that docs/remotes.md gives to jobs off the main branch.
+func TestAnAccountThatCanOnlyRead(t *testing.T) {
+	t.Parallel()
+	server := remotetest.Redis(t)
+	f := newFleet(t, server.URL)
+	_, rule, _ := strings.Cut(f.read(filepath.Join(moduleRoot, "docs/remotes.md")), "    ACL ")
+	rule, _, _ = strings.Cut(rule, "\n")
+	remotetest.RedisCLI(t, server.Addr, strings.Fields("ACL "+rule)...)
+	f.join().cachier(shared("tally", "seq", "30000")...).ok()
+
+	f.url = "redis://reader:READER_PASSWORD@" + server.Addr
+	s := f.join()
+	s.cachier(shared("--remote-mode", "read-only", "tally", "seq", "30000")...).ok()
+	f.runs(1)
+	s.cachier(shared("--remote-mode", "read-only", "tally", "echo", "a")...).ok()
+	s.cachier(shared("tally", "echo", "b")...).exits(0).prints("b\n").warns(1).says("NOPERM")
+	if r := s.cachier("ls", "--json", "--remote", f.url).ok(); strings.Count(r.stdout, `"key"`) != 1 {
+		t.Error(r.stdout)
+	}
+}
+
+func TestALongTransferShowsProgressOnATerminal(t *testing.T) {
+	t.Parallel()
+	f := newFleet(t, remotetest.NewRelay(t, remotetest.Redis(t), 64<<10, func(bool, int64) { time.Sleep(25 * time.Millisecond) }).URL)
+	call, _ := copyNoise(t, 3<<20)
+	for _, what := range []string{"uploading", "downloading"} {
+		s := f.join()
+		s.setenv("CACHIER_MAX_WORKERS", "1")
+		screen, terminal, err := pty.Open()
+		check(t, err)
+		cmd := s.command("cachier", call...)
+		cmd.Stderr = terminal
+		wait := s.start(cmd)
+		check(t, terminal.Close())
+		shown, _ := io.ReadAll(screen) // it ends with EIO
+		check(t, screen.Close())
+		wait().exits(0).prints("copied\n")
+		if text := string(shown); !strings.Contains(text, what) || !strings.Contains(text, "%") || strings.Contains(text, "\n") || !strings.HasSuffix(text, "\b") {
+			t.Errorf("the terminal got %q", text)
+		}
+	}
+	f.runs(1)
 }

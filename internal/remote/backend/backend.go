@@ -28,7 +28,8 @@ type backend interface {
 	// delete succeeds if there is no such value, too.
 	delete(ctx context.Context, name string) error
 	// list yields the last segment of each name directly below dir, at least
-	// once and in any order. It may yield deeper names too.
+	// once and in any order. It may yield deeper names too. A long search
+	// yields "" after each step, to show that it is getting on.
 	list(ctx context.Context, dir string, yield func(leaf string)) error
 	// swap puts value if the present one is old, or if there is none and old is
 	// empty, in one atomic step. Otherwise it returns errNo.

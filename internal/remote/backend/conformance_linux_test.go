@@ -90,7 +90,11 @@ func (s subject) testEmpty(t *testing.T) {
 	want(t, err, errNo)
 	want(t, s.has(t.Context(), "none/a"), errNo)
 	if s.service.Lists {
-		want(t, s.list(t.Context(), "none", func(leaf string) { t.Error("listed", leaf) }), nil)
+		want(t, s.list(t.Context(), "none", func(leaf string) {
+			if leaf != "" {
+				t.Error("listed", leaf)
+			}
+		}), nil)
 	}
 }
 
@@ -149,10 +153,7 @@ func (s subject) testList(t *testing.T) {
 		wantUnsupported(t, s.list(t.Context(), "first/deep", func(string) {}))
 		return
 	}
-	count := 1100 // past a page of S3's, and of our SCAN
-	if s.service.Name == "mongodb" {
-		count = 120 // past a cursor's first batch; FerretDB is slow
-	}
+	const count = 1700 // past a page of S3's, of our SCAN and of a MongoDB cursor's
 	var leaves []string
 	var writers errgroup.Group
 	writers.SetLimit(8)
@@ -166,6 +167,7 @@ func (s subject) testList(t *testing.T) {
 	want(t, writers.Wait(), nil)
 	seen := map[string]bool{}
 	want(t, s.list(t.Context(), "list/a_b", func(leaf string) { seen[leaf] = true }), nil)
+	delete(seen, "")
 	if got := slices.Sorted(maps.Keys(seen)); !slices.Equal(got, leaves) {
 		t.Fatalf("listed %d names, want %d: %v", len(got), count, got)
 	}

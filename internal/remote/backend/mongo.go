@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
+	"hash/crc32"
 	"strings"
 
 	"go.mongodb.org/mongo-driver/v2/bson"
@@ -12,8 +14,20 @@ import (
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
 )
 
-// mongoStore keeps each value as a document of the collection cachier_objects.
-type mongoStore struct{ objects *mongo.Collection }
+// mongoStore keeps each value as a document of one of the collections cachier_0 to cachier_15.
+type mongoStore struct{ db *mongo.Database }
+
+// mongoCollections is for FerretDB on SQLite, which reads a whole collection to
+// find one document: with 30 MB in one, a request could outlast the default timeout.
+const mongoCollections = 16
+
+func (s mongoStore) collection(i uint32) *mongo.Collection {
+	return s.db.Collection(fmt.Sprint("cachier_", i%mongoCollections))
+}
+
+func (s mongoStore) home(name string) *mongo.Collection {
+	return s.collection(crc32.ChecksumIEEE([]byte(name)))
+}
 
 type document struct {
 	Name  string `bson:"_id"`
@@ -43,7 +57,7 @@ func openMongo(ctx context.Context, address string, m *meter) (backend, error) {
 	if err := client.Ping(ctx, nil); err != nil {
 		return nil, cmp.Or(context.Cause(ctx), err)
 	}
-	return mongoStore{client.Database(mongoDatabase(address)).Collection("cachier_objects")}, nil
+	return mongoStore{client.Database(mongoDatabase(address))}, nil
 }
 
 // mongoDatabase reads the URL as text, since net/url refuses a list of hosts.
@@ -55,7 +69,7 @@ func mongoDatabase(address string) string {
 }
 
 func (s mongoStore) Close() error {
-	return s.objects.Database().Client().Disconnect(context.Background())
+	return s.db.Client().Disconnect(context.Background())
 }
 
 func (s mongoStore) get(ctx context.Context, name string) ([]byte, error) {
@@ -69,7 +83,7 @@ func (s mongoStore) has(ctx context.Context, name string) error {
 
 func (s mongoStore) find(ctx context.Context, name string, o *options.FindOneOptionsBuilder) ([]byte, error) {
 	var d document
-	err := s.objects.FindOne(ctx, bson.M{"_id": name}, o).Decode(&d)
+	err := s.home(name).FindOne(ctx, bson.M{"_id": name}, o).Decode(&d)
 	if errors.Is(err, mongo.ErrNoDocuments) {
 		return nil, errNo
 	}
@@ -78,7 +92,7 @@ func (s mongoStore) find(ctx context.Context, name string, o *options.FindOneOpt
 
 func (s mongoStore) put(ctx context.Context, name string, value []byte) error {
 	replace := func() error {
-		_, err := s.objects.ReplaceOne(ctx, bson.M{"_id": name}, document{name, value}, options.Replace().SetUpsert(true))
+		_, err := s.home(name).ReplaceOne(ctx, bson.M{"_id": name}, document{name, value}, options.Replace().SetUpsert(true))
 		return err
 	}
 	// Of two upserts that both find nothing, one may fail. It finds the document next time.
@@ -89,13 +103,23 @@ func (s mongoStore) put(ctx context.Context, name string, value []byte) error {
 }
 
 func (s mongoStore) delete(ctx context.Context, name string) error {
-	_, err := s.objects.DeleteOne(ctx, bson.M{"_id": name})
+	_, err := s.home(name).DeleteOne(ctx, bson.M{"_id": name})
 	return err
 }
 
 func (s mongoStore) list(ctx context.Context, dir string, yield func(string)) error {
+	for i := range uint32(mongoCollections) {
+		if err := listCollection(ctx, s.collection(i), dir, yield); err != nil {
+			return err
+		}
+		yield("")
+	}
+	return nil
+}
+
+func listCollection(ctx context.Context, c *mongo.Collection, dir string, yield func(string)) error {
 	after, before := bounds(dir)
-	cursor, err := s.objects.Find(ctx, bson.M{"_id": bson.M{"$gt": after, "$lt": before}},
+	cursor, err := c.Find(ctx, bson.M{"_id": bson.M{"$gt": after, "$lt": before}},
 		options.Find().SetProjection(bson.M{"_id": 1}))
 	if err != nil {
 		return err
@@ -113,13 +137,13 @@ func (s mongoStore) list(ctx context.Context, dir string, yield func(string)) er
 
 func (s mongoStore) swap(ctx context.Context, name string, old, value []byte) error {
 	if len(old) == 0 {
-		_, err := s.objects.InsertOne(ctx, document{name, value})
+		_, err := s.home(name).InsertOne(ctx, document{name, value})
 		if mongo.IsDuplicateKeyError(err) {
 			return errNo
 		}
 		return err
 	}
-	result, err := s.objects.ReplaceOne(ctx, bson.M{"_id": name, "value": old}, document{name, value})
+	result, err := s.home(name).ReplaceOne(ctx, bson.M{"_id": name, "value": old}, document{name, value})
 	if err != nil {
 		return err
 	}

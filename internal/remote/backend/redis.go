@@ -115,13 +115,18 @@ func (r redisStore) delete(ctx context.Context, name string) error {
 func (r redisStore) list(ctx context.Context, dir string, yield func(string)) error {
 	var mu sync.Mutex
 	scan := func(ctx context.Context, node redis.Cmdable) error {
-		names := node.Scan(ctx, 0, dir+"/*", 1000).Iterator()
-		for name := range names.Vals(ctx) {
+		for cursor := uint64(0); ; {
+			names, next, err := node.Scan(ctx, cursor, dir+"/*", 1000).Result()
 			mu.Lock()
-			yield(strings.TrimPrefix(name, dir+"/"))
+			for _, name := range names {
+				yield(strings.TrimPrefix(name, dir+"/"))
+			}
+			yield("") // among millions of others' keys, most steps find nothing
 			mu.Unlock()
+			if cursor = next; err != nil || cursor == 0 {
+				return err
+			}
 		}
-		return names.Err()
 	}
 	if cluster, ok := r.UniversalClient.(*redis.ClusterClient); ok {
 		return cluster.ForEachMaster(ctx, func(ctx context.Context, node *redis.Client) error { return scan(ctx, node) })

@@ -108,10 +108,10 @@ func (s *server) do(ctx context.Context, request protocol.Frame) ([]byte, error)
 // list sends full pages as it goes, and returns the last.
 func (s *server) list(ctx context.Context, request protocol.Frame) (page []byte, err error) {
 	err = s.store.list(ctx, request.Arg, func(leaf string) {
-		if !protocol.ValidName(leaf) {
-			return
+		if protocol.ValidName(leaf) {
+			page = append(append(page, leaf...), '\n')
 		}
-		if page = append(append(page, leaf...), '\n'); len(page) >= listPage {
+		if leaf == "" || len(page) >= listPage {
 			s.send(protocol.Frame{ID: request.ID, Word: protocol.More, Body: page})
 			page = page[:0]
 		}
