@@ -186,5 +186,6 @@ func (c *call) log(kind store.EventKind, reason string) {
 
 func (c *call) close() {
 	c.release()
+	c.noticeRemoteFailure()
 	c.input.close()
 }

@@ -84,10 +84,8 @@ func (e *Engine) connect() (err error) {
 
 // reach returns the remote, or nil if the call must do without it.
 func (c *call) reach() *remote.Remote {
+	c.noticeRemoteFailure()
 	t := &c.tier
-	if t.conn != nil && t.conn.Err() != nil {
-		c.giveUpRemote(t.conn.Err())
-	}
 	if t.conn != nil || t.off != nil {
 		return t.conn
 	}
@@ -101,6 +99,13 @@ func (c *call) reach() *remote.Remote {
 		c.giveUpRemote(err)
 	}
 	return t.conn
+}
+
+// noticeRemoteFailure also learns of one that only the lease has met.
+func (c *call) noticeRemoteFailure() {
+	if conn := c.tier.conn; conn != nil && conn.Err() != nil {
+		c.giveUpRemote(conn.Err())
+	}
 }
 
 // giveUpRemote warns of a failure, and spares other processes the same wait.

@@ -35,6 +35,7 @@ func allRows() []row {
 		streamRows(),
 		entryRows(),
 		waiterRows(),
+		remoteRows(),
 		traceRows(),
 	)
 }
