@@ -30,7 +30,7 @@ const maxFailure = 4096 // a pipe takes this much in one piece
 // The hidden modes start here rather than in main, for two reasons. Only during
 // initialisation is a goroutine sure to be on the first thread, and an exec from
 // any other would lose the signal that kills the command along with cachier. And
-// they are spared the start-up of the packages that come later, such as SQLite.
+// they are spared the start-up of the packages that come later.
 func init() {
 	if len(os.Args) < 3 {
 		return

@@ -136,8 +136,10 @@ func startWatcher(o Options, inherited []inheritedFile) (_ *watcherHandle, err e
 	}
 	files := slices.Repeat([]uintptr{closed}, last+1)
 	files[controlFD], files[handshakeFD] = uintptr(control[1]), uintptr(handshake[1])
+	// Its own group spares it the terminal's signals. Its own session would also be
+	// its own share of the processor, and that made stops 3 to 10 times slower under load.
 	w.pid, err = syscall.ForkExec(self, []string{"cachier", watchMode, strconv.FormatBool(o.AllowSockets)},
-		&syscall.ProcAttr{Dir: "/", Files: files, Sys: &syscall.SysProcAttr{Setsid: true}})
+		&syscall.ProcAttr{Dir: "/", Files: files, Sys: &syscall.SysProcAttr{Setpgid: true}})
 	if err != nil {
 		return nil, fmt.Errorf("start the tracer: %w", err)
 	}

@@ -1,7 +1,7 @@
 // Package tracer runs a command under ptrace, and tells a trace.Recorder what
 // its system calls name.
 //
-// Three processes take part. cachier starts a watcher in a session of its own,
+// Three processes take part. cachier starts a watcher in a process group of its own,
 // and starts the command through a launcher. The watcher seizes the launcher,
 // which installs a seccomp filter and becomes the command. So the command is
 // still cachier's own child, and the watcher can outlive cachier: without a

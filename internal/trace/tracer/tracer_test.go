@@ -5,6 +5,7 @@ package tracer
 import (
 	"bytes"
 	"errors"
+	"fmt"
 	"net"
 	"os"
 	"os/exec"
@@ -167,7 +168,15 @@ func await(t *testing.T, what string, done func() bool) {
 
 func TestDaemonKeepsWorking(t *testing.T) {
 	o := enterTree(t)
-	refused(t, run(t, o, "/bin/sh", "-c", "(while [ -e a ]; do sleep 0.05; done; cp b done) >/dev/null 2>&1 &"), "left a process running")
+	refused(t, run(t, o, "/bin/sh", "-c", "cp /proc/self/status status; (while [ -e a ]; do sleep 0.05; done; cp b done) >/dev/null 2>&1 &"), "left a process running")
+	status, err := os.ReadFile("status")
+	must(t, err)
+	var watcher int
+	_, rest, _ := strings.Cut(string(status), "TracerPid:")
+	must(t, second(fmt.Sscan(rest, &watcher)))
+	if ours, _ := unix.Getsid(0); ours > 1 && unix.Kill(-ours, 0) == nil { // the leader's group is still there
+		await(t, "the tracer detaches", func() bool { session, _ := unix.Getsid(watcher); return session == watcher })
+	}
 	must(t, os.Remove("a"))
 	await(t, "the daemon writes", func() bool { text, _ := os.ReadFile("done"); return string(text) == "b\n" })
 }

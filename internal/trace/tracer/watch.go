@@ -105,6 +105,16 @@ func (w *watcher) reportSurvivors() {
 	}
 	w.mu.Unlock()
 	w.report()
+	leaveSession()
+}
+
+// leaveSession keeps the end of a login from taking us, and with us a daemon.
+func leaveSession() {
+	signal.Ignore(unix.SIGHUP, unix.SIGINT, unix.SIGQUIT, unix.SIGTSTP)
+	// A group's leader may not begin a session, so pass through another group.
+	if session, err := unix.Getsid(0); err == nil && unix.Setpgid(0, session) == nil {
+		_, _ = unix.Setsid()
+	}
 }
 
 func (w *watcher) report() {
