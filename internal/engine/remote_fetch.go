@@ -11,6 +11,7 @@ import (
 	"github.com/cachier-cli/cachier/artifacts"
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/entry"
+	"github.com/cachier-cli/cachier/internal/parallel"
 	"github.com/cachier-cli/cachier/internal/remote"
 	"github.com/cachier-cli/cachier/keying"
 	"github.com/cachier-cli/cachier/store"
@@ -132,10 +133,8 @@ func (c *call) remoteStatus(status *Status) bool {
 }
 
 func (e *Engine) checkFits(offer *remote.Entry) error {
-	var size int64
-	for _, b := range offer.Blobs() {
-		size += b.Size
-	}
+	// The streams' own sizes are only the record's word; their blob is what would be downloaded.
+	size := offer.Size() + max(0, offer.Streams.Blob.Size-offer.Streams.Stdout-offer.Streams.Stderr)
 	if limit := min(e.settings.EntrySizeLimit, e.settings.MaxSize); size > int64(e.settings.MaxSize) || offer.Size() > int64(limit) {
 		return fmt.Errorf("it is larger than this cache's limit of %s", limit)
 	}
@@ -151,14 +150,7 @@ func (e *Engine) admit(offer *remote.Entry, mending bool, progress remote.Progre
 	if err := e.checkFits(offer); err != nil {
 		return err
 	}
-	var missing int64
-	lacking := map[entry.Blob]bool{}
-	for _, b := range offer.Blobs() {
-		if !e.blobs.Has(b) || mending && e.blobs.Verify(b) != nil {
-			lacking[b] = true
-			missing += b.Size
-		}
-	}
+	lacking, missing := e.lacking(offer.Blobs(), mending)
 	item := store.Item{Found: store.Found{Entry: offer.Entry, Foreign: true}, Sealed: offer.Sealed}
 	wanted := func(b entry.Blob) bool { return lacking[b] }
 	download := func() (store.Item, error) {
@@ -178,6 +170,23 @@ func (e *Engine) admit(offer *remote.Entry, mending bool, progress remote.Progre
 	// Its blobs go again when this process ends.
 	e.tier.borrowed = append(e.tier.borrowed, item.Found)
 	return nil
+}
+
+// lacking returns those of blobs that aren't here, or with check aren't sound, and their size.
+func (e *Engine) lacking(blobs []entry.Blob, check bool) (lacking map[entry.Blob]bool, size int64) {
+	here := make([]bool, len(blobs))
+	_ = parallel.Each(len(blobs), e.blobs.Hasher.Workers, func(i int) error {
+		here[i] = e.blobs.Has(blobs[i]) && (!check || e.blobs.Verify(blobs[i]) == nil)
+		return nil
+	})
+	lacking = make(map[entry.Blob]bool, len(blobs))
+	for i, b := range blobs {
+		if !here[i] {
+			lacking[b] = true
+			size += b.Size
+		}
+	}
+	return lacking, size
 }
 
 func (e *Engine) putFetched(b entry.Blob, content io.Reader) error {

@@ -122,14 +122,21 @@ func (c *codec) compress(dst, plain []byte) ([]byte, error) {
 	return encoder.EncodeAll(plain, dst), nil
 }
 
-// expand unpacks exactly size bytes, and never more.
-func (c *codec) expand(packed []byte, size int) ([]byte, error) {
+// A buffer holds a chunk. The spare bytes let the decoder take its fast path to the very end.
+type buffer [chunkSize + 64]byte
+
+// buffers spares a transfer from clearing, and faulting in, as much memory as it moves.
+var buffers = sync.Pool{New: func() any { return new(buffer) }}
+
+func getBuffer() *buffer { return buffers.Get().(*buffer) } //nolint:errcheck // the pool holds nothing else
+
+// expand unpacks exactly size bytes into the start of dst, and never outgrows it.
+func (c *codec) expand(dst, packed []byte, size int) ([]byte, error) {
 	decoder, err := c.decoder()
 	if err != nil {
 		return nil, err
 	}
-	const slack = 64 // lets the decoder take its fast path to the very end
-	plain, err := decoder.DecodeAll(packed, make([]byte, 0, size+slack))
+	plain, err := decoder.DecodeAll(packed, dst[:0])
 	if err != nil || len(plain) != size {
 		return nil, damaged("stored bytes were altered")
 	}

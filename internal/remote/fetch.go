@@ -85,11 +85,13 @@ type packReader struct {
 
 	next  int            // the first chunk not yet asked for
 	ahead []chan fetched // each holds a place in the window
+	held  *buffer        // where rest lies
 	rest  []byte
 	err   error
 }
 
 type fetched struct {
+	in    *buffer
 	plain []byte
 	err   error
 }
@@ -99,6 +101,7 @@ func (r *Remote) readPack(ctx context.Context, p pack, w window, t *tally) *pack
 }
 
 func (p *packReader) eachBlob(sink Sink) error {
+	defer p.hold(nil)
 	for _, b := range p.pack.blobs {
 		content := io.LimitReader(p, b.Size)
 		err := sink(b, content)
@@ -147,7 +150,15 @@ func (p *packReader) nextChunk() ([]byte, error) {
 		}
 	}
 	result := <-now
+	p.hold(result.in)
 	return result.plain, result.err
+}
+
+func (p *packReader) hold(next *buffer) {
+	if p.held != nil {
+		buffers.Put(p.held)
+	}
+	p.held = next
 }
 
 func (p *packReader) start() chan fetched {
@@ -155,16 +166,17 @@ func (p *packReader) start() chan fetched {
 	p.next++
 	result := make(chan fetched, 1)
 	go func() {
-		value, err := p.remote.get(p.ctx, chunks, name)
-		if errors.Is(err, ErrAbsent) {
-			err = damaged("a part of it is gone, perhaps evicted")
-		} else if err == nil {
-			value, err = p.remote.codec.expand(value, size)
+		var f fetched
+		switch value, err := p.remote.get(p.ctx, chunks, name); {
+		case errors.Is(err, ErrAbsent):
+			f.err = damaged("a part of it is gone, perhaps evicted")
+		case err != nil:
+			f.err = err
+		default:
+			f.in = getBuffer()
+			f.plain, f.err = p.remote.codec.expand(f.in[:], value, size)
 		}
-		if err != nil {
-			value = nil
-		}
-		result <- fetched{value, err}
+		result <- f
 	}()
 	return result
 }

@@ -92,7 +92,7 @@ func (r *Remote) readHead(ctx context.Context, key digest.Key, value []byte) (*E
 	}
 	var body []byte
 	if h.isInline() {
-		body, err = r.codec.expand(h.inline, int(h.body.Size))
+		body, err = r.codec.expand(make([]byte, h.body.Size), h.inline, int(h.body.Size))
 	} else {
 		body, err = io.ReadAll(r.readPack(ctx, newPack(h.body), r.newWindow(), nil))
 	}
@@ -119,11 +119,9 @@ func (r *Remote) readHead(ctx context.Context, key digest.Key, value []byte) (*E
 
 // checkSize bounds the list of chunks that a record can make us work out.
 func checkSize(e *entry.Entry) error {
-	room := int64(1) << 40
-	for _, b := range e.Blobs() {
-		if room -= b.Size; room < 0 {
-			return errors.New("it is larger than a remote's limit of 1TB")
-		}
+	const limit = 1 << 40
+	if size := e.Size(); size < 0 || size > limit || e.Streams.Blob.Size > limit {
+		return errors.New("it is larger than a remote's limit of 1TB")
 	}
 	return nil
 }

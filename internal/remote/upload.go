@@ -91,7 +91,9 @@ func (r *Remote) sendPacks(ctx context.Context, packs []pack, open opener, repai
 				return err
 			}
 		}
-		plain := make([]byte, size)
+		buf := getBuffer()
+		defer buffers.Put(buf)
+		plain := buf[:size]
 		if err := cmp.Or(j.sound(), readChunk(j.pack, j.index, open, plain)); err != nil {
 			return err
 		}

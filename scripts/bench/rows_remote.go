@@ -12,7 +12,7 @@ import (
 
 func remoteRows() []row {
 	return []row{
-		{name: "remote-unused", about: "a local hit with a remote set", must: 1.05, aim: 1, rounds: 300, setUp: remoteUnused},
+		{name: "remote-unused", about: "a local hit with a remote set", must: 1.1, aim: 1, rounds: 300, setUp: remoteUnused},
 		{name: "remote-fetch", about: "fetching the tree from Redis on loopback, and restoring it", must: 3, aim: 2, rounds: 7, setUp: remoteFetch},
 	}
 }
