@@ -6,6 +6,7 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"regexp"
 	"strings"
 	"sync"
 	"testing"
@@ -116,7 +117,8 @@ func TestLongWorkShowsProgress(t *testing.T) {
 	_, err = io.WriteString(w, rest)
 	check(t, err)
 	check(t, w.Close())
-	if code := d.close(); code != 0 || !strings.Contains(d.shown(), " \rimported 1 entry") {
+	wiped := regexp.MustCompile(" {20}[\b\r]+imported 1 entry")
+	if code := d.close(); code != 0 || !wiped.MatchString(d.shown()) {
 		t.Errorf("exit code %d, and the progress should be wiped: %q", code, d.shown())
 	}
 }
