@@ -44,12 +44,14 @@ func (c *caller) oneIn(n int) bool { return c.rng.IntN(n) == 0 }
 
 // A call is one step's work and what it found.
 type call struct {
-	job    string
-	dir    string
-	want   answer
-	before map[string]string // the files among the outputs
-	edited string            // the output that holds an edit, if one does
-	own    string            // the person's own file, if there is one
+	job      string
+	dir      string
+	want     answer
+	before   map[string]string // the files among the outputs
+	edited   string            // the output that holds an edit, if one does
+	remote   bool              // it uses the remote
+	newcomer bool              // from an empty cache, so that a hit can only be the remote's
+	own      string            // the person's own file, if there is one
 }
 
 // step makes one call and checks all that it did.
@@ -61,7 +63,13 @@ func (c *caller) step() {
 
 	cmd := c.machine.command(c.arguments(k)...)
 	cmd.Dir, cmd.Env = k.dir, append(slices.Clip(cmd.Env), ranVariable+"="+ranFile)
-	end := execute(cmd, c.chooseBlow())
+	b := c.chooseBlow()
+	if k.newcomer {
+		cache := filepath.Join(c.dir, "cache")
+		defer os.RemoveAll(cache)
+		cmd.Env, b = append(cmd.Env, "CACHIER_DIR="+cache), blow{}
+	}
+	end := execute(cmd, b)
 	_, err := os.Stat(ranFile)
 	ran := err == nil
 
@@ -73,6 +81,8 @@ func (c *caller) step() {
 	case end.killed:
 		c.score.add(countKills)
 		return
+	case !ran && k.newcomer:
+		c.score.add(countRemoteHits)
 	case !ran:
 		c.score.add(countHits)
 	}
@@ -83,6 +93,8 @@ func (c *caller) step() {
 func (c *caller) prepare() call {
 	job, input := fmt.Sprint(c.rng.IntN(jobs)), fmt.Sprint(c.rng.IntN(inputsPerJob))
 	k := call{job: job, dir: filepath.Join(c.dir, job), want: answerFor(job, input)}
+	k.remote = c.oneIn(4)
+	k.newcomer = k.remote && c.oneIn(5)
 	rig.Write(filepath.Join(k.dir, inputFile), input)
 
 	// Temporary files that a killed call left stay where they are, for gc to find.
@@ -107,7 +119,7 @@ func (c *caller) prepare() call {
 
 func (c *caller) arguments(k call) []string {
 	args := []string{"run", "--root", c.dir, "--name", "job" + k.job, "--cache-exit", "0,3", "-i", inputFile, "-o", outputDir}
-	if c.oneIn(4) {
+	if k.remote {
 		// A killed holder's lease takes 15 s to lapse, which would make the storm a drizzle.
 		args = append(args, "--remote", "file://"+c.remoteDir(), "--wait-timeout", "1s")
 	}
@@ -140,9 +152,11 @@ func (c *caller) judge(k call, end ending, ran bool) {
 			stderr += line
 		}
 	}
-	judgeStream("stdout", end.stdout, k.want.stdout, end.killed)
-	judgeStream("stderr", stderr, k.want.stderr, end.killed)
-	if !end.killed && end.code != k.want.code {
+	// A large recording that is damaged halfway through its replay can only stop, and say so.
+	stopped := end.killed || end.code == 125 && strings.Contains(end.stderr, "while it was being replayed")
+	judgeStream("stdout", end.stdout, k.want.stdout, stopped)
+	judgeStream("stderr", stderr, k.want.stderr, stopped)
+	if !stopped && end.code != k.want.code {
 		rig.Failf("exit code %d, want %d", end.code, k.want.code)
 	}
 
@@ -166,9 +180,9 @@ func (c *caller) judge(k call, end ending, ran bool) {
 	}
 }
 
-// judgeStream lets a killed call stop short, but never say anything false.
-func judgeStream(name, got, want string, killed bool) {
-	if !strings.HasPrefix(want, got) || !killed && len(got) < len(want) {
+// judgeStream lets a call that was stopped fall short, but never say anything false.
+func judgeStream(name, got, want string, stopped bool) {
+	if !strings.HasPrefix(want, got) || !stopped && len(got) < len(want) {
 		rig.Failf("%s is wrong: %d bytes, want %d (right so far: %t)", name, len(got), len(want), strings.HasPrefix(want, got))
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/cachier-cli/cachier/scripts/internal/rig"
@@ -46,6 +47,10 @@ func answerFor(job, input string) answer {
 		stderr: fmt.Sprintf("job %s read %q\n", job, input),
 		code:   []int{0, 0, 0, 3}[rng.IntN(4)],
 		files:  map[string]string{},
+	}
+	if rng.IntN(10) == 0 {
+		// Too large to be held in memory between its check and its replay.
+		a.stdout += strings.Repeat(a.stderr, 70_000)
 	}
 	for _, name := range []string{"a", "b", "sub/c", "sub/deep/d"} {
 		a.files[filepath.Join(outputDir, name)] = content()

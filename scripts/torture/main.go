@@ -125,6 +125,9 @@ func (t *trial) requireCoverage() {
 	if hits := t.score.get(countHits); hits < t.calls/20 {
 		rig.Failf("only %d of %d calls hit", hits, t.calls)
 	}
+	if hits := t.score.get(countRemoteHits); hits < t.calls/500 {
+		rig.Failf("only %d of %d calls hit on the remote", hits, t.calls)
+	}
 	if kills := t.score.get(countKills); kills < t.kills*9/10 {
 		rig.Failf("only %d of %d kills landed", kills, t.kills)
 	}

@@ -15,9 +15,10 @@ import (
 type counter string
 
 const (
-	countCalls counter = "calls"
-	countHits  counter = "calls that hit"
-	countKills counter = "calls killed"
+	countCalls      counter = "calls"
+	countHits       counter = "calls that hit from a used cache"
+	countRemoteHits counter = "calls that hit from an empty cache"
+	countKills      counter = "calls killed"
 )
 
 type scoreboard struct {
