@@ -152,13 +152,15 @@ func settingNotes(s *config.Setting) string {
 }
 
 // prepareManual puts into c what printHelp works out for itself, for tools
-// that read the tree as cobra would.
+// that read the tree as cobra would. Where they show a flag's default, they
+// get the name of its value.
 func prepareManual(c *cobra.Command) {
 	c.Long = strings.Join(description(c), "\n\n")
 	describe := func(f *pflag.Flag) {
+		f.DefValue, _ = pflag.UnquoteUsage(f)
 		if v, ok := f.Value.(*settingFlag); ok {
 			f.Hidden = f.Hidden || v.callOnly
-			f.Usage = flagItem(f).meaning
+			f.Usage, f.DefValue = flagItem(f).meaning, v.setting.Arg
 		}
 	}
 	c.Flags().VisitAll(describe)
