@@ -74,7 +74,7 @@ linters:
             - pkg: github.com/cachier-cli/cachier
               desc: only the engine composes packages; these may import the leaves alone
         leaves-stay-leaves:
-          files: ["${base-path}/internal/{clock,digest,entry,filelock,fsys,git,memo,parallel,pattern,units,wire}/**"]
+          files: ["${base-path}/internal/{clock,digest,entry,filelock,fsys,git,memo,parallel,pattern,units,wire}/**", "!$test"]
           list-mode: lax
           allow: *leaves
           deny:

@@ -128,7 +128,7 @@ type buffer [chunkSize + 64]byte
 // buffers spares a transfer from clearing, and faulting in, as much memory as it moves.
 var buffers = sync.Pool{New: func() any { return new(buffer) }}
 
-func getBuffer() *buffer { return buffers.Get().(*buffer) } //nolint:errcheck // the pool holds nothing else
+func getBuffer() *buffer { return buffers.Get().(*buffer) }
 
 // expand unpacks exactly size bytes into the start of dst, and never outgrows it.
 func (c *codec) expand(dst, packed []byte, size int) ([]byte, error) {
