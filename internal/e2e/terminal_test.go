@@ -6,6 +6,7 @@ import (
 	"os"
 	"os/exec"
 	"os/signal"
+	"runtime"
 	"strconv"
 	"strings"
 	"sync"
@@ -163,10 +164,12 @@ func TestPasswordPrompt(t *testing.T) {
 func TestSuspendAndResume(t *testing.T) {
 	t.Parallel()
 	eachOutputMode(t, func(s *sandbox, c *console, run string) {
-		s.write("job", "#!/bin/sh\necho started; read x; kill -TSTP $$; echo got $x")
+		s.write("job", "#!/bin/sh\necho $$ >pid; echo started; read x; kill -TSTP $$; echo got $x")
 		c.enter(run + "tally ./job").see("started")
 		c.press("\x1a").see("Stopped")
 		c.see("ready> ")
+		// Until it has stopped too, the command's read could take our next key.
+		s.eventually("the command stops", func() bool { return strings.Contains(s.sh("ps -o stat= -p $(cat pid)").stdout, "T") })
 		c.enter("fg").see("./job")
 		// Now the command alone stops, as a full-screen program would.
 		c.press("a\n").see("Stopped")
@@ -201,6 +204,25 @@ func TestPagerUnderPtyGetsKeysAndIsNotStored(t *testing.T) {
 	}
 	s.runs(2)
 	c.enter("stty -g").shows(modes)
+}
+
+func TestQuitKeyMakesNoNoise(t *testing.T) {
+	t.Parallel()
+	if runtime.GOOS != "linux" {
+		t.Skip("elsewhere Go's runtime answers SIGQUIT")
+	}
+	s := newSandbox(t)
+	c := newConsole(s)
+	_, holder := startHolder(s, heldCall)
+	for call, sign := range map[string]string{heldCall: "waiting", "echo started; exec sleep 600": "started"} {
+		c.enter("ulimit -c 0; cachier run -v -c '" + call + "'").see(sign)
+		if shown := c.press("\x1c").see("ready> "); strings.Contains(shown, "goroutine") {
+			t.Errorf("the terminal shows %q", shown)
+		}
+		c.enter("echo $?").shows("131\r\n")
+	}
+	s.write("go", "")
+	holder().ok()
 }
 
 func TestWaiterSaysWhomItWaitsFor(t *testing.T) {

@@ -5,12 +5,14 @@ import "os"
 const relayMode = "__relay"
 
 // Helper runs the hidden mode that args (not counting the program's name) ask
-// for, if any. main must call it first, and exit with code if ok.
+// for, or else readies this process to stand in for a command. main must call
+// it first, and exit with code if ok.
 func Helper(args []string) (code int, ok bool) {
 	if len(args) == 1 && args[0] == relayMode {
 		relay()
 		return 0, true
 	}
+	standIn()
 	return 0, false
 }
 

@@ -19,11 +19,14 @@ func Die(e Exit) int {
 	return killedBy(e.Signal).Code
 }
 
-// keepQuitIgnored passes on what a shell does to a background job, which is to
-// ignore both keyboard signals. Go's runtime remembers that only of SIGINT.
-func keepQuitIgnored() {
+// standIn has us take Ctrl-\ as the command would, before and after it runs.
+// A shell has its background jobs ignore both keyboard signals, but Go's
+// runtime remembers that only of SIGINT.
+func standIn() {
 	if signal.Ignored(syscall.SIGINT) {
 		signal.Ignore(syscall.SIGQUIT)
+	} else {
+		quitQuietly()
 	}
 }
 
@@ -32,12 +35,12 @@ type forwarder struct {
 	caught      chan os.Signal
 	terminal    *terminal
 	witness     *witness
+	release     func()
 	interrupted bool
 }
 
 func catchSignals(pty bool) *forwarder {
-	keepQuitIgnored()
-	f := &forwarder{caught: make(chan os.Signal, 16)}
+	f := &forwarder{caught: make(chan os.Signal, 16), release: catchableQuit()}
 	for _, sig := range []os.Signal{
 		syscall.SIGHUP, syscall.SIGINT, syscall.SIGQUIT, syscall.SIGTERM,
 		syscall.SIGUSR1, syscall.SIGUSR2, syscall.SIGALRM,
@@ -119,6 +122,7 @@ func (f *forwarder) await(drained <-chan struct{}, exit *Exit) bool {
 
 // stop ends the catching, and reports whether any signal interrupted the run.
 func (f *forwarder) stop() bool {
+	f.release()
 	signal.Stop(f.caught)
 	for len(f.caught) > 0 {
 		f.note(<-f.caught)

@@ -120,6 +120,12 @@ func start(c Command, stdin, stdout, stderr *os.File) (pid int, err error) {
 		pid, err = syscall.ForkExec(path, args, attr)
 		return err
 	})
+	for _, lack := range []syscall.Errno{unix.EMFILE, unix.ENFILE, unix.EAGAIN, unix.ENOMEM} {
+		if errors.Is(err, lack) {
+			// Not the command's fault: without a second process it may well run.
+			return 0, os.NewSyscallError("fork", lack)
+		}
+	}
 	return pid, err
 }
 
@@ -141,7 +147,6 @@ func Exec(c Command) (Exit, error) {
 		}
 	}
 	in.finish(&Result{})
-	keepQuitIgnored()
 	return Exit{}, launch(c, func(path string, args []string) error {
 		return syscall.Exec(path, args, c.environ())
 	})

@@ -52,6 +52,10 @@ func parentOf(pid int) int {
 	return int(info.Eproc.Ppid)
 }
 
+// Go's handler for SIGQUIT can't be set aside here.
+func quitQuietly()                 {}
+func catchableQuit() (redo func()) { return func() {} }
+
 // raise takes sig's default action. Only an exec removes Go's handlers here.
 func raise(sig syscall.Signal) {
 	_ = unix.Setrlimit(unix.RLIMIT_CORE, &unix.Rlimit{})

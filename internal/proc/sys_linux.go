@@ -3,6 +3,7 @@ package proc
 import (
 	"bytes"
 	"os"
+	"os/signal"
 	"runtime"
 	"strconv"
 	"syscall"
@@ -60,14 +61,38 @@ func parentOf(pid int) int {
 	return parent
 }
 
+// sigaction is the kernel's struct. Its zero value is a signal's default action.
+type sigaction [4]uint64
+
+func swapAction(sig syscall.Signal, action sigaction) (old sigaction) {
+	const sigsetBytes = 8
+	_, _, _ = unix.RawSyscall6(unix.SYS_RT_SIGACTION, uintptr(sig),
+		uintptr(unsafe.Pointer(&action)), uintptr(unsafe.Pointer(&old)), sigsetBytes, 0, 0)
+	return old
+}
+
+// goQuit is the runtime's handler for SIGQUIT, while it is set aside.
+var goQuit sigaction
+
+// quitQuietly lets Ctrl-\ end us as it ends other programs, rather than with a
+// dump of our goroutines.
+func quitQuietly() { goQuit = swapAction(syscall.SIGQUIT, sigaction{}) }
+
+// catchableQuit undoes quitQuietly, so that os/signal works, until redo is called.
+func catchableQuit() (redo func()) {
+	if goQuit == (sigaction{}) || signal.Ignored(syscall.SIGQUIT) {
+		return func() {}
+	}
+	swapAction(syscall.SIGQUIT, goQuit)
+	return quitQuietly
+}
+
 // raise gives sig its default action, which os/signal can't do, and takes it.
 func raise(sig syscall.Signal) {
 	runtime.LockOSThread()
 	// A core limit of zero doesn't stop a dump that is piped to a program.
 	_ = unix.Prctl(unix.PR_SET_DUMPABLE, 0, 0, 0, 0)
-	const sigsetBytes = 8
-	var defaultAction [4]uint64 // a struct sigaction
-	_, _, _ = unix.RawSyscall6(unix.SYS_RT_SIGACTION, uintptr(sig), uintptr(unsafe.Pointer(&defaultAction)), 0, sigsetBytes, 0, 0)
+	swapAction(sig, sigaction{})
 	_ = unix.PthreadSigmask(unix.SIG_SETMASK, &unix.Sigset_t{}, nil)
 	_ = unix.Tgkill(unix.Getpid(), unix.Gettid(), sig)
 }

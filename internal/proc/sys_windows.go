@@ -47,6 +47,9 @@ func Die(e Exit) int {
 // Group is the same for every process, as any two may share a pipeline.
 func Group() int { return 1 }
 
+// standIn has no signals to arrange.
+func standIn() {}
+
 func writeStream(s Stream, p []byte) error {
 	_, err := s.file().Write(p)
 	return err
