@@ -71,10 +71,10 @@ func newDifferential(t *testing.T, unprivileged bool) differential {
 }
 
 func (d differential) try(seed uint64) (hits int64) {
-	g := generator{rand.New(rand.NewPCG(seed, 0))}
+	g := generator{Rand: rand.New(rand.NewPCG(seed, 0))}
+	g.favourites = []string{g.oneOf("a", "b"), g.oneOf("c", "d/a"), g.plainPath()}
 	program := g.program()
-	text := fmt.Sprintf(": %d >ran\n%s", seed, program)
-	text = strings.Replace(text, "ran", d.path("ran"), 1)
+	text := fmt.Sprintf(": %d >'%s'\n%s", seed, d.path("ran"), program)
 
 	start := g.tree()
 	var starts []tree
@@ -116,17 +116,25 @@ func (d differential) call(start tree, program string, args ...string) (result, 
 	return d.start(cmd)(), readTree(d.t, top)
 }
 
-type generator struct{ *rand.Rand }
+type generator struct {
+	*rand.Rand
+	// favourites are the paths that a program and the changes to its tree mostly
+	// name, so that a change tends to matter.
+	favourites []string
+}
 
 func (g generator) oneOf(choices ...string) string { return choices[g.IntN(len(choices))] }
 
 // Few names, so that they collide.
 func (g generator) plainPath() string {
+	if g.favourites != nil && g.IntN(3) > 0 {
+		return g.oneOf(g.favourites...)
+	}
 	return g.oneOf("a", "a", "b", "b", "c", "d", "e", "l", "d/a", "d/b", "d/l", "d/e", "e/a", "d/e/a")
 }
 
 func (g generator) path() string {
-	if g.IntN(6) == 0 {
+	if g.IntN(8) == 0 {
 		return g.oneOf("l/a", "l/../a", "d/../b", "d/l/../b", "./c", "d/", "l/", "d/./a", "../a")
 	}
 	return g.plainPath()
@@ -187,7 +195,16 @@ func (g generator) statement() string {
 
 func (g generator) tree() tree {
 	t := newTree()
-	for range 6 + g.IntN(14) {
+	for _, name := range []string{"d", "e", "d/e"} {
+		t.put(workDir+"/"+name, item{mode: os.ModeDir | 0o755})
+	}
+	for _, name := range []string{"a", "b", "c", "d/a", "d/b", "e/a", "d/e/a"} {
+		if g.IntN(4) > 0 {
+			t.put(workDir+"/"+name, item{mode: 0o644, data: g.content(), inode: g.Uint64()})
+		}
+	}
+	t.put(workDir+"/l", item{mode: os.ModeSymlink | 0o777, data: g.linkTarget()})
+	for range g.IntN(4) {
 		g.change(t)
 	}
 	return t
@@ -197,7 +214,7 @@ func (g generator) tree() tree {
 func (g generator) change(t tree) {
 	name := workDir + "/" + g.plainPath()
 	old, present := t[name]
-	switch n := g.IntN(12); {
+	switch n := g.IntN(9); {
 	case n == 0:
 		t.remove(name)
 	case n == 1:
@@ -209,7 +226,7 @@ func (g generator) change(t tree) {
 		old.newer = !old.newer
 		t.update(name, old)
 	case n == 4 && present && old.mode.IsRegular():
-		t.put(workDir+"/"+g.plainPath(), old)
+		t.put(workDir+"/"+g.oneOf(g.plainPath(), "twin"), old)
 	case slices.Contains([]byte("de"), name[len(name)-1]) == (n > 5):
 		t.put(name, item{mode: os.ModeDir | 0o755})
 	default:
