@@ -82,8 +82,8 @@ func (p *plan) stage() error {
 		var err error
 		if st.parent != nil {
 			st.temp = st.parent.temp + st.path[len(st.parent.path):]
-		} else if st.temp, err = p.store.TempPath(fsys.Parent(st.path)); err != nil {
-			return err
+		} else {
+			st.temp = p.store.TempPath(fsys.Parent(st.path))
 		}
 		switch {
 		case st.File == nil:

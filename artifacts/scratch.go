@@ -31,6 +31,8 @@ const (
 	idLength    = 16
 )
 
+func newID() string { return hex.EncodeToString(binary.BigEndian.AppendUint64(nil, rand.Uint64())) }
+
 func (s *Store) tempDir() string { return s.dir + "/tmp" }
 
 func (s *Store) workspace() (*scratch, error) {
@@ -39,7 +41,7 @@ func (s *Store) workspace() (*scratch, error) {
 	for s.scratch == nil {
 		// What a killed call left goes now, rather than wait for gc.
 		s.SweepTemporary(false)
-		id := hex.EncodeToString(binary.BigEndian.AppendUint64(nil, rand.Uint64()))
+		id := newID()
 		lock, err := filelock.Try(s.tempDir() + "/" + fsys.TempPrefix + id + ownerSuffix)
 		if err != nil {
 			return nil, err
@@ -66,13 +68,16 @@ func (s *Store) TempFile() (*os.File, error) {
 	return os.OpenFile(w.newPath(), os.O_RDWR|os.O_CREATE|os.O_EXCL, fileMode)
 }
 
-// TempPath returns an unused name in any directory, with the same promise as TempFile.
-func (s *Store) TempPath(dir string) (string, error) {
+// TempPath returns an unused name in any directory, with the same promise as
+// TempFile. A cache that is full or read-only can't keep that promise, which is
+// no reason to refuse a hit.
+func (s *Store) TempPath(dir string) string {
 	w, err := s.workspace()
 	if err != nil {
-		return "", err
+		return fsys.Join(dir, fsys.TempPrefix+newID())
 	}
-	return fsys.Join(dir, w.newName()), w.lock.Append([]byte(dir + "\x00"))
+	_ = w.lock.Append([]byte(dir + "\x00"))
+	return fsys.Join(dir, w.newName())
 }
 
 // Close says that this process's temporary files are gone, and its blobs committed or discarded.

@@ -70,7 +70,7 @@ func (p *program) export(e *engine.Engine, sel engine.Selection, path string) er
 		return err
 	}
 	if path != pipeName && !isStdout(path) {
-		if err := writeWhole(path, write); err != nil {
+		if err := writeWhole(e, path, write); err != nil {
 			return fmt.Errorf("export to %s: %w", path, err)
 		}
 		return p.printMoved("exported", moved)
@@ -92,7 +92,7 @@ func isStdout(path string) bool { return path == "/dev/stdout" || path == "/dev/
 
 // writeWhole lets write fill a new file, which takes the place of the one at
 // path only if all goes well. A device or a FIFO is written in place.
-func writeWhole(path string, write func(*os.File) error) error {
+func writeWhole(e *engine.Engine, path string, write func(*os.File) error) error {
 	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
 		f, err := os.OpenFile(path, os.O_WRONLY, 0)
 		if err != nil {
@@ -107,7 +107,7 @@ func writeWhole(path string, write func(*os.File) error) error {
 	if err != nil {
 		return err
 	}
-	temp, err := os.CreateTemp(filepath.Dir(path), ".cachier-export-*")
+	temp, err := e.CreateTemp(filepath.Dir(path))
 	if err != nil {
 		return cause(err)
 	}

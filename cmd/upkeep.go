@@ -117,7 +117,7 @@ type damageReport struct {
 }
 
 func (p *program) printVerified(v *engine.Verified, repair bool) error {
-	r := verifyReport{v.Entries, v.Blobs, v.Bytes, []damageReport{}, repair && len(v.Damage) > 0}
+	r := verifyReport{v.Entries, v.Blobs, v.Bytes, []damageReport{}, v.Repaired || repair && len(v.Damage) > 0}
 	t := newTable(column{}, column{limit: nameColumn}, column{whole: true})
 	for _, d := range v.Damage {
 		r.Damage = append(r.Damage, damageReport{jsonKey(d.Key), jsonText(d.Name), jsonText(d.Problem)})

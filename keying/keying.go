@@ -15,6 +15,8 @@ import (
 // keyFormat starts every key. Changing it, or how parts are made, empties every user's cache.
 const keyFormat = "cachier key 1"
 
+var platform = runtime.GOOS + "/" + runtime.GOARCH
+
 // Call is all that can go into a key.
 type Call struct {
 	Place pattern.Place
@@ -102,7 +104,7 @@ func Compute(c *Call, h memo.Hasher) (*Snapshot, error) {
 	}
 
 	family := c.familyParts(args)
-	parts := append([]Part{{Kind: Platform, Detail: runtime.GOOS + "/" + runtime.GOARCH}}, family...)
+	parts := append([]Part{{Kind: Platform, Detail: platform}}, family...)
 	for _, output := range c.Outputs {
 		parts = append(parts, Part{Kind: Output, Name: output.Name})
 	}

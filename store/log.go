@@ -85,13 +85,11 @@ func (s *Store) log(e Event) error {
 // read runs a report, on an index that has the journal's events if it can be written.
 func (s *Store) read(op func() error) error {
 	if _, err := os.Stat(s.path(journalName)); err == nil {
-		if err := s.write(s.catchUp); err != nil && s.db == nil {
-			return err
-		} else if errors.Is(err, ErrReset) {
+		if err := s.write(s.catchUp); errors.Is(err, ErrReset) {
 			s.reset = err
 		}
 	}
-	err := s.use(op)
+	err := s.look(op)
 	if errors.Is(err, ErrReset) {
 		s.reset, err = err, s.use(op)
 	}

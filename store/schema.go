@@ -1,6 +1,9 @@
 package store
 
-import "strconv"
+import (
+	"fmt"
+	"strconv"
+)
 
 // schema is parsed by every process, so it is kept short. docs/store.md explains it.
 // Times are Unix nanoseconds, and text from users is kept as bytes.
@@ -29,6 +32,19 @@ func initialise(path string) error {
 	// Switching to WAL comes last, so that the whole database is in its one file.
 	return db.exec("PRAGMA page_size = " + strconv.Itoa(blockSize) + "; PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = OFF; BEGIN;" +
 		schema + "PRAGMA user_version = " + strconv.Itoa(Format) + "; COMMIT; PRAGMA journal_mode = WAL")
+}
+
+func (db *database) checkFormat() error {
+	var format int
+	switch err := db.get("PRAGMA user_version", nil, &format); {
+	case err != nil:
+		return err
+	case format > Format:
+		return fmt.Errorf("%w (format %d; this one knows %d)", ErrNewer, format, Format)
+	case format < Format:
+		return errCorrupt
+	}
+	return nil
 }
 
 // totals is the one row of running sums, which spares each store a scan.

@@ -30,10 +30,9 @@ type database struct {
 // No transaction spans a command's run, so a lock held for this long is stuck.
 const busyTimeout = "10000"
 
-func openDatabase(path string) (*database, error) {
+func connect(path, options string) (*database, error) {
 	uri := url.URL{Scheme: "file", Path: "/" + strings.TrimPrefix(filepath.ToSlash(path), "/")}
-	// Syncing is off: all that is read from the index has a checksum, so a crash can cost only the cache.
-	pool, err := sql.Open("sqlite", uri.String()+"?mode=rw&_pragma=busy_timeout("+busyTimeout+")&_pragma=synchronous(0)")
+	pool, err := sql.Open("sqlite", uri.String()+"?"+options)
 	if err != nil {
 		return nil, err
 	}
@@ -42,7 +41,16 @@ func openDatabase(path string) (*database, error) {
 		_ = pool.Close()
 		return nil, err
 	}
-	// Making and removing the log's two files would cost every hit. And after the
+	return db, nil
+}
+
+func openDatabase(path string) (*database, error) {
+	// Syncing is off: all that is read from the index has a checksum, so a crash can cost only the cache.
+	db, err := connect(path, "mode=rw&_pragma=busy_timeout("+busyTimeout+")&_pragma=synchronous(0)")
+	if err != nil {
+		return nil, err
+	}
+	// Making and removing the log's two files would cost every call. And after the
 	// index is replaced, removing them by name would take the new one's.
 	err = db.conn.Raw(func(conn any) error {
 		if control, ok := conn.(sqlite.FileControl); ok {
@@ -84,6 +92,12 @@ func isCorrupt(err error) bool {
 		return failure.Code() == sqlite3.SQLITE_IOERR_SHORT_READ
 	}
 	return errors.Is(err, errCorrupt) || errors.Is(err, errFault)
+}
+
+// IsDiskFull reports whether an error of the store came of a disk with no room at all.
+func IsDiskFull(err error) bool {
+	failure, ok := errors.AsType[*sqlite.Error](err)
+	return ok && (failure.Code() == sqlite3.SQLITE_FULL || failure.Code() == sqlite3.SQLITE_IOERR_SHMSIZE)
 }
 
 func (db *database) exec(query string, values ...any) error {

@@ -45,9 +45,11 @@ type Store struct {
 	limits Limits
 	blobs  Blobs
 
-	db    *database // nil once it can't be used
-	file  fs.FileInfo
-	reset error // not yet reported
+	glance *glance
+	db     *database // nil until it is needed
+	file   fs.FileInfo
+	broken error // why there can be no connection
+	reset  error // not yet reported
 
 	hashes      map[digest.Digest][]byte // not yet written
 	journalSize int64
@@ -78,14 +80,31 @@ func Files(dir string) []string {
 // Open opens the index in a directory from Prepare, or begins one.
 func Open(dir string, limits Limits, blobs Blobs) (*Store, error) {
 	s := &Store{dir: dir, limits: limits, blobs: blobs}
-	err := shielded(s.connect)
-	if isCorrupt(err) {
-		s.reset, err = ErrReset, s.beginAgain(err)
+	glancing, err := s.beginGlance()
+	if err == nil && !glancing {
+		err = s.Ready()
 	}
 	if err != nil {
 		return nil, err
 	}
 	return s, nil
+}
+
+// Ready connects for writing, which Open leaves until it is needed.
+func (s *Store) Ready() error {
+	if s.db != nil || s.broken != nil {
+		return s.broken
+	}
+	s.endGlance()
+	if s.broken = shielded(s.connect); isCorrupt(s.broken) {
+		s.reset = ErrReset
+		return s.beginAgain(s.broken)
+	}
+	if s.broken != nil {
+		// Reading may still work.
+		_, _ = s.beginGlance()
+	}
+	return s.broken
 }
 
 // TakeReset returns ErrReset, once, if the index was replaced with no caller to tell.
@@ -114,15 +133,7 @@ func (s *Store) connect() (err error) {
 	if err != nil {
 		return err
 	}
-	var format int
-	switch err = db.get("PRAGMA user_version", nil, &format); {
-	case err != nil:
-	case format > Format:
-		err = fmt.Errorf("%w (format %d; this one knows %d)", ErrNewer, format, Format)
-	case format < Format:
-		err = errCorrupt
-	}
-	if err != nil {
+	if err := db.checkFormat(); err != nil {
 		db.close()
 		return err
 	}
@@ -174,18 +185,28 @@ func (s *Store) beginAgain(cause error) error {
 		_ = shielded(func() error { s.db.close(); return nil })
 	}
 	s.db = nil
-	return shielded(func() error {
+	s.broken = shielded(func() error {
 		if err := s.create(s.file); err != nil {
 			return fmt.Errorf("replacing the corrupt index: %w", err)
 		}
 		return s.connect()
 	})
+	return s.broken
+}
+
+// Wipe deletes the index. Unlike emptying it, that needs no room on the disk.
+func (s *Store) Wipe() {
+	s.hashes, s.journalSize = nil, 0
+	s.Close()
+	removeDatabase(s.path(indexName))
+	_ = os.Remove(s.path(journalName))
+	_ = os.Remove(s.path(asideName))
 }
 
 // use runs an operation on the index. If the index proves corrupt it is replaced, and use returns ErrReset.
 func (s *Store) use(op func() error) error {
-	if s.db == nil {
-		return errors.New("the index is closed")
+	if err := s.Ready(); err != nil {
+		return err
 	}
 	err := shielded(op)
 	if !isCorrupt(err) {
@@ -219,9 +240,6 @@ func shielded(op func() error) (err error) {
 
 // Close writes pending bookkeeping if it can do so without waiting, and closes the index.
 func (s *Store) Close() {
-	if s.db == nil {
-		return
-	}
 	if len(s.hashes) > 0 || s.journalSize > foldAt {
 		_ = s.use(func() error {
 			if err := s.db.exec("PRAGMA busy_timeout = 0"); err != nil {
@@ -232,8 +250,9 @@ func (s *Store) Close() {
 	}
 	if s.db != nil {
 		_ = shielded(func() error { s.db.close(); return nil })
-		s.db = nil
 	}
+	s.endGlance()
+	s.db, s.broken = nil, fs.ErrClosed
 }
 
 // catchUp brings pending bookkeeping into the open transaction.

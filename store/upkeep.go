@@ -94,8 +94,8 @@ func (s *Store) Tidy(allHashes bool) error {
 // Check returns what is wrong with the index itself. With repair it mends that:
 // by counting again or, if the file is unsound, by beginning a new one.
 func (s *Store) Check(repair bool) (faults []string, err error) {
-	if s.db == nil {
-		return nil, errors.New("the index is closed")
+	if err := s.Ready(); err != nil {
+		return nil, err
 	}
 	err = shielded(func() error {
 		var line string

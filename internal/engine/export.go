@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 
 	"github.com/cachier-cli/cachier/artifacts"
 	"github.com/cachier-cli/cachier/internal/bundle"
@@ -16,6 +17,14 @@ import (
 type Moved struct {
 	Entries, Skipped int
 	Bytes            int64
+}
+
+// CreateTemp makes a new file in dir, which a sweep removes if this process is killed.
+func (e *Engine) CreateTemp(dir string) (*os.File, error) {
+	if err := e.open(); err != nil {
+		return nil, err
+	}
+	return os.OpenFile(e.blobs.TempPath(dir), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
 }
 
 // Export writes the selected entries to w, less any that are damaged.

@@ -3,6 +3,7 @@ package engine
 import (
 	"errors"
 	"slices"
+	"time"
 
 	"github.com/cachier-cli/cachier/internal/clock"
 	"github.com/cachier-cli/cachier/internal/entry"
@@ -38,6 +39,33 @@ type Freed struct {
 // Clear removes the selected entries. The zero selection also drops the
 // remembered hashes and sweeps, so that all the space comes back.
 func (e *Engine) Clear(sel Selection) (Freed, error) {
+	freed, err := e.clear(sel)
+	if !store.IsDiskFull(err) {
+		return freed, err
+	}
+	if !sel.isAll() {
+		return freed, orFullDisk(err)
+	}
+	// Recording a removal takes room, and there is none.
+	left, _ := e.index.Stats()
+	e.index.Wipe()
+	err = e.blobs.Each(time.Now().Add(time.Hour), func(blobs []entry.Blob, _, _ int) (err error) {
+		for _, b := range blobs {
+			err = errors.Join(err, e.blobs.Remove(b.Digest))
+		}
+		return err
+	})
+	return Freed{freed.Entries + int(left.Entries), left.Bytes}, err
+}
+
+func orFullDisk(err error) error {
+	if store.IsDiskFull(err) {
+		return hinted(err, "cachier clear --all works on a full disk")
+	}
+	return err
+}
+
+func (e *Engine) clear(sel Selection) (Freed, error) {
 	list, err := e.List(sel)
 	if err != nil {
 		return Freed{}, err
@@ -88,6 +116,11 @@ type GCResult struct {
 
 // GC removes stale entries, evicts down to the limits, and sweeps up after killed processes.
 func (e *Engine) GC(o GCOptions) (GCResult, error) {
+	r, err := e.gc(o)
+	return r, orFullDisk(err)
+}
+
+func (e *Engine) gc(o GCOptions) (GCResult, error) {
 	all, err := e.List(Selection{})
 	if err != nil {
 		return GCResult{}, err

@@ -23,6 +23,8 @@ type Verified struct {
 	Entries, Blobs int
 	Bytes          int64
 	Damage         []Damage
+	// Repaired says that the damage is gone. An index that won't open is replaced even unasked.
+	Repaired bool
 }
 
 // Verify checks the index and every digest. With repair, it drops what is damaged.
@@ -32,7 +34,7 @@ func (e *Engine) Verify(repair bool) (v Verified, err error) {
 	}
 	faults, err := e.index.Check(repair)
 	if reset := e.index.TakeReset(); reset != nil {
-		faults = append(faults, reset.Error())
+		faults, v.Repaired = append(faults, reset.Error()), true
 	}
 	for _, fault := range faults {
 		v.Damage = append(v.Damage, Damage{Problem: "index: " + fault})
@@ -113,7 +115,7 @@ func (c *blobCheck) entry(s Summary) (problem, err error) {
 	if problem != nil {
 		// Its blobs are rightly gone if it was evicted or replaced meanwhile.
 		if now, err := c.index.Lookup(s.Key); err != nil || !now.Stored.Equal(item.Stored) {
-			return nil, nil //nolint:nilerr // as above
+			return nil, nil
 		}
 	}
 	return problem, nil

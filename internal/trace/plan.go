@@ -17,7 +17,7 @@ type Blobs interface {
 	// CopyOut makes a new file at path, and fails unless it has the blob's digest.
 	CopyOut(b entry.Blob, path string, mode fs.FileMode) error
 	// TempPath returns an unused name in dir, which is swept up if this process dies.
-	TempPath(dir string) (string, error)
+	TempPath(dir string) string
 }
 
 // ObstacleError is something among the present files that only the command may deal with.

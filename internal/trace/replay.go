@@ -35,10 +35,7 @@ func (r *Replay) Stage() error {
 		}
 		dir := r.lastingDir(st.path)
 		if prefixes[dir] == "" {
-			var err error
-			if prefixes[dir], err = r.blobs.TempPath(dir); err != nil {
-				return err
-			}
+			prefixes[dir] = r.blobs.TempPath(dir)
 		}
 		st.staged = prefixes[dir] + "-" + strconv.Itoa(i)
 	}

@@ -185,6 +185,6 @@ func (m memoryBlobs) CopyOut(b entry.Blob, path string, mode fs.FileMode) error 
 	return errors.Join(os.WriteFile(path, m[b.Digest], mode), os.Chmod(path, mode))
 }
 
-func (m memoryBlobs) TempPath(dir string) (string, error) {
-	return join(dir, fsys.TempPrefix+"test"), nil
+func (m memoryBlobs) TempPath(dir string) string {
+	return join(dir, fsys.TempPrefix+"test")
 }
