@@ -14,7 +14,7 @@ import (
 
 // Before is what must be known of the outputs before a run, to store them after it.
 type Before struct {
-	// stamps has the links and special files, by absolute path.
+	// stamps has all but the directories, by absolute path.
 	stamps map[string]fsys.Stamp
 	// targets has what the links that are themselves declared led to.
 	targets map[string]fsys.Stamp
@@ -30,12 +30,15 @@ func (s *Store) Observe(declared pattern.Set) *Before {
 			return true
 		})
 		for _, item := range items {
-			if item.Mode.IsRegular() || item.Mode.IsDir() {
+			if item.Mode.IsDir() {
 				continue
 			}
 			path := fsys.Join(p.Base, item.Path)
 			b.stamps[path] = item.Stamp
-			if target, err := fsys.Stat(path); err == nil && item.State == pattern.Whole {
+			if !item.IsLink() || item.State != pattern.Whole {
+				continue
+			}
+			if target, err := fsys.Stat(path); err == nil {
 				b.targets[path] = target.Stamp
 			}
 		}
@@ -43,7 +46,7 @@ func (s *Store) Observe(declared pattern.Set) *Before {
 	return b
 }
 
-// kept reports whether the run left a link or special file as it was. With no Before, there was no run.
+// kept reports whether the run left a file as it was. With no Before, there was no run.
 func (b *Before) kept(path string, stamp fsys.Stamp) bool { return b == nil || b.stamps[path] == stamp }
 
 // list returns what p covers now, relative to its base. If p names a link to a
@@ -81,7 +84,7 @@ func (s *Store) list(p *pattern.Pattern, follow func(link fsys.Item) bool) ([]fs
 func (s *Store) walk(p *pattern.Pattern, root string, start fsys.State) ([]fsys.Item, error) {
 	cache, _ := fsys.Within(s.dir, fsys.Real(root))
 	return fsys.Walk(root, start, func(parent fsys.State, rel, name string) fsys.State {
-		if rel == cache {
+		if rel == cache || name == ".git" && parent&pattern.Whole == 0 {
 			return 0
 		}
 		return p.Step(parent, rel, name)
@@ -151,7 +154,7 @@ func (s *Store) List(declared pattern.Set, before *Before) (*Listing, error) {
 
 // describe returns item as the entry will hold it, or no kind if it is to be left out.
 func describe(item *fsys.Item, path string, declared pattern.Set, before *Before) (entry.File, error) {
-	file := entry.File{Path: item.Path, Mode: item.Mode.Perm()}
+	file := entry.File{Path: item.Path, Mode: item.Mode.Perm(), Untouched: before != nil && before.kept(path, item.Stamp)}
 	isDeclared := item.State == pattern.Whole
 	switch {
 	case item.Mode.IsRegular():
@@ -160,7 +163,7 @@ func describe(item *fsys.Item, path string, declared pattern.Set, before *Before
 		file.Kind = entry.Directory
 	case item.IsLink():
 		file.Kind, file.Mode, file.Target = entry.Symlink, 0, item.Target
-		if before != nil && isDeclared && before.kept(path, item.Stamp) {
+		if isDeclared && file.Untouched {
 			if target, err := fsys.Stat(path); err == nil && target.Stamp != before.targets[path] && !declared.Covers(fsys.Real(path)) {
 				return file, fmt.Errorf("is a link, and the command wrote through it to %s, which is not declared", fsys.Real(path))
 			}

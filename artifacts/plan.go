@@ -23,6 +23,7 @@ func (e *ConflictError) Error() string { return fmt.Sprintf("output %s %v", e.Pa
 
 var (
 	errEdited   = errors.New("has content that the cache doesn't hold")
+	errNotMade  = errors.New("has changed, and the stored run didn't write it")
 	errNotEmpty = errors.New("is a directory with files in it, where the entry has none")
 	errNotDir   = errors.New("is a link or a file, where the entry needs a directory")
 )
@@ -140,6 +141,9 @@ func (p *plan) decide() error {
 			case st.present.IsLink():
 				text, err := os.Readlink(st.path)
 				st.build = err != nil || st.Kind != entry.Symlink || text != st.Target
+				if st.build && st.Untouched && !p.clean {
+					return &ConflictError{st.path, errNotMade}
+				}
 			case !mode.IsDir():
 				return &ConflictError{st.path, errSpecial}
 			case st.File != nil && st.Kind != entry.Directory:
@@ -160,6 +164,9 @@ func (p *plan) decide() error {
 		st, has := owners[i], entry.Blob{Digest: present[i].Digest, Size: present[i].Stamp.Size}
 		same := st.Kind == entry.Regular && st.Blob == has
 		st.build = !same || st.present.Mode != st.Mode
+		if st.build && st.Untouched && !p.clean {
+			return &ConflictError{st.path, errNotMade}
+		}
 		if !same && !p.clean && p.store.Verify(has) != nil {
 			return &ConflictError{st.path, errEdited}
 		}

@@ -51,10 +51,13 @@ func (s *Store) targets(declared pattern.Set, outputs []entry.Output) ([]target,
 	}
 	if len(outputs) > 1 {
 		slices.SortFunc(all, func(a, b target) int { return entry.ComparePaths(a.path, b.path) })
-		// A path may be declared outright and be kept with another output that holds it.
+		// A path may be declared in its own right and be kept with another output that holds it.
 		for i := range declared {
 			if at, found := find(all, declared[i].Path()); found {
 				all[at].declared = true
+			}
+			for j := 0; j < len(all) && !declared[i].Outright(); j++ {
+				all[j].declared = all[j].declared || declared[i].Matches(all[j].path)
 			}
 		}
 	}

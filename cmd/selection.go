@@ -76,6 +76,9 @@ func (p *program) callOrKeys(c *cobra.Command, args []string) (config.Settings, 
 			return s, sel, err
 		}
 	}
+	if len(p.given("name")) > 1 {
+		return s, sel, hinted("filters intersect; to pick several kinds of entry, give them tags", "--name is given twice")
+	}
 	sel.Keys, sel.Name, sel.Tags = words, p.lastGiven("name"), p.given("tag")
 	return s, sel, checkNoCallFlags(c)
 }

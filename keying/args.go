@@ -3,6 +3,7 @@ package keying
 import (
 	"fmt"
 	"io/fs"
+	"os"
 	"slices"
 	"strings"
 
@@ -59,30 +60,66 @@ func checkGlob(flag, glob string) error {
 	return nil
 }
 
-// arguments picks out the words that name a regular file now, and those that name nothing yet.
-func (f *finder) arguments(words []string) (files, absent []argument, err error) {
-	for _, word := range slices.Concat(words, descriptorsWithin(words)) {
+// arguments picks out the words that name a file, directory or link now, and those that name nothing yet.
+func (f *finder) arguments(words []string) (present, absent []argument, err error) {
+	for _, word := range slices.Concat(words, valuesWithin(words), descriptorsWithin(words)) {
 		if word == "" || standardStream(word) > 0 {
 			continue
 		}
-		info, err := fsys.Stat(word)
+		info, err := fsys.Lstat(word)
 		if err != nil && !fsys.Absent(err) {
 			continue // the command can't reach it either
+		}
+		if err == nil && info.IsLink() {
+			if target, err := fsys.Stat(word); err == nil {
+				info = target
+			}
 		}
 		arg := argument{word: word, abs: f.place.Abs(word)}
 		switch {
 		case err != nil:
 			absent = append(absent, arg)
-		case info.Mode.IsDir() || f.leavesOutArgument(arg):
-		case info.Mode.IsRegular():
-			files = append(files, arg)
+		case f.leavesOutArgument(arg, info):
+		case info.Mode.IsRegular(), info.Mode.IsDir(), info.IsLink():
+			present = append(present, arg)
 		case standardStream(word) == 0:
 			// The rules for stdin cover it.
 		case info.Mode&fs.ModeNamedPipe != 0, info.Mode&fs.ModeSocket != 0 && strings.Contains(word, "/fd/"):
 			return nil, nil, fmt.Errorf("argument %q names a stream, which can't be part of a key", word)
 		}
 	}
-	return files, absent, nil
+	return present, absent, nil
+}
+
+// addArgument counts a file by its content, a directory by being one, and a link by its text too.
+func (f *finder) addArgument(set *fileSet, arg argument) error {
+	name, text := f.place.NameOf(arg.word), ""
+	info, err := fsys.Lstat(arg.abs)
+	if err != nil {
+		return unlessAbsent(err)
+	}
+	if info.IsLink() {
+		// A descriptor's link has the name of some temporary file.
+		if target, err := os.Readlink(arg.abs); err == nil && standardStream(arg.word) < 0 && !strings.Contains(arg.word, "/fd/") {
+			text, set.links = detailLink+target, append(set.links, link{name, info.Stamp})
+		}
+		if info, err = fsys.Stat(arg.abs); err != nil {
+			set.parts = append(set.parts, Part{Kind: Input, Name: name, Detail: text})
+			return nil
+		}
+	}
+	set.add(name, arg.abs, text, info)
+	return nil
+}
+
+// valuesWithin finds what follows the equals sign in words such as --config=FILE and of=FILE.
+func valuesWithin(words []string) (values []string) {
+	for _, word := range words {
+		if _, value, found := strings.Cut(word, "="); found {
+			values = append(values, value)
+		}
+	}
+	return values
 }
 
 // descriptorsWithin finds the paths that a shell puts inside a word, as for
@@ -114,8 +151,13 @@ func standardStream(path string) int {
 	return -1
 }
 
-func (f *finder) leavesOutArgument(arg argument) bool {
-	if f.isOutput(arg.abs) || f.excludedPaths.Covers(arg.abs) || f.isPrivate(arg.abs) {
+// isOwn reports whether an argument names an output, a directory for one, or the cache.
+func (f *finder) isOwn(arg argument, info fsys.Info) bool {
+	return info.Mode.IsDir() && f.outputs.MayHold(arg.abs) || f.isOutput(arg.abs) || f.isPrivate(arg.abs)
+}
+
+func (f *finder) leavesOutArgument(arg argument, info fsys.Info) bool {
+	if f.isOwn(arg, info) || f.excludedPaths.Covers(arg.abs) {
 		return true
 	}
 	rel, inside := fsys.Within(arg.abs, f.place.Root)

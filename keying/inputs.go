@@ -81,12 +81,8 @@ func (f *finder) find(argFiles []argument) ([]*fileSet, error) {
 		args.id = "arguments " + argFiles[0].abs + " " + argFiles[len(argFiles)-1].abs
 	}
 	for _, arg := range argFiles {
-		info, err := fsys.Stat(arg.abs)
-		if err != nil && !fsys.Absent(err) {
+		if err := f.addArgument(args, arg); err != nil {
 			return nil, err
-		}
-		if err == nil {
-			args.add(f.place.NameOf(arg.word), arg.abs, "", info)
 		}
 	}
 	sets := []*fileSet{executables, args}
@@ -109,7 +105,7 @@ func (f *finder) input(text string, optional bool) (*fileSet, error) {
 	if p.Outright() {
 		top = p.Path()
 	}
-	if f.isOutput(top) || slices.ContainsFunc(f.outputs, func(o pattern.Pattern) bool { return o.Name == p.Name }) {
+	if f.isOutput(top) || len(f.outputs) > 0 && f.realOutputs.Covers(fsys.Real(top)) || slices.ContainsFunc(f.outputs, func(o pattern.Pattern) bool { return o.Name == p.Name }) {
 		return nil, &UsageError{fmt.Sprintf("input %q is wholly inside the outputs", text), "outputs are never inputs; declare the source and the result as separate paths"}
 	}
 	if f.isPrivate(top) && p.Outright() {

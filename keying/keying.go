@@ -159,6 +159,9 @@ func (c *Call) envParts() ([]Part, error) {
 		if name, _, assigns := strings.Cut(want, "="); assigns || want == "" {
 			return nil, &UsageError{"--env takes a variable's name, not a value", "set " + name + " in the environment, and give its name alone"}
 		}
+		if strings.Contains(want, ",") && !strings.Contains(want, "{") {
+			return nil, &UsageError{"--env " + want + " names one variable, with a comma in it", "give -e once for each variable"}
+		}
 		if err := checkGlob("--env", want); err != nil {
 			return nil, err
 		}

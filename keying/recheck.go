@@ -62,7 +62,7 @@ func (s *Snapshot) Recheck(h memo.Hasher) error {
 		return err
 	}
 	for _, arg := range s.absent {
-		if info, err := fsys.Stat(arg.word); err == nil && !f.leavesOutArgument(arg) && (!info.Mode.IsDir() || !f.outputs.MayHold(arg.abs)) {
+		if info, err := fsys.Lstat(arg.word); err == nil && !f.isOwn(arg, info) {
 			return &CreatedError{arg.word}
 		}
 	}

@@ -23,7 +23,7 @@ type tree struct {
 	// taken has the name of each directory that counts whole. A second way to
 	// one counts by that name, which ends loops and keeps a web of links linear.
 	taken    map[fsys.ID]string
-	searched map[search]bool
+	searched map[search]string
 }
 
 // search is a directory that was entered through a link to look for matches.
@@ -89,6 +89,8 @@ func (t *tree) filter(root, resolved string) fsys.Filter {
 		}
 	}
 	outputs, excluded, private := t.realOutputs.Near(resolved), t.excludedPaths.Near(root), t.privateBelow(resolved)
+	// An exclusion of what lies above the path named is not an exclusion below it.
+	excluded = slices.DeleteFunc(excluded, func(x pattern.Pattern) bool { return x.Base != t.set.dir && x.Covers(t.set.dir) })
 	return func(parent fsys.State, rel, name string) fsys.State {
 		state := t.pattern.Step(parent, rel, name)
 		if state == 0 || name == ".git" || ignored[rel] || t.excludesName(name) || slices.Contains(private, rel) ||
@@ -151,13 +153,18 @@ func (t *tree) follow(item fsys.Item) error {
 
 	if item.State&pattern.Whole == 0 {
 		here := search{target.ID, item.State}
-		if leadsNowhere || !target.Mode.IsDir() || t.searched[here] {
+		if leadsNowhere || !target.Mode.IsDir() {
+			return nil
+		}
+		t.set.links = append(t.set.links, link{name, item.Stamp})
+		if first, again := t.searched[here]; again {
+			t.set.add(name, item.Path, text+" = "+first, target)
 			return nil
 		}
 		if t.searched == nil {
-			t.searched = map[search]bool{}
+			t.searched = map[search]string{}
 		}
-		t.searched[here] = true
+		t.searched[here] = name
 		return t.walk(item.Path, item.State)
 	}
 

@@ -151,24 +151,37 @@ func (s *Store) evictOne(spare digest.Key, full *FullError) (key digest.Key, err
 // Reserve makes sure that writing size bytes leaves the filesystem its minimum
 // of free space. It evicts only if that can be enough.
 func (s *Store) Reserve(size int64) error {
-	free, err := fsys.FreeSpace(s.dir)
-	short := s.limits.MinFree + size - free
+	short, full, err := s.shortfall(size)
 	if err != nil || short <= 0 {
 		return err
 	}
-	full := &FullError{Limit: fmt.Sprintf("min-free %s (%s is free)", units.Size(s.limits.MinFree), units.Size(free)), Eviction: s.limits.Eviction}
 	return s.change(func() error {
-		_, now, err := s.size()
-		if now < short {
-			return errors.Join(err, full)
-		}
-		for goal := now - short; err == nil && now > goal; {
-			if _, err = s.evictOne(digest.Key{}, full); err == nil {
-				_, now, err = s.size()
-			}
-		}
+		_, err := s.free(short, full)
 		return err
 	})
+}
+
+// shortfall is how far below min-free writing size bytes would go.
+func (s *Store) shortfall(size int64) (int64, *FullError, error) {
+	free, err := fsys.FreeSpace(s.dir)
+	limit := fmt.Sprintf("min-free %s (%s is free)", units.Size(s.limits.MinFree), units.Size(free))
+	return s.limits.MinFree + size - free, &FullError{limit, s.limits.Eviction}, err
+}
+
+// free evicts so many bytes, or nothing if the store holds fewer.
+func (s *Store) free(bytes int64, full *FullError) (evicted []digest.Key, err error) {
+	_, now, err := s.size()
+	if err == nil && now < bytes {
+		return nil, full
+	}
+	for goal := now - bytes; err == nil && now > goal; {
+		var key digest.Key
+		if key, err = s.evictOne(digest.Key{}, full); err == nil {
+			evicted = append(evicted, key)
+			_, now, err = s.size()
+		}
+	}
+	return evicted, err
 }
 
 // shrink gives the index's free pages back, once there are enough to matter.

@@ -39,7 +39,7 @@ func (s *Store) beginGlance() (bool, error) {
 	}
 	if err := db.checkFormat(); err != nil {
 		db.close()
-		if errors.Is(err, ErrNewer) {
+		if errors.Is(err, ErrNewer) || errors.Is(err, errForeign) {
 			return false, err
 		}
 		return false, nil

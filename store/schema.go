@@ -42,6 +42,10 @@ func (db *database) checkFormat() error {
 	case format > Format:
 		return fmt.Errorf("%w (format %d; this one knows %d)", ErrNewer, format, Format)
 	case format < Format:
+		var others bool
+		if db.get("SELECT count(*)>0 AND total(name='records')=0 FROM sqlite_schema", nil, &others) == nil && others {
+			return errForeign
+		}
 		return errCorrupt
 	}
 	return nil

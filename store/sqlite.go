@@ -14,6 +14,7 @@ import (
 
 var (
 	errCorrupt = errors.New("not a cachier index")
+	errForeign = errors.New(indexName + " is another program's database")
 	errFault   = errors.New("the index changed under its memory map")
 )
 

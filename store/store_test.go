@@ -221,3 +221,16 @@ func FuzzJournal(f *testing.F) {
 		}
 	})
 }
+
+func TestAnotherProgramsDatabaseIsLeftAlone(t *testing.T) {
+	path := filepath.Join(t.TempDir(), indexName)
+	db, err := connect(path, "")
+	must(t, err)
+	must(t, db.exec("CREATE TABLE theirs(x)"))
+	db.close()
+	before, _ := os.ReadFile(path)
+	_, err = Open(filepath.Dir(path), Limits{}, nil)
+	if after, _ := os.ReadFile(path); !errors.Is(err, errForeign) || !slices.Equal(before, after) {
+		t.Errorf("got %v; the file is unchanged: %t", err, slices.Equal(before, after))
+	}
+}

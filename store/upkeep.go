@@ -28,7 +28,8 @@ func (s *Store) markCleanup(overdue bool) bool {
 	if overdue {
 		now = time.Unix(1, 0)
 	}
-	return os.WriteFile(path, nil, 0o600) == nil && os.Chtimes(path, now, now) == nil
+	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE, 0o600)
+	return err == nil && f.Close() == nil && os.Chtimes(path, now, now) == nil
 }
 
 var errDryRun = errors.New("dry run")
@@ -40,14 +41,30 @@ func (s *Store) Trim(dryRun bool, gone []digest.Key) (evicted []Summary, size in
 	if err != nil {
 		return nil, 0, err
 	}
+	short, full, err := s.shortfall(0)
+	if err != nil {
+		return nil, 0, err
+	}
 	went := map[digest.Key]bool{}
 	err = s.change(func() error {
+		_, was, err := s.size()
+		if err != nil {
+			return err
+		}
 		for i := 0; dryRun && i < len(gone); i++ {
 			if _, err := s.remove(gone[i], nil); err != nil {
 				return err
 			}
 		}
 		keys, err := s.evict(digest.Key{})
+		if err == nil {
+			_, size, err = s.size()
+		}
+		if err == nil {
+			var more []digest.Key
+			more, err = s.free(short-(was-size), full)
+			keys = append(keys, more...)
+		}
 		if _, full := errors.AsType[*FullError](err); err != nil && !full {
 			return err
 		}

@@ -170,6 +170,10 @@ func (c *call) runInBackground() error {
 	if c.hasFresh() || c.consultRemote() && c.hasFresh() {
 		return nil
 	}
+	if old, err := c.index.Lookup(c.key); err == nil && c.job.kind == jobRefresh {
+		// A caller with no limits of its own went by these, and must find them again.
+		c.inherited = &old.Freshness
+	}
 	run, err := c.execute()
 	if err == nil {
 		c.keep(run)

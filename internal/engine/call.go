@@ -38,6 +38,9 @@ type call struct {
 	// refused is when an entry that couldn't be delivered was stored, to spare it a second try.
 	refused time.Time
 
+	// inherited is the freshness of the entry that a refresh replaces.
+	inherited *entry.Freshness
+
 	tracing tracing
 
 	held         *lock.Lock
@@ -102,8 +105,21 @@ func (e *Engine) keyedCall() (*call, error) {
 	if err == nil {
 		err = c.computeKey()
 	}
+	if missing, ok := errors.AsType[*proc.StartError](err); ok {
+		err = &noProgramError{missing.Name, missing.Err}
+	}
 	return c, err
 }
+
+// noProgramError says that a call has no key because its program can't be found.
+// Where nothing is run, that is a "no", and not exit code 127.
+type noProgramError struct {
+	name  string
+	cause error
+}
+
+func (e *noProgramError) Error() string        { return fmt.Sprintf("program %q: %v", e.name, e.cause) }
+func (e *noProgramError) Is(target error) bool { return target == ErrNoEntry }
 
 func (c *call) computeKey() error {
 	s := c.settings
@@ -156,11 +172,13 @@ func userEnviron() []string {
 }
 
 func (c *call) name() string {
-	switch s := c.settings; {
+	s := c.settings
+	// Variables stay as they are spelled: their values are never stored.
+	switch word := firstWord(s.Shell, func(name string) string { return "$" + name }); {
 	case s.Name != "":
 		return s.Name
-	case s.Shell != "" && firstWord(s.Shell) != "":
-		return filepath.Base(firstWord(s.Shell))
+	case word != "":
+		return filepath.Base(word)
 	case len(c.args) > 0:
 		return filepath.Base(c.args[0])
 	default:

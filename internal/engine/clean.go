@@ -9,6 +9,7 @@ import (
 	"github.com/cachier-cli/cachier/internal/fsys"
 	"github.com/cachier-cli/cachier/internal/git"
 	"github.com/cachier-cli/cachier/internal/pattern"
+	"github.com/cachier-cli/cachier/internal/proc"
 )
 
 // checkClean refuses outputs that can't be disposable, before anything is removed.
@@ -49,17 +50,45 @@ func (c *call) notDisposable(output pattern.Pattern) string {
 			return fmt.Sprintf("it holds input %q", text)
 		}
 	}
-	dir := fsys.Parent(path)
-	if _, err := fsys.Stat(dir); err != nil {
-		return ""
+	if len(c.args) > 0 {
+		if program, err := proc.LookPath(c.args[0]); err == nil && holds(fsys.Real(c.place.Abs(program))) {
+			return "it holds the command"
+		}
 	}
-	switch tracked, err := git.Tracked(dir, filepath.Base(path)); {
+	switch tracked, err := trackedIn(path, c.hasher().Workers); {
 	case err != nil:
 		return fmt.Sprintf("it may hold files that git tracks (%v)", err)
 	case tracked != "":
-		return fmt.Sprintf("git tracks %q", c.place.Name(fsys.Join(dir, tracked)))
+		return fmt.Sprintf("git tracks %q", c.place.Name(tracked))
 	}
 	return ""
+}
+
+// trackedIn returns a file at or below path that git tracks, in the repository above or in any inside.
+func trackedIn(path string, workers int) (string, error) {
+	if _, err := fsys.Stat(fsys.Parent(path)); err != nil {
+		return "", nil
+	}
+	tracked, err := git.Tracked(fsys.Parent(path), filepath.Base(path))
+	if tracked != "" || err != nil {
+		return tracked, err
+	}
+	const inTree, atGit = 1, 2
+	items, _ := fsys.Walk(path, inTree, func(parent fsys.State, _, name string) fsys.State {
+		switch {
+		case parent == atGit:
+			return 0
+		case name == ".git":
+			return atGit
+		}
+		return inTree
+	}, workers)
+	for i := 0; i < len(items) && tracked == "" && err == nil; i++ {
+		if items[i].State == atGit {
+			tracked, err = git.Tracked(fsys.Parent(fsys.Join(path, items[i].Path)), ".")
+		}
+	}
+	return tracked, err
 }
 
 func (c *call) removeOutputs() error {

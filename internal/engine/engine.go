@@ -130,6 +130,7 @@ func (e *Engine) enterProfile() error {
 	}
 	from, err := os.Getwd()
 	if err == nil {
+		e.notef("the profile runs in %s", to)
 		e.origin = &origin{dir: from, pwd: os.Getenv("PWD")}
 		err = errors.Join(os.Chdir(to), os.Setenv("PWD", to))
 	}

@@ -128,9 +128,10 @@ func (c *call) explain(thorough bool) []Reason {
 		return append(reasons, traced...)
 	}
 	if key, err := c.index.Relative(c.snapshot.Family, c.name()); err == nil {
-		if other, err := c.index.Whole(key); err == nil {
+		// Another command of the same name is only a guess, and adds nothing to a known cause.
+		if other, err := c.index.Whole(key); err == nil && (len(reasons) == 0 || other.Family == c.snapshot.Family) {
 			differences, _ := c.snapshot.Diff(other.Sealed.Parts)
-			reasons = append(reasons, describe(differences)...)
+			reasons = append(reasons, describe(differences, key)...)
 		}
 	}
 	if len(reasons) == 0 {
@@ -158,7 +159,7 @@ func (c *call) fate() []Reason {
 	return nil
 }
 
-func describe(differences []keying.Difference) []Reason {
+func describe(differences []keying.Difference, from digest.Key) []Reason {
 	reasons := make([]Reason, len(differences))
 	for i, d := range differences {
 		r := Reason{Kind: ReasonKind(d.Kind.String()), Name: d.Name, Text: fmt.Sprintf("%s %q was %s", d.Kind, d.Name, d.Change)}
@@ -172,7 +173,7 @@ func describe(differences []keying.Difference) []Reason {
 				r.Text = fmt.Sprintf("the output of --key-cmd %q differs", d.Name)
 			}
 		case keying.Arguments:
-			r.Text = "the arguments differ"
+			r.Text = "the arguments differ from those of " + from.Short()
 		case keying.GivenKey:
 			r.Text = "--key differs"
 		case keying.Directory:

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 
@@ -56,7 +57,7 @@ func (c *call) storable(r *run) error {
 		return unasked(fmt.Sprintf("the command was killed (%v)", r.Exit.Signal))
 	case !c.settings.CacheExit.Contains(r.Exit.Code):
 		return unasked(fmt.Sprintf("exit code %d is not in --cache-exit", r.Exit.Code))
-	case r.StdinTaken:
+	case r.StdinTaken, c.reopensStdin():
 		return surprise{errStdinTaken}
 	case r.Typed:
 		return surprise{errors.New("the command was given keys from the terminal")}
@@ -77,7 +78,7 @@ func (c *call) storable(r *run) error {
 func (c *call) recheckInputs() error { return c.snapshot.Recheck(c.hasher()) }
 
 func (c *call) newEntry() *entry.Entry {
-	return &entry.Entry{Key: c.key, Family: c.snapshot.Family, Stored: clock.Now(), Freshness: c.freshness(forEver), Labels: c.labels()}
+	return &entry.Entry{Key: c.key, Family: c.snapshot.Family, Stored: clock.Now(), Freshness: c.freshness(*cmp.Or(c.inherited, &forEver)), Labels: c.labels()}
 }
 
 // save adds a run's streams and outputs to e, and commits it.

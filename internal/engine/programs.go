@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"os"
 	"os/exec"
 	"strings"
 	"time"
@@ -24,39 +25,12 @@ func (c *call) executables() ([]string, error) {
 		return nil, err
 	}
 	paths := []string{path}
-	if word := firstWord(s.Shell); word != "" {
+	if word := firstWord(s.Shell, os.Getenv); word != "" {
 		if path, err := proc.LookPath(word); err == nil && !c.outputs.Covers(c.place.Abs(path)) {
 			paths = append(paths, path)
 		}
 	}
 	return paths, nil
-}
-
-// firstWord returns the word that names shell text's first program, past any assignments.
-func firstWord(text string) string {
-	for {
-		text = strings.TrimLeft(text, " \t\n(")
-		var word strings.Builder
-		var quote byte
-		i := 0
-		for ; i < len(text) && (quote != 0 || !strings.ContainsRune(" \t\n;&|<>()", rune(text[i]))); i++ {
-			switch b := text[i]; {
-			case b == quote:
-				quote = 0
-			case quote == 0 && (b == '\'' || b == '"'):
-				quote = b
-			case quote == 0 && b == '\\' && i+1 < len(text):
-				i++
-				word.WriteByte(text[i])
-			default:
-				word.WriteByte(b)
-			}
-		}
-		if name, _, assigns := strings.Cut(text[:i], "="); !assigns || strings.ContainsAny(name, `/'"`) {
-			return word.String()
-		}
-		text = text[i:]
-	}
 }
 
 // askKeyCmds runs each --key-cmd, with no stdin: that belongs to the command.

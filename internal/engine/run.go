@@ -71,7 +71,7 @@ func (e *Engine) prepare() (*call, error) {
 	if len(c.args) == 0 {
 		return c, usage("--key names the result, but run still needs a command", "no command given")
 	}
-	if err == nil {
+	if err == nil || !e.settings.Enabled {
 		err = e.switchedOff()
 	}
 	if err == nil {

@@ -7,6 +7,8 @@ import (
 	"io"
 	"math"
 	"os"
+	"slices"
+	"strings"
 
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/fsys"
@@ -120,6 +122,14 @@ func (in *input) live() bool { return in.Kind() == proc.StdinLive }
 
 // inherited reports whether stdin is a file in the key that the caller has open too.
 func (in *input) inherited() bool { return in.Kind() == proc.StdinFile && in.spool == nil }
+
+// reopensStdin reports whether the command names its stdin by path. A part-read
+// file that is opened again has an offset of its own, which we can't watch.
+func (c *call) reopensStdin() bool {
+	return c.input.live() && c.input.PipeID() == 0 && slices.ContainsFunc(c.args, func(arg string) bool {
+		return strings.Contains(arg, "/dev/stdin") || strings.Contains(arg, "/fd/0")
+	})
+}
 
 func (in *input) recheck() error {
 	if !in.inherited() {

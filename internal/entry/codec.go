@@ -146,9 +146,15 @@ func (e *Entry) decode(r *wire.Reader) {
 	}
 }
 
+const untouchedBit = 8
+
 func (f *File) encode(w *wire.Writer) {
 	w.Text(f.Path)
-	w.Uint(uint64(f.Kind))
+	kind := uint64(f.Kind)
+	if f.Untouched {
+		kind |= untouchedBit
+	}
+	w.Uint(kind)
 	w.Uint(uint64(f.Mode))
 	switch f.Kind {
 	case Regular:
@@ -160,7 +166,9 @@ func (f *File) encode(w *wire.Writer) {
 }
 
 func (f *File) decode(r *wire.Reader) {
-	f.Path, f.Kind, f.Mode = r.Text(), Kind(r.Uint()), fs.FileMode(r.Uint())
+	f.Path = r.Text()
+	kind := r.Uint()
+	f.Kind, f.Untouched, f.Mode = Kind(kind&^untouchedBit), kind&untouchedBit != 0, fs.FileMode(r.Uint())
 	switch f.Kind {
 	case Regular:
 		f.Blob = takeBlob(r)

@@ -98,6 +98,9 @@ type File struct {
 	Mode   fs.FileMode // permission bits alone
 	Blob   Blob        // of a regular file
 	Target string      // of a link
+	// Untouched marks a file that was there before the run, which left it alone.
+	// It may be someone's own, so a hit replaces nothing with it.
+	Untouched bool
 }
 
 // Fresh returns the time from which the entry's age counts.

@@ -24,7 +24,7 @@ func sample() *Entry {
 		Outputs: []Output{{Pattern: "out", Files: []File{
 			{Kind: Directory, Mode: 0o755},
 			{Path: "a", Kind: Directory, Mode: 0o700},
-			{Path: "a/\xfe", Kind: Regular, Mode: 0o644, Blob: blob},
+			{Path: "a/\xfe", Kind: Regular, Mode: 0o644, Blob: blob, Untouched: true},
 			{Path: "a.b", Kind: Symlink, Target: "../x"},
 		}}},
 		Trace: []byte("observations"), TraceBlobs: []Blob{blob},

@@ -57,7 +57,7 @@ func Tracked(dir, name string) (string, error) {
 	if len(paths) == 0 {
 		return "", err
 	}
-	return paths[0], nil
+	return fsys.Join(dir, paths[0]), nil
 }
 
 func list(dir string, args ...string) ([]string, error) {
