@@ -4,6 +4,8 @@ package main
 
 import (
 	"os"
+	"runtime"
+	"runtime/debug"
 
 	"github.com/cachier-cli/cachier/cmd"
 	"github.com/cachier-cli/cachier/internal/proc"
@@ -13,5 +15,13 @@ func main() {
 	if code, ok := proc.Helper(os.Args[1:]); ok {
 		os.Exit(code)
 	}
+	delayCollection()
 	os.Exit(proc.Die(cmd.Main(os.Args[1:])))
+}
+
+// delayCollection spares most calls any garbage collection: even on a large tree
+// they end before the heap reaches 24 MiB. After the first, the usual pace keeps memory down.
+func delayCollection() {
+	usual := debug.SetGCPercent(600)
+	runtime.AddCleanup(new([32]byte), func(percent int) { debug.SetGCPercent(percent) }, usual)
 }

@@ -23,7 +23,7 @@ func (s *Snapshot) Diff(stored []byte) ([]Difference, error) {
 	if err != nil {
 		return nil, err
 	}
-	return diff(old, s.parts, func(was, is *Part) bool { return was.Detail == is.Detail && was.Digest == with.apply(is) }), nil
+	return diff(old, s.parts(), func(was, is *Part) bool { return was.Detail == is.Detail && was.Digest == with.apply(is) }), nil
 }
 
 // diff walks two arranged lists side by side.

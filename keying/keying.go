@@ -3,6 +3,7 @@ package keying
 
 import (
 	"runtime"
+	"slices"
 	"strings"
 
 	"github.com/cachier-cli/cachier/internal/digest"
@@ -56,7 +57,8 @@ type Snapshot struct {
 	Notes []string
 
 	call     *Call
-	parts    []Part
+	others   []Part
+	inputs   []Part
 	sets     []*fileSet
 	argFiles []argument
 	absent   []argument
@@ -109,28 +111,29 @@ func Compute(c *Call, h memo.Hasher) (*Snapshot, error) {
 		parts = append(parts, Part{Kind: Output, Name: output.Name})
 	}
 	parts = append(append(parts, env...), c.Facts...)
-	s.parts, s.Notes = withFiles(parts, s.sets), finder.notes
-	s.Key, s.Family = digest.Key(hashParts(keyFormat, s.parts)), hashParts("family", family)
+	s.arrangeAll(parts)
+	s.Notes = finder.notes
+	s.Key, s.Family = digest.Key(hashParts(keyFormat, s.others, s.inputs)), hashParts("family", family)
 	return s, nil
 }
 
-// withFiles adds the sets' parts. A tree comes from its walk already in order,
-// and inputs sort last, so the usual call sorts only its few other parts.
-func withFiles(parts []Part, sets []*fileSet) []Part {
-	count := len(parts)
-	for _, set := range sets {
-		if count += len(set.parts); set.kind != Input {
+// arrangeAll sorts the parts. Inputs come last and are kept apart: a tree is in
+// order as its walk gives it, and is too large to copy on every hit.
+func (s *Snapshot) arrangeAll(parts []Part) {
+	for _, set := range s.sets {
+		switch {
+		case set.kind != Input:
 			parts = append(parts, set.parts...)
+		case len(s.inputs) == 0 && isArranged(set.parts):
+			s.inputs = slices.Clip(set.parts)
+		default:
+			s.inputs = append(s.inputs, set.parts...)
 		}
 	}
-	parts = append(make([]Part, 0, count), arrange(parts)...)
-	for _, set := range sets {
-		if set.kind == Input {
-			parts = append(parts, set.parts...)
-		}
-	}
-	return arrange(parts)
+	s.others, s.inputs = arrange(parts), arrange(s.inputs)
 }
+
+func (s *Snapshot) parts() []Part { return slices.Concat(s.others, s.inputs) }
 
 func (c *Call) familyParts(args []string) []Part {
 	parts := []Part{{Kind: GivenKey, Detail: c.Key}}

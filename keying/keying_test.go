@@ -138,8 +138,8 @@ func TestWebOfLinksIsWalkedOnce(t *testing.T) {
 	for _, input := range []string{"d0", "d0/**/file"} {
 		before := compute(t, Call{Inputs: []string{input}})
 		write(t, "d30/file", input)
-		if after := compute(t, Call{Inputs: []string{input}}); after.Key == before.Key || len(after.parts) > 5*levels {
-			t.Errorf("%s: the key changed: %t; it has %d parts", input, after.Key != before.Key, len(after.parts))
+		if after := compute(t, Call{Inputs: []string{input}}); after.Key == before.Key || len(after.parts()) > 5*levels {
+			t.Errorf("%s: the key changed: %t; it has %d parts", input, after.Key != before.Key, len(after.parts()))
 		}
 	}
 }
@@ -160,12 +160,12 @@ func TestStoredPartsTellChangedVariablesButNotTheirDigests(t *testing.T) {
 }
 
 func FuzzParts(f *testing.F) {
-	s := &Snapshot{parts: []Part{{Kind: Env, Name: "A", Digest: digest.OfString("1")}, {Kind: Input, Name: "a", Detail: detailDirectory}}}
+	s := &Snapshot{others: []Part{{Kind: Env, Name: "A", Digest: digest.OfString("1")}, {Kind: Input, Name: "a", Detail: detailDirectory}}}
 	f.Add(s.Parts())
 	f.Fuzz(func(t *testing.T, stored []byte) {
 		parts, err := ReadParts(stored)
 		differences, err2 := s.Diff(stored)
-		if (err == nil) != (err2 == nil) || len(differences) > len(parts)+len(s.parts) {
+		if (err == nil) != (err2 == nil) || len(differences) > len(parts)+len(s.parts()) {
 			t.Errorf("%d parts (%v) gave %d differences (%v)", len(parts), err, len(differences), err2)
 		}
 		for _, p := range parts {

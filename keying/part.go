@@ -56,17 +56,27 @@ func compareParts(a, b *Part) int {
 	return cmp.Or(cmp.Compare(a.Kind, b.Kind), entry.ComparePaths(a.Name, b.Name))
 }
 
-// arrange puts parts in their one order, so that the order of flags can't matter.
-func arrange(parts []Part) []Part {
+func isArranged(parts []Part) bool {
 	for i := 1; i < len(parts); i++ {
 		if compareParts(&parts[i-1], &parts[i]) >= 0 {
-			slices.SortFunc(parts, func(a, b Part) int {
-				return cmp.Or(compareParts(&a, &b), cmp.Compare(a.Detail, b.Detail), slices.Compare(a.Digest[:], b.Digest[:]))
-			})
-			return slices.Compact(parts)
+			return false
 		}
 	}
-	return parts
+	return true
+}
+
+// arrange puts parts in their one order, so that the order of flags can't matter.
+func arrange(parts []Part) []Part {
+	if isArranged(parts) {
+		return parts
+	}
+	slices.SortFunc(parts, func(a, b Part) int {
+		if order := compareParts(&a, &b); order != 0 {
+			return order
+		}
+		return cmp.Or(cmp.Compare(a.Detail, b.Detail), slices.Compare(a.Digest[:], b.Digest[:]))
+	})
+	return slices.Compact(parts)
 }
 
 // salt is new for each entry, so that equal secrets don't show as equal digests.
@@ -91,19 +101,21 @@ func appendPart(w *wire.Writer, p *Part, s *salt) {
 }
 
 // hashParts returns the digest of the parts' encoding, without building it whole.
-func hashParts(domain string, parts []Part) digest.Digest {
+func hashParts(domain string, lists ...[]Part) digest.Digest {
 	const flushAt = 48 << 10
-	w := wire.Writer{Buf: make([]byte, 0, min(128*len(parts), flushAt+entry.MaxPath))}
+	w := wire.Writer{Buf: make([]byte, 0, 512)}
 	w.Text(domain)
 	var h digest.Hasher
 	long := false
-	for i := range parts {
-		if appendPart(&w, &parts[i], nil); len(w.Buf) >= flushAt {
-			if !long {
-				h, long = digest.NewHasher(), true
+	for _, parts := range lists {
+		for i := range parts {
+			if appendPart(&w, &parts[i], nil); len(w.Buf) >= flushAt {
+				if !long {
+					h, long = digest.NewHasher(), true
+				}
+				_, _ = h.Write(w.Buf)
+				w.Buf = w.Buf[:0]
 			}
-			_, _ = h.Write(w.Buf)
-			w.Buf = w.Buf[:0]
 		}
 	}
 	if !long {
@@ -117,11 +129,12 @@ func hashParts(domain string, parts []Part) digest.Digest {
 func (s *Snapshot) Parts() []byte {
 	var with salt
 	_, _ = rand.Read(with[:])
-	w := wire.Writer{Buf: make([]byte, 0, 96*len(s.parts))}
+	parts := s.parts()
+	w := wire.Writer{Buf: make([]byte, 0, 96*len(parts))}
 	w.Digest(with)
-	w.Count(len(s.parts))
-	for i := range s.parts {
-		appendPart(&w, &s.parts[i], &with)
+	w.Count(len(parts))
+	for i := range parts {
+		appendPart(&w, &parts[i], &with)
 	}
 	return w.Buf
 }

@@ -47,16 +47,15 @@ func (t *tree) name(rel string) string {
 func (t *tree) walk(rel string, start fsys.State) error {
 	root := fsys.Join(t.set.dir, rel)
 	resolved := fsys.Real(root)
-	items, err := fsys.Walk(root, start, t.filter(root, resolved), t.workers)
+	items, count, err := fsys.Scan(root, start, t.filter(root, resolved), t.workers)
 	if err != nil {
 		return err
 	}
-	t.set.parts = slices.Grow(t.set.parts, len(items))
-	t.set.files = slices.Grow(t.set.files, len(items))
-	t.set.owners = slices.Grow(t.set.owners, len(items))
+	t.set.parts = slices.Grow(t.set.parts, count)
+	t.set.files = slices.Grow(t.set.files, count)
+	t.set.owners = slices.Grow(t.set.owners, count)
 	ownBelow := t.holdsOwnFiles(resolved)
-	for i := range items {
-		item := &items[i]
+	for item := range items {
 		holdsOwn := ownBelow && item.Mode.IsDir() && t.holdsOwnFiles(fsys.Join(resolved, item.Path))
 		item.Path = fsys.Join(rel, item.Path)
 		t.take(item, holdsOwn)

@@ -27,7 +27,7 @@ func (s *Store) Recall(set digest.Digest) []byte {
 	if record = s.hashes[set]; record != nil {
 		return record
 	}
-	err := s.look(func() error { return s.db.get("SELECT record FROM hashes WHERE name=?", args{set[:]}, &record) })
+	err := s.look(func() error { return s.db.get("SELECT record FROM hashes WHERE name=?", args{set[:]}, large{&record}) })
 	if errors.Is(err, ErrReset) {
 		s.reset = err
 	}

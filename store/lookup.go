@@ -39,7 +39,7 @@ func checksum(record []byte, foreign bool) []byte {
 func (s *Store) Lookup(key digest.Key) (found Found, err error) {
 	var sum, record []byte
 	err = s.look(func() error {
-		return s.db.get("SELECT outside,sum,record FROM records WHERE key=?", args{key[:]}, &found.Foreign, &sum, &record)
+		return s.db.get("SELECT outside,sum,record FROM records WHERE key=?", args{key[:]}, &found.Foreign, &sum, large{&record})
 	})
 	if err != nil {
 		return Found{}, err
@@ -74,7 +74,7 @@ func (s *Store) Whole(key digest.Key) (item Item, err error) {
 func (s *Store) whole(key digest.Key) (item Item, err error) {
 	var sum []byte
 	err = s.db.get("SELECT outside,sum,record,signature,parts FROM records WHERE key=?", args{key[:]},
-		&item.Foreign, &sum, &item.Sealed.Record, &item.Sealed.Signature, &item.Sealed.Parts)
+		&item.Foreign, &sum, large{&item.Sealed.Record}, &item.Sealed.Signature, large{&item.Sealed.Parts})
 	if err != nil {
 		return Item{}, err
 	}

@@ -197,3 +197,11 @@ func (c column32[T]) Scan(value any) error {
 	*c.to = T(p)
 	return nil
 }
+
+// large scans a blob without database/sql's copy. The driver's own is already ours to keep.
+type large struct{ to *[]byte }
+
+func (l large) Scan(value any) error {
+	*l.to, _ = value.([]byte)
+	return nil
+}

@@ -4,8 +4,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
 
 	"github.com/cachier-cli/cachier/artifacts"
+	"github.com/cachier-cli/cachier/internal/digest"
+	"github.com/cachier-cli/cachier/internal/fsys"
 	"github.com/cachier-cli/cachier/internal/proc"
 	"github.com/cachier-cli/cachier/store"
 )
@@ -137,6 +140,9 @@ func (c *call) replay(h *hit) (proc.Exit, error) {
 	c.notef("hit %s: stored %s ago, and saves %s", h.Key.Short(), rounded(event.Time.Sub(h.Stored)), rounded(h.Duration))
 	if c.input.inherited() {
 		_, _ = c.input.File().Seek(h.StdinOffset, io.SeekStart)
+	}
+	if h.Streams.Stdout > 4*digest.PieceSize {
+		fsys.WidenPipe(os.Stdout, digest.PieceSize)
 	}
 	return play(h.streams, c.settings.PTY, h.Exit)
 }

@@ -151,8 +151,7 @@ func openDir(path string) (directory, error) {
 	return directory{f}, err
 }
 
-func (d directory) names(buf []byte) ([]string, error) {
-	var names []string
+func (d directory) names(buf []byte, names []string) ([]string, error) {
 	for {
 		var n int
 		err := retry("list", d.path, func() (err error) {

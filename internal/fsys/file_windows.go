@@ -99,7 +99,7 @@ func openDir(path string) (directory, error) {
 	return directory{f}, err
 }
 
-func (d directory) names([]byte) ([]string, error) { return d.Readdirnames(-1) }
+func (d directory) names([]byte, []string) ([]string, error) { return d.Readdirnames(-1) }
 
 func (d directory) lstat(name string) (Info, error) { return Lstat(Join(d.Name(), name)) }
 
@@ -141,3 +141,6 @@ func Clone(File, string, fs.FileMode) (File, bool) { return File{}, false }
 
 // InMemory reports false: this system has no RAM filesystem.
 func InMemory(string) bool { return false }
+
+// WidenPipe does nothing: this system sizes its pipes itself.
+func WidenPipe(*os.File, int) {}

@@ -2,6 +2,7 @@ package fsys
 
 import (
 	"fmt"
+	"iter"
 	"os"
 	"slices"
 	"strings"
@@ -26,6 +27,19 @@ type Filter func(parent State, path, name string) State
 // Walk lists what lies below root, by name and with each directory before its
 // contents. It follows no link but root itself.
 func Walk(root string, start State, filter Filter, workers int) ([]Item, error) {
+	var all []Item
+	items, count, err := Scan(root, start, filter, workers)
+	if err == nil {
+		all = make([]Item, 0, count)
+		for item := range items {
+			all = append(all, *item)
+		}
+	}
+	return all, err
+}
+
+// Scan is Walk without the copy into one list.
+func Scan(root string, start State, filter Filter, workers int) (items iter.Seq[*Item], count int, err error) {
 	w := walker{root: root, filter: filter}
 	w.wake.L = &w.mu
 	top := &listing{state: start}
@@ -34,9 +48,9 @@ func Walk(root string, start State, filter Filter, workers int) ([]Item, error) 
 	w.work()
 	w.helpers.Wait()
 	if w.err != nil {
-		return nil, w.err
+		return nil, 0, w.err
 	}
-	return top.flatten(make([]Item, 0, w.count)), nil
+	return func(yield func(*Item) bool) { top.each(yield) }, w.count, nil
 }
 
 // listing is one directory's items, and the listings of the directories among them.
@@ -47,15 +61,20 @@ type listing struct {
 	below []*listing
 }
 
-func (l *listing) flatten(all []Item) []Item {
+func (l *listing) each(yield func(*Item) bool) bool {
 	below := l.below
 	for i := range l.items {
-		all = append(all, l.items[i])
+		if !yield(&l.items[i]) {
+			return false
+		}
 		if l.items[i].Mode.IsDir() {
-			all, below = below[0].flatten(all), below[1:]
+			if !below[0].each(yield) {
+				return false
+			}
+			below = below[1:]
 		}
 	}
-	return all
+	return true
 }
 
 type walker struct {
@@ -72,8 +91,14 @@ type walker struct {
 	err     error
 }
 
+// scratch is what a worker reuses from one directory to the next.
+type scratch struct {
+	dirents []byte
+	names   []string
+}
+
 func (w *walker) work() {
-	buf := make([]byte, 16<<10)
+	buf := &scratch{dirents: make([]byte, 16<<10)}
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	for w.pending > 0 && w.err == nil {
@@ -100,15 +125,15 @@ func (w *walker) work() {
 	}
 }
 
-func (w *walker) read(l *listing, buf []byte) error {
+func (w *walker) read(l *listing, buf *scratch) error {
 	path := Join(w.root, l.path)
 	dir, err := openDir(path)
 	if err != nil {
 		return err
 	}
 	defer dir.Close()
-	names, err := dir.names(buf)
-	if err != nil {
+	names, err := dir.names(buf.dirents, buf.names[:0])
+	if buf.names = names; err != nil {
 		return err
 	}
 	slices.Sort(names)

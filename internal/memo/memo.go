@@ -23,7 +23,7 @@ const (
 
 	// Reading a record costs about as much as hashing this much.
 	worthFiles = 8
-	worthBytes = 64 << 10
+	worthBytes = 16 << 10
 )
 
 // ErrChanged means that a file changed while it was being looked at.

@@ -13,6 +13,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/cachier-cli/cachier/internal/fsys"
 	"github.com/cachier-cli/cachier/internal/remote/protocol"
 )
 
@@ -77,7 +78,11 @@ func startHelper(a address, timeout time.Duration) (*helper, error) {
 	if err != nil {
 		return nil, err
 	}
-	widen(stdin, stdout)
+	for _, end := range []io.Closer{stdin, stdout} {
+		if pipe, ok := end.(*os.File); ok {
+			fsys.WidenPipe(pipe, protocol.MaxBody)
+		}
+	}
 	if err := cmd.Start(); err != nil {
 		return nil, err
 	}

@@ -2,6 +2,7 @@ package fsys
 
 import (
 	"io/fs"
+	"os"
 
 	"golang.org/x/sys/unix"
 )
@@ -28,3 +29,6 @@ func InMemory(path string) bool {
 	var st unix.Statfs_t
 	return unix.Statfs(path, &st) == nil && unix.ByteSliceToString(st.Fstypename[:]) == "tmpfs"
 }
+
+// WidenPipe does nothing: this system sizes its pipes itself.
+func WidenPipe(*os.File, int) {}

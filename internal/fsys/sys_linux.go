@@ -2,6 +2,7 @@ package fsys
 
 import (
 	"io/fs"
+	"os"
 	"sync/atomic"
 
 	"golang.org/x/sys/unix"
@@ -32,4 +33,13 @@ func Clone(src File, path string, perm fs.FileMode) (File, bool) {
 func InMemory(path string) bool {
 	var st unix.Statfs_t
 	return unix.Statfs(path, &st) == nil && (st.Type == unix.TMPFS_MAGIC || uint32(st.Type) == unix.RAMFS_MAGIC)
+}
+
+// WidenPipe lets a pipe hold size bytes, so that much data takes fewer turns
+// between writer and reader. Any other file is left alone.
+func WidenPipe(f *os.File, size int) {
+	fd := uintptr(Borrow(f).fd)
+	if now, err := unix.FcntlInt(fd, unix.F_GETPIPE_SZ, 0); err == nil && now < size {
+		_, _ = unix.FcntlInt(fd, unix.F_SETPIPE_SZ, size)
+	}
 }
