@@ -54,7 +54,6 @@ func (e *DamageError) Unwrap() error { return e.Cause }
 var (
 	errMissing = errors.New("it is missing")
 	errSize    = errors.New("it has the wrong size")
-	errDigest  = errors.New("its content doesn't match its digest")
 )
 
 // Path returns where a blob lives.
@@ -115,7 +114,7 @@ func (s *Store) check(f fsys.File, b entry.Blob, visit digest.Visitor) error {
 		return own.error
 	}
 	if err == nil && got != b.Digest {
-		err = errDigest
+		err = ErrMismatch
 	}
 	if err != nil {
 		return &DamageError{s.Path(b.Digest), err}

@@ -31,7 +31,7 @@ func (s *Store) PutFile(path string) (entry.Blob, fsys.Stamp, error) {
 	} else if b.Digest, err = digest.Read(src, b.Size, nil); err == nil && s.Verify(b) != nil {
 		err = s.putLarge(b, src)
 	}
-	if errors.Is(err, io.EOF) || errors.Is(err, digest.ErrShort) || errors.Is(err, errDigest) {
+	if errors.Is(err, io.EOF) || errors.Is(err, digest.ErrShort) || errors.Is(err, ErrMismatch) {
 		err = fmt.Errorf("%s %w", path, memo.ErrChanged)
 	}
 	return b, info.Stamp, err
@@ -61,15 +61,15 @@ func (s *Store) putLarge(b entry.Blob, src fsys.File) error {
 		return duplicate(src, b.Size, temp, fileMode, func(f fsys.File, visit digest.Visitor) error {
 			got, err := digest.Read(f, b.Size, visit)
 			if err == nil && got != b.Digest {
-				return errDigest
+				return ErrMismatch
 			}
 			return err
 		})
 	})
 }
 
-// ErrMismatch is Put's refusal.
-var ErrMismatch = errDigest
+// ErrMismatch says that content is not what its digest names.
+var ErrMismatch = errors.New("its content doesn't match its digest")
 
 // Put stores the next b.Size bytes of r, which nobody need trust: they are
 // refused unless they match b's digest.
