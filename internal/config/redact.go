@@ -1,6 +1,9 @@
 package config
 
-import "strings"
+import (
+	"strconv"
+	"strings"
+)
 
 const hidden = "xxxxx"
 
@@ -13,6 +16,10 @@ func Redact(url string) string {
 		scheme, rest = url[:i+3], url[i+3:]
 	}
 	at := strings.LastIndexByte(rest, '@')
+	// Without a scheme, the slashes that end the host can't be told from a mistyped "://".
+	if scheme != "file://" && (HasBadPort(rest[at+1:]) || scheme == "" && at < 0 && strings.Count(rest, ":") > 1) {
+		return scheme + hidden
+	}
 	if at < 0 || scheme == "file://" {
 		return scheme + redactQuery(rest)
 	}
@@ -26,6 +33,25 @@ func Redact(url string) string {
 	}
 	// A name alone is often a token.
 	return scheme + hidden + redactQuery(rest[at:])
+}
+
+// HasBadPort reports whether one of the hosts at the start of text has a colon
+// that no port follows. That is how a password looks when its @ was mistyped.
+func HasBadPort(text string) bool {
+	if end := strings.IndexAny(text, "/?#"); end >= 0 {
+		text = text[:end]
+	}
+	for host := range strings.SplitSeq(text, ",") {
+		if strings.HasPrefix(host, "[") {
+			host = host[strings.IndexByte(host, ']')+1:]
+		}
+		if _, port, _ := strings.Cut(host, ":"); port != "" {
+			if _, err := strconv.ParseUint(port, 10, 16); err != nil {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 func redactQuery(url string) string {

@@ -3,8 +3,11 @@ package remote
 import (
 	"errors"
 	"net/url"
+	"slices"
 	"strings"
+	"unicode"
 
+	"github.com/cachier-cli/cachier/internal/config"
 	"github.com/cachier-cli/cachier/internal/remote/protocol"
 )
 
@@ -73,8 +76,13 @@ func (a *address) readAuthority(rest string) error {
 	if (host == "" || strings.ContainsAny(host[:1], "/?#")) && !strings.HasPrefix(a.scheme, "postgres") && builtIn(a.scheme) {
 		return errors.New("it names no host")
 	}
-	if _, password, found := strings.Cut(user, ":"); found {
-		a.addSecret(password)
+	if builtIn(a.scheme) && config.HasBadPort(host) {
+		return errors.New("what follows its host's colon is not a port; a password is written USER:PASSWORD@HOST")
+	}
+	if name, password, found := strings.Cut(user, ":"); found {
+		if password != name { // which messages show, so that hiding it would only point it out
+			a.addSecret(password)
+		}
 	} else if strings.HasPrefix(a.scheme, "http") {
 		a.addSecret(user) // a name alone is often a token
 	}
@@ -108,12 +116,28 @@ func (a *address) addSecret(text string) {
 	}
 }
 
+const withheld = "(a message that is not shown, as it may hold a secret of the URL)"
+
+// repeats reports whether text holds secret, other than by chance within a longer word.
+func repeats(text, secret string) bool {
+	const tooLongForChance = 6
+	isBreak := func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) }
+	if len(secret) >= tooLongForChance || strings.ContainsFunc(secret, isBreak) {
+		return strings.Contains(text, secret)
+	}
+	return slices.Contains(strings.FieldsFunc(text, isBreak), secret)
+}
+
 // quote makes the words of a helper or a server fit for a message: one short
 // line, with no secret of the URL and nothing that a terminal would obey.
 func (a address) quote(said []byte) string {
 	text := strings.ReplaceAll(string(said), a.url, "URL")
 	for _, secret := range a.secrets {
-		text = strings.ReplaceAll(text, secret, "xxxxx")
+		text = strings.NewReplacer(":"+secret+"@", ":xxxxx@", "/"+secret+"@", "/xxxxx@", "="+secret+"&", "=xxxxx&").Replace(text)
+	}
+	// Anywhere else it may be an ordinary word, which the gap would give away.
+	if slices.ContainsFunc(a.secrets, func(secret string) bool { return repeats(text, secret) }) {
+		return withheld
 	}
 	text = strings.Join(strings.FieldsFunc(text, func(r rune) bool { return r <= ' ' || r > '~' }), " ")
 	const most = 400

@@ -15,6 +15,7 @@ func TestParseAddress(t *testing.T) {
 	for text, want := range map[string][2]string{
 		"redis://:p%2Fw@h:1/2?prefix=a/b&x=1": {"redis://:p%2Fw@h:1/2?x=1", "a/b"},
 		"MongoDB://a:1,b:2/db?prefix=%2Ft%2F": {"mongodb://a:1,b:2/db", "t"},
+		"redis://[::1]:6379":                  {"redis://[::1]:6379", ""},
 		"file:///mnt/me@work":                 {"file:///mnt/me@work", ""},
 		"postgres:///db?host=/run":            {"postgres:///db?host=/run", ""},
 	} {
@@ -24,6 +25,7 @@ func TestParseAddress(t *testing.T) {
 	}
 	for _, text := range []string{
 		"", "/mnt/sesame", "://sesame", "../x://sesame", "redis://", "redis://:sesame@", "redis://u:12/sesame@h", "redis://:sesame%zz@h",
+		"redis://:sesame:h:1", "redis://u:sesame.h/0", "mongodb://h:1,u:sesame", "redis://u@h:sesame", "redis://u:sesame%40h",
 		"redis://:sesame@h\n", "redis://h?prefix=../sesame", "redis://h?prefix=", "redis://h?prefix=sesame*",
 	} {
 		if _, err := parseAddress(text); err == nil || strings.Contains(err.Error(), "sesame") {
@@ -33,10 +35,21 @@ func TestParseAddress(t *testing.T) {
 }
 
 func TestQuoteHidesSecrets(t *testing.T) {
-	a, _ := parseAddress("https://me:open%20sesame@h/?token=abracadabra")
-	got := a.quote([]byte("parse " + a.url + ":\n\topen sesame, open%20sesame, abracadabra\x1b"))
-	if want := "parse URL: xxxxx, xxxxx, xxxxx"; got != want {
-		t.Errorf("got %q, want %q", got, want)
+	const long, refusal = "https://me:open%20sesame@h/?token=abracadabra", "WRONGPASS invalid username-password pair"
+	for _, c := range []struct{ url, said, want string }{
+		{long, "parse " + long + ":\n\tme:open sesame@h\x1b", "parse URL: me:xxxxx@h"},
+		{long, "bad open sesame", withheld},
+		{long, "bad open%20sesame", withheld},
+		{long, "bad xabracadabra", withheld},
+		{"redis://:a@h", refusal, refusal},
+		{"redis://:pair@h", refusal, withheld},
+		{"redis://:password@h", refusal, withheld},
+		{"postgres://postgres:postgres@h", "no user postgres", "no user postgres"},
+	} {
+		a, _ := parseAddress(c.url)
+		if got := a.quote([]byte(c.said)); got != c.want {
+			t.Errorf("%s: got %q, want %q", c.url, got, c.want)
+		}
 	}
 }
 
