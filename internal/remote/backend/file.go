@@ -48,16 +48,28 @@ func openFile(address string, m *meter) (backend, error) {
 	if u.RawQuery != "" {
 		return nil, errors.New("a file URL takes no parameter but prefix")
 	}
+	if strings.Contains(address, "#") {
+		return nil, errors.New("a file URL takes no fragment; write # in a path as %23")
+	}
 	dir := u.Path
 	if runtime.GOOS == "windows" && filepath.VolumeName(dir[1:]) != "" {
 		dir = dir[1:]
 	}
-	// Only the last directory is made: a missing parent is a typo or a missing mount.
-	mkdirErr := os.Mkdir(dir, 0o777)
-	root, err := os.OpenRoot(dir)
-	if errors.Is(err, fs.ErrNotExist) && mkdirErr != nil {
-		err = mkdirErr
+	store, err := openRoot(dir, m)
+	if errors.Is(err, fs.ErrNotExist) {
+		// Only the last directory is ever made: a missing parent is a typo or a missing mount.
+		if _, parentErr := os.Stat(filepath.Dir(filepath.Clean(dir))); parentErr == nil {
+			return &unmadeStore{dir: dir, meter: m}, nil
+		}
 	}
+	if err != nil {
+		return nil, err
+	}
+	return store, nil
+}
+
+func openRoot(dir string, m *meter) (*fileStore, error) {
+	root, err := os.OpenRoot(dir)
 	if err != nil {
 		return nil, err
 	}
@@ -76,6 +88,11 @@ func orNo(err error) error {
 }
 
 func (s *fileStore) get(_ context.Context, name string) ([]byte, error) {
+	if info, err := s.Lstat(name); err != nil {
+		return nil, orNo(err)
+	} else if !info.Mode().IsRegular() {
+		return []byte{}, nil // which fails cachier's checks, and is replaced as any damage is
+	}
 	file, err := s.OpenFile(name, os.O_RDONLY|syscall.O_NONBLOCK, 0) // a FIFO must not hold us
 	if err != nil {
 		return nil, orNo(err)
@@ -87,7 +104,10 @@ func (s *fileStore) get(_ context.Context, name string) ([]byte, error) {
 }
 
 func (s *fileStore) has(_ context.Context, name string) error {
-	_, err := s.Stat(name)
+	info, err := s.Lstat(name)
+	if err == nil && !info.Mode().IsRegular() {
+		return errNo
+	}
 	return orNo(err)
 }
 
@@ -99,7 +119,7 @@ func (s *fileStore) put(_ context.Context, name string, value []byte) error {
 	}
 	_, err = file.Write(value)
 	if err = errors.Join(err, file.Close()); err == nil {
-		err = s.Rename(temp, name)
+		err = s.replace(temp, name)
 	}
 	if err != nil {
 		_ = s.Remove(temp)
@@ -107,6 +127,18 @@ func (s *fileStore) put(_ context.Context, name string, value []byte) error {
 	}
 	s.meter.moved.Add(int64(len(value)))
 	return nil
+}
+
+// replace renames temp over whatever has the name, even a directory.
+func (s *fileStore) replace(temp, name string) error {
+	err := s.Rename(temp, name)
+	if err == nil {
+		return nil
+	}
+	if info, statErr := s.Lstat(name); statErr != nil || !info.IsDir() || s.RemoveAll(name) != nil {
+		return err
+	}
+	return s.Rename(temp, name)
 }
 
 // create makes a new file, and its directory if need be.
@@ -139,7 +171,7 @@ func (s *fileStore) makeDirs(dir string) error {
 }
 
 func (s *fileStore) delete(_ context.Context, name string) error {
-	if err := s.Remove(name); !errors.Is(err, fs.ErrNotExist) {
+	if err := s.RemoveAll(name); !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
 	return nil
