@@ -98,7 +98,9 @@ func flagError(c *cobra.Command, err error) error {
 	if unknown, ok := errors.AsType[*pflag.NotExistError](err); ok {
 		var names []string
 		c.Flags().VisitAll(func(f *pflag.Flag) { names = append(names, f.Name) })
-		if near := config.Nearest(unknown.GetSpecifiedName(), names); near != "" {
+		if name := unknown.GetSpecifiedName(); name == "remote" {
+			hint = c.Name() + " acts only on the local cache; `cachier pull` brings a remote's entries there"
+		} else if near := config.Nearest(name, names); near != "" {
 			hint = "did you mean --" + near + "?"
 		}
 	}

@@ -90,6 +90,10 @@ func checkKey(c *cobra.Command, word string) error {
 	}
 	hint := "`cachier ls` lists the keys"
 	switch {
+	case strings.Contains(word, "://"):
+		if word = config.Redact(word); c.Flags().Lookup("remote") != nil {
+			hint = "for a remote, put --remote before its URL"
+		}
 	case isHex || c.Flags().Lookup(shellFlagName) == nil:
 	case c.Flags().Lookup("stale") != nil:
 		hint = fmt.Sprintf("for a name, write --name %s; for a command, put -- before it", shellWords([]string{word}))
