@@ -2,6 +2,7 @@
 package lock
 
 import (
+	"bytes"
 	"os"
 	"path/filepath"
 	"slices"
@@ -76,13 +77,22 @@ func (d Dir) Holder(key digest.Key) (Holder, bool) {
 	return decode(filelock.Note(d.path(key, Running)))
 }
 
-// Done returns a channel that is closed when the process that runs key is done.
-func (d Dir) Done(key digest.Key) <-chan struct{} {
-	done := make(chan struct{})
-	go func() {
-		filelock.Await(d.path(key, Running))
-		close(done)
-	}()
+// finishedMark ends the note of a holder that called Finish.
+const finishedMark = "\nfinished\n"
+
+// Finish releases l, and tells its waiters that the command ran to its end. l may be nil.
+func Finish(l *Lock) {
+	if l != nil {
+		_ = l.Append([]byte(finishedMark)) // without it, they only take turns
+		l.Release()
+	}
+}
+
+// Done returns a channel that says, once the process that runs key lets go of
+// it, whether that was by Finish.
+func (d Dir) Done(key digest.Key) <-chan bool {
+	done := make(chan bool, 1)
+	go func() { done <- bytes.HasSuffix(filelock.Await(d.path(key, Running)), []byte(finishedMark)) }()
 	return done
 }
 
@@ -167,7 +177,7 @@ func (h Holder) encode() []byte {
 }
 
 func decode(note []byte) (Holder, bool) {
-	r := wire.NewReader(note)
+	r := wire.NewReader(bytes.TrimSuffix(note, []byte(finishedMark)))
 	h := Holder{
 		Key: r.Digest(), PID: int(r.Int()), Group: int(r.Int()), Pipe: r.Uint(),
 		Since: time.Unix(0, r.Int()), Name: r.Text(), Command: r.Texts(maxNoteWords),

@@ -51,18 +51,20 @@ func TestManyWaitersRunTheCommandOnce(t *testing.T) {
 	s.runs(1)
 }
 
-func TestOneWaiterTakesOverFromAFailure(t *testing.T) {
+func TestWaitersRunSideBySideAfterAFailure(t *testing.T) {
 	t.Parallel()
 	s := newSandbox(t)
-	const text = `tally; [ -z "$HOLD" ] || { await go; exit 3; }; echo result`
+	const text = `tally; [ -z "$HOLD" ] || { await go; exit 3; }; await together; echo result`
 	_, holder := startHolder(s, text)
 	waiters := startWaiters(s, 4, text)
 	s.write("go", "")
 	holder().exits(3)
+	s.eventually("all the waiters run", func() bool { return s.runCount() == 5 })
+	s.write("together", "")
 	for _, wait := range waiters {
 		wait().exits(0).prints("result\n")
 	}
-	s.runs(2)
+	s.runs(5)
 }
 
 func TestKilledHolderFreesTheKeyAndTakesItsChild(t *testing.T) {

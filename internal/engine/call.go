@@ -44,6 +44,7 @@ type call struct {
 	tracing tracing
 
 	held         *lock.Lock
+	turn         turn
 	waitingSince time.Time
 }
 

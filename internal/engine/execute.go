@@ -38,9 +38,11 @@ func (c *call) execute() (*run, error) {
 	command.Env = c.childEnviron()
 	command.Record = func(s proc.Stream, p []byte) { r.recorder.Write(artifacts.Stream(s), p) }
 	// Our reader may be waiting for a call that waits for us.
-	command.Blocked = c.release
+	command.Blocked = c.stepAside
 	c.snapshot.Settle()
-	r.Result, err = c.launch(command)
+	if r.Result, err = c.launch(command); err == nil {
+		c.ended(r)
+	}
 	return r, err
 }
 

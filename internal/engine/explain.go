@@ -109,6 +109,9 @@ func (c *call) deliverable(found store.Found) error {
 	if err := c.blobs.CheckStreams(found.Streams); err != nil {
 		return err
 	}
+	if err := c.confine(found); err != nil {
+		return err
+	}
 	if err := c.canRestoreTraced(found); err != nil {
 		return err
 	}

@@ -40,6 +40,7 @@ type importer struct {
 // Import adds the entries of an export, which nobody need trust: all of them,
 // or on an error none. size is for showing progress, and may be zero.
 func (e *Engine) Import(r io.Reader, size int64) (Moved, error) {
+	e.warnOfEmptyTrust()
 	trust, err := signing.LoadTrust(e.settings.TrustKeys)
 	if err == nil {
 		err = e.open()

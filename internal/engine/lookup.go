@@ -78,6 +78,9 @@ func (c *call) judge(found store.Found) (why *Reason, stale bool) {
 }
 
 func (c *call) restore(found store.Found) error {
+	if err := c.confine(found); err != nil {
+		return err
+	}
 	return c.restoreTraced(found, func() error {
 		if len(found.Outputs) == 0 {
 			return nil

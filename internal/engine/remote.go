@@ -33,10 +33,12 @@ type tier struct {
 
 func (e *Engine) hasRemote() bool { return e.settings.Remote != "" && !e.settings.Memory }
 
-func (e *Engine) readsRemote() bool { return e.hasRemote() && e.settings.RemoteMode != "write-only" }
+func (e *Engine) readsRemote() bool {
+	return e.hasRemote() && e.settings.RemoteMode != config.RemoteWriteOnly
+}
 
 func (e *Engine) writesRemote() bool {
-	return e.hasRemote() && e.settings.RemoteMode != "read-only" && !e.settings.ReadOnly
+	return e.hasRemote() && e.settings.RemoteMode != config.RemoteReadOnly && !e.settings.ReadOnly
 }
 
 // aboutRemote puts the remote's name, without its password, before an error.
@@ -64,6 +66,7 @@ func (e *Engine) pause() remote.Pause {
 // loadKeys reads the keys that the mode has a use for.
 func (e *Engine) loadKeys() (err error) {
 	if e.readsRemote() {
+		e.warnOfEmptyTrust()
 		if e.tier.trust, err = signing.LoadTrust(e.settings.TrustKeys); err != nil {
 			return fmt.Errorf("trust-key: %w", err)
 		}
@@ -150,12 +153,16 @@ func (c *call) upload(item store.Item) {
 		return
 	}
 	// This machine's waiters needn't sit through it. Those of others must.
-	c.held.Release()
+	c.releaseLock()
 	defer c.releaseLease()
+	if err := checkShareable(item.Entry); err != nil {
+		c.notef("not uploaded, since no other cache may use it: %v", err)
+		return
+	}
 	err := errors.New("the remote is out of reach")
 	if c.reach() != nil {
 		progress, end := c.transferring("uploading")
-		err = c.send(item, progress)
+		err = c.send(c.signed(item), progress)
 		end()
 	}
 	if err == nil {
@@ -168,10 +175,14 @@ func (c *call) upload(item store.Item) {
 	c.log(store.NotUploaded, err.Error())
 }
 
-func (e *Engine) send(item store.Item, progress remote.Progress) error {
+func (e *Engine) signed(item store.Item) store.Item {
 	if !item.Foreign { // a key vouches for what this machine made, not for what it was sent
 		item.Sealed = e.tier.signer.Sign(item.Sealed)
 	}
+	return item
+}
+
+func (e *Engine) send(item store.Item, progress remote.Progress) error {
 	return e.tier.conn.Upload(context.Background(), remote.Upload{
 		Entry: item.Entry, Sealed: item.Sealed, Repair: e.tier.repair, Progress: progress,
 		Open: func(b entry.Blob) (remote.Content, error) {

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -98,7 +99,11 @@ func (c *call) suits(offer *remote.Entry) bool {
 	}
 	why, stale := c.judge(found)
 	if why == nil || stale && c.settings.NextTime && c.job.kind == "" {
-		return true
+		err := cmp.Or(checkShareable(offer.Entry), c.confine(found))
+		if err == nil {
+			return true
+		}
+		why = &Reason{Kind: ReasonRemote, Text: fmt.Sprintf("entry %s is not used: %v", offer.Key.Short(), err)}
 	}
 	if c.miss == nil {
 		why.Text = "on the remote, " + why.Text

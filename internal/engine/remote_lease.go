@@ -11,8 +11,7 @@ import (
 	"github.com/cachier-cli/cachier/lock"
 )
 
-// maxLeaseRounds is how many holders a call sees come and go without a result
-// before it stops queueing behind them.
+// maxLeaseRounds is how many races for a lease a call may lose before it runs without one.
 const maxLeaseRounds = 16
 
 // consultRemote reports whether the remote gave an entry, so that the local
@@ -47,12 +46,14 @@ func (c *call) awaitLease() bool {
 	ctx, giveUp := context.WithCancelCause(context.Background())
 	defer giveUp(nil)
 	var err error
-	again := true
+	again, finished := true, false
 	if c.writesRemote() {
-		c.tier.lease, err = c.tier.conn.Acquire(ctx, c.key, c.waitingFor(giveUp))
+		c.tier.lease, finished, err = c.tier.conn.Acquire(ctx, c.key, c.waitingFor(giveUp))
 	} else {
-		again, err = c.tier.conn.Await(ctx, c.key, c.waitingFor(giveUp))
+		finished, err = c.tier.conn.Await(ctx, c.key, c.waitingFor(giveUp))
+		again = finished
 	}
+	c.turn.outwaited = c.turn.outwaited || finished
 	switch {
 	case err == nil:
 		return again
@@ -73,6 +74,8 @@ func (c *call) waitingFor(giveUp context.CancelCauseFunc) func(holder string) {
 	return func(holder string) {
 		waited := time.Since(c.waitingSince)
 		switch timeout := c.settings.WaitTimeout; {
+		case c.turn.outwaited:
+			giveUp(errors.New(waitedOnce))
 		case len(enclosingKeys()) > 0:
 			// No machine can see a cycle of nested calls that passes through another.
 			giveUp(errors.New("this call is nested in another"))
@@ -90,10 +93,13 @@ func (c *call) waitingFor(giveUp context.CancelCauseFunc) func(holder string) {
 	}
 }
 
-// release lets the next caller have its turn, here and on other machines.
-func (c *call) release() {
-	c.held.Release()
-	c.releaseLease()
+func (e *Engine) abandonLease() {
+	e.tier.mu.Lock()
+	defer e.tier.mu.Unlock()
+	if e.tier.lease != nil {
+		e.tier.lease.Abandon()
+		e.tier.lease = nil
+	}
 }
 
 func (e *Engine) releaseLease() {

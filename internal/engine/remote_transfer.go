@@ -65,15 +65,26 @@ func (s Shared) pushOne(key digest.Key, progress remote.Progress) (bool, error) 
 	if err != nil {
 		return false, err
 	}
+	if err := checkShareable(item.Entry); err != nil {
+		e.notef("entry %s is skipped, since no other cache may use it: %v", key.Short(), err)
+		return false, nil
+	}
+	item = e.signed(item)
 	theirs, err := e.tier.conn.Entry(context.Background(), key)
 	there := err == nil && e.tier.trust.Check(theirs.Sealed) == nil
 	if there && theirs.Fresh().After(item.Fresh()) {
 		return false, nil
 	}
-	same := there && bytes.Equal(theirs.Sealed.Record, item.Sealed.Record)
-	if same && item.Sealed.Signature == nil {
-		item.Sealed = theirs.Sealed // a push without a key must not strip the signature
+	same := err == nil && bytes.Equal(theirs.Sealed.Record, item.Sealed.Record)
+	// A push without a key must not strip a signature.
+	if err == nil && len(theirs.Sealed.Signature) > 0 && len(item.Sealed.Signature) == 0 {
+		if !same {
+			s.leaveOut(key, errors.New("the remote's entry is signed, and this one is not"))
+			return false, nil
+		}
+		item.Sealed = theirs.Sealed
 	}
+	same = same && bytes.Equal(theirs.Sealed.Signature, item.Sealed.Signature)
 	// Even the same entry is gone through, for any chunk that has been evicted.
 	e.tier.repair = remote.IsDamage(err)
 	return !same, e.send(item, progress)
@@ -110,6 +121,9 @@ func (s Shared) pullOne(key digest.Key, progress remote.Progress) (bool, error) 
 	}
 	if have, err := e.index.Lookup(key); err == nil && !have.Fresh().Before(offer.Fresh()) {
 		return false, nil
+	}
+	if err := checkShareable(offer.Entry); err != nil {
+		return false, err
 	}
 	return true, e.admit(offer, true, progress)
 }

@@ -23,6 +23,44 @@ const (
 	waitNotice = 2 * time.Second
 )
 
+// turn is a call's place among those with its key.
+type turn struct {
+	// outwaited says that a holder finished while this call waited. If that left
+	// it nothing to use, the next is unlikely to, so it waits no more.
+	outwaited bool
+	// finished says that this call's own command ran to its end.
+	finished bool
+}
+
+const waitedOnce = "this call has waited for one whole run already"
+
+// ended notes how the command ended. One that was stopped says nothing of how the next will fare.
+func (c *call) ended(r *run) {
+	if c.turn.finished = !r.Interrupted && !r.CutShort && r.Exit.Signal == 0; !c.turn.finished {
+		c.stepAside()
+	}
+}
+
+// stepAside has one waiter take over, as this call's death would.
+func (c *call) stepAside() {
+	c.held.Release()
+	c.abandonLease()
+}
+
+// release ends this call's turn, here and on other machines.
+func (c *call) release() {
+	c.releaseLock()
+	c.releaseLease()
+}
+
+func (c *call) releaseLock() {
+	if c.turn.finished {
+		lock.Finish(c.held)
+	} else {
+		c.held.Release()
+	}
+}
+
 func enclosingKeys() (keys []digest.Key) {
 	for _, text := range strings.Fields(os.Getenv(heldVariable)) {
 		if key, err := digest.ParseKey(text); err == nil {
@@ -60,6 +98,10 @@ func (c *call) awaitTurn() bool {
 
 // wait reports whether it waited until the key was free.
 func (c *call) wait() bool {
+	if c.turn.outwaited {
+		c.notef("not waiting: %s", waitedOnce)
+		return false
+	}
 	me := c.holder()
 	if c.waitingSince.IsZero() {
 		c.waitingSince = me.Since
@@ -86,7 +128,7 @@ func (c *call) wait() bool {
 			c.report.Warn(fmt.Errorf("waiting for process %d, which has been running %s for %s", other.PID, other.Name, rounded(time.Since(other.Since))))
 		}
 		select {
-		case <-done:
+		case c.turn.outwaited = <-done:
 			// That run may have put right whatever kept the entry from being restored.
 			c.refused = time.Time{}
 			return true

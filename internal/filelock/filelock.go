@@ -118,6 +118,10 @@ func Note(path string) []byte {
 		return nil
 	}
 	defer f.Close()
+	return readNote(f)
+}
+
+func readNote(f *os.File) []byte {
 	info, err := f.Stat()
 	if err != nil || info.Size() <= noteOffset {
 		return nil
@@ -136,10 +140,17 @@ func Held(path string) bool {
 }
 
 // Await returns when the present holder of the lock at path is done. All who
-// await it return together. It can't be cancelled.
-func Await(path string) {
+// await it return together, with its last note. It can't be cancelled.
+func Await(path string) (note []byte) {
+	// The holder removes the file, so only one that is open already can be read.
+	file, err := os.Open(path)
+	if err != nil {
+		return nil
+	}
+	defer file.Close()
 	f := flock.New(path, flock.SetFlag(os.O_RDONLY))
 	if f.RLock() == nil {
 		_ = f.Close()
 	}
+	return readNote(file)
 }

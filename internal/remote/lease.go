@@ -37,11 +37,15 @@ type Lease struct {
 	token  string
 	stop   chan struct{}
 	done   chan struct{}
+	// abandoned is set before stop is closed.
+	abandoned bool
 }
 
-func (l *Lease) line() string {
+func (l *Lease) line() string { return l.lineAt(time.Now()) }
+
+func (l *Lease) lineAt(renewed time.Time) string {
 	host, _ := os.Hostname()
-	return fmt.Sprintf("%s %d process %d on %+.64q", l.token, time.Now().UnixMilli(), os.Getpid(), host)
+	return fmt.Sprintf("%s %d process %d on %+.64q", l.token, renewed.UnixMilli(), os.Getpid(), host)
 }
 
 type leaseLine struct {
@@ -59,29 +63,38 @@ func readLease(value []byte) leaseLine {
 	return l
 }
 
+// lineage is the part of a token that a takeover keeps. By it the other waiters
+// tell an heir from a newcomer, who shows that the holder finished.
+func (l leaseLine) lineage() string {
+	const most = 32
+	first, _, _ := strings.Cut(l.token, ".")
+	return first[:min(len(first), most)]
+}
+
 func (l leaseLine) lapsed() bool { return time.Since(l.renewed) > lapsedAt }
 
 // Acquire takes the lease on key if it is free. Otherwise it waits until the
-// holder is done, and returns nil, or dead, and takes over. While it waits it
+// holder has finished, and says so, or is dead, and tries to take over. Meanwhile it
 // tells waiting who the holder is. An error that is errors.ErrUnsupported means
 // that the service has no leases.
-func (r *Remote) Acquire(ctx context.Context, key digest.Key, waiting func(holder string)) (*Lease, error) {
+func (r *Remote) Acquire(ctx context.Context, key digest.Key, waiting func(holder string)) (_ *Lease, finished bool, _ error) {
 	l := &Lease{remote: r, key: id(key), token: rand.Text(), stop: make(chan struct{}), done: make(chan struct{})}
 	line := l.line()
 	// If this were abandoned half way, others would wait for a lease that no one holds.
 	won, err := r.swap(context.WithoutCancel(ctx), leases, l.key, "", line)
 	if err == nil && !won {
 		var dead *leaseLine
-		if dead, _, err = r.watch(ctx, key, waiting); dead != nil {
+		if dead, finished, err = r.watch(ctx, key, waiting); dead != nil {
+			l.token = dead.lineage() + "." + l.token
 			line = l.line()
 			won, err = r.takeOver(context.WithoutCancel(ctx), l.key, *dead, line)
 		}
 	}
 	if !won {
-		return nil, err
+		return nil, finished, err
 	}
 	go l.renew(line)
-	return l, nil
+	return l, false, nil
 }
 
 // Await waits while another machine holds the lease on key, and writes
@@ -103,7 +116,7 @@ func (r *Remote) watch(ctx context.Context, key digest.Key, waiting func(string)
 			return nil, false, err
 		}
 		now := readLease(value)
-		if !changed.IsZero() && now.token != last.token {
+		if !changed.IsZero() && now.lineage() != last.lineage() {
 			return nil, true, nil
 		}
 		if changed.IsZero() || now.text != last.text {
@@ -150,6 +163,10 @@ func (l *Lease) renew(line string) {
 			}
 			line = next
 		case <-l.stop:
+			if l.abandoned {
+				_, _ = l.remote.swap(ctx, leases, l.key, line, l.lineAt(time.UnixMilli(0))) // or it lapses
+				return
+			}
 			if value, err := l.remote.get(ctx, leases, l.key); err == nil && string(value) == line {
 				_ = l.remote.delete(ctx, leases, l.key) // or it lapses
 			}
@@ -158,7 +175,13 @@ func (l *Lease) renew(line string) {
 	}
 }
 
-// Release gives the lease up. Call it once.
+// Abandon leaves the lease lapsed, so that one waiter takes over. Call it in place of Release.
+func (l *Lease) Abandon() {
+	l.abandoned = true
+	l.Release()
+}
+
+// Release gives the lease up, and tells waiters that the run is over. Call it once.
 func (l *Lease) Release() {
 	close(l.stop)
 	<-l.done

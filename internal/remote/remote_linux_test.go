@@ -195,15 +195,15 @@ func TestLeases(t *testing.T) {
 	old := fmt.Sprint("token ", time.Now().Add(-time.Hour).UnixMilli(), " someone")
 	for _, left := range []string{old, "garbage\nof two lines", ""} {
 		check(t, r.put(t.Context(), leases, id(key), []byte(left)))
-		lease, err := r.Acquire(t.Context(), key, noWait)
+		lease, _, err := r.Acquire(t.Context(), key, noWait)
 		if lease == nil && err == nil {
-			lease, err = r.Acquire(t.Context(), key, noWait)
+			lease, _, err = r.Acquire(t.Context(), key, noWait)
 		}
 		if lease == nil {
 			t.Fatalf("can't take over from %q: %v", left, err)
 		}
 		ctx, cancel := context.WithCancel(t.Context())
-		if second, err := r.Acquire(ctx, key, func(string) { cancel() }); second != nil || !errors.Is(err, context.Canceled) {
+		if second, _, err := r.Acquire(ctx, key, func(string) { cancel() }); second != nil || !errors.Is(err, context.Canceled) {
 			t.Fatalf("a second holder: %v, %v", second, err)
 		}
 		release := sync.OnceFunc(lease.Release)
@@ -217,7 +217,7 @@ func TestABrokenHelperIsAnError(t *testing.T) {
 	dir := t.TempDir()
 	t.Setenv("PATH", dir+":"+os.Getenv("PATH"))
 	for i, c := range []struct{ script, want string }{
-		{"echo no route with sesame >&2; exit 3", "(exit status 3) no route with xxxxx"},
+		{"echo no route with :sesame@h >&2; exit 3", "(exit status 3) no route with :xxxxx@h"},
 		{"echo hello; exec sleep 60", "malformed frame"},
 		{"echo 99 ok - 0; exec sleep 60", "expects none"},
 		{"echo 1 ok - 999999999; exec sleep 60", "over the limit"},

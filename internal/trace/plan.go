@@ -76,7 +76,7 @@ func (r *Replay) add(out *Output, foreign bool) (err error) {
 	t := r.tree
 	st := &step{Output: out, path: absolute(t.Root, out.Path)}
 	switch {
-	case foreign && (path.IsAbs(out.Path) || out.Path == "." || path.IsAbs(out.SameAs)):
+	case foreign && !out.Confined():
 		return r.forbid(st.path, "is not below the working directory or --root, and the entry is from elsewhere")
 	case t.hidesAny(st.path):
 		return r.forbid(st.path, "is left out of this call")
