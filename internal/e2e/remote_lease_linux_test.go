@@ -1,6 +1,8 @@
 package e2e
 
 import (
+	"os"
+	"strings"
 	"syscall"
 	"testing"
 	"time"
@@ -72,7 +74,10 @@ func TestAnInterruptedHolderReleasesItsLease(t *testing.T) {
 	f.awaitRuns(1)
 	lease := shelved(t, dir, "lease")[0]
 	check(t, syscall.Kill(holder, syscall.SIGTERM))
-	f.eventually("the lease is gone", func() bool { return !exists(lease) })
+	f.eventually("the lease is dated as lapsed", func() bool {
+		line, _ := os.ReadFile(lease)
+		return strings.Contains(string(line), " 0 process ")
+	})
 	f.write("go", "") // for what is left of the command
 	wait().exits(-int(syscall.SIGTERM))
 }
