@@ -46,7 +46,8 @@ func (c *call) awaitLease() bool {
 	ctx, giveUp := context.WithCancelCause(context.Background())
 	defer giveUp(nil)
 	var err error
-	again, finished := true, false
+	var finished bool
+	again := true
 	if c.writesRemote() {
 		c.tier.lease, finished, err = c.tier.conn.Acquire(ctx, c.key, c.waitingFor(giveUp))
 	} else {
