@@ -30,6 +30,9 @@ func (c *call) launch(command proc.Command) (tracer.Result, error) {
 	}
 	// The user who says how long a result lasts has owned that it comes from outside.
 	result, err := tracer.Run(command, tracer.Options{View: c.view(), AllowSockets: c.askedFor("stale-after")})
+	if result.Seen != nil {
+		result.Seen.PinIfNamed(append(trace.Environment(userEnviron(), c.settings.IgnoreEnvs), command.Args[1:]...))
+	}
 	switch {
 	case result.Refusal != nil && result.Refusal.Disturbed:
 		c.index.Remember(note, []byte(result.Refusal.Reason))

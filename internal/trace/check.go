@@ -98,8 +98,16 @@ func (c *checker) moved(s *Set) {
 	}
 	sought := map[string]bool{}
 	for _, in := range s.Inputs {
-		name := path.Base(in.Path)
-		if in.Kind != Absent || in.Scratch() || !path.IsAbs(in.Path) || !within(s.Root, path.Dir(in.Path)) || sought[name] {
+		name, above := path.Base(in.Path), path.Dir(in.Path)
+		if in.Scratch() || !path.IsAbs(in.Path) || !within(s.Root, above) {
+			continue
+		}
+		onTheWay := within(s.Root, in.Path)
+		if onTheWay && in.Facets.Has(FacetListing) && !within(c.Root, in.Path) ||
+			!onTheWay && in.Kind != Absent && !within(c.Root, above) {
+			c.differs(Changed, in.Path, "was found above another checkout")
+		}
+		if onTheWay || sought[name] || in.Kind != Absent && isSystemDir(in.Path) {
 			continue
 		}
 		sought[name] = true

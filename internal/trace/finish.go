@@ -191,6 +191,7 @@ func (r *Recorder) addOutputs(rec *Recording, nodes []*node) {
 				anchors[n.now.ID] = n
 			}
 		}
+		rec.set.Pinned = rec.set.Pinned || r.tiesToRoot(n)
 		if fault := n.unreplayable(out); fault != "" {
 			r.Refuse("it changed %s, which %s", r.view.show(n.path), fault)
 		}

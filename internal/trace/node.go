@@ -1,6 +1,7 @@
 package trace
 
 import (
+	"path"
 	"slices"
 	"strconv"
 	"strings"
@@ -115,6 +116,8 @@ func (r *Recorder) walk(n *node, rest string, p Path, spelled bool) *node {
 			if isNameless(target) {
 				return nameless()
 			}
+		} else if r.tiesToRoot(child) {
+			r.pinned = true
 		}
 		if strings.HasPrefix(target, "/") {
 			n, fromTop = r.top, true
@@ -125,6 +128,16 @@ func (r *Recorder) walk(n *node, rest string, p Path, spelled bool) *node {
 		rest, more = target, true
 	}
 	return n
+}
+
+// tiesToRoot reports whether n is a symlink that would still lead into this
+// root if the root were copied elsewhere.
+func (r *Recorder) tiesToRoot(n *node) bool {
+	root, target := r.view.Root, n.now.target
+	if path.IsAbs(target) {
+		return within(path.Clean(target), root)
+	}
+	return n.now.kind == Symlink && !within(n.path, root) && within(path.Join(n.parent.path, target), root)
 }
 
 // isNameless reports whether the text of a link in /proc stands for a pipe, a

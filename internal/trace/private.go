@@ -89,3 +89,13 @@ func TimeUseOf(p string) TimeUse {
 	}
 	return IgnoresTimes
 }
+
+// isSystemDir reports whether p is a directory that programs name outright, and
+// don't come upon by climbing.
+func isSystemDir(p string) bool {
+	switch p {
+	case "/bin", "/dev", "/etc", "/home", "/lib", "/lib64", "/opt", "/run", "/sbin", "/tmp", "/usr", "/var":
+		return true
+	}
+	return false
+}

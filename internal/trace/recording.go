@@ -1,6 +1,9 @@
 package trace
 
 import (
+	"slices"
+	"strings"
+
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/entry"
 	"github.com/cachier-cli/cachier/internal/fsys"
@@ -36,6 +39,13 @@ func (r *Recording) OutputSize() (size int64) {
 
 // HasOutputs reports whether the run changed anything.
 func (r *Recording) HasOutputs() bool { return r != nil && len(r.set.Outputs) > 0 }
+
+// PinIfNamed ties the run to its root if one of texts, which are in the call's
+// key as they stand, spells that out: no other checkout is meant by it.
+func (r *Recording) PinIfNamed(texts []string) {
+	named := func(text string) bool { return strings.Contains(text, r.set.Root) }
+	r.set.Pinned = r.set.Pinned || slices.ContainsFunc(texts, named)
+}
 
 // Complete takes the inputs' digests, and has put store each file that the run
 // wrote. It fails if one of them has changed since the run.
