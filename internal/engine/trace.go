@@ -50,6 +50,9 @@ func (c *call) traceFacts() []keying.Part {
 		}
 		parts = append(parts, keying.Part{Kind: keying.Flag, Name: "--exclude " + strings.TrimSuffix(text, "/")})
 	}
+	for _, fact := range tracer.Inherited() {
+		parts = append(parts, keying.Part{Kind: keying.Flag, Name: "descriptor " + fact})
+	}
 	for _, variable := range trace.Environment(userEnviron(), s.IgnoreEnvs) {
 		name, value, _ := strings.Cut(variable, "=")
 		parts = append(parts, keying.Part{Kind: keying.Env, Name: name, Digest: digest.OfString(value)})

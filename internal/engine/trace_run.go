@@ -3,6 +3,7 @@ package engine
 import (
 	"errors"
 	"fmt"
+	"os"
 
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/entry"
@@ -32,6 +33,9 @@ func (c *call) launch(command proc.Command) (tracer.Result, error) {
 	result, err := tracer.Run(command, tracer.Options{View: c.view(), AllowSockets: c.askedFor("stale-after")})
 	if result.Seen != nil {
 		result.Seen.PinIfNamed(append(trace.Environment(userEnviron(), c.settings.IgnoreEnvs), command.Args[1:]...))
+		if result.Refusal = result.Seen.UsedNoisyPath(os.Getenv); result.Refusal != nil {
+			result.Seen = nil
+		}
 	}
 	switch {
 	case result.Refusal != nil && result.Refusal.Disturbed:

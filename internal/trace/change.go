@@ -2,6 +2,7 @@ package trace
 
 import (
 	"os"
+	"path"
 	"slices"
 	"syscall"
 	"time"
@@ -142,9 +143,18 @@ func (r *Recorder) write(n *node, succeed func()) Done {
 func (r *Recorder) Remove(p Path) Done {
 	p.NoFollow = true
 	n := r.resolve(p)
+	r.refuseIfBytecode(n)
 	r.observe(n, FacetKind)
 	r.list(n)
 	return r.begin(func() { r.take(n) }, n)
+}
+
+// refuseIfBytecode refuses a run that means to be rid of Python's cache. Even if
+// there is none now, a hit would leave the next one in place.
+func (r *Recorder) refuseIfBytecode(n *node) {
+	if n != nil && n.hidden && path.Base(n.path) == pythonCache && !n.parent.hidden && !n.parent.own {
+		r.Refuse("it removes %s, which is left out of a trace", r.view.show(n.path))
+	}
 }
 
 // Link notes that to is made a hard link to from.
@@ -184,6 +194,7 @@ const (
 func (r *Recorder) Rename(from, to Path, mode RenameMode) Done {
 	from.NoFollow, to.NoFollow = true, true
 	source, target := r.resolve(from), r.resolve(to)
+	r.refuseIfBytecode(source)
 	if source == nil || target == nil || source.now.kind == Absent || source == target {
 		r.observe(source, FacetKind)
 		r.observe(target, FacetKind)
@@ -291,6 +302,8 @@ func (r *Recorder) Alter(p Path, what Attribute) Done {
 		switch {
 		case n.now.uid != was.uid || n.now.gid != was.gid:
 			r.Refuse("it changed the owner of %s", r.view.show(n.path))
+		case what == Owner && !r.made[was.ID] && p.TimeUse != Archives: // tar does so to each directory that it fills
+			r.Refuse("it set the owner of %s", r.view.show(n.path))
 		case hadAttributes || what == Extended && hasAttributes(n.path):
 			r.Refuse("it changed extended attributes of %s", r.view.show(n.path))
 		case was.kind == Dir && n.now.mode&^was.mode&setIDBits != 0:

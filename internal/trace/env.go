@@ -5,6 +5,8 @@ import (
 	"strings"
 
 	"github.com/bmatcuk/doublestar/v4"
+
+	"github.com/cachier-cli/cachier/internal/fsys"
 )
 
 // noise names the variables that differ between calls that mean the same. A
@@ -54,6 +56,21 @@ func Environment(env, ignore []string) []string {
 		kept = append(kept, variable)
 	}
 	return kept
+}
+
+// UsedNoisyPath refuses a run that touched a file which a noisy variable names.
+// The next call would mean another file, and have the same key.
+func (r *Recording) UsedNoisyPath(getenv func(string) string) *UnaccountedError {
+	for _, name := range []string{"GITHUB_ENV", "GITHUB_OUTPUT", "GITHUB_PATH", "GITHUB_STATE", "GITHUB_STEP_SUMMARY"} {
+		if getenv(name) == "" {
+			continue
+		}
+		p := relative(r.set.Root, fsys.Real(getenv(name)))
+		if slices.ContainsFunc(r.set.Inputs, func(in Input) bool { return in.Path == p }) {
+			return &UnaccountedError{Reason: "it used the file that $" + name + " names"}
+		}
+	}
+	return nil
 }
 
 // withoutJobWords drops the words that say only how many jobs make runs. After

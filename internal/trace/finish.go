@@ -3,6 +3,7 @@ package trace
 import (
 	"cmp"
 	"maps"
+	"path"
 	"slices"
 
 	"github.com/cachier-cli/cachier/internal/fsys"
@@ -18,7 +19,7 @@ func (r *Recorder) Finish() (*Recording, *UnaccountedError) {
 	}
 	rec := &Recording{set: Set{Root: r.view.Root, Pinned: r.pinned}}
 	r.addOutputs(rec, nodes)
-	ranks := rank(nodes)
+	ranks := r.rank(nodes)
 	for _, n := range nodes {
 		if in, ok := r.input(n); ok {
 			in.Rank = ranks[n]
@@ -56,12 +57,26 @@ func (r *Recorder) review(n *node, all *[]*node) {
 
 // relist makes sure that only the run has added to or taken from a directory.
 func (r *Recorder) relist(dir *node) {
-	own := func(name string) bool { return dir.children[name] != nil && dir.children[name].own }
+	own := func(name string) bool {
+		n := dir.children[name]
+		return n != nil && (n.own || n.pending > 0)
+	}
 	skipped := among(dir.skip)
 	now, err := r.view.list(dir.path, func(name string) bool { return own(name) || skipped(name) })
 	then := slices.DeleteFunc(slices.Clone(dir.names), func(n Name) bool { return own(n.Name) })
-	if err != nil || !slices.Equal(now, then) {
+	if err != nil {
 		r.refuseChanged(dir)
+		return
+	}
+	for len(now) > 0 && len(then) > 0 && now[0] == then[0] {
+		now, then = now[1:], then[1:]
+	}
+	if len(now) == 0 || len(then) > 0 && then[0].Name < now[0].Name {
+		now = then
+	}
+	if len(now) > 0 {
+		r.Refuse("something else changed %s while it ran, by adding or removing %s",
+			r.view.showDir(dir.path), r.view.show(join(dir.path, now[0].Name)))
 	}
 }
 
@@ -74,8 +89,21 @@ func (r *Recorder) timed(n *node) bool {
 	if n.facets.Has(FacetContent|FacetTimes) && r.dates[n.before.Mtime] { // as by cp -p
 		return true
 	}
-	return n.facets.Has(FacetTimes) && (n.timeUses[CopiesTimes] || !n.facets.Has(FacetContent) && !n.replaced())
+	if n.bytecodeOlderThan(n.before.Ctime) { // Python went by the mtime
+		return true
+	}
+	copied := n.timeUses[CopiesTimes] || n.timeUses[Archives] && !n.isArchive()
+	return n.facets.Has(FacetTimes) && (copied || !n.facets.Has(FacetContent) && !n.replaced())
 }
+
+// isArchive reports whether n is what an archiver wrote, and not a member. Those
+// it reads, unless they are empty; zip reads its archive too.
+func (n *node) isArchive() bool {
+	return n.replaced() && n.before.Size > 0 && (!n.facets.Has(FacetContent) || path.Ext(n.path) == ".zip")
+}
+
+// bytecodeOlderThan reports whether bytecode from before t was run in n's stead.
+func (n *node) bytecodeOlderThan(t int64) bool { return n.compiled != 0 && !n.opened && n.compiled < t }
 
 func (n *node) replaced() bool { return n.own && n.now.kind != Absent }
 
@@ -97,6 +125,9 @@ func (r *Recorder) input(n *node) (Input, bool) {
 		return in, true
 	}
 	in.Asked, in.Granted, in.Names, in.Skip = n.asked, n.granted, n.names, n.skip
+	if n.bytecodeOlderThan(was.Mtime) && within(n.path, r.view.Root) {
+		r.Refuse("it used bytecode that is older than %s", r.view.show(n.path))
+	}
 	if r.timed(n) {
 		in.Facets |= FacetTimes
 		in.Size, in.Mtime = was.Size, was.Mtime
@@ -124,13 +155,11 @@ func (r *Recorder) input(n *node) (Input, bool) {
 
 // rank orders by mtime the files that a program may have compared, so that the
 // order counts even where the times themselves don't.
-func rank(nodes []*node) map[*node]uint64 {
-	rebuilt := slices.ContainsFunc(nodes, func(n *node) bool {
-		return n.timeUses[DatesTargets] && n.before.kind == File && n.replaced()
-	})
+func (r *Recorder) rank(nodes []*node) map[*node]uint64 {
 	var compared []*node
 	for _, n := range nodes {
-		if n.before.kind == File && !n.executed && (n.timeUses[ComparesTimes] || rebuilt && n.timeUses[DatesTargets]) {
+		searched := n.executed && !within(n.path, r.view.Root) // examined by a search of PATH
+		if n.before.kind == File && !searched && (n.timeUses[ComparesTimes] || n.timeUses[DatesTargets]) {
 			compared = append(compared, n)
 		}
 	}

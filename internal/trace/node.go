@@ -36,11 +36,14 @@ type node struct {
 	asked, granted Permission
 	names          []Name
 	skip           []string
+	listed         int64 // its ctime when its names were last compared
 	digest         digest.Digest
 	hashed         bool
 	racy           bool   // its stamp can't show that it kept its content
 	freshMode      uint32 // the mode that it has after being overwritten unseen
 	executed       bool
+	opened         bool  // for reading, under its own name
+	compiled       int64 // the mtime of bytecode that was read in its stead
 	timeUses       [CopiesTimes + 1]bool
 }
 
@@ -196,6 +199,16 @@ func (r *Recorder) refresh(n *node) {
 		r.refuseChanged(n)
 	}
 	n.now = now
+}
+
+// revisit is resolve for a call that learns what a file holds. It looks again at
+// one that it knows, since a directory above may be swapped, and swapped back.
+func (r *Recorder) revisit(p Path) *node {
+	n := r.resolve(p)
+	if n != nil && n.facets != 0 && !n.own && n.now.kind == File {
+		r.refresh(n)
+	}
+	return n
 }
 
 func (r *Recorder) refuseChanged(n *node) {

@@ -5,6 +5,7 @@ import (
 	"io/fs"
 	"os"
 	"path"
+	"sync"
 
 	"github.com/cachier-cli/cachier/internal/entry"
 	"github.com/cachier-cli/cachier/internal/memo"
@@ -181,6 +182,27 @@ func (r *Replay) checkLosses(s *Set) error {
 		st.keep = right && st.present.mode == st.Mode && st.present.ownLinks() == 1
 		if !right && present.Size > 0 && consumed[st.Path] != present && !r.blobs.Holds(present) {
 			return r.obstacle(st.path, "has content that the cache doesn't hold")
+		}
+	}
+	return r.checkReplaced()
+}
+
+// checkReplaced makes sure that nothing is lost by putting a new file in the
+// place of one that the command may have changed where it lay.
+func (r *Replay) checkReplaced() error {
+	held := sync.OnceValue(heldFiles)
+	for _, st := range r.steps {
+		if st.present.kind != File || st.Kind != File || st.keep {
+			continue
+		}
+		dir, err := r.tree.look(path.Dir(st.path))
+		switch {
+		case err != nil:
+			return err
+		case held()[st.present.ID]:
+			return r.obstacle(st.path, "is held open by the caller")
+		case st.present.gid != dir.groupOfNewFiles() || hasAttributes(st.path):
+			return r.obstacle(st.path, "has a group or attributes that a new file would lack")
 		}
 	}
 	return nil

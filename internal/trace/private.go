@@ -73,6 +73,8 @@ const (
 	IgnoresTimes  TimeUse = iota
 	ComparesTimes         // with each other, to any end
 	DatesTargets          // with each other, to see whether a file needs replacing
+	CopiesModes           // nothing, but it copies directories' modes, as do those below
+	Archives              // into an archive, whose own mtime is nothing to it
 	CopiesTimes           // into its output
 )
 
@@ -83,8 +85,11 @@ func TimeUseOf(p string) TimeUse {
 		return ComparesTimes
 	case "make", "gmake", "ninja":
 		return DatesTargets
-	case "tar", "gtar", "bsdtar", "cpio", "pax", "zip", "gzip", "pigz", "jar", "rsync",
-		"ls", "stat", "find", "du", "date":
+	case "tar", "gtar", "bsdtar", "cpio", "pax", "zip", "jar":
+		return Archives
+	case "cp", "mv", "install":
+		return CopiesModes
+	case "gzip", "pigz", "rsync", "ls", "stat", "find", "du", "date":
 		return CopiesTimes
 	}
 	return IgnoresTimes

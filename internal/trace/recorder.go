@@ -69,7 +69,7 @@ func (r *Recorder) Probe(p Path) { r.observe(r.resolve(p), FacetKind) }
 
 // Examine notes a stat.
 func (r *Recorder) Examine(p Path) {
-	n := r.resolve(p)
+	n := r.revisit(p)
 	r.observe(n, FacetKind|FacetMode)
 	r.observeTimes(n, p.TimeUse)
 }
@@ -82,7 +82,7 @@ func (r *Recorder) observeTimes(n *node, use TimeUse) {
 		}
 	} else if r.observe(n, FacetTimes) {
 		n.timeUses[use] = true
-		if use == CopiesTimes && n.before.kind == Dir { // such a program copies modes too
+		if use >= CopiesModes && n.before.kind == Dir {
 			n.facets |= FacetMode
 		}
 	}
@@ -97,22 +97,27 @@ func (r *Recorder) Access(p Path, asked Permission) {
 
 // Read notes that p is opened for reading.
 func (r *Recorder) Read(p Path) {
-	n := r.resolve(p)
+	n := r.revisit(p)
 	if n == nil {
 		return
 	}
 	if source, ok := pythonSource(n.path); ok && n.hidden {
-		n = r.walk(r.top, source, Path{}, false)
+		compiled := n.now.Mtime
+		if n = r.walk(r.top, source, Path{}, false); n != nil {
+			n.compiled = compiled
+		}
+	} else {
+		n.opened = true
 	}
-	if r.read(n); p.TimeUse == CopiesTimes {
-		r.observeTimes(n, CopiesTimes)
+	if r.read(n); p.TimeUse >= Archives {
+		r.observeTimes(n, p.TimeUse)
 	}
 }
 
 // Execute notes that the kernel loads p. If that is a file, it returns its path
 // with symlinks resolved, so that the caller can look for an interpreter.
 func (r *Recorder) Execute(p Path) (string, bool) {
-	n := r.resolve(p)
+	n := r.revisit(p)
 	if n == nil {
 		return "", false
 	}
@@ -190,7 +195,14 @@ func (r *Recorder) settle(n *node) {
 }
 
 func (r *Recorder) list(n *node) {
-	if n == nil || n.hidden || n.now.kind != Dir || n.facets.Has(FacetListing) && !n.own {
+	if n == nil || n.hidden || n.now.kind != Dir {
+		return
+	}
+	if n.facets.Has(FacetListing) && !n.own { // a name that comes and goes would leave no sign by the end
+		if r.refresh(n); n.now.Ctime != n.listed {
+			n.listed = n.now.Ctime
+			r.relist(n)
+		}
 		return
 	}
 	var skipped []string
@@ -208,7 +220,7 @@ func (r *Recorder) list(n *node) {
 		r.Refuse("%v", err)
 	case r.observe(n, FacetKind):
 		n.facets |= FacetListing
-		n.names, n.skip = names, skipped
+		n.names, n.skip, n.listed = names, skipped, n.now.Ctime
 	case len(names) > 0 && n.pending == 0:
 		r.refuseChanged(n) // the run made this directory, but not all that is in it
 	}

@@ -118,7 +118,7 @@ func TestWhatIsRefused(t *testing.T) {
 	}{
 		"an input edited meanwhile":    {func(w *world) { w.read("a"); w.make("a=2") }, "something else changed a"},
 		"a missing file that appears":  {func(w *world) { w.read("n"); w.make("n=") }, "something else changed n"},
-		"a listing that grows":         {func(w *world) { w.list("."); w.make("n=") }, "something else changed ."},
+		"a listing that grows":         {func(w *world) { w.list("."); w.make("n=") }, "changed the working directory while it ran, by adding or removing n"},
 		"a stranger in its directory":  {func(w *world) { w.mkdir("d"); w.make("d/n="); w.read("d/n") }, "something else changed d/n"},
 		"a FIFO":                       {func(w *world) { w.must(syscall.Mkfifo(w.abs("p"), 0o600)); w.read("p") }, "device, FIFO or socket"},
 		"a write through a hard link":  {func(w *world) { w.must(os.Link(w.abs("a"), w.abs("b"))); w.write("a", "2") }, "other hard links"},

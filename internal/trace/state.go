@@ -1,6 +1,7 @@
 package trace
 
 import (
+	"os"
 	"path"
 	"strings"
 	"time"
@@ -11,6 +12,7 @@ import (
 const (
 	permBits    = 0o777
 	stickyBit   = 0o1000
+	setGIDBit   = 0o2000
 	setIDBits   = 0o6000
 	modeBits    = 0o7777
 	dirModeBits = 0o1777 // a directory's setgid bit comes from its parent
@@ -43,6 +45,14 @@ func (s state) ownLinks() uint64 {
 		return 0
 	}
 	return s.links
+}
+
+// groupOfNewFiles returns the group that a file made in the directory s gets.
+func (s state) groupOfNewFiles() uint32 {
+	if s.mode&setGIDBit != 0 {
+		return s.gid
+	}
+	return uint32(os.Getegid())
 }
 
 // same reports whether nothing that a run can rely on lies between s and t.

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io/fs"
 	"os"
+	"strconv"
 	"strings"
 	"sync"
 
@@ -90,4 +91,17 @@ func setTime(path string, out *Output) error {
 		return &fs.PathError{Op: "set the time of", Path: path, Err: err}
 	}
 	return nil
+}
+
+// heldFiles returns the files that this process has open.
+func heldFiles() map[fsys.ID]bool {
+	entries, _ := os.ReadDir("/proc/self/fd") // without /proc nothing is traced
+	held := map[fsys.ID]bool{}
+	for _, e := range entries {
+		var st unix.Stat_t
+		if fd, err := strconv.Atoi(e.Name()); err == nil && unix.Fstat(fd, &st) == nil {
+			held[fsys.ID{Dev: st.Dev, Ino: st.Ino}] = true
+		}
+	}
+	return held
 }

@@ -76,6 +76,13 @@ func (v *View) name(p string) string {
 // show is name for the middle of a sentence. Whatever needs it is quoted.
 func (v *View) show(p string) string { return quoteIfOdd(v.name(p)) }
 
+func (v *View) showDir(p string) string {
+	if p == v.Dir {
+		return "the working directory"
+	}
+	return v.show(p)
+}
+
 func quoteIfOdd(name string) string {
 	if quoted := strconv.Quote(name); quoted[1:len(quoted)-1] != name || strings.Contains(name, " ") {
 		return quoted

@@ -57,3 +57,20 @@ func usedAny(files []inheritedFile) *trace.UnaccountedError {
 	}
 	return nil
 }
+
+// Inherited describes, for the key, each file and directory that a command would
+// inherit. Reading at an offset, or through a mapping, leaves no sign of use.
+func Inherited() (facts []string) {
+	for _, f := range inheritedFiles() {
+		var st unix.Stat_t
+		if unix.Fstat(f.fd, &st) != nil || f.use == (fileUse{}) && st.Mode&unix.S_IFMT != unix.S_IFDIR {
+			continue
+		}
+		fact := fmt.Sprintf("%d %q", f.fd, f.name)
+		if flags, _ := unix.FcntlInt(uintptr(f.fd), unix.F_GETFL, 0); f.use != (fileUse{}) && flags&unix.O_ACCMODE != unix.O_WRONLY {
+			fact += fmt.Sprintf(" %d %v %d", st.Ino, f.use, st.Ctim.Nano())
+		}
+		facts = append(facts, fact)
+	}
+	return facts
+}

@@ -22,3 +22,6 @@ func Umask() int { return 0 }
 
 // Run does not start c.
 func Run(proc.Command, Options) (Result, error) { return Result{}, Available() }
+
+// Inherited has nothing to describe where nothing is traced.
+func Inherited() []string { return nil }
