@@ -27,18 +27,18 @@ func (s *Snapshot) Settle() {
 	}
 }
 
-// ChangedError says that an input is not as it was when the key was made.
-type ChangedError struct {
+// changedError says that an input is not as it was when the key was made.
+type changedError struct {
 	Difference
 	argument bool
 }
 
-func (e *ChangedError) Error() string {
+func (e *changedError) Error() string {
 	return fmt.Sprintf("%s %q was %s during the run", e.Kind, e.Name, e.Change)
 }
 
 // Hint suggests what to declare.
-func (e *ChangedError) Hint() string {
+func (e *changedError) Hint() string {
 	switch {
 	case e.argument:
 		return "if the command only writes it, declare it with -o"
@@ -48,10 +48,10 @@ func (e *ChangedError) Hint() string {
 	return ""
 }
 
-// CreatedError says that the run made a file that an argument names and a hit would not restore.
-type CreatedError struct{ Argument string }
+// createdError says that the run made a file that an argument names and a hit would not restore.
+type createdError struct{ Argument string }
 
-func (e *CreatedError) Error() string {
+func (e *createdError) Error() string {
 	return fmt.Sprintf("the command created %q, which is not declared with -o", e.Argument)
 }
 
@@ -63,7 +63,7 @@ func (s *Snapshot) Recheck(h memo.Hasher) error {
 	}
 	for _, arg := range s.absent {
 		if info, err := fsys.Lstat(arg.word); err == nil && !f.isOwn(arg, info) {
-			return &CreatedError{arg.word}
+			return &createdError{arg.word}
 		}
 	}
 	sets, err := f.find(s.argFiles)
@@ -76,7 +76,7 @@ func (s *Snapshot) Recheck(h memo.Hasher) error {
 	for i, was := range s.sets {
 		if d, changed := was.changed(sets[i], h.Workers); changed {
 			named := func(arg argument) bool { return f.place.NameOf(arg.word) == d.Name }
-			return &ChangedError{d, d.Change == Changed && slices.ContainsFunc(s.argFiles, named)}
+			return &changedError{d, d.Change == Changed && slices.ContainsFunc(s.argFiles, named)}
 		}
 	}
 	return nil

@@ -11,8 +11,8 @@ import (
 	"github.com/cachier-cli/cachier/internal/wire"
 )
 
-// MaxVariants is how many traced entries one call keeps.
-const MaxVariants = 16
+// maxVariants is how many traced entries one call keeps.
+const maxVariants = 16
 
 // batchSize keeps each transaction of a long task brief, so that running calls never wait long to store.
 const batchSize = 1000
@@ -136,7 +136,7 @@ func (s *Store) insert(item Item) error {
 }
 
 func (s *Store) trimVariants(e *entry.Entry) error {
-	old, err := s.db.keys("SELECT key FROM entries WHERE base=? AND key<>? ORDER BY used DESC LIMIT -1 OFFSET ?", e.Base[:], e.Key[:], MaxVariants-1)
+	old, err := s.db.keys("SELECT key FROM entries WHERE base=? AND key<>? ORDER BY used DESC LIMIT -1 OFFSET ?", e.Base[:], e.Key[:], maxVariants-1)
 	for _, key := range old {
 		if _, err := s.remove(key, &Event{Kind: Evicted, Reason: "its call has newer sets of observations"}); err != nil {
 			return err

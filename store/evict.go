@@ -57,13 +57,13 @@ type Limits struct {
 	Eviction   Policy
 }
 
-// FullError says that an entry can't be kept within a limit.
-type FullError struct {
+// fullError says that an entry can't be kept within a limit.
+type fullError struct {
 	Limit    string // such as "max-size 5GB"
 	Eviction Policy
 }
 
-func (e *FullError) Error() string {
+func (e *fullError) Error() string {
 	if e.Eviction == None {
 		return fmt.Sprintf("the cache is full (%s) and eviction is none", e.Limit)
 	}
@@ -108,7 +108,7 @@ func (s *Store) size() (totals, int64, error) {
 func (s *Store) evict(spare digest.Key) (evicted []digest.Key, err error) {
 	for l := s.limits; ; {
 		t, size, err := s.size()
-		full := &FullError{Eviction: l.Eviction}
+		full := &fullError{Eviction: l.Eviction}
 		switch {
 		case err != nil:
 			return nil, err
@@ -130,7 +130,7 @@ func (s *Store) evict(spare digest.Key) (evicted []digest.Key, err error) {
 	}
 }
 
-func (s *Store) evictOne(spare digest.Key, full *FullError) (key digest.Key, err error) {
+func (s *Store) evictOne(spare digest.Key, full *fullError) (key digest.Key, err error) {
 	if full.Eviction == None {
 		return key, full
 	}
@@ -162,14 +162,14 @@ func (s *Store) Reserve(size int64) error {
 }
 
 // shortfall is how far below min-free writing size bytes would go.
-func (s *Store) shortfall(size int64) (int64, *FullError, error) {
+func (s *Store) shortfall(size int64) (int64, *fullError, error) {
 	free, err := fsys.FreeSpace(s.dir)
 	limit := fmt.Sprintf("min-free %s (%s is free)", units.Size(s.limits.MinFree), units.Size(free))
-	return s.limits.MinFree + size - free, &FullError{limit, s.limits.Eviction}, err
+	return s.limits.MinFree + size - free, &fullError{limit, s.limits.Eviction}, err
 }
 
 // free evicts so many bytes, or nothing if the store holds fewer.
-func (s *Store) free(bytes int64, full *FullError) (evicted []digest.Key, err error) {
+func (s *Store) free(bytes int64, full *fullError) (evicted []digest.Key, err error) {
 	_, now, err := s.size()
 	if err == nil && now < bytes {
 		return nil, full

@@ -90,7 +90,7 @@ func TestEachPolicyPicksItsOwnVictim(t *testing.T) {
 			s.Note(Event{Time: time.Now(), Kind: Hit, Key: keyOf(name)})
 		}
 		s = open(t, dir, Limits{MaxEntries: 4, Eviction: policy})
-		_, full := errors.AsType[*FullError](s.Commit(item(t, s, named("new"))))
+		_, full := errors.AsType[*fullError](s.Commit(item(t, s, named("new"))))
 		if got := names(t, s); got != want || full != (policy == None) {
 			t.Errorf("%s left %q (full: %t), want %q", policy, got, full, want)
 		}
@@ -142,7 +142,7 @@ func TestSizeStaysTrueToTheDisk(t *testing.T) {
 func TestEntryTooLargeForTheStoreEvictsNothing(t *testing.T) {
 	s := open(t, t.TempDir(), Limits{MaxSize: 20 << 10})
 	must(t, s.Commit(item(t, s, named("small"), "x")))
-	_, full := errors.AsType[*FullError](s.Commit(item(t, s, named("large"), strings.Repeat("x", 30<<10))))
+	_, full := errors.AsType[*fullError](s.Commit(item(t, s, named("large"), strings.Repeat("x", 30<<10))))
 	if got := names(t, s); !full || got != "small" || !s.blobs.Has(entry.Blob{Digest: digest.OfString("x")}) {
 		t.Errorf("full: %t; left %q", full, got)
 	}

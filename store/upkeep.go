@@ -65,7 +65,7 @@ func (s *Store) Trim(dryRun bool, gone []digest.Key) (evicted []Summary, size in
 			more, err = s.free(short-(was-size), full)
 			keys = append(keys, more...)
 		}
-		if _, full := errors.AsType[*FullError](err); err != nil && !full {
+		if _, full := errors.AsType[*fullError](err); err != nil && !full {
 			return err
 		}
 		for _, key := range keys {
