@@ -15,7 +15,6 @@ import (
 
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/entry"
-	"github.com/cachier-cli/cachier/internal/wire"
 )
 
 const (
@@ -36,22 +35,6 @@ var (
 	errForeign   = errors.New("not a cachier export")
 	errTruncated = errors.New("the export is cut short")
 )
-
-// Pack joins the parts of a sealed entry.
-func Pack(s entry.Sealed) []byte {
-	var w wire.Writer
-	w.Bytes(s.Record)
-	w.Bytes(s.Parts)
-	w.Bytes(s.Signature)
-	return w.Buf
-}
-
-// Unpack is the reverse of Pack.
-func Unpack(p []byte) (entry.Sealed, error) {
-	r := wire.NewReader(p)
-	s := entry.Sealed{Record: r.Bytes(), Parts: r.Bytes(), Signature: r.Bytes()}
-	return s, r.Err()
-}
 
 // Writer writes an export.
 type Writer struct {
@@ -90,7 +73,7 @@ func (w *Writer) Blob(b entry.Blob, content io.Reader) error {
 
 // Entry adds an entry whose blobs have been added.
 func (w *Writer) Entry(key digest.Key, s entry.Sealed) error {
-	return w.file(entryDir+key.String(), Pack(s))
+	return w.file(entryDir+key.String(), s.Pack())
 }
 
 // Close ends the export.
@@ -180,7 +163,7 @@ func readEntry(r io.Reader, size int64, sealed func(entry.Sealed) error) error {
 	if _, err := io.ReadFull(r, packed); err != nil {
 		return err
 	}
-	s, err := Unpack(packed)
+	s, err := entry.Unpack(packed)
 	if err != nil {
 		return fmt.Errorf("reading an entry: %w", err)
 	}

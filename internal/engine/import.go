@@ -98,7 +98,7 @@ func (im *importer) blob(b entry.Blob, content io.Reader) error {
 }
 
 func (im *importer) entry(sealed entry.Sealed) error {
-	packed := bundle.Pack(sealed)
+	packed := sealed.Pack()
 	if err := im.take(int64(len(packed))); err != nil {
 		return err
 	}
@@ -137,7 +137,7 @@ func (im *importer) spooled(yield func(store.Item, error) bool) {
 		var item store.Item
 		_, err := im.spool.ReadAt(packed, offset)
 		if err == nil {
-			item.Sealed, err = bundle.Unpack(packed)
+			item.Sealed, err = entry.Unpack(packed)
 		}
 		if err == nil {
 			item, err = openForeign(item.Sealed)

@@ -59,6 +59,8 @@ func (c *call) storable(r *run) error {
 		return unasked(fmt.Sprintf("exit code %d is not in --cache-exit", r.Exit.Code))
 	case r.StdinTaken, c.reopensStdin():
 		return surprise{errStdinTaken}
+	case c.turn.alongside && (len(c.outputs) > 0 || r.Seen.HasOutputs()):
+		return unasked("another run of this call may have been writing the same outputs")
 	case r.Typed:
 		return surprise{errors.New("the command was given keys from the terminal")}
 	case r.Survivor:

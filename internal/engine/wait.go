@@ -28,6 +28,8 @@ type turn struct {
 	// outwaited says that a holder finished while this call waited. If that left
 	// it nothing to use, the next is unlikely to, so it waits no more.
 	outwaited bool
+	// alongside says that this call runs while another holds its key.
+	alongside bool
 	// finished says that this call's own command ran to its end.
 	finished bool
 }
@@ -93,12 +95,17 @@ func (c *call) awaitTurn() bool {
 	if c.held, err = c.locks.Try(lock.Running, c.holder()); err != nil {
 		c.fault(fmt.Errorf("can't lock the cache: %w", err))
 	}
-	return c.held != nil || err != nil || !c.wait()
+	if c.held != nil || err != nil {
+		return true
+	}
+	c.turn.alongside = !c.wait()
+	return c.turn.alongside
 }
 
 // wait reports whether it waited until the key was free.
 func (c *call) wait() bool {
-	if c.turn.outwaited {
+	// Runs that write the same files take turns, or one could store another's half-written work.
+	if c.turn.outwaited && len(c.outputs) == 0 && !c.settings.Trace {
 		c.notef("not waiting: %s", waitedOnce)
 		return false
 	}

@@ -31,6 +31,22 @@ type Sealed struct {
 	Signature []byte
 }
 
+// Pack joins the three for sending.
+func (s Sealed) Pack() []byte {
+	var w wire.Writer
+	w.Bytes(s.Record)
+	w.Bytes(s.Parts)
+	w.Bytes(s.Signature)
+	return w.Buf
+}
+
+// Unpack is the reverse of Pack.
+func Unpack(p []byte) (Sealed, error) {
+	r := wire.NewReader(p)
+	s := Sealed{Record: r.Bytes(), Parts: r.Bytes(), Signature: r.Bytes()}
+	return s, r.Err()
+}
+
 // Seal encodes e, with the parts of its key. It refuses what Open would.
 func Seal(e *Entry, parts []byte) (Sealed, error) {
 	if err := e.check(); err != nil {

@@ -48,14 +48,6 @@ func (h head) packs() []pack {
 	return []pack{newPack(h.body)}
 }
 
-func encodeBody(s entry.Sealed) []byte {
-	var w wire.Writer
-	w.Bytes(s.Record)
-	w.Bytes(s.Parts)
-	w.Bytes(s.Signature)
-	return w.Buf
-}
-
 // An Entry is one that a remote holds. It is well formed, names only safe
 // paths, and is under its own key. Its signature and blobs are yet to be checked.
 type Entry struct {
@@ -99,9 +91,8 @@ func (r *Remote) readHead(ctx context.Context, key digest.Key, value []byte) (*E
 	if err != nil {
 		return nil, err
 	}
-	fields := wire.NewReader(body)
-	sealed := entry.Sealed{Record: fields.Bytes(), Parts: fields.Bytes(), Signature: fields.Bytes()}
-	if fields.Err() != nil || digest.Of(body) != h.body.Digest {
+	sealed, err := entry.Unpack(body)
+	if err != nil || digest.Of(body) != h.body.Digest {
 		return nil, damaged("stored bytes were altered")
 	}
 	e, err := entry.Open(sealed)

@@ -114,7 +114,7 @@ func FuzzValues(f *testing.F) {
 	r := &Remote{codec: newCodec(1)}
 	key := digest.Key{1}
 	sealed, _ := entry.Seal(&entry.Entry{Key: key}, nil)
-	body := encodeBody(sealed)
+	body := sealed.Pack()
 	packed, _ := r.codec.compress(nil, body)
 	f.Add(head{entry.Blob{Digest: digest.Of(body), Size: int64(len(body))}, packed}.encode())
 	f.Add([]byte("token 1700000000000 someone"))

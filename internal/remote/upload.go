@@ -34,7 +34,7 @@ func (r *Remote) Upload(ctx context.Context, u Upload) error {
 	if err := checkSize(u.Entry); err != nil {
 		return err
 	}
-	body := encodeBody(u.Sealed)
+	body := u.Sealed.Pack()
 	h := head{body: entry.Blob{Digest: digest.Of(body), Size: int64(len(body))}}
 	if h.isInline() {
 		var err error
