@@ -65,6 +65,7 @@ linters:
             - github.com/cachier-cli/cachier/internal/filelock
             - github.com/cachier-cli/cachier/internal/fsys
             - github.com/cachier-cli/cachier/internal/git
+            - github.com/cachier-cli/cachier/internal/hint
             - github.com/cachier-cli/cachier/internal/memo
             - github.com/cachier-cli/cachier/internal/parallel
             - github.com/cachier-cli/cachier/internal/pattern
@@ -74,7 +75,7 @@ linters:
             - pkg: github.com/cachier-cli/cachier
               desc: only the engine composes packages; these may import the leaves alone
         leaves-stay-leaves:
-          files: ["${base-path}/internal/{clock,digest,entry,filelock,fsys,git,memo,parallel,pattern,units,wire}/**", "!$test"]
+          files: ["${base-path}/internal/{clock,digest,entry,filelock,fsys,git,hint,memo,parallel,pattern,units,wire}/**", "!$test"]
           list-mode: lax
           allow: *leaves
           deny:

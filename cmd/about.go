@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cachier-cli/cachier/internal/config"
+	"github.com/cachier-cli/cachier/internal/hint"
 )
 
 // version is set for a release with
@@ -83,5 +84,5 @@ func noPlace(s *config.Settings) error {
 	if s.Memory {
 		return errors.New("there is no RAM filesystem for --memory")
 	}
-	return hinted("set HOME or CACHIER_DIR", "there is no place for a cache")
+	return hint.Errorf("set HOME or CACHIER_DIR", "there is no place for a cache")
 }

@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cachier-cli/cachier/internal/config"
+	"github.com/cachier-cli/cachier/internal/hint"
 	"github.com/cachier-cli/cachier/internal/proc"
 )
 
@@ -55,9 +56,9 @@ func (p *program) call(c *cobra.Command, args []string) (config.Settings, error)
 func (p *program) checkCall(c *cobra.Command, s *config.Settings) error {
 	switch {
 	case len(p.line.Command) > 0 && p.line.Shell != "":
-		return hinted("put the whole command in one quoted word after -c", "unexpected argument %q after -c", p.line.Command[0])
+		return hint.Errorf("put the whole command in one quoted word after -c", "unexpected argument %q after -c", p.line.Command[0])
 	case !namesCall(s):
-		return hinted(helpHint(c), "no command given")
+		return hint.Errorf(helpHint(c), "no command given")
 	}
 	return s.CheckCall()
 }
@@ -74,7 +75,7 @@ func (p *program) checkBareWord(word string) error {
 			if f.Setting.Short != "" {
 				flag = "-" + f.Setting.Short
 			}
-			return hinted("quote a glob, or the shell expands it: "+flag+" '*.sh' -- COMMAND",
+			return hint.Errorf("quote a glob, or the shell expands it: "+flag+" '*.sh' -- COMMAND",
 				"unexpected %q: after %s, the command must follow -- or -c", word, flag)
 		}
 	}

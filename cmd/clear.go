@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cachier-cli/cachier/internal/engine"
+	"github.com/cachier-cli/cachier/internal/hint"
 	"github.com/cachier-cli/cachier/internal/proc"
 )
 
@@ -23,7 +24,7 @@ func (p *program) touchCommand() *cobra.Command {
 	}
 	c.RunE = p.withSelection(func(e *engine.Engine, sel engine.Selection) error {
 		if selectsAll(sel) {
-			return hinted(helpHint(c), "touch needs a selection")
+			return hint.Errorf(helpHint(c), "touch needs a selection")
 		}
 		n, err := e.Touch(sel)
 		if err == nil {
@@ -84,7 +85,7 @@ func (p *program) confirmClear(sel engine.Selection, all bool) error {
 	case all || !selectsAll(sel):
 		return nil
 	case !proc.IsTerminal(os.Stdin) || !proc.IsTerminal(os.Stderr):
-		return hinted("give a selection, or --all", "clear was not told what to remove")
+		return hint.Errorf("give a selection, or --all", "clear was not told what to remove")
 	case !p.ask("remove every entry?"):
 		return errNo
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cachier-cli/cachier/internal/engine"
+	"github.com/cachier-cli/cachier/internal/hint"
 	"github.com/cachier-cli/cachier/internal/proc"
 )
 
@@ -43,7 +44,7 @@ func (p *program) exportCommand() *cobra.Command {
 		Args:    arguments(1, anyNumber),
 		RunE: func(c *cobra.Command, args []string) error {
 			if c.ArgsLenAtDash() == 0 || args[0] == "" {
-				return hinted("usage: "+c.UseLine(), "export needs a file to write")
+				return hint.Errorf("usage: "+c.UseLine(), "export needs a file to write")
 			}
 			return p.withSelection(func(e *engine.Engine, sel engine.Selection) error { return p.export(e, sel, args[0]) })(c, args[1:])
 		},
@@ -79,7 +80,7 @@ func (p *program) export(e *engine.Engine, sel engine.Selection, path string) er
 	case p.json:
 		return errors.New("--json can't share stdout with the export")
 	case proc.IsTerminal(os.Stdout):
-		return hinted("name a file, or pipe it", "an export is not for a terminal")
+		return hint.Errorf("name a file, or pipe it", "an export is not for a terminal")
 	}
 	if err := write(os.Stdout); err != nil {
 		return fmt.Errorf("export: %w", err)

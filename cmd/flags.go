@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/cachier-cli/cachier/internal/config"
+	"github.com/cachier-cli/cachier/internal/hint"
 )
 
 // settingFlag notes each use of a setting's flag, for config to weigh and check.
@@ -94,17 +95,17 @@ func (p *program) addJSON(c *cobra.Command) {
 
 // flagError adds a hint to what the flag parser says.
 func flagError(c *cobra.Command, err error) error {
-	hint := helpHint(c)
+	cure := helpHint(c)
 	if unknown, ok := errors.AsType[*pflag.NotExistError](err); ok {
 		var names []string
 		c.Flags().VisitAll(func(f *pflag.Flag) { names = append(names, f.Name) })
 		if name := unknown.GetSpecifiedName(); name == "remote" {
-			hint = c.Name() + " acts only on the local cache; `cachier pull` brings a remote's entries there"
+			cure = c.Name() + " acts only on the local cache; `cachier pull` brings a remote's entries there"
 		} else if near := config.Nearest(name, names); near != "" {
-			hint = "did you mean --" + near + "?"
+			cure = "did you mean --" + near + "?"
 		}
 	}
-	return hintedError{err, hint}
+	return hint.With(err, cure)
 }
 
 // helpHint works for a run that was built without its parent, too.
@@ -124,9 +125,9 @@ func arguments(least, most int) cobra.PositionalArgs {
 		usage := "usage: " + c.UseLine()
 		switch {
 		case len(args) < least:
-			return hinted(usage, "%s needs %s", c.Name(), counted(least, "argument", "arguments"))
+			return hint.Errorf(usage, "%s needs %s", c.Name(), counted(least, "argument", "arguments"))
 		case most != anyNumber && len(args) > most:
-			return hinted(usage, "unexpected argument %q", args[most])
+			return hint.Errorf(usage, "unexpected argument %q", args[most])
 		}
 		return nil
 	}

@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cachier-cli/cachier/internal/engine"
+	"github.com/cachier-cli/cachier/internal/hint"
 	"github.com/cachier-cli/cachier/internal/remote/signing"
 )
 
@@ -84,7 +85,7 @@ func (p *program) unlockCommand() *cobra.Command {
 	}
 	c.RunE = p.withSelection(func(e *engine.Engine, sel engine.Selection) error {
 		if all && namesEntries(sel) {
-			return hinted(helpHint(c), "--all can't go with a call or keys")
+			return hint.Errorf(helpHint(c), "--all can't go with a call or keys")
 		}
 		n, err := e.Remote().Unlock(sel)
 		if err == nil {

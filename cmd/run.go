@@ -7,6 +7,7 @@ import (
 
 	"github.com/cachier-cli/cachier/internal/config"
 	"github.com/cachier-cli/cachier/internal/engine"
+	"github.com/cachier-cli/cachier/internal/hint"
 )
 
 func (p *program) runCommand() *cobra.Command {
@@ -76,7 +77,7 @@ func (p *program) get(c *cobra.Command, args []string) error {
 	case len(sel.Keys) == 1:
 		p.exit, err = p.start(&s).GetKey(sel.Keys[0])
 	default:
-		return hinted(helpHint(c), "get needs a call, or one key")
+		return hint.Errorf(helpHint(c), "get needs a call, or one key")
 	}
 	if errors.Is(err, engine.ErrNoEntry) {
 		p.Note(err.Error())

@@ -12,6 +12,7 @@ import (
 	"github.com/cachier-cli/cachier/internal/config"
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/engine"
+	"github.com/cachier-cli/cachier/internal/hint"
 	"github.com/cachier-cli/cachier/internal/units"
 )
 
@@ -65,7 +66,7 @@ func (p *program) callOrKeys(c *cobra.Command, args []string) (config.Settings, 
 	case err != nil:
 		return s, sel, err
 	case typedCall && len(words) > 0:
-		return s, sel, hinted("give keys or a call, not both", "unexpected argument %q", words[0])
+		return s, sel, hint.Errorf("give keys or a call, not both", "unexpected argument %q", words[0])
 	case typedCall || len(words) == 0 && namesCall(&s):
 		// Here --name and --tag are run's labels, and no part of the key.
 		sel.Call = true
@@ -77,7 +78,7 @@ func (p *program) callOrKeys(c *cobra.Command, args []string) (config.Settings, 
 		}
 	}
 	if len(p.given("name")) > 1 {
-		return s, sel, hinted("filters intersect; to pick several kinds of entry, give them tags", "--name is given twice")
+		return s, sel, hint.Errorf("filters intersect; to pick several kinds of entry, give them tags", "--name is given twice")
 	}
 	sel.Keys, sel.Name, sel.Tags = words, p.lastGiven("name"), p.given("tag")
 	return s, sel, checkNoCallFlags(c)
@@ -88,19 +89,19 @@ func checkKey(c *cobra.Command, word string) error {
 	if isHex && len(word) >= minKeyDigits && len(word) <= 2*digest.Size {
 		return nil
 	}
-	hint := "`cachier ls` lists the keys"
+	cure := "`cachier ls` lists the keys"
 	switch {
 	case strings.Contains(word, "://"):
 		if word = config.Redact(word); c.Flags().Lookup("remote") != nil {
-			hint = "for a remote, put --remote before its URL"
+			cure = "for a remote, put --remote before its URL"
 		}
 	case isHex || c.Flags().Lookup(shellFlagName) == nil:
 	case c.Flags().Lookup("stale") != nil:
-		hint = fmt.Sprintf("for a name, write --name %s; for a command, put -- before it", shellWords([]string{word}))
+		cure = fmt.Sprintf("for a name, write --name %s; for a command, put -- before it", shellWords([]string{word}))
 	default:
-		hint = "for a command, put -- before it"
+		cure = "for a command, put -- before it"
 	}
-	return hinted(hint, "%q is not a key: that is %d to %d hex digits", word, minKeyDigits, 2*digest.Size)
+	return hint.Errorf(cure, "%q is not a key: that is %d to %d hex digits", word, minKeyDigits, 2*digest.Size)
 }
 
 // checkNoCallFlags refuses run's flags where there is no call, so that half a
@@ -108,7 +109,7 @@ func checkKey(c *cobra.Command, word string) error {
 func checkNoCallFlags(c *cobra.Command) (err error) {
 	c.Flags().Visit(func(f *pflag.Flag) {
 		if v, ok := f.Value.(*settingFlag); ok && v.callOnly && err == nil {
-			err = hinted("end the call with -- and its command", "%s takes --%s only as part of a call", c.Name(), f.Name)
+			err = hint.Errorf("end the call with -- and its command", "%s takes --%s only as part of a call", c.Name(), f.Name)
 		}
 	})
 	return err

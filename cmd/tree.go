@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cachier-cli/cachier/internal/config"
+	"github.com/cachier-cli/cachier/internal/hint"
 )
 
 // Tree returns every subcommand with its help and flags, for making manual pages.
@@ -78,7 +79,7 @@ func parent(c *cobra.Command, subcommands ...*cobra.Command) *cobra.Command {
 		case len(args) > 0:
 			return unknownSubcommand(c, args[0])
 		case c.HasParent():
-			return hinted(helpHint(c), "%s needs one of %s", c.Name(), strings.Join(subcommandNames(c), ", "))
+			return hint.Errorf(helpHint(c), "%s needs one of %s", c.Name(), strings.Join(subcommandNames(c), ", "))
 		}
 		return c.Help()
 	}
@@ -86,14 +87,14 @@ func parent(c *cobra.Command, subcommands ...*cobra.Command) *cobra.Command {
 }
 
 func unknownSubcommand(parent *cobra.Command, name string) error {
-	hint := helpHint(parent)
+	cure := helpHint(parent)
 	if near := config.Nearest(name, subcommandNames(parent)); near != "" {
-		hint = fmt.Sprintf("did you mean %q?", near)
+		cure = fmt.Sprintf("did you mean %q?", near)
 	}
 	if !parent.HasParent() {
-		hint += " (to cache a command, put `cachier run` before it)"
+		cure += " (to cache a command, put `cachier run` before it)"
 	}
-	return hinted(hint, "unknown subcommand %q", name)
+	return hint.Errorf(cure, "unknown subcommand %q", name)
 }
 
 func subcommandNames(c *cobra.Command) []string {

@@ -2,13 +2,12 @@ package cmd
 
 import (
 	"bufio"
-	"errors"
-	"fmt"
 	"os"
 	"strings"
 	"sync"
 
 	"github.com/cachier-cli/cachier/internal/config"
+	"github.com/cachier-cli/cachier/internal/hint"
 )
 
 const messagePrefix = "cachier: "
@@ -21,29 +20,11 @@ type voice struct {
 	progress progressLine
 }
 
-// hinter is an error whose cure is known.
-type hinter interface {
-	error
-	Hint() string
-}
-
-type hintedError struct {
-	error
-	hint string
-}
-
-func (e hintedError) Hint() string  { return e.hint }
-func (e hintedError) Unwrap() error { return e.error }
-
-func hinted(hint, format string, args ...any) error {
-	return hintedError{fmt.Errorf(format, args...), hint}
-}
-
 // fail prints an error, which -q doesn't silence.
 func (v *voice) fail(err error) {
 	lines := []string{err.Error()}
-	if h, ok := errors.AsType[hinter](err); ok && h.Hint() != "" {
-		lines = append(lines, "hint: "+h.Hint())
+	if cure := hint.Of(err); cure != "" {
+		lines = append(lines, "hint: "+cure)
 	}
 	v.say(lines...)
 }

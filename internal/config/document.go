@@ -13,6 +13,7 @@ import (
 
 	"github.com/pelletier/go-toml/v2/unstable"
 
+	"github.com/cachier-cli/cachier/internal/hint"
 	"github.com/cachier-cli/cachier/internal/units"
 )
 
@@ -101,7 +102,7 @@ func (d *document) parse() error {
 		}
 		header := d.newStatement(nil, node)
 		if node.Kind == unstable.ArrayTable || len(header.key) > maxDepth {
-			return hinted("a profile starts with [profile.NAME]", "%s: this kind of table has no meaning here", d.at(header))
+			return hint.Errorf("a profile starts with [profile.NAME]", "%s: this kind of table has no meaning here", d.at(header))
 		}
 		header.isTable = true
 		table = header.key
@@ -109,7 +110,7 @@ func (d *document) parse() error {
 	}
 	if syntax, ok := errors.AsType[*unstable.ParserError](parser.Error()); ok {
 		offset := min(max(cap(parser.Data())-cap(syntax.Highlight), 0), len(d.text))
-		return hinted(syntaxHint(d.text, offset), "%s:%d: %s", d.path, 1+strings.Count(d.text[:offset], "\n"), syntax.Message)
+		return hint.Errorf(syntaxHint(d.text, offset), "%s:%d: %s", d.path, 1+strings.Count(d.text[:offset], "\n"), syntax.Message)
 	}
 	return parser.Error()
 }
@@ -151,7 +152,7 @@ func (d *document) newStatement(table []string, node *unstable.Node) statement {
 func (d *document) addKeyValue(table []string, node *unstable.Node, inline bool) error {
 	s, value := d.newStatement(table, node), node.Value()
 	if len(s.key) > maxDepth {
-		return hinted("a profile starts with [profile.NAME]", "%s: the name has too many parts", d.at(s))
+		return hint.Errorf("a profile starts with [profile.NAME]", "%s: the name has too many parts", d.at(s))
 	}
 	s.valueStart = len(d.text) - len(strings.TrimLeft(d.text[s.end:], " \t="))
 	s.end = int(node.Raw.Offset + node.Raw.Length)

@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/cachier-cli/cachier/internal/hint"
 )
 
 // ErrNotSet says that there was nothing to unset or remove.
@@ -74,7 +76,7 @@ func RemoveProfile(name string) error {
 		}
 		for _, s := range d.find("", "profile") {
 			if slices.Equal(s.values, []string{name}) {
-				return hinted("run `cachier config unset profile` first", "%s: %q is the default profile", d.at(s), name)
+				return hint.Errorf("run `cachier config unset profile` first", "%s: %q is the default profile", d.at(s), name)
 			}
 		}
 		return d.remove(found)
@@ -107,7 +109,7 @@ func fileToEdit(profile string) (path string, project bool, err error) {
 		}
 	}
 	if user == "" {
-		return "", false, hinted("set HOME or "+configVariable, "there is no place for a settings file")
+		return "", false, hint.Errorf("set HOME or "+configVariable, "there is no place for a settings file")
 	}
 	return user, false, nil
 }

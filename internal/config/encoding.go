@@ -6,6 +6,8 @@ import (
 	"strings"
 	"unicode/utf16"
 	"unicode/utf8"
+
+	"github.com/cachier-cli/cachier/internal/hint"
 )
 
 const (
@@ -23,14 +25,14 @@ type encoding struct {
 
 // decode returns a file's text as UTF-8 with plain newlines.
 func decode(path string, data []byte) (string, encoding, error) {
-	const hint = "save the file as UTF-8"
+	const cure = "save the file as UTF-8"
 	text, enc := string(data), encoding{newline: "\n"}
 	if bytes.HasPrefix(data, []byte("\xff\xfe\x00\x00")) || bytes.HasPrefix(data, []byte("\x00\x00")) {
-		return "", enc, hinted(hint, "%s: the file is UTF-32, or not text", path)
+		return "", enc, hint.Errorf(cure, "%s: the file is UTF-32, or not text", path)
 	}
 	if order, isWide := wideOrder(data); isWide {
 		if len(data)%2 != 0 {
-			return "", enc, hinted(hint, "%s: the file starts as UTF-16, but has an odd number of bytes", path)
+			return "", enc, hint.Errorf(cure, "%s: the file starts as UTF-16, but has an odd number of bytes", path)
 		}
 		words := make([]uint16, len(data)/2)
 		for i := range words {
@@ -50,7 +52,7 @@ func decode(path string, data []byte) (string, encoding, error) {
 	number := 0
 	for line := range strings.Lines(text) {
 		if number++; !utf8.ValidString(line) {
-			return "", enc, hinted(hint, "%s:%d: the line is not UTF-8", path, number)
+			return "", enc, hint.Errorf(cure, "%s:%d: the line is not UTF-8", path, number)
 		}
 	}
 	return text, enc, nil

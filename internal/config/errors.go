@@ -2,7 +2,6 @@ package config
 
 import (
 	"errors"
-	"fmt"
 	"strings"
 )
 
@@ -10,19 +9,6 @@ var (
 	errEmpty = errors.New("the value is empty")
 	errNUL   = errors.New("the value holds a NUL character")
 )
-
-// hintedError is an error whose cure is known.
-type hintedError struct {
-	error
-	hint string
-}
-
-func (e hintedError) Hint() string  { return e.hint }
-func (e hintedError) Unwrap() error { return e.error }
-
-func hinted(hint, format string, args ...any) error {
-	return hintedError{fmt.Errorf(format, args...), hint}
-}
 
 // Nearest returns the name that typed is most likely a slip for, or "" if
 // none is close.

@@ -6,6 +6,8 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+
+	"github.com/cachier-cli/cachier/internal/hint"
 )
 
 const projectFileName = "cachier.toml"
@@ -66,7 +68,7 @@ func projectFile() (string, error) {
 		path := filepath.Join(dir, projectFileName)
 		if info, err := os.Lstat(path); err == nil {
 			if planted(dir, info) {
-				return "", hinted("give the project a "+projectFileName+" of its own",
+				return "", hint.Errorf("give the project a "+projectFileName+" of its own",
 					"%s is another user's, in a directory that anyone can write to", path)
 			}
 			return path, nil
@@ -147,7 +149,7 @@ func (s statement) split() (profile, name string, err error) {
 	case len(tables) == 2 && tables[0] == "profile" && tables[1] != "":
 		return tables[1], name, nil
 	}
-	return "", "", hinted("settings go at the top of the file, or under [profile.NAME]", "unknown table [%s]", strings.Join(tables, "."))
+	return "", "", hint.Errorf("settings go at the top of the file, or under [profile.NAME]", "unknown table [%s]", strings.Join(tables, "."))
 }
 
 func (f *file) profile(name string, line int) *Profile {
@@ -179,7 +181,7 @@ func (f *file) assignment(s statement, name string, inProfile bool, earlier []as
 	}
 	switch {
 	case setting == &commandSetting && (!s.isArray || len(s.values) == 0 || s.values[0] == ""):
-		return a, hinted(`write it like command = ["make", "all"], or ["sh", "-c", "TEXT"] for a shell`, "command must be an array of arguments")
+		return a, hint.Errorf(`write it like command = ["make", "all"], or ["sh", "-c", "TEXT"] for a shell`, "command must be an array of arguments")
 	case setting.Name == "cache-exit":
 		a.texts = []string{strings.Join(s.values, ",")}
 	case s.isArray && !setting.IsList():
@@ -194,11 +196,11 @@ func (s *Setting) allowed(project, inProfile bool) error {
 	case inProfile && s.Name == "profile":
 		return errors.New("a profile can't name another profile")
 	case project && s.Reach == Personal:
-		return hinted("give it as a flag, as "+s.Variable()+", or in your own file", "a project's file can't set %s", s.Name)
+		return hint.Errorf("give it as a flag, as "+s.Variable()+", or in your own file", "a project's file can't set %s", s.Name)
 	case project && !inProfile:
-		return hinted("move it under a [profile.NAME] line", "a project's file holds only profiles, and %s is outside one", s.Name)
+		return hint.Errorf("move it under a [profile.NAME] line", "a project's file holds only profiles, and %s is outside one", s.Name)
 	case !inProfile && s.Reach == PerCall:
-		return hinted("put it in a profile, and ask for that with -p", "%s belongs to one call, and can't be set for all", s.Name)
+		return hint.Errorf("put it in a profile, and ask for that with -p", "%s belongs to one call, and can't be set for all", s.Name)
 	}
 	return nil
 }

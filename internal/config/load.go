@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/cachier-cli/cachier/internal/hint"
 	"github.com/cachier-cli/cachier/internal/units"
 )
 
@@ -175,11 +176,11 @@ func (s *Settings) CheckCall() error {
 	case (s.NextTime || s.Warm) && (len(s.Outputs) > 0 || s.Trace):
 		return fmt.Errorf("%s can't go with %s: a background run would rewrite files behind your back", background, files)
 	case s.Stdin && s.NoStdin:
-		return hinted("give one or the other", "--stdin contradicts --no-stdin")
+		return hint.Errorf("give one or the other", "--stdin contradicts --no-stdin")
 	case s.Clean && len(s.Outputs) == 0:
-		return hinted("declare the outputs with -o", "--clean has nothing to clean")
+		return hint.Errorf("declare the outputs with -o", "--clean has nothing to clean")
 	case len(s.IgnoreEnvs) > 0 && !s.Trace:
-		return hinted("without it, only the variables named by -e are in the key", "--ignore-env needs --trace")
+		return hint.Errorf("without it, only the variables named by -e are in the key", "--ignore-env needs --trace")
 	}
 	return nil
 }

@@ -2,7 +2,6 @@ package config
 
 import (
 	"encoding/binary"
-	"errors"
 	"os"
 	"path/filepath"
 	"reflect"
@@ -11,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/cachier-cli/cachier/internal/hint"
 	"github.com/cachier-cli/cachier/internal/units"
 )
 
@@ -61,8 +61,8 @@ func message(err error) string {
 	if err == nil {
 		return "no error"
 	}
-	if h, ok := errors.AsType[hintedError](err); ok {
-		return err.Error() + " / " + h.hint
+	if cure := hint.Of(err); cure != "" {
+		return err.Error() + " / " + cure
 	}
 	return err.Error()
 }

@@ -6,6 +6,8 @@ import (
 	"maps"
 	"slices"
 	"strings"
+
+	"github.com/cachier-cli/cachier/internal/hint"
 )
 
 // ErrNoProfile says that no file holds a profile of the given name.
@@ -86,12 +88,12 @@ func noProfile(name string, searched ...*file) error {
 		names = append(names, slices.Sorted(maps.Keys(f.profiles))...)
 		paths = append(paths, unlessEmpty(f.path)...)
 	}
-	hint := "`cachier profile ls` lists the profiles"
+	cure := "`cachier profile ls` lists the profiles"
 	if near := Nearest(name, names); near != "" {
-		hint = fmt.Sprintf("did you mean %q?", near)
+		cure = fmt.Sprintf("did you mean %q?", near)
 	}
 	if len(paths) == 0 {
 		return fmt.Errorf("%w %q: there is no settings file", ErrNoProfile, name)
 	}
-	return hinted(hint, "%w %q in %s", ErrNoProfile, name, strings.Join(paths, " or "))
+	return hint.Errorf(cure, "%w %q in %s", ErrNoProfile, name, strings.Join(paths, " or "))
 }

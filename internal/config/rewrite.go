@@ -12,6 +12,7 @@ import (
 
 	"github.com/gofrs/flock"
 
+	"github.com/cachier-cli/cachier/internal/hint"
 	"github.com/cachier-cli/cachier/internal/units"
 )
 
@@ -26,7 +27,7 @@ const (
 // new one, and concurrent edits take turns.
 func rewrite(path string, change func(*document) error) error {
 	if path == os.DevNull {
-		return hinted("unset "+configVariable+", or point it at a file", "can't keep settings in %s", path)
+		return hint.Errorf("unset "+configVariable+", or point it at a file", "can't keep settings in %s", path)
 	}
 	path = followLinks(path)
 	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {

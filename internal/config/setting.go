@@ -6,6 +6,8 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+
+	"github.com/cachier-cli/cachier/internal/hint"
 )
 
 // Setting describes one setting, which is named as its flag.
@@ -51,11 +53,11 @@ func Lookup(name string) (*Setting, error) {
 	for i := range table {
 		names = append(names, table[i].Name)
 	}
-	hint := "`cachier help run` lists the settings, which are named as its flags"
+	cure := "`cachier help run` lists the settings, which are named as its flags"
 	if near := Nearest(name, names); near != "" {
-		hint = fmt.Sprintf("did you mean %q?", near)
+		cure = fmt.Sprintf("did you mean %q?", near)
 	}
-	return nil, hinted(hint, "unknown setting %q", Redact(name))
+	return nil, hint.Errorf(cure, "unknown setting %q", Redact(name))
 }
 
 // IsSwitch reports whether the flag takes no value.

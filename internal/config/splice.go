@@ -3,6 +3,8 @@ package config
 import (
 	"slices"
 	"strings"
+
+	"github.com/cachier-cli/cachier/internal/hint"
 )
 
 // inProfile returns a profile's statements, its header included, or for "" the
@@ -105,5 +107,5 @@ func (d *document) remove(statements []statement) error {
 }
 
 func (d *document) inBraces(s statement) error {
-	return hinted("edit it by hand, or rewrite it under a [profile.NAME] line", "%s: can't edit a table that is written in braces", d.at(s))
+	return hint.Errorf("edit it by hand, or rewrite it under a [profile.NAME] line", "%s: can't edit a table that is written in braces", d.at(s))
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/cachier-cli/cachier/artifacts"
 	"github.com/cachier-cli/cachier/internal/config"
 	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/hint"
 	"github.com/cachier-cli/cachier/internal/memo"
 	"github.com/cachier-cli/cachier/internal/trace/tracer"
 	"github.com/cachier-cli/cachier/lock"
@@ -71,7 +72,7 @@ func (e *Engine) open() error {
 	case s.Dir == "" && s.Memory:
 		return errors.New("this system has no RAM filesystem for --memory")
 	case s.Dir == "":
-		return hinted(errors.New("there is no home directory for the cache"), "set CACHIER_DIR")
+		return hint.With(errors.New("there is no home directory for the cache"), "set CACHIER_DIR")
 	}
 	tracer.UsingCache()
 	dir, err := store.Prepare(s.Dir)
@@ -136,16 +137,6 @@ func (e *Engine) enterProfile() error {
 	}
 	return err
 }
-
-type hintedError struct {
-	error
-	hint string
-}
-
-func (e hintedError) Hint() string  { return e.hint }
-func (e hintedError) Unwrap() error { return e.error }
-
-func hinted(err error, hint string) error { return hintedError{err, hint} }
 
 // askedFor reports whether a setting came with this call, as a flag or through -p.
 func (e *Engine) askedFor(name string) bool {

@@ -9,6 +9,7 @@ import (
 	"github.com/cachier-cli/cachier/artifacts"
 	"github.com/cachier-cli/cachier/internal/entry"
 	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/hint"
 	"github.com/cachier-cli/cachier/internal/trace"
 	"github.com/cachier-cli/cachier/store"
 )
@@ -100,6 +101,6 @@ func checkShareable(e *entry.Entry) error {
 func (e *Engine) warnOfEmptyTrust() {
 	const variable = "CACHIER_TRUST_KEY"
 	if text, set := os.LookupEnv(variable); set && text == "" && len(e.settings.TrustKeys) == 0 {
-		e.report.Warn(hinted(errors.New(variable+" is empty, so no signature is checked"), "give it a file of public keys, or unset it"))
+		e.report.Warn(hint.With(errors.New(variable+" is empty, so no signature is checked"), "give it a file of public keys, or unset it"))
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/cachier-cli/cachier/internal/bundle"
 	"github.com/cachier-cli/cachier/internal/entry"
 	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/hint"
 	"github.com/cachier-cli/cachier/internal/remote/signing"
 	"github.com/cachier-cli/cachier/keying"
 	"github.com/cachier-cli/cachier/store"
@@ -78,7 +79,7 @@ func (e *Engine) Import(r io.Reader, size int64) (Moved, error) {
 func (im *importer) take(size int64) error {
 	const lookEvery, leastSize = 1 << 20, 512
 	if im.room -= max(size, leastSize); im.room < 0 {
-		return hinted(fmt.Errorf("it holds more than the cache's max-size %s", im.settings.MaxSize), "raise max-size, or export fewer entries")
+		return hint.With(fmt.Errorf("it holds more than the cache's max-size %s", im.settings.MaxSize), "raise max-size, or export fewer entries")
 	}
 	if im.checked == 0 || im.checked-im.room >= lookEvery {
 		im.checked = im.room

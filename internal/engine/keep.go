@@ -9,6 +9,7 @@ import (
 	"github.com/cachier-cli/cachier/internal/clock"
 	"github.com/cachier-cli/cachier/internal/config"
 	"github.com/cachier-cli/cachier/internal/entry"
+	"github.com/cachier-cli/cachier/internal/hint"
 	"github.com/cachier-cli/cachier/store"
 )
 
@@ -64,7 +65,7 @@ func (c *call) storable(r *run) error {
 	case r.Typed:
 		return surprise{errors.New("the command was given keys from the terminal")}
 	case r.Survivor:
-		return surprise{hinted(errors.New("the command left a process behind that holds its output"), "redirect that process's output")}
+		return surprise{hint.With(errors.New("the command left a process behind that holds its output"), "redirect that process's output")}
 	}
 	if err := unaccounted(r); err != nil {
 		return surprise{err}

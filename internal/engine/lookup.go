@@ -9,6 +9,7 @@ import (
 	"github.com/cachier-cli/cachier/artifacts"
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/hint"
 	"github.com/cachier-cli/cachier/internal/proc"
 	"github.com/cachier-cli/cachier/store"
 )
@@ -124,7 +125,7 @@ func (c *call) strictly() error {
 		clear += "--memory "
 	}
 	c.log(store.Miss, c.miss.Text)
-	return hinted(errors.New(c.miss.Text), "remove the entry with: "+clear+key.Short())
+	return hint.With(errors.New(c.miss.Text), "remove the entry with: "+clear+key.Short())
 }
 
 // replay delivers a hit's streams and exit code.

@@ -9,6 +9,7 @@ import (
 	"sync"
 
 	"github.com/cachier-cli/cachier/internal/digest"
+	"github.com/cachier-cli/cachier/internal/hint"
 	"github.com/cachier-cli/cachier/internal/remote"
 	"github.com/cachier-cli/cachier/store"
 )
@@ -32,13 +33,13 @@ func (s Shared) open(a access) error {
 	e := s.e
 	switch {
 	case e.settings.Remote == "":
-		return hinted(errors.New("no remote is set"), "give --remote URL, or set CACHIER_REMOTE")
+		return hint.With(errors.New("no remote is set"), "give --remote URL, or set CACHIER_REMOTE")
 	case e.settings.Memory:
 		return errors.New("--memory never uses a remote")
 	case a == writing && e.settings.ReadOnly:
 		return errors.New("this would change the remote, and read-only is set")
 	case a == writing && !e.writesRemote():
-		return hinted(errors.New("this would change the remote, and remote-mode is read-only"), "add --remote-mode read-write")
+		return hint.With(errors.New("this would change the remote, and remote-mode is read-only"), "add --remote-mode read-write")
 	case e.tier.conn != nil:
 		return nil
 	}
@@ -88,7 +89,7 @@ func (s Shared) keys(sel Selection, list func(context.Context) ([]digest.Key, er
 			matches = slices.DeleteFunc(slices.Clone(listed), func(k digest.Key) bool { return !strings.HasPrefix(k.String(), prefix) })
 		}
 		if len(matches) > 1 {
-			return nil, hinted(fmt.Errorf("%d keys start with %s", len(matches), prefix), "give more digits")
+			return nil, hint.With(fmt.Errorf("%d keys start with %s", len(matches), prefix), "give more digits")
 		}
 		if len(matches) == 1 && !slices.Contains(keys, matches[0]) {
 			keys = append(keys, matches[0])

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/cachier-cli/cachier/internal/digest"
+	"github.com/cachier-cli/cachier/internal/hint"
 	"github.com/cachier-cli/cachier/internal/remote"
 )
 
@@ -94,7 +95,7 @@ func (s Shared) pushOne(key digest.Key, progress remote.Progress) (bool, error) 
 func (s Shared) Pull(sel Selection) (Transferred, error) {
 	switch {
 	case s.e.hasRemote() && !s.e.readsRemote():
-		return Transferred{}, hinted(errors.New("pull takes entries from the remote, and remote-mode is write-only"), "add --remote-mode read-only")
+		return Transferred{}, hint.With(errors.New("pull takes entries from the remote, and remote-mode is write-only"), "add --remote-mode read-only")
 	case s.e.settings.ReadOnly:
 		return Transferred{}, errors.New("pull stores entries, and read-only is set")
 	}

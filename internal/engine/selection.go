@@ -8,6 +8,7 @@ import (
 
 	"github.com/cachier-cli/cachier/internal/clock"
 	"github.com/cachier-cli/cachier/internal/digest"
+	"github.com/cachier-cli/cachier/internal/hint"
 	"github.com/cachier-cli/cachier/internal/units"
 	"github.com/cachier-cli/cachier/store"
 )
@@ -111,7 +112,7 @@ func (e *Engine) resolve(prefix string) (digest.Key, error) {
 	case len(keys) == 0:
 		return digest.Key{}, fmt.Errorf("%w: %s", ErrNoEntry, prefix)
 	case len(keys) > 1:
-		return digest.Key{}, hinted(fmt.Errorf("%d keys start with %s", len(keys), prefix), "give more digits")
+		return digest.Key{}, hint.With(fmt.Errorf("%d keys start with %s", len(keys), prefix), "give more digits")
 	}
 	return keys[0], nil
 }
@@ -129,7 +130,7 @@ func (e *Engine) byPrefix(prefix string) (store.Item, error) {
 	case errors.Is(err, store.ErrNotFound):
 		err = fmt.Errorf("%w: %s", ErrNoEntry, prefix)
 	case errors.Is(err, store.ErrDamaged):
-		err = hinted(err, "remove it with: cachier clear "+key.Short())
+		err = hint.With(err, "remove it with: cachier clear "+key.Short())
 	}
 	return item, err
 }

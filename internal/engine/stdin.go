@@ -12,6 +12,7 @@ import (
 
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/hint"
 	"github.com/cachier-cli/cachier/internal/memo"
 	"github.com/cachier-cli/cachier/internal/proc"
 	"github.com/cachier-cli/cachier/keying"
@@ -29,7 +30,7 @@ type input struct {
 	relayed bool
 }
 
-var errStdinTaken = hinted(errors.New("the command read its standard input, which is not in the key"),
+var errStdinTaken = hint.With(errors.New("the command read its standard input, which is not in the key"),
 	"use --stdin to key on it, or -n to give the command none")
 
 // readStdin finds out what stdin means for the key. forRun keeps what --stdin reads, for the command.
@@ -52,7 +53,7 @@ func (c *call) readStdin(forRun bool) (err error) {
 		}
 	}
 	if !in.Watchable() && in.Waiting() {
-		return hinted(errors.New("standard input has bytes waiting, and can't be watched"), "use --stdin to key on it, or -n to give the command none")
+		return hint.With(errors.New("standard input has bytes waiting, and can't be watched"), "use --stdin to key on it, or -n to give the command none")
 	}
 	return nil
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/cachier-cli/cachier/artifacts"
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/entry"
+	"github.com/cachier-cli/cachier/internal/hint"
 	"github.com/cachier-cli/cachier/internal/trace"
 	"github.com/cachier-cli/cachier/internal/trace/tracer"
 	"github.com/cachier-cli/cachier/keying"
@@ -188,7 +189,7 @@ func (c *call) restoreTraced(found store.Found, declared func() error) error {
 		return err
 	}
 	if err = replay.Commit(); errors.Is(err, trace.ErrHalfDone) {
-		c.tracing.halfDone = hinted(err, "see to the files that it changes, then run it with --overwrite")
+		c.tracing.halfDone = hint.With(err, "see to the files that it changes, then run it with --overwrite")
 	}
 	return err
 }

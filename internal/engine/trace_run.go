@@ -7,6 +7,7 @@ import (
 
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/entry"
+	"github.com/cachier-cli/cachier/internal/hint"
 	"github.com/cachier-cli/cachier/internal/proc"
 	"github.com/cachier-cli/cachier/internal/trace"
 	"github.com/cachier-cli/cachier/internal/trace/tracer"
@@ -27,7 +28,7 @@ func (c *call) launch(command proc.Command) (tracer.Result, error) {
 	note := digest.OfString("disturbed by tracing " + c.snapshot.Family.String())
 	disturbance := string(c.index.Recall(note))
 	if disturbance != "" && disturbance != undisturbed && !c.settings.Overwrite {
-		return tracer.Result{}, hinted(fmt.Errorf("tracing disturbed this command before: %s", disturbance), "--overwrite traces it again")
+		return tracer.Result{}, hint.With(fmt.Errorf("tracing disturbed this command before: %s", disturbance), "--overwrite traces it again")
 	}
 	// The user who says how long a result lasts has owned that it comes from outside.
 	result, err := tracer.Run(command, tracer.Options{View: c.view(), AllowSockets: c.askedFor("stale-after")})
@@ -54,7 +55,7 @@ func unaccounted(r *run) error {
 		return nil
 	}
 	if r.Refusal.Socket {
-		return hinted(r.Refusal, "if what comes from there may be reused for a time, say how long with --stale-after")
+		return hint.With(r.Refusal, "if what comes from there may be reused for a time, say how long with --stale-after")
 	}
 	return r.Refusal
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/cachier-cli/cachier/internal/clock"
 	"github.com/cachier-cli/cachier/internal/entry"
+	"github.com/cachier-cli/cachier/internal/hint"
 	"github.com/cachier-cli/cachier/internal/units"
 	"github.com/cachier-cli/cachier/store"
 )
@@ -60,7 +61,7 @@ func (e *Engine) Clear(sel Selection) (Freed, error) {
 
 func orFullDisk(err error) error {
 	if store.IsDiskFull(err) {
-		return hinted(err, "cachier clear --all works on a full disk")
+		return hint.With(err, "cachier clear --all works on a full disk")
 	}
 	return err
 }
