@@ -15,7 +15,8 @@ fi
 failed=
 for target in $targets; do
 	echo "== $target"
-	go test -run '^$' -fuzz "^${target#*:}\$" -fuzztime "$time" "${target%:*}" || failed="$failed $target"
+	# Left to itself, go test can spend the whole time shrinking its first find.
+	go test -run '^$' -fuzz "^${target#*:}\$" -fuzztime "$time" -fuzzminimizetime 20x "${target%:*}" || failed="$failed $target"
 done
 if [ -n "$failed" ]; then
 	echo "failed:$failed" >&2
