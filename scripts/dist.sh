@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # dist.sh VERSION OS/ARCH... builds an archive for each target, a .deb for each
 # Linux one, and their checksums, in .build/dist. It needs GNU tar, zip and
-# dpkg-deb. One commit gives the same bytes every time.
+# dpkg-deb. Times come from the commit, so that builds can be compared.
 set -euo pipefail
 cd "$(dirname "$0")/.."
 umask 022
