@@ -17,7 +17,6 @@ type EventKind string
 const (
 	Hit           EventKind = "hit"
 	Miss          EventKind = "miss"
-	Stored        EventKind = "stored"
 	NotStored     EventKind = "not-stored"
 	NotUploaded   EventKind = "not-uploaded"
 	Refreshed     EventKind = "refresh"

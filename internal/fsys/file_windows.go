@@ -139,8 +139,5 @@ func Mine(path string) (bool, error) {
 // Clone reports false: files are copied on this system.
 func Clone(File, string, fs.FileMode) (File, bool) { return File{}, false }
 
-// InMemory reports false: this system has no RAM filesystem.
-func InMemory(string) bool { return false }
-
 // WidenPipe does nothing: this system sizes its pipes itself.
 func WidenPipe(*os.File, int) {}

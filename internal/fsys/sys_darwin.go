@@ -24,11 +24,5 @@ func Clone(src File, path string, perm fs.FileMode) (File, bool) {
 	return File{}, false
 }
 
-// InMemory reports whether path is on a RAM filesystem.
-func InMemory(path string) bool {
-	var st unix.Statfs_t
-	return unix.Statfs(path, &st) == nil && unix.ByteSliceToString(st.Fstypename[:]) == "tmpfs"
-}
-
 // WidenPipe does nothing: this system sizes its pipes itself.
 func WidenPipe(*os.File, int) {}

@@ -29,12 +29,6 @@ func Clone(src File, path string, perm fs.FileMode) (File, bool) {
 	return dst, true
 }
 
-// InMemory reports whether path is on a RAM filesystem.
-func InMemory(path string) bool {
-	var st unix.Statfs_t
-	return unix.Statfs(path, &st) == nil && (st.Type == unix.TMPFS_MAGIC || uint32(st.Type) == unix.RAMFS_MAGIC)
-}
-
 // WidenPipe lets a pipe hold size bytes, so that much data takes fewer turns
 // between writer and reader. Any other file is left alone.
 func WidenPipe(f *os.File, size int) {
