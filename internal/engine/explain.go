@@ -109,13 +109,7 @@ func (c *call) deliverable(found store.Found) error {
 	if err := c.blobs.CheckStreams(found.Streams); err != nil {
 		return err
 	}
-	if err := c.confine(found); err != nil {
-		return err
-	}
-	if err := c.canRestoreTraced(found); err != nil {
-		return err
-	}
-	return c.blobs.CanRestore(c.outputs, found.Outputs, c.settings.Clean)
+	return c.destination().check(c.candidate(found))
 }
 
 // explain gives the reasons for a miss. thorough also searches the log, which is too slow for every miss.

@@ -29,13 +29,13 @@ func (c *call) lookup() (*hit, error) {
 	}
 	streams, err := c.blobs.OpenStreams(found.Streams)
 	if err == nil {
-		if err = c.restore(found); err == nil {
+		if err = c.destination().restore(c.candidate(found)); err == nil {
 			return &hit{found, streams, stale}, nil
 		}
 		streams.Close()
 	}
-	if c.tracing.halfDone != nil {
-		return nil, c.tracing.halfDone
+	if isHalfDone(err) {
+		return nil, hint.With(err, "see to the files that it changes, then run it with --overwrite")
 	}
 	c.refused = found.Stored
 	c.miss = c.undeliverable(found, err)
@@ -78,16 +78,16 @@ func (c *call) judge(found store.Found) (why *Reason, stale bool) {
 	return judgeAge(found.Fresh(), c.freshness(found.Freshness))
 }
 
-func (c *call) restore(found store.Found) error {
-	if err := c.confine(found); err != nil {
-		return err
+func (c *call) destination() destination {
+	return destination{c.blobs, c.place, c.outputs, c.settings.Clean}
+}
+
+func (c *call) candidate(found store.Found) candidate {
+	if !c.settings.Trace {
+		return candidate{Found: found}
 	}
-	return c.restoreTraced(found, func() error {
-		if len(found.Outputs) == 0 {
-			return nil
-		}
-		return c.blobs.Restore(c.outputs, found.Outputs, c.settings.Clean)
-	})
+	set, _ := c.setOf(found.Entry) // it was read when it was found
+	return candidate{found, set, c.tracing.tree}
 }
 
 // undeliverable turns the error of a restore into the reason for a miss.

@@ -99,7 +99,7 @@ func (c *call) suits(offer *remote.Entry) bool {
 	}
 	why, stale := c.judge(found)
 	if why == nil || stale && c.settings.NextTime && c.job.kind == "" {
-		err := cmp.Or(checkShareable(offer.Entry), c.confine(found))
+		err := cmp.Or(checkShareable(offer.Entry), c.destination().confine(c.candidate(found)))
 		if err == nil {
 			return true
 		}

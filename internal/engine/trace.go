@@ -8,10 +8,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/cachier-cli/cachier/artifacts"
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/entry"
-	"github.com/cachier-cli/cachier/internal/hint"
 	"github.com/cachier-cli/cachier/internal/trace"
 	"github.com/cachier-cli/cachier/internal/trace/tracer"
 	"github.com/cachier-cli/cachier/keying"
@@ -29,8 +27,6 @@ type tracing struct {
 	found, latest *trace.Set
 	// damaged lists the entries that could not be read.
 	damaged []digest.Key
-	// halfDone is a replay that failed too late for the command to make up for it.
-	halfDone error
 }
 
 // traceFacts is what --trace adds to the key.
@@ -43,14 +39,7 @@ func (c *call) traceFacts() []keying.Part {
 		{Kind: keying.Flag, Name: "--trace", Detail: strconv.Itoa(trace.Version)},
 		{Kind: keying.Flag, Name: "umask", Detail: fmt.Sprintf("%04o", tracer.Umask())},
 	}
-	for _, text := range s.Excludes {
-		if p, err := c.place.Parse(text); err == nil && strings.Contains(strings.TrimSuffix(text, "/"), "/") {
-			if text = p.Name; !strings.Contains(text, "/") {
-				text = "./" + text // unlike a bare name, it matches in one place
-			}
-		}
-		parts = append(parts, keying.Part{Kind: keying.Flag, Name: "--exclude " + strings.TrimSuffix(text, "/")})
-	}
+	parts = append(parts, excludeParts(c.place, s.Excludes)...)
 	for _, fact := range tracer.Inherited() {
 		parts = append(parts, keying.Part{Kind: keying.Flag, Name: "descriptor " + fact})
 	}
@@ -62,21 +51,8 @@ func (c *call) traceFacts() []keying.Part {
 }
 
 func (c *call) view() trace.View {
-	if t := &c.tracing; t.view == nil {
-		t.view = &trace.View{Dir: c.place.Dir, Root: c.place.Root}
-		if c.place.AnyDir { // the key doesn't say where below the root we are
-			t.view.Root, t.view.AnyDir = c.place.Dir, true
-		}
-		t.view.LeaveOut(c.dir)
-		t.view.LeaveOutPrivate(os.Getenv)
-		for _, text := range c.settings.Excludes {
-			t.view.Exclude(text)
-		}
-		for _, output := range c.outputs {
-			if c.settings.Clean { // the command never finds what is there, and a hit replaces it whole
-				t.view.LeaveOut(output.Path())
-			}
-		}
+	if c.tracing.view == nil {
+		c.tracing.view = new(traceView(c.place, c.settings, c.outputs, c.dir, os.Getenv))
 	}
 	return *c.tracing.view
 }
@@ -155,60 +131,6 @@ func (c *call) holds(e *entry.Entry) bool {
 	}
 	set, err := c.setOf(e)
 	return err == nil && c.tracing.tree.Holds(set)
-}
-
-// traceBlobs is the content store, as a replay sees it.
-type traceBlobs struct{ *artifacts.Store }
-
-func (b traceBlobs) Holds(blob entry.Blob) bool { return b.Verify(blob) == nil }
-
-func (c *call) planTraced(found store.Found) (*trace.Replay, error) {
-	replay, err := c.tracing.tree.Plan(c.tracing.found, traceBlobs{c.blobs}, found.Foreign)
-	if in, ok := errors.AsType[*trace.ObstacleError](err); ok {
-		path := c.place.Abs(in.Path)
-		return nil, &artifacts.ConflictError{Path: path, Cause: errors.New(in.Why)}
-	}
-	return replay, err
-}
-
-// restoreTraced puts the traced outputs in place, and has declared do the same
-// for the declared ones. Neither changes a file unless both can be restored.
-func (c *call) restoreTraced(found store.Found, declared func() error) error {
-	if !c.settings.Trace {
-		return declared()
-	}
-	replay, err := c.planTraced(found)
-	if err != nil {
-		return err
-	}
-	defer replay.Discard()
-	if err := replay.Stage(); err != nil {
-		return err
-	}
-	if err := declared(); err != nil {
-		return err
-	}
-	if err = replay.Commit(); errors.Is(err, trace.ErrHalfDone) {
-		c.tracing.halfDone = hint.With(err, "see to the files that it changes, then run it with --overwrite")
-	}
-	return err
-}
-
-// canRestoreTraced is restoreTraced's checks alone.
-func (c *call) canRestoreTraced(found store.Found) error {
-	if !c.settings.Trace {
-		return nil
-	}
-	replay, err := c.planTraced(found)
-	if err != nil {
-		return err
-	}
-	for _, blob := range replay.Needs() {
-		if err := c.blobs.Verify(blob); err != nil {
-			return err
-		}
-	}
-	return nil
 }
 
 // traceReasons says how the files differ from what the call's latest run found.

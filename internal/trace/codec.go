@@ -186,26 +186,6 @@ func isPlain(p string) bool { return isText(p) && path.Clean(p) == p && !within(
 
 // The rest passes only between cachier and its tracer, which are the same program.
 
-// Encode returns the view for DecodeView.
-func (v *View) Encode() []byte {
-	var w wire.Writer
-	w.Text(v.Dir)
-	w.Text(v.Root)
-	w.Bool(v.AnyDir)
-	w.Texts(v.Inherited)
-	w.Texts(v.Paths)
-	w.Texts(v.Patterns)
-	return w.Buf
-}
-
-// DecodeView reads what View.Encode wrote.
-func DecodeView(p []byte) (View, error) {
-	r := wire.NewReader(p)
-	v := View{Dir: r.Text(), Root: r.Text(), AnyDir: r.Bool()}
-	v.Inherited, v.Paths, v.Patterns = r.Texts(maxPaths), r.Texts(maxPaths), r.Texts(maxPaths)
-	return v, r.Err()
-}
-
 // EncodeReport returns the results of Recorder.Finish for DecodeReport.
 func EncodeReport(rec *Recording, refusal *UnaccountedError) []byte {
 	var w wire.Writer

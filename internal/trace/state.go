@@ -1,6 +1,7 @@
 package trace
 
 import (
+	"io/fs"
 	"os"
 	"path"
 	"strings"
@@ -90,4 +91,16 @@ func absolute(root, p string) string {
 		return p
 	}
 	return join(root, p)
+}
+
+func kindOf(mode fs.FileMode) Kind {
+	switch mode.Type() {
+	case 0:
+		return File
+	case fs.ModeDir:
+		return Dir
+	case fs.ModeSymlink:
+		return Symlink
+	}
+	return Special
 }

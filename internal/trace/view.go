@@ -1,7 +1,6 @@
 package trace
 
 import (
-	"io/fs"
 	"os"
 	"path"
 	"path/filepath"
@@ -12,6 +11,7 @@ import (
 	"github.com/bmatcuk/doublestar/v4"
 
 	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/wire"
 )
 
 // View is where a call stands and what it leaves out. Recording, checking and
@@ -129,14 +129,22 @@ func (v *View) list(dir string, skip func(name string) bool) ([]Name, error) {
 	return names, err
 }
 
-func kindOf(mode fs.FileMode) Kind {
-	switch mode.Type() {
-	case 0:
-		return File
-	case fs.ModeDir:
-		return Dir
-	case fs.ModeSymlink:
-		return Symlink
-	}
-	return Special
+// Encode returns the view for DecodeView.
+func (v *View) Encode() []byte {
+	var w wire.Writer
+	w.Text(v.Dir)
+	w.Text(v.Root)
+	w.Bool(v.AnyDir)
+	w.Texts(v.Inherited)
+	w.Texts(v.Paths)
+	w.Texts(v.Patterns)
+	return w.Buf
+}
+
+// DecodeView reads what View.Encode wrote.
+func DecodeView(p []byte) (View, error) {
+	r := wire.NewReader(p)
+	v := View{Dir: r.Text(), Root: r.Text(), AnyDir: r.Bool()}
+	v.Inherited, v.Paths, v.Patterns = r.Texts(maxPaths), r.Texts(maxPaths), r.Texts(maxPaths)
+	return v, r.Err()
 }

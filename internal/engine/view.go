@@ -1,0 +1,42 @@
+package engine
+
+import (
+	"strings"
+
+	"github.com/cachier-cli/cachier/internal/config"
+	"github.com/cachier-cli/cachier/internal/pattern"
+	"github.com/cachier-cli/cachier/internal/trace"
+	"github.com/cachier-cli/cachier/keying"
+)
+
+// traceView is where a traced call stands, and what it leaves out.
+func traceView(place pattern.Place, s *config.Settings, outputs pattern.Set, cacheDir string, getenv func(string) string) trace.View {
+	view := trace.View{Dir: place.Dir, Root: place.Root}
+	if place.AnyDir { // the key doesn't say where below the root we are
+		view.Root, view.AnyDir = place.Dir, true
+	}
+	view.LeaveOut(cacheDir)
+	view.LeaveOutPrivate(getenv)
+	for _, text := range s.Excludes {
+		view.Exclude(text)
+	}
+	for _, output := range outputs {
+		if s.Clean { // the command never finds what is there, and a hit replaces it whole
+			view.LeaveOut(output.Path())
+		}
+	}
+	return view
+}
+
+// excludeParts is what -x adds to a traced call's key.
+func excludeParts(place pattern.Place, excludes []string) (parts []keying.Part) {
+	for _, text := range excludes {
+		if p, err := place.Parse(text); err == nil && strings.Contains(strings.TrimSuffix(text, "/"), "/") {
+			if text = p.Name; !strings.Contains(text, "/") {
+				text = "./" + text // unlike a bare name, it matches in one place
+			}
+		}
+		parts = append(parts, keying.Part{Kind: keying.Flag, Name: "--exclude " + strings.TrimSuffix(text, "/")})
+	}
+	return parts
+}
