@@ -1,11 +1,14 @@
 package keying
 
 import (
+	"errors"
 	"fmt"
 	"io/fs"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
+	"syscall"
 
 	"github.com/cachier-cli/cachier/internal/fsys"
 	"github.com/cachier-cli/cachier/internal/pattern"
@@ -66,12 +69,15 @@ func (f *finder) arguments(words []string) (present, absent []argument, err erro
 		if word == "" || standardStream(word) > 0 {
 			continue
 		}
-		info, err := fsys.Lstat(word)
+		info, err := fsys.Lstat(f.place.Path(word))
+		if f.onlyCommandReaches(word, err) {
+			return nil, nil, fmt.Errorf("examining argument %q: %w", word, err)
+		}
 		if err != nil && !fsys.Absent(err) {
 			continue // the command can't reach it either
 		}
 		if err == nil && info.IsLink() {
-			if target, err := fsys.Stat(word); err == nil {
+			if target, err := fsys.Stat(f.place.Path(word)); err == nil {
 				info = target
 			}
 		}
@@ -89,6 +95,25 @@ func (f *finder) arguments(words []string) (present, absent []argument, err erro
 		}
 	}
 	return present, absent, nil
+}
+
+// onlyCommandReaches reports whether err is due to the way to the working
+// directory, which the command, being there already, doesn't have to go.
+func (f *finder) onlyCommandReaches(word string, err error) bool {
+	switch {
+	case filepath.IsAbs(word):
+	case errors.Is(err, fs.ErrPermission):
+		_, err = fsys.Lstat(f.place.Dir)
+		return err != nil
+	case errors.Is(err, syscall.ENAMETOOLONG):
+		dir, err := os.OpenRoot(f.place.Dir)
+		if err == nil {
+			defer dir.Close()
+			_, err = dir.Lstat(word)
+		}
+		return !fsys.Absent(err)
+	}
+	return false
 }
 
 // addArgument counts a file by its content, a directory by being one, and a link by its text too.

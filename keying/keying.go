@@ -40,7 +40,7 @@ type Call struct {
 	// Private lists the cache's own paths, which are never inputs.
 	Private []string
 
-	// Envs picks variables from Environ.
+	// Envs picks variables from Environ, which is also what git gets for Gitignore.
 	Envs    []string
 	Environ []string
 

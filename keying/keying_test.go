@@ -9,6 +9,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"slices"
+	"syscall"
 	"testing"
 	"time"
 
@@ -24,11 +25,17 @@ var (
 	hasher = memo.Hasher{Workers: 3}
 )
 
+func here(t *testing.T, root string) pattern.Place {
+	dir, err := syscall.Getwd()
+	must(t, err)
+	return pattern.At(dir, os.Getenv("PWD"), root, false)
+}
+
 func compute(t *testing.T, c Call, outputs ...string) *Snapshot {
 	t.Helper()
-	var err error
-	c.Place, err = pattern.Here("", false)
-	must(t, err)
+	if c.Place.Dir == "" {
+		c.Place = here(t, "")
+	}
 	for _, text := range outputs {
 		p, err := c.Place.Parse(text)
 		must(t, err)

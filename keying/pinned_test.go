@@ -24,8 +24,7 @@ func TestKeysArePinned(t *testing.T) {
 	must(t, errors.Join(os.Chmod("pkg/tool", 0o755), os.Mkdir("pkg/src/empty", 0o755), os.Symlink("../../shared.h", "pkg/src/link"),
 		os.Symlink(".", "pkg/src/loop"), os.Symlink("nowhere", "pkg/src/dangling")))
 	t.Chdir("pkg")
-	rooted, err := pattern.Here("..", false)
-	must(t, err)
+	rooted := here(t, "..")
 	output, err := rooted.Parse("./out/*.bin")
 	must(t, err)
 	fixed := pattern.Place{Dir: "/project", Logical: "/project", Root: "/project"}

@@ -62,7 +62,7 @@ func (s *Snapshot) Recheck(h memo.Hasher) error {
 		return err
 	}
 	for _, arg := range s.absent {
-		if info, err := fsys.Lstat(arg.word); err == nil && !f.isOwn(arg, info) {
+		if info, err := fsys.Lstat(f.place.Path(arg.word)); err == nil && !f.isOwn(arg, info) || f.onlyCommandReaches(arg.word, err) {
 			return &createdError{arg.word}
 		}
 	}

@@ -83,7 +83,7 @@ func (t *tree) filter(root, resolved string) fsys.Filter {
 	var ignored map[string]bool
 	if t.call.Gitignore {
 		var err error
-		if ignored, err = git.Ignored(resolved); err != nil {
+		if ignored, err = git.Ignored(resolved, t.call.Environ); err != nil {
 			t.notes = append(t.notes, fmt.Sprintf("--gitignore skips nothing: %v", err))
 		}
 	}

@@ -12,6 +12,7 @@ import (
 
 	"github.com/gofrs/flock"
 
+	"github.com/cachier-cli/cachier/internal/fsys"
 	"github.com/cachier-cli/cachier/internal/hint"
 	"github.com/cachier-cli/cachier/internal/units"
 )
@@ -20,7 +21,6 @@ const (
 	// An edit holds the lock for one small write, so this much means trouble.
 	editLockTimeout = 30 * time.Second
 	editLockPoll    = 5 * time.Millisecond
-	maxLinks        = 40
 )
 
 // rewrite applies change to the file at path. Readers see the old file or the
@@ -29,7 +29,7 @@ func rewrite(path string, change func(*document) error) error {
 	if path == os.DevNull {
 		return hint.Errorf("unset "+configVariable+", or point it at a file", "can't keep settings in %s", path)
 	}
-	path = followLinks(path)
+	path = fsys.FollowLinks(path) // it is often a link into a repository of dot files
 	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
 		return fmt.Errorf("write settings: %w", err)
 	}
@@ -57,22 +57,6 @@ func rewrite(path string, change func(*document) error) error {
 		return fmt.Errorf("write settings: %w", err)
 	}
 	return nil
-}
-
-// followLinks returns what path finally names, even if that doesn't exist yet:
-// a settings file is often a link into a repository of dot files.
-func followLinks(path string) string {
-	for range maxLinks {
-		target, err := os.Readlink(path)
-		if err != nil {
-			break
-		}
-		if dir, err := filepath.EvalSymlinks(filepath.Dir(path)); err == nil && !filepath.IsAbs(target) {
-			target = filepath.Join(dir, target)
-		}
-		path = target
-	}
-	return path
 }
 
 // lockForEdit locks the file's directory, since the file itself is about to be
@@ -104,16 +88,8 @@ func replaceFile(path string, data []byte) error {
 	} else if !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
-	temp, err := os.CreateTemp(filepath.Dir(path), "."+filepath.Base(path)+".*")
-	if err != nil {
-		return err
-	}
-	_, err = temp.Write(data)
-	if err = errors.Join(err, temp.Chmod(mode), temp.Sync(), temp.Close()); err == nil {
-		err = os.Rename(temp.Name(), path)
-	}
-	if err != nil {
-		_ = os.Remove(temp.Name())
-	}
-	return err
+	return fsys.WriteAtomic(path, "", 0o600, func(f *os.File) error {
+		_, err := f.Write(data)
+		return errors.Join(err, f.Chmod(mode), f.Sync())
+	})
 }

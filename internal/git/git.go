@@ -27,14 +27,15 @@ func InRepository(dir string) bool {
 
 // Ignored returns the untracked files and directories below dir that git
 // ignores, relative to dir. If it ignores dir itself, there are none.
-func Ignored(dir string) (map[string]bool, error) {
+// env is git's environment, or nil for this process's.
+func Ignored(dir string, env []string) (map[string]bool, error) {
 	if !InRepository(dir) {
 		return nil, nil
 	}
-	paths, err := list(dir, "ls-files", "-z", "--others", "--ignored", "--exclude-standard", "--directory")
+	paths, err := list(dir, env, "ls-files", "-z", "--others", "--ignored", "--exclude-standard", "--directory")
 	if err != nil {
 		// ls-files fails deep inside an ignored directory.
-		if _, notIgnored := list(dir, "check-ignore", "-q", "."); notIgnored != nil {
+		if _, notIgnored := list(dir, env, "check-ignore", "-q", "."); notIgnored != nil {
 			return nil, err
 		}
 	}
@@ -53,16 +54,16 @@ func Tracked(dir, name string) (string, error) {
 	if !InRepository(dir) {
 		return "", nil
 	}
-	paths, err := list(dir, "--literal-pathspecs", "ls-files", "-z", "--", name)
+	paths, err := list(dir, nil, "--literal-pathspecs", "ls-files", "-z", "--", name)
 	if len(paths) == 0 {
 		return "", err
 	}
 	return fsys.Join(dir, paths[0]), nil
 }
 
-func list(dir string, args ...string) ([]string, error) {
+func list(dir string, env []string, args ...string) ([]string, error) {
 	cmd := exec.Command("git", args...)
-	cmd.Dir = dir
+	cmd.Dir, cmd.Env = dir, env
 	// In a hook these name the hook's own repository, and would make dir its top.
 	cmd.Env = slices.DeleteFunc(cmd.Environ(), func(v string) bool {
 		name, _, _ := strings.Cut(v, "=")

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strings"
 	"syscall"
 
@@ -31,26 +32,42 @@ func Here(root string, anyDir bool) (Place, error) {
 	if err != nil {
 		return Place{}, fmt.Errorf("finding the working directory: %w", err)
 	}
+	return At(dir, os.Getenv("PWD"), root, anyDir), nil
+}
+
+// At returns the place of a call made in dir, which has no links in it. pwd is
+// the call's $PWD, which counts only if it leads there. root is --root, or empty.
+func At(dir, pwd, root string, anyDir bool) Place {
 	dir = filepath.ToSlash(dir)
 	p := Place{Dir: dir, Logical: dir, Root: dir, AnyDir: anyDir}
-	if os.Getenv("PWD") != dir {
-		if logical, err := os.Getwd(); err == nil && logical == filepath.Clean(logical) {
-			p.Logical = filepath.ToSlash(logical)
-		}
+	if runtime.GOOS != "windows" && pwd != dir && filepath.IsAbs(pwd) && pwd == filepath.Clean(pwd) && sameFile(pwd, dir) {
+		p.Logical = pwd
 	}
 	if root != "" {
 		p.spelledRoot = p.Abs(root)
 		p.Root = fsys.Real(p.spelledRoot)
 	}
-	return p, nil
+	return p
+}
+
+func sameFile(a, b string) bool {
+	first, errA := fsys.Stat(a)
+	second, errB := fsys.Stat(b)
+	return errA == nil && errB == nil && first.ID == second.ID
+}
+
+// Path returns an absolute path that the kernel resolves as it would resolve
+// path in the working directory. Unlike Abs, it cleans nothing away.
+func (p Place) Path(path string) string {
+	if filepath.IsAbs(path) {
+		return path
+	}
+	return fsys.Join(p.Dir, path)
 }
 
 // Abs returns the clean absolute form of a path.
 func (p Place) Abs(path string) string {
-	path = filepath.ToSlash(path)
-	if !filepath.IsAbs(path) {
-		path = fsys.Join(p.Dir, path)
-	}
+	path = filepath.ToSlash(p.Path(path))
 	// After a link, ".." is the parent of its target, which only the filesystem knows.
 	if i := strings.LastIndex(path+"/", "/../"); i > 0 {
 		if resolved, err := filepath.EvalSymlinks(path[:i+3]); err == nil {

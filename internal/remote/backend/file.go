@@ -3,7 +3,6 @@ package backend
 import (
 	"bytes"
 	"context"
-	"crypto/rand"
 	"errors"
 	"fmt"
 	"io"
@@ -18,6 +17,8 @@ import (
 	"time"
 
 	"github.com/gofrs/flock"
+
+	"github.com/cachier-cli/cachier/internal/fsys"
 )
 
 // fileStore keeps each value as a file below a shared directory. Others can
@@ -31,7 +32,6 @@ type fileStore struct {
 }
 
 const (
-	tempPrefix = ".cachier-tmp-"
 	// tempLife is far longer than writing one value takes.
 	tempLife = time.Hour
 	lockName = ".cachier-lock"
@@ -112,37 +112,27 @@ func (s *fileStore) has(_ context.Context, name string) error {
 }
 
 func (s *fileStore) put(_ context.Context, name string, value []byte) error {
-	temp := path.Join(path.Dir(name), tempPrefix+rand.Text())
-	file, err := s.create(temp)
-	if err != nil {
+	return fsys.WriteAtomicIn(s, name, "", func(f *os.File) error {
+		n, err := f.Write(value)
+		s.meter.moved.Add(int64(n))
 		return err
-	}
-	_, err = file.Write(value)
-	if err = errors.Join(err, file.Close()); err == nil {
-		err = s.replace(temp, name)
-	}
-	if err != nil {
-		_ = s.Remove(temp)
-		return err
-	}
-	s.meter.moved.Add(int64(len(value)))
-	return nil
+	})
 }
 
-// replace renames temp over whatever has the name, even a directory.
-func (s *fileStore) replace(temp, name string) error {
-	err := s.Rename(temp, name)
+// Rename puts temp over whatever has the name, even a directory.
+func (s *fileStore) Rename(temp, name string) error {
+	err := s.Root.Rename(temp, name)
 	if err == nil {
 		return nil
 	}
 	if info, statErr := s.Lstat(name); statErr != nil || !info.IsDir() || s.RemoveAll(name) != nil {
 		return err
 	}
-	return s.Rename(temp, name)
+	return s.Root.Rename(temp, name)
 }
 
-// create makes a new file, and its directory if need be.
-func (s *fileStore) create(name string) (*os.File, error) {
+// Create makes a new file, and its directory if need be.
+func (s *fileStore) Create(name string) (*os.File, error) {
 	const flags = os.O_WRONLY | os.O_CREATE | os.O_EXCL
 	file, err := s.OpenFile(name, flags, 0o600)
 	if errors.Is(err, fs.ErrNotExist) {
@@ -194,7 +184,7 @@ func (s *fileStore) list(_ context.Context, dir string, yield func(string)) erro
 			return err
 		}
 		for _, leaf := range leaves {
-			if !strings.HasPrefix(leaf, tempPrefix) {
+			if !strings.HasPrefix(leaf, fsys.TempPrefix) {
 				yield(leaf)
 			} else if info, err := s.Lstat(dir + "/" + leaf); err == nil && time.Since(info.ModTime()) > tempLife {
 				_ = s.Remove(dir + "/" + leaf)
@@ -206,7 +196,7 @@ func (s *fileStore) list(_ context.Context, dir string, yield func(string)) erro
 // swap holds a file lock for the moment of the comparison. NFS and SMB pass it to the server.
 func (s *fileStore) swap(ctx context.Context, name string, old, value []byte) error {
 	lockPath := path.Join(path.Dir(name), lockName)
-	if file, err := s.create(lockPath); err == nil {
+	if file, err := s.Create(lockPath); err == nil {
 		_ = file.Close()
 	} else if !errors.Is(err, fs.ErrExist) {
 		return err
