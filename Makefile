@@ -11,8 +11,9 @@ FUZZTIME ?= 20s
 
 PROGRAMS := . ./cmd/cachier-remote
 LINTER   := .build/tools/golangci-lint
+APIDIFF  := .build/tools/apidiff
 
-.PHONY: build install uninstall test lint cross bench bench-eviction torture fuzz dist check-dist clean
+.PHONY: build install uninstall test lint check-api cross bench bench-eviction torture fuzz dist check-dist clean
 
 build:
 	CGO_ENABLED=0 go build -ldflags '-X github.com/cachier-cli/cachier/cmd.version=$(VERSION)' -o .build/bin/ $(PROGRAMS)
@@ -27,7 +28,7 @@ uninstall:
 test:
 	go test $(RACE) -timeout 30m ./...
 
-lint: $(LINTER)
+lint: $(LINTER) check-api
 	CGO_ENABLED=0 go vet ./...
 	CGO_ENABLED=0 $(LINTER) run ./...
 	$(LINTER) fmt --diff
@@ -35,6 +36,13 @@ lint: $(LINTER)
 
 $(LINTER): scripts/tools/lint/go.mod scripts/tools/lint/go.sum
 	CGO_ENABLED=0 go build -C scripts/tools/lint -o "$(CURDIR)/$@" github.com/golangci/golangci-lint/v2/cmd/golangci-lint
+	touch $@
+
+check-api: $(APIDIFF)
+	scripts/check-api.sh $(APIDIFF)
+
+$(APIDIFF): $(wildcard scripts/tools/apidiff/*)
+	CGO_ENABLED=0 go build -C scripts/tools/apidiff -o "$(CURDIR)/$@" .
 	touch $@
 
 # -trimpath lets this share its compiled packages with dist.
