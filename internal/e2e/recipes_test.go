@@ -4,11 +4,12 @@ package e2e
 
 import (
 	"os"
-	"os/exec"
 	"path/filepath"
 	"runtime"
 	"strings"
 	"testing"
+
+	"github.com/cachier-cli/cachier/internal/prereq"
 )
 
 var recipeTests = map[string]func(s *sandbox, example string){
@@ -55,10 +56,7 @@ func (s *sandbox) install(name, script string) {
 
 // countRunsOf makes every later run of a real program count.
 func (s *sandbox) countRunsOf(program string) {
-	path, err := exec.LookPath(program)
-	if err != nil {
-		s.t.Skip(err)
-	}
+	path := prereq.Program(s.t, program)
 	s.install(program, `exec tally '`+path+`' "$@"`)
 }
 

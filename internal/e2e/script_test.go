@@ -24,6 +24,10 @@ var scriptCommands = map[string]func(ts *testscript.TestScript, neg bool, args [
 	"await-runs": scriptCommand("await-runs N", 1, cmdAwaitRuns),
 	"eventually": scriptCommand("eventually PROGRAM [ARG...]", 1, cmdEventually),
 	"setenv":     scriptCommand("setenv NAME", 1, cmdSetenv),
+
+	// withHonestSkips writes these.
+	"missing":   scriptCommand("missing [REASON...]", 1, cmdMissing),
+	"forbidden": scriptCommand("forbidden REASON", 1, cmdForbidden),
 }
 
 func TestScript(t *testing.T) {
@@ -37,7 +41,7 @@ func TestScript(t *testing.T) {
 	})
 }
 
-// stageScripts copies the scripts, line for line, through withNullStdin.
+// stageScripts copies the scripts, line for line, through withHonestSkips and withNullStdin.
 func stageScripts(t *testing.T) []string {
 	t.Helper()
 	files, err := filepath.Glob(filepath.Join(moduleRoot, "testdata", "script", "*.txtar"))
@@ -47,7 +51,7 @@ func stageScripts(t *testing.T) []string {
 		text, err := os.ReadFile(file)
 		check(t, err)
 		files[i] = filepath.Join(dir, filepath.Base(file))
-		check(t, os.WriteFile(files[i], []byte(withNullStdin(string(text))), 0o644))
+		check(t, os.WriteFile(files[i], []byte(withNullStdin(withHonestSkips(string(text)))), 0o644))
 	}
 	return files
 }
@@ -83,6 +87,7 @@ func setUpScript(env *testscript.Env) error {
 		return err
 	}
 	env.Defer(m.remove)
+	env.Values[scriptT{}] = env.T()
 	env.Vars = append(env.Vars, m.environ()...)
 	awaitForks()
 	// The work tree holds the script's files alone, and any user can reach it.

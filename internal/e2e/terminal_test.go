@@ -4,7 +4,6 @@ package e2e
 
 import (
 	"os"
-	"os/exec"
 	"os/signal"
 	"runtime"
 	"strconv"
@@ -14,6 +13,8 @@ import (
 	"testing"
 
 	"github.com/creack/pty"
+
+	"github.com/cachier-cli/cachier/internal/prereq"
 )
 
 // A console is an interactive shell on a terminal, with a user at the keys.
@@ -27,9 +28,7 @@ type console struct {
 
 func newConsole(s *sandbox) *console {
 	s.t.Helper()
-	if _, err := exec.LookPath("bash"); err != nil {
-		s.t.Skip(err)
-	}
+	prereq.Program(s.t, "bash")
 	cmd := s.command("bash", "--norc", "--noprofile", "--noediting", "-i")
 	cmd.Env = append(cmd.Env, "PS1=ready> ", "TERM=xterm", "HISTFILE=")
 	// A handler, unlike an inherited "ignore", leaves the shell's jobs the default.

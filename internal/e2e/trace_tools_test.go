@@ -4,9 +4,10 @@ package e2e
 
 import (
 	"os"
-	"os/exec"
 	"strings"
 	"testing"
+
+	"github.com/cachier-cli/cachier/internal/prereq"
 )
 
 // TestTraceRealTools declares nothing, and requires of each tool a hit by the
@@ -93,9 +94,7 @@ func TestTraceRealTools(t *testing.T) {
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			t.Parallel()
-			if _, err := exec.LookPath(c.needs); err != nil {
-				t.Skip(err)
-			}
+			prereq.Program(t, c.needs)
 			s := newSandbox(t)
 			s.write("notes", "unrelated")
 			for name, content := range c.files {

@@ -3,12 +3,14 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
 	"syscall"
 	"time"
 
+	"github.com/cachier-cli/cachier/internal/prereq"
 	"github.com/cachier-cli/cachier/scripts/internal/rig"
 )
 
@@ -50,6 +52,9 @@ func mountDisk(dir string) disk {
 	rig.Check(os.Mkdir(dir, 0o700))
 	if os.Getenv(ownMountsVariable) != "" && syscall.Mount("torture", dir, "tmpfs", 0, "size=64m,mode=700") == nil {
 		return disk{dir, true}
+	}
+	if prereq.Required() {
+		rig.Check(errors.New("in CI the disk must be filled, and no private mount is allowed here"))
 	}
 	fmt.Println("no private mount is allowed here, so the disk will not be filled")
 	return disk{dir, false}

@@ -16,6 +16,8 @@ import (
 	"time"
 
 	"github.com/gofrs/flock"
+
+	"github.com/cachier-cli/cachier/internal/prereq"
 )
 
 // A Server runs until its test ends.
@@ -24,14 +26,6 @@ type Server struct {
 	Addr string // host and port
 	// Kill ends the server at once.
 	Kill func()
-}
-
-func unavailable(t *testing.T, format string, args ...any) {
-	t.Helper()
-	if os.Getenv("CI") != "" {
-		t.Fatalf(format, args...)
-	}
-	t.Skipf(format, args...)
 }
 
 // find looks for a program on PATH and where Debian puts servers.
@@ -43,7 +37,7 @@ func find(t *testing.T, program string) string {
 			return path
 		}
 	}
-	unavailable(t, "%s is not installed", program)
+	prereq.Missing(t, "%s is not installed", program)
 	return ""
 }
 
@@ -72,7 +66,7 @@ func tools(t *testing.T) string {
 	t.Helper()
 	program, err := buildTools()
 	if err != nil {
-		unavailable(t, "can't build scripts/tools/servers: %v\n%s", err, program)
+		prereq.Missing(t, "can't build scripts/tools/servers: %v\n%s", err, program)
 	}
 	return program
 }

@@ -8,6 +8,8 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+
+	"github.com/cachier-cli/cachier/internal/prereq"
 )
 
 // Password is that of every server that has one.
@@ -164,7 +166,7 @@ func WebDAV(t *testing.T) Server {
 	t.Helper()
 	const module = "/usr/lib/nginx/modules/ngx_http_dav_ext_module.so"
 	if _, err := os.Stat(module); err != nil {
-		unavailable(t, "libnginx-mod-http-dav-ext is not installed")
+		prereq.Missing(t, "libnginx-mod-http-dav-ext is not installed")
 	}
 	return nginx(t, "load_module "+module+";", "dav_methods PUT DELETE MKCOL; dav_ext_methods PROPFIND;")
 }

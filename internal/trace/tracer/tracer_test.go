@@ -19,6 +19,7 @@ import (
 
 	"github.com/cachier-cli/cachier/internal/entry"
 	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/prereq"
 	"github.com/cachier-cli/cachier/internal/proc"
 	"github.com/cachier-cli/cachier/internal/trace"
 )
@@ -190,10 +191,7 @@ func TestStopAndContinue(t *testing.T) {
 }
 
 func TestAttachingTracer(t *testing.T) {
-	strace, err := exec.LookPath("strace")
-	if err != nil {
-		t.Skip(err)
-	}
+	strace := prereq.Program(t, "strace")
 	result := run(t, enterTree(t), strace, "-f", "-o", "calls", "sh", "-c", "cp a c")
 	refused(t, result, "tracer of its own")
 	if calls, _ := os.ReadFile("calls"); !result.Refusal.Disturbed || !bytes.Contains(calls, []byte(`"c", O_WRONLY`)) {
@@ -203,7 +201,7 @@ func TestAttachingTracer(t *testing.T) {
 
 func TestSetuid(t *testing.T) {
 	if os.Geteuid() != 0 {
-		t.Skip("only root can make a program of another user's")
+		prereq.Missing(t, "only root can make a program of another user's")
 	}
 	o := enterTree(t)
 	must(t, exec.Command("cp", "/bin/true", "other").Run(), os.Chown("other", 1, 1), unix.Chmod("other", 0o4755))
