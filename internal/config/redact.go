@@ -1,75 +1,144 @@
 package config
 
 import (
+	"net/url"
+	"slices"
 	"strconv"
 	"strings"
+	"unicode"
 )
 
 const hidden = "xxxxx"
 
-// Redact returns a remote's URL with its secrets hidden. It works on the text,
-// and hides too much rather than too little, because the URLs that end up in
-// messages are often the malformed ones.
-func Redact(url string) string {
-	scheme, rest := "", url
-	if i := strings.Index(url, "://"); i >= 0 && validScheme(url[:i]) {
-		scheme, rest = url[:i+3], url[i+3:]
-	}
-	at := strings.LastIndexByte(rest, '@')
-	// Without a scheme, the slashes that end the host can't be told from a mistyped "://".
-	if scheme != "file://" && (HasBadPort(rest[at+1:]) || scheme == "" && at < 0 && strings.Count(rest, ":") > 1) {
-		return scheme + hidden
-	}
-	if at < 0 || scheme == "file://" {
-		return scheme + redactQuery(rest)
-	}
-	if strings.ContainsAny(rest[:at], "?=") {
-		// The @ may end a password or lie inside a secret parameter.
-		return scheme + hidden
-	}
-	user, _, hasPassword := strings.Cut(rest[:at], ":")
-	if hasPassword {
-		return scheme + user + ":" + hidden + redactQuery(rest[at:])
-	}
-	// A name alone is often a token.
-	return scheme + hidden + redactQuery(rest[at:])
+// URL is a remote's URL taken apart as far as all schemes agree. It is read as
+// text: net/url refuses some that clients take, and quotes passwords in its errors.
+type URL struct {
+	Scheme string // as spelled; empty if the text is not a URL
+	User   string // up to the last @, with any password
+	Rest   string // the hosts, path and query
+
+	hasUser bool
 }
 
-// HasBadPort reports whether one of the hosts at the start of text has a colon
-// that no port follows. That is how a password looks when its @ was mistyped.
-func HasBadPort(text string) bool {
-	if end := strings.IndexAny(text, "/?#"); end >= 0 {
-		text = text[:end]
+// SplitURL takes any text apart, and never fails.
+func SplitURL(text string) URL {
+	u := URL{Rest: text}
+	if scheme, rest, found := strings.Cut(text, "://"); found && scheme != "" &&
+		strings.Trim(strings.ToLower(scheme), "abcdefghijklmnopqrstuvwxyz0123456789+-.") == "" {
+		u.Scheme, u.Rest = scheme, rest
 	}
-	for host := range strings.SplitSeq(text, ",") {
+	if at := strings.LastIndexByte(u.Rest, '@'); at >= 0 && !u.isFile() {
+		u.User, u.Rest, u.hasUser = u.Rest[:at], u.Rest[at+1:], true
+	}
+	return u
+}
+
+func (u URL) isFile() bool { return strings.EqualFold(u.Scheme, "file") }
+
+// Redact returns a remote's URL with its secrets hidden. It hides too much rather
+// than too little, because the URLs that end up in messages are often the malformed ones.
+func Redact(text string) string {
+	u, shown := SplitURL(text), ""
+	if u.Scheme != "" {
+		shown = u.Scheme + "://"
+	}
+	switch name, _, hasPassword := strings.Cut(u.User, ":"); {
+	case u.HasBadPort(),
+		u.Scheme == "" && !u.hasUser && strings.Count(text, ":") > 1, // perhaps a mistyped "://"
+		strings.ContainsAny(u.User, "?="):                            // the @ may lie inside a secret parameter
+		return shown + hidden
+	case hasPassword:
+		shown += name + ":" + hidden + "@"
+	case u.hasUser: // a name alone is often a token
+		shown += hidden + "@"
+	}
+	rest, _ := redactQuery(u.Rest)
+	return shown + rest
+}
+
+// RedactMessage applies Redact to each URL in a message, such as one that
+// echoes the value of a mistyped flag.
+func RedactMessage(message string) string {
+	words := strings.Split(message, " ")
+	for i, word := range words {
+		if before, after, isURL := strings.Cut(word, "://"); isURL && !strings.HasSuffix(before, "file") {
+			rest := strings.TrimRight(after, `":,`)
+			words[i] = before + Redact("x://" + rest)[1:] + after[len(rest):]
+		}
+	}
+	return strings.Join(words, " ")
+}
+
+// Scrub hides the URL's secrets in what a client or a server said. It reports
+// false if one stands where it may be an ordinary word, which a gap would give away.
+func (u URL) Scrub(said string) (string, bool) {
+	_, secrets := redactQuery(u.Rest)
+	// A database's user is named in its messages, so hiding the same word would only point it out.
+	if name, password, found := strings.Cut(u.User, ":"); found && password != name {
+		secrets = append(secrets, password)
+	} else if !found && strings.HasPrefix(strings.ToLower(u.Scheme), "http") {
+		secrets = append(secrets, name)
+	}
+	for _, secret := range secrets {
+		inPath, _ := url.PathUnescape(secret)
+		inQuery, _ := url.QueryUnescape(secret)
+		secrets = append(secrets, inPath, inQuery)
+	}
+	secrets = slices.DeleteFunc(secrets, func(s string) bool { return s == "" })
+	for _, s := range secrets {
+		said = strings.NewReplacer(":"+s+"@", ":"+hidden+"@", "/"+s+"@", "/"+hidden+"@", "="+s+"&", "="+hidden+"&").Replace(said)
+	}
+	if slices.ContainsFunc(secrets, func(s string) bool { return repeats(said, s) }) {
+		return "", false
+	}
+	return said, true
+}
+
+// repeats reports whether text holds secret, other than by chance within a longer word.
+func repeats(text, secret string) bool {
+	const tooLongForChance = 6
+	isBreak := func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) }
+	if len(secret) >= tooLongForChance || strings.ContainsFunc(secret, isBreak) {
+		return strings.Contains(text, secret)
+	}
+	return slices.Contains(strings.FieldsFunc(text, isBreak), secret)
+}
+
+// HasBadPort reports whether one of the hosts has a colon that no port
+// follows. That is how a password looks when its @ was mistyped.
+func (u URL) HasBadPort() bool {
+	hosts := u.Rest[:strings.IndexAny(u.Rest+"/", "/?#")]
+	for host := range strings.SplitSeq(hosts, ",") {
 		if strings.HasPrefix(host, "[") {
 			host = host[strings.IndexByte(host, ']')+1:]
 		}
 		if _, port, _ := strings.Cut(host, ":"); port != "" {
 			if _, err := strconv.ParseUint(port, 10, 16); err != nil {
-				return true
+				return !u.isFile()
 			}
 		}
 	}
 	return false
 }
 
-func redactQuery(url string) string {
-	base, query, found := strings.Cut(url, "?")
+// redactQuery returns text with its secret parameters hidden, and their values.
+func redactQuery(text string) (shown string, secrets []string) {
+	base, query, found := strings.Cut(text, "?")
 	if !found {
-		if strings.Contains(url, "=") && namesSecret(url) {
-			return hidden // a connection string: "host=db password=..."
+		if strings.Contains(text, "=") && namesSecret(text) {
+			return hidden, nil // a connection string: "host=db password=..."
 		}
-		return url
+		return text, nil
 	}
 	params := strings.Split(query, "&")
 	for i, param := range params {
 		name, value, _ := strings.Cut(param, "=")
-		if namesSecret(name) || strings.Contains(value, "%40") || strings.Contains(value, "=") {
-			params[i] = name + "=" + hidden
+		namesFile := name == "sslkey" || strings.HasSuffix(strings.ToLower(name), "file") // an error must be able to show it
+		if namesSecret(name) && !namesFile || strings.Contains(value, "%40") || strings.Contains(value, "=") {
+			params[i], secrets = name+"="+hidden, append(secrets, value)
 		}
 	}
-	return base + "?" + strings.Join(params, "&")
+	return base + "?" + strings.Join(params, "&"), secrets
 }
 
 func namesSecret(text string) bool {
@@ -80,8 +149,4 @@ func namesSecret(text string) bool {
 		}
 	}
 	return false
-}
-
-func validScheme(scheme string) bool {
-	return scheme != "" && strings.Trim(strings.ToLower(scheme), "abcdefghijklmnopqrstuvwxyz0123456789+-.") == ""
 }

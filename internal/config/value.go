@@ -129,7 +129,7 @@ type remoteURL string
 
 func (v *remoteURL) set(text string) error {
 	text = strings.TrimSpace(text)
-	if scheme, _, found := strings.Cut(text, "://"); text != "" && (!found || !validScheme(scheme)) {
+	if text != "" && SplitURL(text).Scheme == "" {
 		return fmt.Errorf("%q is not a URL: write it like redis://host, s3://bucket/prefix or file:///path", Redact(text))
 	}
 	*v = remoteURL(text)
