@@ -4,9 +4,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/bmatcuk/doublestar/v4"
-
 	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/makeflags"
+	"github.com/cachier-cli/cachier/internal/pattern"
 )
 
 // noise names the variables that differ between calls that mean the same. A
@@ -42,20 +42,12 @@ func Environment(env, ignore []string) []string {
 			names[word] = true
 		}
 	}
-	var kept []string
-	for _, variable := range env {
-		name, value, _ := strings.Cut(variable, "=")
-		if names[name] ||
+	return slices.DeleteFunc(makeflags.WithoutJobs(env), func(variable string) bool {
+		name, _, _ := strings.Cut(variable, "=")
+		return names[name] ||
 			slices.ContainsFunc(prefixes, func(p string) bool { return strings.HasPrefix(name, p) }) ||
-			slices.ContainsFunc(ignore, func(p string) bool { return doublestar.MatchUnvalidated(p, name) }) {
-			continue
-		}
-		if name == "MAKEFLAGS" || name == "MFLAGS" {
-			variable = name + "=" + withoutJobWords(value)
-		}
-		kept = append(kept, variable)
-	}
-	return kept
+			slices.ContainsFunc(ignore, func(p string) bool { return pattern.MatchName(p, name) })
+	})
 }
 
 // UsedNoisyPath refuses a run that touched a file which a noisy variable names.
@@ -71,23 +63,4 @@ func (r *Recording) UsedNoisyPath(getenv func(string) string) *UnaccountedError 
 		}
 	}
 	return nil
-}
-
-// withoutJobWords drops the words that say only how many jobs make runs. After
-// "--" come the user's variables, which all count.
-func withoutJobWords(flags string) string {
-	options, variables, found := strings.Cut(flags, " -- ")
-	words := slices.DeleteFunc(strings.Fields(options), func(word string) bool {
-		if number, ok := strings.CutPrefix(word, "-j"); ok {
-			return strings.Trim(number, "0123456789") == ""
-		}
-		if number, ok := strings.CutPrefix(word, "-l"); ok {
-			return strings.Trim(number, "0123456789.") == ""
-		}
-		return strings.HasPrefix(word, "--jobserver-")
-	})
-	if found {
-		words = append(words, "--", variables)
-	}
-	return strings.Join(words, " ")
 }

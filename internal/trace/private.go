@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"path"
 	"strings"
+
+	"github.com/cachier-cli/cachier/internal/makeflags"
 )
 
 const pythonCache = "__pycache__"
@@ -31,25 +33,18 @@ func (v *View) LeaveOutPrivate(getenv func(string) string) {
 	cache := cmp.Or(getenv("XDG_CACHE_HOME"), under(home, ".cache"))
 	config := cmp.Or(getenv("XDG_CONFIG_HOME"), under(home, ".config"))
 	npm := cmp.Or(getenv("npm_config_cache"), getenv("NPM_CONFIG_CACHE"), under(home, ".npm"))
-	for _, p := range []string{
+	for _, p := range append(makeflags.FIFOs(getenv),
 		cmp.Or(getenv("GOCACHE"), under(cache, "go-build")),
 		under(config, "go/telemetry"),
 		under(npm, "_cacache"),
 		under(npm, "_logs"),
 		under(npm, "_update-notifier-last-checked"),
 		cmp.Or(getenv("NODE_COMPILE_CACHE"), under(cmp.Or(getenv("TMPDIR"), "/tmp"), "node-compile-cache")),
-		jobServerFIFO(getenv("MAKEFLAGS")),
-	} {
+	) {
 		if path.IsAbs(p) {
 			v.LeaveOut(p)
 		}
 	}
-}
-
-func jobServerFIFO(makeFlags string) string {
-	_, rest, _ := strings.Cut(makeFlags, "--jobserver-auth=fifo:")
-	fifo, _, _ := strings.Cut(rest, " ")
-	return fifo
 }
 
 // pythonSource returns the source of a cached module. Python itself compares

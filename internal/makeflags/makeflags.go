@@ -1,0 +1,59 @@
+// Package makeflags reads the variables in which make and cargo hand their options down.
+package makeflags
+
+import (
+	"slices"
+	"strings"
+)
+
+var names = [...]string{"MAKEFLAGS", "MFLAGS", "CARGO_MAKEFLAGS"}
+
+// WithoutJobs returns env less the options that say how many jobs run, and where their server is.
+func WithoutJobs(env []string) []string {
+	env = slices.Clone(env)
+	for i, variable := range env {
+		if name, flags, _ := strings.Cut(variable, "="); slices.Contains(names[:], name) {
+			options, variables := split(flags)
+			env[i] = name + "=" + strings.Join(append(slices.DeleteFunc(options, isJobOption), variables...), " ")
+		}
+	}
+	return env
+}
+
+func isJobOption(word string) bool {
+	short := strings.TrimRight(word, "0123456789.")
+	return short == "-j" || short == "-l" || strings.HasPrefix(word, "--jobs")
+}
+
+// FIFOs returns the paths of the job servers that the environment names.
+func FIFOs(getenv func(string) string) (paths []string) {
+	for _, name := range names {
+		options, _ := split(getenv(name))
+		for _, word := range options {
+			if path, ok := strings.CutPrefix(word, "--jobserver-auth=fifo:"); ok {
+				paths = append(paths, strings.NewReplacer(`\\`, `\`, `\`, "").Replace(path))
+			}
+		}
+	}
+	return paths
+}
+
+// split cuts flags at each blank that no backslash escapes. The user's
+// variables, from "--" on, stay in one piece.
+func split(flags string) (options, variables []string) {
+	begin := 0
+	for i := 0; i <= len(flags); i++ {
+		switch {
+		case i+1 < len(flags) && flags[i] == '\\':
+			i++
+		case i == len(flags) || flags[i] == ' ' || flags[i] == '\t':
+			if word := flags[begin:i]; word == "--" {
+				return options, []string{flags[begin:]}
+			} else if word != "" {
+				options = append(options, word)
+			}
+			begin = i + 1
+		}
+	}
+	return options, nil
+}
