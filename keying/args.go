@@ -85,7 +85,7 @@ func (f *finder) arguments(words []string) (present, absent []argument, err erro
 		switch {
 		case err != nil:
 			absent = append(absent, arg)
-		case f.leavesOutArgument(arg, info):
+		case f.isOwn(arg, info), f.excludes.Covers(arg.abs, f.place.Root):
 		case info.Mode.IsRegular(), info.Mode.IsDir(), info.IsLink():
 			present = append(present, arg)
 		case standardStream(word) == 0:
@@ -179,22 +179,6 @@ func standardStream(path string) int {
 // isOwn reports whether an argument names an output, a directory for one, or the cache.
 func (f *finder) isOwn(arg argument, info fsys.Info) bool {
 	return info.Mode.IsDir() && f.outputs.MayHold(arg.abs) || f.isOutput(arg.abs) || f.isPrivate(arg.abs)
-}
-
-func (f *finder) leavesOutArgument(arg argument, info fsys.Info) bool {
-	if f.isOwn(arg, info) || f.excludedPaths.Covers(arg.abs) {
-		return true
-	}
-	rel, inside := fsys.Within(arg.abs, f.place.Root)
-	if !inside {
-		rel = arg.abs[strings.LastIndexByte(arg.abs, '/')+1:]
-	}
-	for name := range strings.SplitSeq(rel, "/") {
-		if f.excludesName(name) {
-			return true
-		}
-	}
-	return false
 }
 
 // isOutput reports whether a path is declared, as spelled or past the links that lead to it.

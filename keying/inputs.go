@@ -4,9 +4,7 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
-	"path/filepath"
 	"slices"
-	"strings"
 
 	"github.com/cachier-cli/cachier/internal/fsys"
 	"github.com/cachier-cli/cachier/internal/pattern"
@@ -22,8 +20,7 @@ type finder struct {
 	workers int
 
 	outputs, realOutputs pattern.Set
-	excludedNames        []string
-	excludedPaths        pattern.Set
+	excludes             pattern.Excludes
 	notes                []string
 }
 
@@ -33,29 +30,11 @@ func newFinder(c *Call, outputs pattern.Set, workers int) (*finder, error) {
 		f.realOutputs = append(f.realOutputs, output.Resolved())
 	}
 	for _, text := range c.Excludes {
-		if name := strings.TrimRight(filepath.ToSlash(text), "/"); name != "" && !strings.Contains(name, "/") {
-			if err := checkGlob("--exclude", name); err != nil {
-				return nil, err
-			}
-			f.excludedNames = append(f.excludedNames, name)
-			continue
-		}
-		p, err := c.Place.Parse(text)
-		if err != nil {
+		if _, err := f.excludes.Add(c.Place, text); err != nil {
 			return nil, &UsageError{Problem: fmt.Sprintf("--exclude %q %v", text, err)}
 		}
-		f.excludedPaths = append(f.excludedPaths, p)
 	}
 	return f, nil
-}
-
-func (f *finder) excludesName(name string) bool {
-	for _, glob := range f.excludedNames {
-		if pattern.MatchName(glob, name) {
-			return true
-		}
-	}
-	return false
 }
 
 func (f *finder) isPrivate(abs string) bool { return slices.Contains(f.call.Private, abs) }

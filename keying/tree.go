@@ -87,19 +87,12 @@ func (t *tree) filter(root, resolved string) fsys.Filter {
 			t.notes = append(t.notes, fmt.Sprintf("--gitignore skips nothing: %v", err))
 		}
 	}
-	outputs, excluded, private := t.realOutputs.Near(resolved), t.excludedPaths.Near(root), t.privateBelow(resolved)
-	// An exclusion of what lies above the path named is not an exclusion below it.
-	excluded = slices.DeleteFunc(excluded, func(x pattern.Pattern) bool { return x.Base != t.set.dir && x.Covers(t.set.dir) })
+	outputs, excluded, private := t.realOutputs.Near(resolved), t.excludes.Below(root, t.set.dir), t.privateBelow(resolved)
 	return func(parent fsys.State, rel, name string) fsys.State {
 		state := t.pattern.Step(parent, rel, name)
-		if state == 0 || name == ".git" || ignored[rel] || t.excludesName(name) || slices.Contains(private, rel) ||
+		if state == 0 || name == ".git" || ignored[rel] || excluded.Matches(root, rel) || slices.Contains(private, rel) ||
 			len(outputs) > 0 && outputs.Covers(fsys.Join(resolved, rel)) {
 			return 0
-		}
-		for i := range excluded {
-			if excluded[i].Matches(fsys.Join(root, rel)) {
-				return 0
-			}
 		}
 		return state
 	}

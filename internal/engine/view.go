@@ -1,8 +1,6 @@
 package engine
 
 import (
-	"strings"
-
 	"github.com/cachier-cli/cachier/internal/config"
 	"github.com/cachier-cli/cachier/internal/pattern"
 	"github.com/cachier-cli/cachier/internal/trace"
@@ -31,12 +29,9 @@ func traceView(place pattern.Place, s *config.Settings, outputs pattern.Set, cac
 // excludeParts is what -x adds to a traced call's key.
 func excludeParts(place pattern.Place, excludes []string) (parts []keying.Part) {
 	for _, text := range excludes {
-		if p, err := place.Parse(text); err == nil && strings.Contains(strings.TrimSuffix(text, "/"), "/") {
-			if text = p.Name; !strings.Contains(text, "/") {
-				text = "./" + text // unlike a bare name, it matches in one place
-			}
+		if name, err := new(pattern.Excludes).Add(place, text); err == nil { // keying reports the others
+			parts = append(parts, keying.Part{Kind: keying.Flag, Name: "--exclude " + name})
 		}
-		parts = append(parts, keying.Part{Kind: keying.Flag, Name: "--exclude " + strings.TrimSuffix(text, "/")})
 	}
 	return parts
 }

@@ -8,9 +8,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/bmatcuk/doublestar/v4"
-
 	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/pattern"
 	"github.com/cachier-cli/cachier/internal/wire"
 )
 
@@ -29,7 +28,7 @@ type View struct {
 	Inherited []string
 
 	Paths    []string // left out, with all below them
-	Patterns []string // likewise: absolute globs, or globs for a name
+	excludes pattern.Excludes
 }
 
 // LeaveOut leaves out the path p, and all below it.
@@ -40,29 +39,10 @@ func (v *View) LeaveOut(p string) {
 	v.Paths = append(v.Paths, fsys.Real(p))
 }
 
-// Exclude leaves out what pattern matches. With no slash, it matches a name at
-// any depth.
-func (v *View) Exclude(pattern string) {
-	v.LeaveOut(pattern) // a path that exists as spelled is not a glob
-	if pattern = strings.TrimSuffix(pattern, "/"); strings.Contains(pattern, "/") {
-		dir, glob := doublestar.SplitPattern(pattern)
-		if !path.IsAbs(dir) {
-			dir = join(v.Dir, dir)
-		}
-		pattern = join(quoteGlob(fsys.Real(dir)), glob)
-	}
-	v.Patterns = append(v.Patterns, pattern)
-}
-
-func quoteGlob(text string) string {
-	var b strings.Builder
-	for _, c := range []byte(text) {
-		if strings.IndexByte(`\*?[]{}`, c) >= 0 {
-			b.WriteByte('\\')
-		}
-		b.WriteByte(c)
-	}
-	return b.String()
+// Exclude leaves out what a pattern of -x matches.
+func (v *View) Exclude(text string) {
+	_, _ = v.excludes.Add(pattern.At(v.Dir, "", "", false), text) // a call with a malformed one has no key
+	v.excludes.Resolve()
 }
 
 // name spells p for people: from the working directory, if it is below the root.
@@ -96,15 +76,8 @@ func (v *View) hides(p string) bool {
 		return false // "-x build" must not hide a project that lies in ~/build
 	}
 	name := path.Base(p)
-	if name == pythonCache || strings.HasPrefix(name, fsys.TempPrefix) || isSystemPath(p) || slices.Contains(v.Paths, p) {
-		return true
-	}
-	return slices.ContainsFunc(v.Patterns, func(pattern string) bool {
-		if path.IsAbs(pattern) {
-			return doublestar.MatchUnvalidated(pattern, p)
-		}
-		return doublestar.MatchUnvalidated(pattern, name)
-	})
+	return name == pythonCache || strings.HasPrefix(name, fsys.TempPrefix) || isSystemPath(p) ||
+		slices.Contains(v.Paths, p) || v.excludes.Matches("", p)
 }
 
 // hidesAny reports whether p or a directory above it is left out.
@@ -137,7 +110,7 @@ func (v *View) Encode() []byte {
 	w.Bool(v.AnyDir)
 	w.Texts(v.Inherited)
 	w.Texts(v.Paths)
-	w.Texts(v.Patterns)
+	v.excludes.Encode(&w)
 	return w.Buf
 }
 
@@ -145,6 +118,6 @@ func (v *View) Encode() []byte {
 func DecodeView(p []byte) (View, error) {
 	r := wire.NewReader(p)
 	v := View{Dir: r.Text(), Root: r.Text(), AnyDir: r.Bool()}
-	v.Inherited, v.Paths, v.Patterns = r.Texts(maxPaths), r.Texts(maxPaths), r.Texts(maxPaths)
+	v.Inherited, v.Paths, v.excludes = r.Texts(maxPaths), r.Texts(maxPaths), pattern.DecodeExcludes(r, maxPaths)
 	return v, r.Err()
 }
