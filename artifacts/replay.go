@@ -13,7 +13,8 @@ import (
 // holdUpTo is the largest recording that stays in memory between its check and its replay.
 const holdUpTo = 1 << 20
 
-var errRecords = errors.New("the stored output is malformed")
+// ErrMalformed means that a recording matches its digest, but is not one that cachier made.
+var ErrMalformed = errors.New("the stored output is malformed")
 
 // Playback is a recording that has passed its check.
 type Playback struct {
@@ -126,7 +127,7 @@ func (d *decoder) feed(p []byte) error {
 			continue
 		}
 		if n <= 0 || v>>1 == 0 || v>>1 > maxRecord {
-			return errRecords
+			return ErrMalformed
 		}
 		d.header, d.stream, d.left = d.header[:0], Stdout+Stream(v&1), int(v>>1)
 	}
@@ -135,7 +136,7 @@ func (d *decoder) feed(p []byte) error {
 
 func (d *decoder) end(want entry.Streams) error {
 	if d.left > 0 || len(d.header) > 0 || d.totals[Stdout] != want.Stdout || d.totals[Stderr] != want.Stderr {
-		return errRecords
+		return ErrMalformed
 	}
 	return nil
 }

@@ -6,9 +6,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/cachier-cli/cachier/internal/engine"
 	"github.com/cachier-cli/cachier/internal/hint"
 	"github.com/cachier-cli/cachier/internal/proc"
+	"github.com/cachier-cli/cachier/internal/upkeep"
 )
 
 type touchReport struct {
@@ -22,11 +22,11 @@ func (p *program) touchCommand() *cobra.Command {
 		Long:    "Their age counts from now. The exit code is 1 if nothing is selected.",
 		Example: "  cachier touch --name curl\n  cachier touch --stale-after 1w 5e1f03aa",
 	}
-	c.RunE = p.withSelection(func(e *engine.Engine, sel engine.Selection) error {
-		if selectsAll(sel) {
+	c.RunE = p.withSelection(func(local upkeep.Local, sel upkeep.Selection) error {
+		if sel.IsAll() {
 			return hint.Errorf(helpHint(c), "touch needs a selection")
 		}
-		n, err := e.Touch(sel)
+		n, err := local.Touch(sel)
 		if err == nil {
 			err = p.report(touchReport{n}, "touched "+entryCount(n))
 		}
@@ -57,15 +57,15 @@ func (p *program) clearCommand() *cobra.Command {
 		Example: `  cachier clear -- curl -s https://example.com
   cachier clear --tag nightly --older-than 1w
   cachier clear --all`,
-		RunE: p.withSelection(func(e *engine.Engine, sel engine.Selection) error {
+		RunE: p.withSelection(func(local upkeep.Local, sel upkeep.Selection) error {
 			if err := p.confirmClear(sel, all); err != nil {
 				return err
 			}
-			freed, err := p.cache(e).Clear(sel)
+			freed, err := p.target(local).Clear(sel)
 			if err == nil {
 				err = p.report(clearReport{freed.Entries, freed.Bytes}, "removed "+entryCount(freed.Entries)+", freed "+size(freed.Bytes))
 			}
-			if err == nil && freed.Entries == 0 && namesEntries(sel) {
+			if err == nil && freed.Entries == 0 && sel.NamesEntries() {
 				return errNo
 			}
 			return err
@@ -78,11 +78,11 @@ func (p *program) clearCommand() *cobra.Command {
 	return c
 }
 
-func (p *program) confirmClear(sel engine.Selection, all bool) error {
+func (p *program) confirmClear(sel upkeep.Selection, all bool) error {
 	switch {
-	case all && !selectsAll(sel):
+	case all && !sel.IsAll():
 		return errors.New("--all can't go with a selection")
-	case all || !selectsAll(sel):
+	case all || !sel.IsAll():
 		return nil
 	case !proc.IsTerminal(os.Stdin) || !proc.IsTerminal(os.Stderr):
 		return hint.Errorf("give a selection, or --all", "clear was not told what to remove")

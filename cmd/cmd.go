@@ -9,9 +9,11 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/cachier-cli/cachier/internal/cache"
 	"github.com/cachier-cli/cachier/internal/config"
 	"github.com/cachier-cli/cachier/internal/engine"
 	"github.com/cachier-cli/cachier/internal/proc"
+	"github.com/cachier-cli/cachier/internal/upkeep"
 )
 
 // The exit codes that are cachier's own.
@@ -34,10 +36,10 @@ type program struct {
 	out output
 
 	line    config.CommandLine
-	filters engine.Selection
+	filters upkeep.Selection
 	json    bool
 
-	engine *engine.Engine
+	cache *cache.Cache
 	// exit is how the command that was run or replayed ended.
 	exit proc.Exit
 }
@@ -47,8 +49,8 @@ type program struct {
 func Main(args []string) proc.Exit {
 	p := new(program)
 	err := p.execute(args)
-	if p.engine != nil {
-		p.engine.Close()
+	if p.cache != nil {
+		p.cache.Close()
 	}
 	p.endProgress()
 	if flushErr := p.out.flush(); flushErr != nil {
@@ -60,7 +62,7 @@ func Main(args []string) proc.Exit {
 	if errors.Is(err, errNo) {
 		return proc.Exit{Code: exitNo}
 	}
-	if _, no := errors.AsType[noError](err); no || errors.Is(err, engine.ErrNoEntry) {
+	if _, no := errors.AsType[noError](err); no || errors.Is(err, cache.ErrNoEntry) {
 		p.Warn(err)
 		return proc.Exit{Code: exitNo}
 	}
@@ -109,19 +111,23 @@ func (p *program) settings() (config.Settings, error) {
 	return s, nil
 }
 
-// start returns the engine for s. Main closes it.
-func (p *program) start(s *config.Settings) *engine.Engine {
-	p.engine = engine.New(s, &p.voice)
-	return p.engine
+// local returns the cache of s. Main closes it.
+func (p *program) local(s *config.Settings) upkeep.Local {
+	if p.cache == nil {
+		p.cache = cache.New(s, &p.voice)
+	}
+	return upkeep.Local{Cache: p.cache}
 }
 
-// withEngine makes the body of a subcommand that takes no call or selection.
-func (p *program) withEngine(do func(e *engine.Engine, args []string) error) func(*cobra.Command, []string) error {
+func (p *program) engine(s *config.Settings) *engine.Engine { return engine.New(p.local(s).Cache) }
+
+// withCache makes the body of a subcommand that takes no call or selection.
+func (p *program) withCache(do func(local upkeep.Local, args []string) error) func(*cobra.Command, []string) error {
 	return func(_ *cobra.Command, args []string) error {
 		s, err := p.settings()
 		if err != nil {
 			return err
 		}
-		return do(p.start(&s), args)
+		return do(p.local(&s), args)
 	}
 }

@@ -9,6 +9,8 @@ import (
 	"unicode/utf8"
 
 	"github.com/spf13/cobra"
+
+	"github.com/cachier-cli/cachier/internal/config"
 )
 
 // printed returns what do writes on stdout, as if that were a terminal or not.
@@ -75,7 +77,7 @@ func TestTableLayout(t *testing.T) {
 func FuzzEscape(f *testing.F) {
 	f.Add("plain é \x1b[2J\u202e\u009b\xff\n\"")
 	f.Fuzz(func(t *testing.T, text string) {
-		safe := escape(hidePasswords(text))
+		safe := escape(config.RedactMessage(text))
 		if !utf8.ValidString(safe) || strings.ContainsFunc(safe, func(r rune) bool { return unicode.In(r, unicode.Cc, unicode.Cf) }) {
 			t.Errorf("%q became %q", text, safe)
 		}

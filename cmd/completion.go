@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/cachier-cli/cachier/internal/config"
-	"github.com/cachier-cli/cachier/internal/engine"
+	"github.com/cachier-cli/cachier/internal/upkeep"
 )
 
 func (p *program) completionCommand() *cobra.Command {
@@ -131,7 +131,7 @@ func (p *program) completeSetting(c *cobra.Command, args []string, typed string)
 
 // entriesToComplete returns the entries, last used first. Completion has
 // nowhere to show a fault, so it offers nothing instead.
-func (p *program) entriesToComplete() []engine.Summary {
+func (p *program) entriesToComplete() []upkeep.Summary {
 	s, err := config.Load(p.line)
 	if err != nil {
 		return nil
@@ -140,7 +140,7 @@ func (p *program) entriesToComplete() []engine.Summary {
 		return nil // pressing Tab shouldn't make a cache
 	}
 	p.quiet = true
-	list, _ := p.start(&s).List(engine.Selection{})
+	list, _ := p.local(&s).List(upkeep.Selection{})
 	sortEntries(list, "used")
 	return list
 }

@@ -9,9 +9,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/cachier-cli/cachier/internal/engine"
+	"github.com/cachier-cli/cachier/internal/cache"
+	"github.com/cachier-cli/cachier/internal/fsys"
 	"github.com/cachier-cli/cachier/internal/hint"
 	"github.com/cachier-cli/cachier/internal/proc"
+	"github.com/cachier-cli/cachier/internal/upkeep"
 )
 
 // pipeName stands for stdin or stdout.
@@ -23,7 +25,7 @@ type movedReport struct {
 	Bytes   int64 `json:"bytes"`
 }
 
-func movedText(verb string, m engine.Moved) string {
+func movedText(verb string, m upkeep.Moved) string {
 	text := fmt.Sprintf("%s %s (%s)", verb, entryCount(m.Entries), size(m.Bytes))
 	if m.Skipped > 0 {
 		text += ", skipped " + count(m.Skipped)
@@ -31,7 +33,7 @@ func movedText(verb string, m engine.Moved) string {
 	return text
 }
 
-func (p *program) printMoved(verb string, m engine.Moved) error {
+func (p *program) printMoved(verb string, m upkeep.Moved) error {
 	return p.report(movedReport{m.Entries, m.Skipped, m.Bytes}, movedText(verb, m))
 }
 
@@ -46,7 +48,7 @@ func (p *program) exportCommand() *cobra.Command {
 			if c.ArgsLenAtDash() == 0 || args[0] == "" {
 				return hint.Errorf("usage: "+c.UseLine(), "export needs a file to write")
 			}
-			return p.withSelection(func(e *engine.Engine, sel engine.Selection) error { return p.export(e, sel, args[0]) })(c, args[1:])
+			return p.withSelection(func(local upkeep.Local, sel upkeep.Selection) error { return p.export(local, sel, args[0]) })(c, args[1:])
 		},
 	}
 	p.addSettings(c.Flags(), named("sign-key"))
@@ -61,17 +63,17 @@ func (p *program) exportCommand() *cobra.Command {
 	return c
 }
 
-func (p *program) export(e *engine.Engine, sel engine.Selection, path string) error {
-	var moved engine.Moved
+func (p *program) export(local upkeep.Local, sel upkeep.Selection, path string) error {
+	var moved upkeep.Moved
 	write := func(f *os.File) (err error) {
-		moved, err = e.Export(f, sel)
-		if err == nil && moved.Entries == 0 && namesEntries(sel) {
-			return engine.ErrNoEntry
+		moved, err = local.Export(f, sel)
+		if err == nil && moved.Entries == 0 && sel.NamesEntries() {
+			return cache.ErrNoEntry
 		}
 		return err
 	}
 	if path != pipeName && !isStdout(path) {
-		if err := writeWhole(e, path, write); err != nil {
+		if err := writeWhole(local, path, write); err != nil {
 			return fmt.Errorf("export to %s: %w", path, err)
 		}
 		return p.printMoved("exported", moved)
@@ -93,7 +95,7 @@ func isStdout(path string) bool { return path == "/dev/stdout" || path == "/dev/
 
 // writeWhole lets write fill a new file, which takes the place of the one at
 // path only if all goes well. A device or a FIFO is written in place.
-func writeWhole(e *engine.Engine, path string, write func(*os.File) error) error {
+func writeWhole(local upkeep.Local, path string, write func(*os.File) error) error {
 	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
 		f, err := os.OpenFile(path, os.O_WRONLY, 0)
 		if err != nil {
@@ -101,24 +103,15 @@ func writeWhole(e *engine.Engine, path string, write func(*os.File) error) error
 		}
 		return errors.Join(write(f), f.Close())
 	}
-	if target, err := filepath.EvalSymlinks(path); err == nil {
-		path = target
+	path, err := filepath.Abs(fsys.FollowLinks(path))
+	if err == nil {
+		err = local.Open()
 	}
-	path, err := filepath.Abs(path) // a project's profile changes the directory
 	if err != nil {
 		return err
 	}
-	temp, err := e.CreateTemp(filepath.Dir(path))
-	if err != nil {
-		return cause(err)
-	}
-	if err = errors.Join(write(temp), temp.Close()); err == nil {
-		err = os.Rename(temp.Name(), path)
-	}
-	if err != nil {
-		_ = os.Remove(temp.Name())
-	}
-	return err
+	// A sweep removes that name if this process is killed.
+	return cause(fsys.WriteAtomic(path, local.Blobs.TempPath(filepath.Dir(path)), 0o600, write))
 }
 
 // cause drops the path from an error whose message will name it anyway.
@@ -138,8 +131,8 @@ func (p *program) importCommand() *cobra.Command {
 		Example:           "  cachier import ci-cache.tar.zst",
 		Args:              arguments(1, 1),
 		ValidArgsFunction: completeFiles,
-		RunE: p.withEngine(func(e *engine.Engine, args []string) error {
-			moved, err := importFile(e, args[0])
+		RunE: p.withCache(func(local upkeep.Local, args []string) error {
+			moved, err := importFile(local, args[0])
 			if err != nil {
 				return fmt.Errorf("import %s: %w", args[0], err)
 			}
@@ -151,7 +144,7 @@ func (p *program) importCommand() *cobra.Command {
 	return c
 }
 
-func importFile(e *engine.Engine, path string) (moved engine.Moved, err error) {
+func importFile(local upkeep.Local, path string) (moved upkeep.Moved, err error) {
 	f := os.Stdin
 	if path != pipeName {
 		if f, err = os.Open(path); err != nil {
@@ -168,7 +161,7 @@ func importFile(e *engine.Engine, path string) (moved engine.Moved, err error) {
 	case proc.IsTerminal(f):
 		return moved, errors.New("it is a terminal")
 	case info.Mode().IsRegular():
-		return e.Import(f, info.Size())
+		return local.Import(f, info.Size())
 	}
-	return e.Import(f, 0)
+	return local.Import(f, 0)
 }

@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/cachier-cli/cachier/internal/engine"
+	"github.com/cachier-cli/cachier/internal/upkeep"
 	"github.com/cachier-cli/cachier/store"
 )
 
@@ -22,14 +22,14 @@ func (p *program) logCommand() *cobra.Command {
 		Short:   "List recent hits, misses and evictions, with reasons",
 		Long:    "The log also holds results that were not stored, and refreshes. It is bounded, and the latest event comes last.",
 		Example: "  cachier log --limit 20\n  cachier log --name make\n  cachier log --evictions",
-		RunE: p.withSelection(func(e *engine.Engine, sel engine.Selection) error {
+		RunE: p.withSelection(func(local upkeep.Local, sel upkeep.Selection) error {
 			if empty {
-				if !selectsAll(sel) || evictions || limit.given || p.json {
+				if !sel.IsAll() || evictions || limit.given || p.json {
 					return errors.New("--clear empties the whole log, and goes with no selection or other flag")
 				}
-				return e.ClearLog()
+				return local.ClearLog()
 			}
-			events, err := e.Log(sel)
+			events, err := local.Log(sel)
 			if err != nil {
 				return err
 			}

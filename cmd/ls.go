@@ -10,9 +10,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/cachier-cli/cachier/internal/engine"
 	"github.com/cachier-cli/cachier/internal/entry"
 	"github.com/cachier-cli/cachier/internal/units"
+	"github.com/cachier-cli/cachier/internal/upkeep"
 )
 
 // The widest that a name and a list of tags are shown in a table.
@@ -35,11 +35,11 @@ func (p *program) lsCommand() *cobra.Command {
 		Use:     "ls [SELECTION]",
 		Short:   "List entries",
 		Example: "  cachier ls --sort size --limit 10\n  cachier ls --tag nightly --stale --json",
-		RunE: p.withSelection(func(e *engine.Engine, sel engine.Selection) error {
+		RunE: p.withSelection(func(local upkeep.Local, sel upkeep.Selection) error {
 			if !slices.Contains(sortOrders(), how.order) {
 				return fmt.Errorf("--sort: %q is not one of %s", how.order, strings.Join(sortOrders(), ", "))
 			}
-			list, err := p.cache(e).List(sel)
+			list, err := p.target(local).List(sel)
 			if err != nil {
 				return err
 			}
@@ -54,8 +54,8 @@ func (p *program) lsCommand() *cobra.Command {
 	return c
 }
 
-func sortEntries(list []engine.Summary, order string) {
-	slices.SortFunc(list, func(a, b engine.Summary) int {
+func sortEntries(list []upkeep.Summary, order string) {
+	slices.SortFunc(list, func(a, b upkeep.Summary) int {
 		first := 0
 		switch order {
 		case "stored":
@@ -90,7 +90,7 @@ type entryReport struct {
 	Saved      float64    `json:"saved_seconds"`
 }
 
-func reportEntry(e *engine.Summary) entryReport {
+func reportEntry(e *upkeep.Summary) entryReport {
 	return entryReport{
 		Key: e.Key.String(), Name: jsonText(e.Name), Command: jsonTexts(e.Command), Dir: jsonText(e.Dir),
 		Tags: jsonTexts(e.Tags), Profile: jsonText(e.Profile), Size: e.Size, Hits: e.Hits, Stale: e.Stale,
@@ -109,7 +109,7 @@ func jsonLimit(d time.Duration) *float64 {
 	return new(d.Seconds())
 }
 
-func (p *program) printEntries(list []engine.Summary, how listing) error {
+func (p *program) printEntries(list []upkeep.Summary, how listing) error {
 	sortEntries(list, how.order)
 	list = list[:how.limit.of(len(list))]
 	if !p.json {
@@ -124,7 +124,7 @@ func (p *program) printEntries(list []engine.Summary, how listing) error {
 
 // entryTable has room for one time: the time saved if that is the order, and
 // otherwise the age.
-func entryTable(list []engine.Summary, order string) *table {
+func entryTable(list []upkeep.Summary, order string) *table {
 	const timeIndex = 4
 	cols := []column{
 		{title: "KEY"}, {title: "NAME", limit: nameColumn}, {title: "SIZE", right: true}, {title: "HITS", right: true}, {title: "AGE"},
@@ -132,7 +132,7 @@ func entryTable(list []engine.Summary, order string) *table {
 	if order == "saved" {
 		cols[timeIndex].title = "SAVED"
 	}
-	tagged := slices.ContainsFunc(list, func(e engine.Summary) bool { return len(e.Tags) > 0 })
+	tagged := slices.ContainsFunc(list, func(e upkeep.Summary) bool { return len(e.Tags) > 0 })
 	if tagged {
 		cols = append(cols, column{title: "TAGS", limit: tagsColumn})
 	}

@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/cachier-cli/cachier/internal/engine"
+	"github.com/cachier-cli/cachier/internal/upkeep"
 )
 
 func (p *program) psCommand() *cobra.Command {
@@ -16,7 +16,7 @@ func (p *program) psCommand() *cobra.Command {
 		Long:    "A call is running, running in the background, or queued behind max-workers. The process is cachier's own.",
 		Example: "  cachier ps",
 		Args:    arguments(0, 0),
-		RunE:    p.withEngine(func(e *engine.Engine, _ []string) error { return p.ps(e) }),
+		RunE:    p.withCache(func(local upkeep.Local, _ []string) error { return p.ps(local) }),
 	}
 	p.addJSON(c)
 	return c
@@ -31,8 +31,8 @@ type processReport struct {
 	Command []string   `json:"command"`
 }
 
-func (p *program) ps(e *engine.Engine) error {
-	processes, err := e.Running()
+func (p *program) ps(local upkeep.Local) error {
+	processes, err := local.Running()
 	if err != nil {
 		return err
 	}

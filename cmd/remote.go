@@ -5,26 +5,26 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/cachier-cli/cachier/internal/engine"
 	"github.com/cachier-cli/cachier/internal/hint"
 	"github.com/cachier-cli/cachier/internal/remote/signing"
+	"github.com/cachier-cli/cachier/internal/upkeep"
 )
 
-// cache is what ls, clear, gc and verify act on.
-type cache interface {
-	List(engine.Selection) ([]engine.Summary, error)
-	Clear(engine.Selection) (engine.Freed, error)
-	GC(engine.GCOptions) (engine.GCResult, error)
-	Verify(repair bool) (engine.Verified, error)
+// target is what ls, clear, gc and verify act on.
+type target interface {
+	List(upkeep.Selection) ([]upkeep.Summary, error)
+	Clear(upkeep.Selection) (upkeep.Freed, error)
+	GC(upkeep.GCOptions) (upkeep.GCResult, error)
+	Verify(repair bool) (upkeep.Verified, error)
 }
 
-// cache is the remote only if the command line names it, so that a remote in
+// target is the remote only if the command line names it, so that a remote in
 // the settings never turns `clear --all` on a whole team.
-func (p *program) cache(e *engine.Engine) cache {
+func (p *program) target(local upkeep.Local) target {
 	if p.given("remote") != nil {
-		return e.Remote()
+		return local.Remote()
 	}
-	return e
+	return local
 }
 
 // takeRemote lets c act on a remote in place of the local cache.
@@ -34,7 +34,7 @@ func (p *program) takeRemote(c *cobra.Command) {
 }
 
 func (p *program) pushCommand() *cobra.Command {
-	return p.transferCommand("pushed", engine.Shared.Push, &cobra.Command{
+	return p.transferCommand("pushed", (*upkeep.Remote).Push, &cobra.Command{
 		Use:     "push [SELECTION]",
 		Short:   "Upload entries to the remote",
 		Long:    "An entry is skipped if the remote has it, or a fresher one.",
@@ -43,7 +43,7 @@ func (p *program) pushCommand() *cobra.Command {
 }
 
 func (p *program) pullCommand() *cobra.Command {
-	return p.transferCommand("pulled", engine.Shared.Pull, &cobra.Command{
+	return p.transferCommand("pulled", (*upkeep.Remote).Pull, &cobra.Command{
 		Use:     "pull [SELECTION]",
 		Short:   "Download entries from the remote",
 		Long:    "An entry keeps its stored time, and is skipped if the cache has one as fresh.",
@@ -51,14 +51,14 @@ func (p *program) pullCommand() *cobra.Command {
 	})
 }
 
-func (p *program) transferCommand(verb string, transfer func(engine.Shared, engine.Selection) (engine.Transferred, error), c *cobra.Command) *cobra.Command {
+func (p *program) transferCommand(verb string, transfer func(*upkeep.Remote, upkeep.Selection) (upkeep.Transferred, error), c *cobra.Command) *cobra.Command {
 	c.Long += " The exit code is 1 if an entry was refused, or the call or the keys given have none."
-	c.RunE = p.withSelection(func(e *engine.Engine, sel engine.Selection) error {
-		t, err := transfer(e.Remote(), sel)
+	c.RunE = p.withSelection(func(local upkeep.Local, sel upkeep.Selection) error {
+		t, err := transfer(local.Remote(), sel)
 		if err == nil {
 			err = p.printMoved(verb, t.Moved)
 		}
-		if err == nil && (t.Refused > 0 || t.Entries+t.Skipped == 0 && namesEntries(sel)) {
+		if err == nil && (t.Refused > 0 || t.Entries+t.Skipped == 0 && sel.NamesEntries()) {
 			return errNo
 		}
 		return err
@@ -83,15 +83,15 @@ func (p *program) unlockCommand() *cobra.Command {
 			"A holder's command runs on. A lease lapses by itself within 15 s of its holder's death.",
 		Example: "  cachier unlock --remote redis://cache.internal\n  cachier unlock -i src -o app -- make app",
 	}
-	c.RunE = p.withSelection(func(e *engine.Engine, sel engine.Selection) error {
-		if all && namesEntries(sel) {
+	c.RunE = p.withSelection(func(local upkeep.Local, sel upkeep.Selection) error {
+		if all && sel.NamesEntries() {
 			return hint.Errorf(helpHint(c), "--all can't go with a call or keys")
 		}
-		n, err := e.Remote().Unlock(sel)
+		n, err := local.Remote().Unlock(sel)
 		if err == nil {
 			err = p.report(unlockReport{n}, "dropped "+counted(n, "lease", "leases"))
 		}
-		if err == nil && n == 0 && namesEntries(sel) {
+		if err == nil && n == 0 && sel.NamesEntries() {
 			return errNo
 		}
 		return err

@@ -5,8 +5,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/cachier-cli/cachier/internal/cache"
 	"github.com/cachier-cli/cachier/internal/config"
-	"github.com/cachier-cli/cachier/internal/engine"
 	"github.com/cachier-cli/cachier/internal/hint"
 )
 
@@ -22,7 +22,11 @@ func (p *program) runCommand() *cobra.Command {
   cachier run -i 'src/**/*.c' -e CFLAGS -o app -- make app
   cachier run -i logs -c 'grep -r ERROR logs | wc -l'`,
 	}, func(s *config.Settings) (err error) {
-		p.exit, err = p.start(s).Run()
+		if job, ok := takeJob(s); ok {
+			return p.doJob(s, job)
+		}
+		p.exit, err = p.engine(s).Run(p.newCall(s))
+		p.cleanUpIfDue(s)
 		return err
 	})
 }
@@ -40,7 +44,7 @@ func (p *program) keyCommand() *cobra.Command {
 	}
 	p.addJSON(c)
 	return p.onlyCall(c, func(s *config.Settings) error {
-		key, err := p.start(s).Key()
+		key, err := p.engine(s).Key(p.newCall(s))
 		switch {
 		case err != nil:
 			return err
@@ -68,18 +72,18 @@ func (p *program) getCommand() *cobra.Command {
 }
 
 func (p *program) get(c *cobra.Command, args []string) error {
-	s, sel, err := p.callOrKeys(c, args)
+	s, sel, isCall, err := p.callOrKeys(c, args)
 	switch {
 	case err != nil:
 		return err
-	case sel.Call:
-		p.exit, err = p.start(&s).Get()
+	case isCall:
+		p.exit, err = p.engine(&s).Get(p.newCall(&s))
 	case len(sel.Keys) == 1:
-		p.exit, err = p.start(&s).GetKey(sel.Keys[0])
+		p.exit, err = p.engine(&s).GetKey(p.newCall(&s), sel.Keys[0])
 	default:
 		return hint.Errorf(helpHint(c), "get needs a call, or one key")
 	}
-	if errors.Is(err, engine.ErrNoEntry) {
+	if errors.Is(err, cache.ErrNoEntry) {
 		p.Note(err.Error())
 		return errNo
 	}
@@ -94,7 +98,6 @@ func (p *program) putCommand() *cobra.Command {
 		Example: `  date | cachier put --key last-deploy
   cachier put -n -i src -o app -- make app`,
 	}, func(s *config.Settings) error {
-		_, err := p.start(s).Put()
-		return err
+		return p.engine(s).Put(p.newCall(s))
 	})
 }

@@ -11,9 +11,9 @@ import (
 
 	"github.com/cachier-cli/cachier/internal/config"
 	"github.com/cachier-cli/cachier/internal/digest"
-	"github.com/cachier-cli/cachier/internal/engine"
 	"github.com/cachier-cli/cachier/internal/hint"
 	"github.com/cachier-cli/cachier/internal/units"
+	"github.com/cachier-cli/cachier/internal/upkeep"
 )
 
 const minKeyDigits = 8
@@ -36,19 +36,22 @@ func (p *program) takeSelection(c *cobra.Command) {
 }
 
 // withSelection makes the body of a subcommand whose arguments are a selection.
-func (p *program) withSelection(do func(*engine.Engine, engine.Selection) error) func(*cobra.Command, []string) error {
+func (p *program) withSelection(do func(upkeep.Local, upkeep.Selection) error) func(*cobra.Command, []string) error {
 	return func(c *cobra.Command, args []string) error {
-		s, sel, err := p.callOrKeys(c, args)
+		s, sel, isCall, err := p.callOrKeys(c, args)
+		if err == nil && isCall {
+			sel.Call, err = p.engine(&s).Key(p.newCall(&s))
+		}
 		if err != nil {
 			return err
 		}
-		return do(p.start(&s), sel)
+		return do(p.local(&s), sel)
 	}
 }
 
 // callOrKeys reads a selection. args is the end of c's arguments, where the
 // selection's words are.
-func (p *program) callOrKeys(c *cobra.Command, args []string) (config.Settings, engine.Selection, error) {
+func (p *program) callOrKeys(c *cobra.Command, args []string) (s config.Settings, sel upkeep.Selection, isCall bool, err error) {
 	sel, words, command := p.filters, args, []string(nil)
 	dash := c.ArgsLenAtDash()
 	if dash >= 0 {
@@ -57,31 +60,30 @@ func (p *program) callOrKeys(c *cobra.Command, args []string) (config.Settings, 
 	}
 	if len(words) > 0 {
 		if err := p.checkBareWord(words[0]); err != nil {
-			return config.Settings{}, sel, err
+			return s, sel, false, err
 		}
 	}
 	p.line.Command = command
-	s, err := p.settings()
+	s, err = p.settings()
 	switch typedCall := dash >= 0 || p.line.Shell != "" || p.given("key") != nil; {
 	case err != nil:
-		return s, sel, err
+		return s, sel, false, err
 	case typedCall && len(words) > 0:
-		return s, sel, hint.Errorf("give keys or a call, not both", "unexpected argument %q", words[0])
+		return s, sel, false, hint.Errorf("give keys or a call, not both", "unexpected argument %q", words[0])
 	case typedCall || len(words) == 0 && namesCall(&s):
 		// Here --name and --tag are run's labels, and no part of the key.
-		sel.Call = true
-		return s, sel, p.checkCall(c, &s)
+		return s, sel, true, p.checkCall(c, &s)
 	}
 	for _, word := range words {
 		if err := checkKey(c, word); err != nil {
-			return s, sel, err
+			return s, sel, false, err
 		}
 	}
 	if len(p.given("name")) > 1 {
-		return s, sel, hint.Errorf("filters intersect; to pick several kinds of entry, give them tags", "--name is given twice")
+		return s, sel, false, hint.Errorf("filters intersect; to pick several kinds of entry, give them tags", "--name is given twice")
 	}
 	sel.Keys, sel.Name, sel.Tags = words, p.lastGiven("name"), p.given("tag")
-	return s, sel, checkNoCallFlags(c)
+	return s, sel, false, checkNoCallFlags(c)
 }
 
 func checkKey(c *cobra.Command, word string) error {
@@ -114,14 +116,6 @@ func checkNoCallFlags(c *cobra.Command) (err error) {
 	})
 	return err
 }
-
-// selectsAll reports whether nothing narrows the selection.
-func selectsAll(sel engine.Selection) bool {
-	return !namesEntries(sel) && sel.Name == "" && len(sel.Tags) == 0 && sel.Profile == "" && !sel.Stale && !sel.OlderThan.Set
-}
-
-// namesEntries reports whether the user expects particular entries to exist.
-func namesEntries(sel engine.Selection) bool { return sel.Call || len(sel.Keys) > 0 }
 
 // wordFlag is text that may not be empty, as an unset shell variable would leave it.
 type wordFlag string

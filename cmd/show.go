@@ -9,9 +9,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cachier-cli/cachier/internal/digest"
-	"github.com/cachier-cli/cachier/internal/engine"
 	"github.com/cachier-cli/cachier/internal/entry"
 	"github.com/cachier-cli/cachier/internal/units"
+	"github.com/cachier-cli/cachier/internal/upkeep"
 )
 
 // historyShown is how many of an entry's last events a person sees.
@@ -26,11 +26,11 @@ func (p *program) showCommand() *cobra.Command {
 		Example:           "  cachier show 5e1f03aa\n  less \"$(cachier show --path build/report.txt 5e1f03aa)\"",
 		Args:              cobra.MatchAll(arguments(1, 1), func(c *cobra.Command, args []string) error { return checkKey(c, args[0]) }),
 		ValidArgsFunction: p.completeKeys,
-		RunE: p.withEngine(func(e *engine.Engine, args []string) error {
+		RunE: p.withCache(func(local upkeep.Local, args []string) error {
 			if file != "" {
-				return p.showPath(e, args[0], string(file))
+				return p.showPath(local, args[0], string(file))
 			}
-			d, err := e.Show(args[0])
+			d, err := local.Show(args[0])
 			switch {
 			case err != nil:
 				return err
@@ -50,8 +50,8 @@ type pathReport struct {
 	Path string `json:"path"`
 }
 
-func (p *program) showPath(e *engine.Engine, key, file string) error {
-	path, err := e.StoredPath(key, file)
+func (p *program) showPath(local upkeep.Local, key, file string) error {
+	path, err := local.StoredPath(key, file)
 	switch {
 	case err != nil:
 		return err
@@ -107,7 +107,7 @@ func shortDigest(d digest.Digest) string {
 	return digest.Key(d).Short()
 }
 
-func reportDetails(d *engine.Details) detailsReport {
+func reportDetails(d *upkeep.Details) detailsReport {
 	r := detailsReport{
 		entryReport: reportEntry(&d.Summary), Exit: d.Entry.Exit, Stdout: d.Entry.Streams.Stdout, Stderr: d.Entry.Streams.Stderr,
 		Foreign: d.Foreign, Signed: d.Signed, Parts: []partReport{}, Files: []fileReport{}, History: reportEvents(d.History),
@@ -125,7 +125,7 @@ func reportDetails(d *engine.Details) detailsReport {
 	return r
 }
 
-func (p *program) printDetails(d *engine.Details) {
+func (p *program) printDetails(d *upkeep.Details) {
 	p.out.table(detailFields(d))
 
 	parts := newTable(column{}, column{}, column{whole: true})
@@ -169,7 +169,7 @@ func (p *program) printSection(title string, t *table) {
 	}
 }
 
-func detailFields(d *engine.Details) *table {
+func detailFields(d *upkeep.Details) *table {
 	t := newFields()
 	field := func(label, value string) {
 		if value != "" {
@@ -201,7 +201,7 @@ func detailFields(d *engine.Details) *table {
 	return t
 }
 
-func freshnessText(e *engine.Summary) string {
+func freshnessText(e *upkeep.Summary) string {
 	facts := []string{"fresh"}
 	if e.Stale {
 		facts[0] = "stale"

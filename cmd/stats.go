@@ -33,13 +33,13 @@ func (p *program) statsCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			e := p.start(&s)
+			local := p.local(&s)
 			if reset {
-				if err := e.ResetStats(); err != nil {
+				if err := local.ResetStats(); err != nil {
 					return err
 				}
 			}
-			switch stats, err := e.Stats(); {
+			switch stats, err := local.Stats(); {
 			case err != nil:
 				return err
 			case p.json:

@@ -38,7 +38,7 @@ type reasonReport struct {
 }
 
 func (p *program) status(s *config.Settings) error {
-	status, err := p.start(s).Status()
+	status, err := p.engine(s).Status(p.newCall(s))
 	if err != nil {
 		return err
 	}
@@ -64,7 +64,7 @@ func (p *program) printStatus(status engine.Status) {
 		head += " " + status.Key.Short()
 	}
 	if e := status.Entry; e != nil && status.State == engine.StateHit {
-		head += ": stored " + ago(e.Stored) + ", " + size(e.Size) + ", saves " + units.Rounded(e.Duration)
+		head += ": stored " + ago(e.Stored) + ", " + size(e.Size()) + ", saves " + units.Rounded(e.Duration)
 	}
 	p.out.line("%s", head)
 	for i, reason := range status.Reasons {

@@ -4,7 +4,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/cachier-cli/cachier/internal/engine"
+	"github.com/cachier-cli/cachier/internal/upkeep"
 )
 
 type observationReport struct {
@@ -13,7 +13,7 @@ type observationReport struct {
 	Digest string `json:"digest,omitempty"`
 }
 
-func reportTrace(d *engine.Details) (observed []observationReport, removed []string) {
+func reportTrace(d *upkeep.Details) (observed []observationReport, removed []string) {
 	for _, seen := range d.Observed {
 		r := observationReport{Path: jsonText(seen.Path), How: seen.How}
 		if seen.Blob != nil {
@@ -29,7 +29,7 @@ func reportTrace(d *engine.Details) (observed []observationReport, removed []str
 
 // observedTable puts the project's own files last, beside the outputs, and
 // leaves to --json the directories that were only passed through.
-func observedTable(d *engine.Details) *table {
+func observedTable(d *upkeep.Details) *table {
 	t := newTable(column{}, column{}, column{whole: true})
 	for _, outside := range []bool{true, false} {
 		for _, seen := range d.Observed {

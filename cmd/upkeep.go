@@ -7,11 +7,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/cachier-cli/cachier/internal/engine"
+	"github.com/cachier-cli/cachier/internal/upkeep"
 )
 
 func (p *program) gcCommand() *cobra.Command {
-	var options engine.GCOptions
+	var options upkeep.GCOptions
 	c := &cobra.Command{
 		Use:   "gc",
 		Short: "Remove stale entries and debris, and evict to the limits",
@@ -19,8 +19,8 @@ func (p *program) gcCommand() *cobra.Command {
 			"and runs by itself once in each cleanup-interval.",
 		Example: "  cachier gc\n  cachier gc --max-size 1GB --older-than 4w --dry-run",
 		Args:    arguments(0, 0),
-		RunE: p.withEngine(func(e *engine.Engine, _ []string) error {
-			result, err := p.cache(e).GC(options)
+		RunE: p.withCache(func(local upkeep.Local, _ []string) error {
+			result, err := p.target(local).GC(options)
 			if err != nil {
 				return err
 			}
@@ -47,7 +47,7 @@ type gcReport struct {
 	BytesLeft      int64    `json:"bytes_left"`
 }
 
-func keyTexts(list []engine.Summary) []string {
+func keyTexts(list []upkeep.Summary) []string {
 	keys := make([]string, len(list))
 	for i := range list {
 		keys[i] = list[i].Key.String()
@@ -55,7 +55,7 @@ func keyTexts(list []engine.Summary) []string {
 	return keys
 }
 
-func (p *program) printGC(r *engine.GCResult, dryRun bool) error {
+func (p *program) printGC(r *upkeep.GCResult, dryRun bool) error {
 	gone := slices.Concat(r.Expired, r.Evicted)
 	if (dryRun || p.verbose) && !p.json && len(gone) > 0 {
 		p.endProgress()
@@ -85,8 +85,8 @@ func (p *program) verifyCommand() *cobra.Command {
 		Long:    "The exit code is 1 if there was damage, repaired or not.",
 		Example: "  cachier verify\n  cachier verify --repair",
 		Args:    arguments(0, 0),
-		RunE: p.withEngine(func(e *engine.Engine, _ []string) error {
-			verified, err := p.cache(e).Verify(repair)
+		RunE: p.withCache(func(local upkeep.Local, _ []string) error {
+			verified, err := p.target(local).Verify(repair)
 			if err == nil {
 				err = p.printVerified(&verified, repair)
 			}
@@ -116,7 +116,7 @@ type damageReport struct {
 	Problem string  `json:"problem"`
 }
 
-func (p *program) printVerified(v *engine.Verified, repair bool) error {
+func (p *program) printVerified(v *upkeep.Verified, repair bool) error {
 	r := verifyReport{v.Entries, v.Blobs, v.Bytes, []damageReport{}, v.Repaired || repair && len(v.Damage) > 0}
 	t := newTable(column{}, column{limit: nameColumn}, column{whole: true})
 	for _, d := range v.Damage {

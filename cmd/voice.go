@@ -2,9 +2,11 @@ package cmd
 
 import (
 	"bufio"
+	"fmt"
 	"os"
 	"strings"
 	"sync"
+	"sync/atomic"
 
 	"github.com/cachier-cli/cachier/internal/config"
 	"github.com/cachier-cli/cachier/internal/hint"
@@ -18,6 +20,7 @@ type voice struct {
 
 	mu       sync.Mutex
 	progress progressLine
+	faulted  atomic.Bool
 }
 
 // fail prints an error, which -q doesn't silence.
@@ -43,28 +46,31 @@ func (v *voice) Note(message string) {
 	}
 }
 
+// Notef is Note with a format.
+func (v *voice) Notef(format string, args ...any) {
+	if v.verbose {
+		v.say(fmt.Sprintf(format, args...))
+	}
+}
+
+// Fault is Warn the first time, and Note after that.
+func (v *voice) Fault(err error) {
+	if v.faulted.Swap(true) {
+		v.Note(err.Error())
+	} else {
+		v.Warn(err)
+	}
+}
+
 // say writes its lines at once, so that those of parallel calls don't mix.
 func (v *voice) say(lines ...string) {
 	var text strings.Builder
 	for _, line := range lines {
-		text.WriteString(messagePrefix + escape(hidePasswords(line)) + "\n")
+		text.WriteString(messagePrefix + escape(config.RedactMessage(line)) + "\n")
 	}
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	_, _ = os.Stderr.WriteString(v.progress.erase() + text.String())
-}
-
-// hidePasswords is the last defence for a URL that a message echoes, such as
-// one given to a mistyped flag.
-func hidePasswords(message string) string {
-	words := strings.Split(message, " ")
-	for i, word := range words {
-		if before, after, isURL := strings.Cut(word, "://"); isURL && !strings.HasSuffix(before, "file") {
-			url := strings.TrimRight(after, `":,`)
-			words[i] = before + config.Redact("x://" + url)[1:] + after[len(url):]
-		}
-	}
-	return strings.Join(words, " ")
 }
 
 // ask puts a question to the person at the terminal.

@@ -13,7 +13,7 @@ import (
 func (s *Store) Amend(keys []digest.Key, edit func(*entry.Entry)) (amended int, err error) {
 	for batch := range slices.Chunk(keys, batchSize) {
 		count := 0
-		err := s.change(func() error {
+		err := s.write(func() error {
 			for _, key := range batch {
 				item, err := s.whole(key)
 				if errors.Is(err, ErrNotFound) || errors.Is(err, ErrDamaged) {

@@ -60,7 +60,7 @@ func (s *Store) release(blobs []entry.Blob) (freed int64, err error) {
 func (s *Store) collect() error {
 	const batch = 2000
 	for more := true; more; {
-		err := s.write(func() error {
+		err := s.transact(func() error {
 			var d digest.Digest
 			count := 0
 			err := s.db.each("DELETE FROM blobs WHERE digest IN (SELECT digest FROM blobs WHERE refs<1 LIMIT ?) RETURNING digest", args{batch}, args{into(&d)}, func() error {
@@ -96,11 +96,11 @@ func (s *Store) Discard(blobs []entry.Blob, dryRun bool) (orphans []entry.Blob, 
 		}
 		return nil
 	}
-	if err := s.use(find); err != nil || dryRun || len(orphans) == 0 {
+	if err := s.withIndex(find); err != nil || dryRun || len(orphans) == 0 {
 		return orphans, err
 	}
 	blobs = orphans
-	err = s.write(func() error {
+	err = s.transact(func() error {
 		err := find()
 		for _, b := range orphans {
 			err = errors.Join(err, s.blobs.Remove(b.Digest))

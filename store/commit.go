@@ -50,7 +50,7 @@ func (s *Store) CommitAll(items iter.Seq2[Item, error]) error {
 }
 
 func (s *Store) commit(spare digest.Key, insert func() error) error {
-	return s.change(func() error {
+	return s.write(func() error {
 		if err := insert(); err != nil {
 			return err
 		}
@@ -59,10 +59,10 @@ func (s *Store) commit(spare digest.Key, insert func() error) error {
 	})
 }
 
-// change runs op on an index that is up to date, and then removes the blobs that lost their last entry.
-func (s *Store) change(op func() error) error {
+// write runs op on an index that is up to date, and then removes the blobs that lost their last entry.
+func (s *Store) write(op func() error) error {
 	unused := false
-	err := s.write(func() error {
+	err := s.transact(func() error {
 		if err := s.catchUp(); err != nil {
 			return err
 		}
@@ -154,7 +154,7 @@ func (s *Store) Drop(keys []digest.Key, why Event) (removed int, err error) {
 func (s *Store) DropIf(keys []digest.Key, why Event, still func(*Summary) bool) (removed int, err error) {
 	for batch := range slices.Chunk(keys, batchSize) {
 		count := 0
-		err := s.change(func() error {
+		err := s.write(func() error {
 			for _, key := range batch {
 				if still != nil {
 					if rows, err := s.summaries(byKey, key[:]); err != nil {

@@ -155,7 +155,7 @@ func (s *Store) Reserve(size int64) error {
 	if err != nil || short <= 0 {
 		return err
 	}
-	return s.change(func() error {
+	return s.write(func() error {
 		_, err := s.free(short, full)
 		return err
 	})

@@ -56,8 +56,10 @@ func (s *Store) endGlance() {
 	}
 }
 
-// look is use for an operation that only reads, and may be done twice.
-func (s *Store) look(op func() error) error {
+// read is withIndex for an operation that only reads, and may be done twice.
+func (s *Store) read(op func() error) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	if g := s.glance; g != nil {
 		s.db = g.db
 		err := shielded(op)
@@ -66,5 +68,5 @@ func (s *Store) look(op func() error) error {
 			return err
 		}
 	}
-	return s.use(op)
+	return s.run(op)
 }

@@ -2,7 +2,6 @@ package store
 
 import (
 	"bytes"
-	"errors"
 	"time"
 
 	"github.com/cachier-cli/cachier/internal/clock"
@@ -23,14 +22,13 @@ const (
 
 // Recall returns the remembered hashes of a set of files, or nil.
 func (s *Store) Recall(set digest.Digest) []byte {
-	var record []byte
-	if record = s.hashes[set]; record != nil {
+	s.mu.Lock()
+	record := s.hashes[set]
+	s.mu.Unlock()
+	if record != nil {
 		return record
 	}
-	err := s.look(func() error { return s.db.get("SELECT record FROM hashes WHERE name=?", args{set[:]}, large{&record}) })
-	if errors.Is(err, ErrReset) {
-		s.reset = err
-	}
+	err := s.read(func() error { return s.db.get("SELECT record FROM hashes WHERE name=?", args{set[:]}, large{&record}) })
 	if err != nil || len(record) < digest.Size {
 		return nil
 	}
@@ -43,6 +41,8 @@ func (s *Store) Recall(set digest.Digest) []byte {
 
 // Remember keeps a set's hashes, to be written with the next change or by Close.
 func (s *Store) Remember(set digest.Digest, record []byte) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	if s.hashes == nil {
 		s.hashes = map[digest.Digest][]byte{}
 	}

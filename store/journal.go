@@ -59,7 +59,8 @@ func (s *Store) Note(e Event) {
 		return
 	}
 	defer f.Close()
-	if s.journalSize, err = f.Seek(0, io.SeekEnd); err == nil && s.journalSize < maxJournal {
+	size, err := f.Seek(0, io.SeekEnd)
+	if s.journalSize.Store(size); err == nil && size < maxJournal {
 		_, _ = f.Write(frame(e))
 	}
 }
@@ -75,7 +76,7 @@ func (s *Store) takeJournal() []byte {
 	defer lock.Close()
 	data, err := io.ReadAll(io.LimitReader(f, 2*maxJournal))
 	_ = f.Close()
-	if s.journalSize = 0; err != nil || os.Remove(s.path(journalName)) != nil {
+	if s.journalSize.Store(0); err != nil || os.Remove(s.path(journalName)) != nil {
 		return nil
 	}
 	return data

@@ -81,23 +81,21 @@ func (s *Store) log(e Event) error {
 	return err
 }
 
-// read runs a report, on an index that has the journal's events if it can be written.
-func (s *Store) read(op func() error) error {
+// report runs a report, on an index that has the journal's events if it can be written.
+func (s *Store) report(op func() error) error {
 	if _, err := os.Stat(s.path(journalName)); err == nil {
-		if err := s.write(s.catchUp); errors.Is(err, ErrReset) {
-			s.reset = err
-		}
+		_ = s.transact(s.catchUp)
 	}
-	err := s.look(op)
+	err := s.read(op)
 	if errors.Is(err, ErrReset) {
-		s.reset, err = err, s.use(op)
+		err = s.withIndex(op)
 	}
 	return err
 }
 
 // Events returns the log, oldest first.
 func (s *Store) Events() (events []Event, err error) {
-	err = s.read(func() error {
+	err = s.report(func() error {
 		events = nil
 		var packed []byte
 		return s.db.each("SELECT event FROM log ORDER BY id", nil, args{&packed}, func() error {
@@ -112,5 +110,5 @@ func (s *Store) Events() (events []Event, err error) {
 
 // ClearLog empties the log.
 func (s *Store) ClearLog() error {
-	return s.change(func() error { return s.db.exec("DELETE FROM log") })
+	return s.write(func() error { return s.db.exec("DELETE FROM log") })
 }

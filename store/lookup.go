@@ -38,7 +38,7 @@ func checksum(record []byte, foreign bool) []byte {
 // Lookup returns the entry under key, ErrNotFound or ErrDamaged.
 func (s *Store) Lookup(key digest.Key) (found Found, err error) {
 	var sum, record []byte
-	err = s.look(func() error {
+	err = s.read(func() error {
 		return s.db.get("SELECT outside,sum,record FROM records WHERE key=?", args{key[:]}, &found.Foreign, &sum, large{&record})
 	})
 	if err != nil {
@@ -64,7 +64,7 @@ func decode(key digest.Key, sum, record []byte, foreign bool) (*entry.Entry, err
 
 // Whole is Lookup with the entry's portable form, checked.
 func (s *Store) Whole(key digest.Key) (item Item, err error) {
-	err = s.look(func() error {
+	err = s.read(func() error {
 		item, err = s.whole(key)
 		return err
 	})
@@ -119,7 +119,7 @@ func (s *Store) WithPrefix(prefix string) ([]digest.Key, error) {
 }
 
 func (s *Store) keys(query string, values ...any) (keys []digest.Key, err error) {
-	err = s.look(func() error {
+	err = s.read(func() error {
 		keys, err = s.db.keys(query, values...)
 		return err
 	})

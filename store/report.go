@@ -24,7 +24,7 @@ const byKey = "id=(SELECT id FROM records WHERE key=?)"
 
 // List returns every entry.
 func (s *Store) List() (all []Summary, err error) {
-	err = s.read(func() error {
+	err = s.report(func() error {
 		all, err = s.summaries("1")
 		return err
 	})
@@ -33,7 +33,7 @@ func (s *Store) List() (all []Summary, err error) {
 
 // Summaries returns those of keys that have an entry.
 func (s *Store) Summaries(keys []digest.Key) (all []Summary, err error) {
-	err = s.read(func() error {
+	err = s.report(func() error {
 		all = nil
 		for _, key := range keys {
 			rows, err := s.summaries(byKey, key[:])
@@ -104,7 +104,7 @@ type Stats struct {
 
 // Stats returns the store's figures.
 func (s *Store) Stats() (stats Stats, err error) {
-	err = s.read(func() error {
+	err = s.report(func() error {
 		t, size, err := s.size()
 		if stats = (Stats{Entries: t.entries, Bytes: size}); err == nil {
 			err = s.db.get("SELECT hits,misses,saved FROM totals", nil, &stats.Hits, &stats.Misses, &stats.Saved)
@@ -123,7 +123,7 @@ func (s *Store) Stats() (stats Stats, err error) {
 
 // ResetStats zeroes the tallies. Each entry keeps its own, by which it is evicted.
 func (s *Store) ResetStats() error {
-	return s.change(func() error { return s.db.exec("UPDATE totals SET hits=0,misses=0,saved=0; DELETE FROM names") })
+	return s.write(func() error { return s.db.exec("UPDATE totals SET hits=0,misses=0,saved=0; DELETE FROM names") })
 }
 
 // count keeps sums as integers that stop at their top: SQLite would turn an overflow into a float.

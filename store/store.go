@@ -9,6 +9,8 @@ import (
 	"os"
 	"path/filepath"
 	"runtime/debug"
+	"sync"
+	"sync/atomic"
 
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/entry"
@@ -39,12 +41,13 @@ type Blobs interface {
 	Remove(digest.Digest) error
 }
 
-// Store is an open index, for one goroutine at a time.
+// Store is an open index, which goroutines may share.
 type Store struct {
 	dir    string
 	limits Limits
 	blobs  Blobs
 
+	mu     sync.Mutex // guards the rest, and is held for a whole operation
 	glance *glance
 	db     *database // nil until it is needed
 	file   fs.FileInfo
@@ -52,7 +55,7 @@ type Store struct {
 	reset  error // not yet reported
 
 	hashes      map[digest.Digest][]byte // not yet written
-	journalSize int64
+	journalSize atomic.Int64
 }
 
 // Prepare makes a cache's directory if need be, checks that it is this user's,
@@ -92,6 +95,10 @@ func Open(dir string, limits Limits, blobs Blobs) (*Store, error) {
 
 // Ready connects for writing, which Open leaves until it is needed.
 func (s *Store) Ready() error {
+	return s.withIndex(func() error { return nil })
+}
+
+func (s *Store) ready() error {
 	if s.db != nil || s.broken != nil {
 		return s.broken
 	}
@@ -107,8 +114,10 @@ func (s *Store) Ready() error {
 	return s.broken
 }
 
-// TakeReset returns ErrReset, once, if the index was replaced with no caller to tell.
+// TakeReset returns ErrReset, once, if the index was replaced.
 func (s *Store) TakeReset() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	err := s.reset
 	s.reset = nil
 	return err
@@ -196,16 +205,23 @@ func (s *Store) beginAgain(cause error) error {
 
 // Wipe deletes the index. Unlike emptying it, that needs no room on the disk.
 func (s *Store) Wipe() {
-	s.hashes, s.journalSize = nil, 0
-	s.Close()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.disconnect()
 	removeDatabase(s.path(indexName))
 	_ = os.Remove(s.path(journalName))
 	_ = os.Remove(s.path(asideName))
 }
 
-// use runs an operation on the index. If the index proves corrupt it is replaced, and use returns ErrReset.
-func (s *Store) use(op func() error) error {
-	if err := s.Ready(); err != nil {
+// withIndex runs an operation on the index. If that proves corrupt it is replaced, and the error is ErrReset.
+func (s *Store) withIndex(op func() error) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.run(op)
+}
+
+func (s *Store) run(op func() error) error {
+	if err := s.ready(); err != nil {
 		return err
 	}
 	err := shielded(op)
@@ -215,12 +231,13 @@ func (s *Store) use(op func() error) error {
 	if err := s.beginAgain(err); err != nil {
 		return err
 	}
+	s.reset = ErrReset
 	return ErrReset
 }
 
-// write is use in a transaction that holds the write lock from its start.
-func (s *Store) write(op func() error) error {
-	return s.use(func() error { return s.db.transaction(op) })
+// transact is withIndex in a transaction that holds the write lock from its start.
+func (s *Store) transact(op func() error) error {
+	return s.withIndex(func() error { return s.db.transaction(op) })
 }
 
 // shielded survives a fault in SQLite, which maps a file that others can truncate.
@@ -240,19 +257,25 @@ func shielded(op func() error) (err error) {
 
 // Close writes pending bookkeeping if it can do so without waiting, and closes the index.
 func (s *Store) Close() {
-	if len(s.hashes) > 0 || s.journalSize > foldAt {
-		_ = s.use(func() error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if len(s.hashes) > 0 || s.journalSize.Load() > foldAt {
+		_ = s.run(func() error {
 			if err := s.db.exec("PRAGMA busy_timeout = 0"); err != nil {
 				return err
 			}
 			return s.db.transaction(s.catchUp)
 		})
 	}
+	s.disconnect()
+}
+
+func (s *Store) disconnect() {
 	if s.db != nil {
 		_ = shielded(func() error { s.db.close(); return nil })
 	}
 	s.endGlance()
-	s.db, s.broken = nil, fs.ErrClosed
+	s.db, s.broken, s.hashes = nil, fs.ErrClosed, nil
 }
 
 // catchUp brings pending bookkeeping into the open transaction.

@@ -46,7 +46,7 @@ func (s *Store) Trim(dryRun bool, gone []digest.Key) (evicted []Summary, size in
 		return nil, 0, err
 	}
 	went := map[digest.Key]bool{}
-	err = s.change(func() error {
+	err = s.write(func() error {
 		_, was, err := s.size()
 		if err != nil {
 			return err
@@ -90,7 +90,7 @@ func (s *Store) Trim(dryRun bool, gone []digest.Key) (evicted []Summary, size in
 // Tidy drops old remembered hashes, or all of them, and any index that was set aside.
 func (s *Store) Tidy(allHashes bool) error {
 	_ = os.RemoveAll(s.path(asideName))
-	err := s.change(func() error {
+	err := s.write(func() error {
 		if _, err := s.forget("? OR written<?", allHashes, clock.Now().Add(-hashLife).UnixNano()); err != nil {
 			return err
 		}
@@ -104,14 +104,16 @@ func (s *Store) Tidy(allHashes bool) error {
 		return err
 	}
 	// While another process has the index open, nothing else shortens its log. Readers may prevent it; no matter.
-	_ = s.use(func() error { return s.db.exec("PRAGMA busy_timeout = 100; PRAGMA wal_checkpoint(TRUNCATE)") })
-	return s.use(func() error { return s.db.exec("PRAGMA busy_timeout = " + busyTimeout) })
+	_ = s.withIndex(func() error { return s.db.exec("PRAGMA busy_timeout = 100; PRAGMA wal_checkpoint(TRUNCATE)") })
+	return s.withIndex(func() error { return s.db.exec("PRAGMA busy_timeout = " + busyTimeout) })
 }
 
 // Check returns what is wrong with the index itself. With repair it mends that:
 // by counting again or, if the file is unsound, by beginning a new one.
 func (s *Store) Check(repair bool) (faults []string, err error) {
-	if err := s.Ready(); err != nil {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if err := s.ready(); err != nil {
 		return nil, err
 	}
 	err = shielded(func() error {

@@ -55,6 +55,8 @@ func Load(line CommandLine) (Settings, error) {
 	if len(line.Command) > 0 || line.Shell != "" {
 		s.Command, s.Shell = line.Command, line.Shell
 	}
+	text, set := os.LookupEnv(variablePrefix + "TRUST_KEY")
+	s.EmptyTrust = set && text == "" && len(s.TrustKeys) == 0
 	s.derive()
 	return s, nil
 }

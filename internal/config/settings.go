@@ -2,6 +2,7 @@
 package config
 
 import (
+	"runtime"
 	"time"
 
 	"github.com/cachier-cli/cachier/internal/units"
@@ -84,6 +85,8 @@ type Settings struct {
 	RemoteTimeout time.Duration
 	SignKey       string   // absolute
 	TrustKeys     []string // absolute
+	// EmptyTrust says that CACHIER_TRUST_KEY is set to nothing, as by a CI system that lacks the secret.
+	EmptyTrust bool
 
 	Verbose bool
 	Quiet   bool
@@ -129,4 +132,13 @@ func Defaults() Settings {
 		RemoteMode:      RemoteReadWrite,
 		RemoteTimeout:   3 * time.Second,
 	}
+}
+
+// FileWorkers is how many threads work on files. More than there are cores only contend.
+func (s *Settings) FileWorkers() int { return min(s.MaxWorkers, runtime.GOMAXPROCS(0)) }
+
+// AskedFor reports whether a setting came with this call, as a flag or through -p.
+func (s *Settings) AskedFor(name string) bool {
+	source := s.Origin(name).Source
+	return source == FromFlag || source == FromProfile
 }

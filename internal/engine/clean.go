@@ -9,31 +9,34 @@ import (
 	"github.com/cachier-cli/cachier/internal/fsys"
 	"github.com/cachier-cli/cachier/internal/git"
 	"github.com/cachier-cli/cachier/internal/pattern"
-	"github.com/cachier-cli/cachier/internal/proc"
 )
 
 // checkClean refuses outputs that can't be disposable, before anything is removed.
-func (c *call) checkClean() error {
-	if !c.settings.Clean {
+func (k *keyedCall) checkClean() error {
+	if !k.Options.Clean {
 		return nil
 	}
-	for _, output := range c.outputs {
-		if why := c.notDisposable(output); why != "" {
+	for _, output := range k.outputs {
+		if why := k.notDisposable(output); why != "" {
 			return usage("", "--clean refuses output %q: %s", output.Name, why)
 		}
 	}
 	return nil
 }
 
-func (c *call) notDisposable(output pattern.Pattern) string {
+func (k *keyedCall) notDisposable(output pattern.Pattern) string {
 	path := fsys.Real(output.Path())
-	rel, below := fsys.Within(path, c.place.Dir)
+	rel, below := fsys.Within(path, k.place.Dir)
 	holds := func(inner string) bool {
 		_, ok := fsys.Within(inner, path)
 		return ok
 	}
 	info, err := fsys.Lstat(output.Path())
-	switch _, inCache := fsys.Within(path, c.cacheDir()); {
+	cacheDir := k.Options.Dir
+	if cacheDir != "" {
+		cacheDir = fsys.Real(cacheDir)
+	}
+	switch _, inCache := fsys.Within(path, cacheDir); {
 	case !output.Outright():
 		return "it is a glob, not a path named outright"
 	case err == nil && info.IsLink():
@@ -42,24 +45,24 @@ func (c *call) notDisposable(output pattern.Pattern) string {
 		return "it is not strictly below the working directory"
 	case slices.Contains(strings.Split(rel, "/"), ".git"):
 		return "it is git's own"
-	case c.cacheDir() != "" && (inCache || holds(c.cacheDir())):
+	case cacheDir != "" && (inCache || holds(cacheDir)):
 		return "it holds the cache, or is in it"
 	}
-	for _, text := range slices.Concat(c.settings.Inputs, c.settings.OptionalInputs) {
-		if input, err := c.place.Parse(text); err == nil && (holds(fsys.Real(input.Base)) || holds(input.Resolved().Base)) {
+	for _, text := range slices.Concat(k.Options.Inputs, k.Options.OptionalInputs) {
+		if input, err := k.place.Parse(text); err == nil && (holds(fsys.Real(input.Base)) || holds(input.Resolved().Base)) {
 			return fmt.Sprintf("it holds input %q", text)
 		}
 	}
-	if len(c.args) > 0 {
-		if program, err := proc.LookPath(c.args[0]); err == nil && holds(fsys.Real(c.place.Abs(program))) {
+	if len(k.Args) > 0 {
+		if program, err := k.lookPath(k.Args[0]); err == nil && holds(fsys.Real(k.place.Abs(program))) {
 			return "it holds the command"
 		}
 	}
-	switch tracked, err := trackedIn(path, c.hasher().Workers); {
+	switch tracked, err := trackedIn(path, k.Options.FileWorkers()); {
 	case err != nil:
 		return fmt.Sprintf("it may hold files that git tracks (%v)", err)
 	case tracked != "":
-		return fmt.Sprintf("git tracks %q", c.place.Name(tracked))
+		return fmt.Sprintf("git tracks %q", k.place.Name(tracked))
 	}
 	return ""
 }
@@ -91,13 +94,13 @@ func trackedIn(path string, workers int) (string, error) {
 	return tracked, err
 }
 
-func (c *call) removeOutputs() error {
-	if !c.settings.Clean {
+func (k *keyedCall) removeOutputs() error {
+	if !k.Options.Clean {
 		return nil
 	}
-	for _, output := range c.outputs {
+	for _, output := range k.outputs {
 		if err := fsys.RemoveAll(output.Path()); err != nil {
-			return fmt.Errorf("--clean: %w", err)
+			return err
 		}
 	}
 	return nil

@@ -1,126 +1,122 @@
 package engine
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
-	"os"
 
 	"github.com/cachier-cli/cachier/artifacts"
+	"github.com/cachier-cli/cachier/internal/cache"
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/proc"
 	"github.com/cachier-cli/cachier/store"
 )
 
-// Key returns the call's key. It needs no cache, but is faster with one.
-func (e *Engine) Key() (digest.Key, error) {
-	_ = e.open()
-	c, err := e.keyedCall()
-	return c.key, err
+// Key returns a call's key. It needs no cache, but is faster with one.
+func (e *Engine) Key(call Call) (digest.Key, error) {
+	_ = e.cache.Open()
+	k, err := e.keyOnly(call)
+	return k.key, err
 }
 
-// Get replays the call's entry if it is fresh, and otherwise returns ErrNoEntry.
+// Get replays a call's entry if it is fresh, and otherwise returns cache.ErrNoEntry.
 // Its Exit and error are as for Run.
-func (e *Engine) Get() (proc.Exit, error) {
-	if err := e.mayGet(); err != nil {
+func (e *Engine) Get(call Call) (proc.Exit, error) {
+	if err := e.mayGet(call); err != nil {
 		return proc.Exit{}, err
 	}
-	if err := e.open(); err != nil {
-		return proc.Exit{}, err
-	}
-	c, err := e.keyedCall()
+	k, err := e.keyOnly(call)
 	if err != nil {
 		return proc.Exit{}, err
 	}
-	e.settings.NextTime = false
-	hit, err := c.lookup()
-	for hit == nil && err == nil && c.fetch() {
-		hit, err = c.lookup()
+	h, m, err := e.lookup(k, e.restore, miss{})
+	if h == nil && err == nil && e.asksRemote(k) {
+		session := e.remote.Begin()
+		h, m, err = e.fetch(k, session, e.restore, m)
+		session.End()
 	}
-	if err != nil {
-		return proc.Exit{}, err
+	if h != nil {
+		return e.replay(k, h)
 	}
-	if hit == nil {
-		c.noteMiss()
-		return proc.Exit{}, ErrNoEntry
+	if err == nil {
+		e.noteMiss(k, m)
 	}
-	return c.replay(hit)
+	return proc.Exit{}, cmp.Or(err, cache.ErrNoEntry)
 }
 
-// GetKey is Get for the streams alone of the entry whose key starts with prefix.
-func (e *Engine) GetKey(prefix string) (proc.Exit, error) {
-	if err := e.mayGet(); err != nil {
+// GetKey is Get for the streams alone of the entry whose key starts with prefix. The call needs no command.
+func (e *Engine) GetKey(call Call, prefix string) (proc.Exit, error) {
+	if err := e.mayGet(call); err != nil {
 		return proc.Exit{}, err
 	}
-	item, err := e.byPrefix(prefix)
+	item, err := e.cache.ByPrefix(prefix)
 	if err != nil {
 		return proc.Exit{}, err
 	}
-	if why, _ := judgeAge(item.Fresh(), e.freshness(item.Freshness)); why != nil {
-		e.notef("%s", why.Text)
-		return proc.Exit{}, ErrNoEntry
+	if old := cache.Expired(item.Fresh(), call.freshness(item.Freshness)); old != nil {
+		e.report.Notef("%s", old.Text)
+		return proc.Exit{}, cache.ErrNoEntry
 	}
-	c := &call{Engine: e, key: item.Key, input: input{Stdin: proc.NullStdin()}}
-	streams, err := e.blobs.OpenStreams(item.Streams)
-	if err != nil {
-		c.miss = c.undeliverable(item.Found, err)
-		if err := c.strictly(); err != nil {
-			return proc.Exit{}, err
-		}
-		return proc.Exit{}, ErrNoEntry
+	options := *call.Options
+	options.Name, call.Options = item.Name, &options
+	k := &keyedCall{Call: call, key: item.Key, stdin: stdin{Stdin: proc.NullStdin()}}
+	h, _, err := e.try(k, leaveOutputs, candidate{Found: item.Found}, nil, miss{})
+	if h == nil {
+		return proc.Exit{}, cmp.Or(err, cache.ErrNoEntry)
 	}
-	e.settings.Name = item.Name
-	return c.replay(&hit{Found: item.Found, streams: streams})
+	return e.replay(k, h)
 }
 
 // mayGet keeps get in step with status and run when the user has turned the cache off.
-func (e *Engine) mayGet() error {
-	if e.settings.Enabled && !e.settings.SkipCache {
-		return nil
+func (e *Engine) mayGet(call Call) error {
+	if !call.Options.Enabled || call.Options.SkipCache {
+		return fmt.Errorf("%w: %w", cache.ErrNoEntry, call.switchedOff())
 	}
-	return fmt.Errorf("%w: %w", ErrNoEntry, e.switchedOff())
+	return e.cache.Open()
 }
 
-// Put stores stdin as the call's stdout, with its outputs as they are now.
-func (e *Engine) Put() (digest.Key, error) {
-	s := e.settings
+// Put stores a call's stdin as its stdout, with its outputs as they are now.
+func (e *Engine) Put(call Call) error {
+	s := call.Options
 	switch {
 	case s.Stdin:
-		return digest.Key{}, errors.New("put stores standard input as the result, so --stdin can't key on it")
+		return errors.New("put stores standard input as the result, so --stdin can't key on it")
 	case s.Trace:
-		return digest.Key{}, errors.New("put runs nothing, so there is nothing for --trace to watch")
+		return errors.New("put runs nothing, so there is nothing for --trace to watch")
 	case s.SkipCache:
-		return digest.Key{}, errors.New("put stores an entry, and skip-cache is set")
+		return errors.New("put stores an entry, and skip-cache is set")
 	case s.ReadOnly:
-		return digest.Key{}, errors.New("put stores an entry, and read-only is set")
+		return errors.New("put stores an entry, and read-only is set")
 	}
-	if err := e.open(); err != nil {
-		return digest.Key{}, err
+	if err := e.cache.Open(); err != nil {
+		return err
 	}
-	c, err := e.newCall()
-	if c.input.Stdin = proc.NullStdin(); err == nil {
-		err = c.computeKey()
+	k, err := e.parse(call)
+	if k.stdin.Stdin = proc.NullStdin(); err == nil {
+		k, err = e.computeKey(k)
 	}
 	if err != nil {
-		return c.key, err
+		return err
 	}
-	r := &run{recorder: c.newRecorder()}
+	r, t := &run{recorder: e.newRecorder(&k)}, e.newTurn(&k)
 	defer r.recorder.Close()
+	defer t.end()
 	if !s.NoStdin {
-		if _, err := io.Copy(stdoutOf{r.recorder}, os.Stdin); err != nil {
-			return c.key, fmt.Errorf("reading standard input: %w", err)
+		if _, err := io.Copy(stdoutOf{r.recorder}, call.Streams.In); err != nil {
+			return fmt.Errorf("reading standard input: %w", err)
 		}
 	}
-	if err = c.recheckInputs(); err == nil {
-		result := c.newEntry()
+	if err = k.snapshot.Recheck(e.cache.Hasher()); err == nil {
+		result := k.newEntry(forEver)
 		result.IgnoresStdin = true
-		err = c.save(result, r)
+		err = e.save(&k, t, r, result)
 	}
 	if err != nil {
-		c.log(store.NotStored, err.Error())
-		return c.key, fmt.Errorf("not stored: %w", err)
+		e.log(&k, store.NotStored, err.Error())
+		return fmt.Errorf("not stored: %w", err)
 	}
-	return c.key, nil
+	return nil
 }
 
 type stdoutOf struct{ *artifacts.Recorder }

@@ -1,145 +1,109 @@
-// Package engine decides whether to replay, wait, run or refresh. It is the
-// only package that composes the others, and it prints nothing of its own.
+// Package engine is the path of a call: replay, wait, run or refresh. It reads
+// nothing of its own process and prints nothing, so one Engine can serve many
+// calls at once.
 package engine
 
 import (
 	"errors"
 	"fmt"
 	"os"
-	"runtime"
+	"path/filepath"
 
-	"github.com/cachier-cli/cachier/artifacts"
+	"github.com/cachier-cli/cachier/internal/cache"
 	"github.com/cachier-cli/cachier/internal/config"
-	"github.com/cachier-cli/cachier/internal/fsys"
-	"github.com/cachier-cli/cachier/internal/hint"
-	"github.com/cachier-cli/cachier/internal/memo"
+	"github.com/cachier-cli/cachier/internal/proc"
+	"github.com/cachier-cli/cachier/internal/tier"
 	"github.com/cachier-cli/cachier/internal/trace/tracer"
-	"github.com/cachier-cli/cachier/lock"
-	"github.com/cachier-cli/cachier/store"
+	"github.com/cachier-cli/cachier/keying"
 )
 
-// Reporter is how the engine speaks to the user. It may be called from any goroutine.
-type Reporter interface {
-	// Warn tells of a cache fault, or something surprising, that kept a result from being stored or used.
-	Warn(error)
-	// Note tells a decision and its reason.
-	Note(message string)
-	// Progress tells how far long work has come. A total of zero is unknown.
-	Progress(what string, done, total int64)
-	// EndProgress clears the way for a command's output.
-	EndProgress()
-}
-
-// Engine does one subcommand's work on one cache.
+// Engine answers calls from one cache.
 type Engine struct {
-	settings *config.Settings
-	report   Reporter
-	job      job
-	// origin is where the process began, if a profile has since moved it.
-	origin *origin
-
-	// open sets these.
-	dir     string
-	index   *store.Store
-	blobs   *artifacts.Store
-	locks   lock.Dir
-	faulted bool
-
-	tier tier
+	cache  *cache.Cache
+	remote *tier.Tier
+	report cache.Reporter
 }
 
-// New returns an engine, which opens the cache when it first needs it.
-func New(s *config.Settings, r Reporter) *Engine {
-	return &Engine{settings: s, report: r, job: takeJob(s)}
+// New returns an engine, which opens the cache when a call first needs it.
+func New(c *cache.Cache) *Engine { return &Engine{c, tier.New(c), c.Report} }
+
+// Call is one command, with all that it takes from its surroundings. Nothing changes it once it is built.
+type Call struct {
+	Args []string
+	// Dir has no links in it. It is empty if the working directory can't be found.
+	Dir     string
+	Env     proc.Env
+	Streams proc.Streams
+	Options *config.Settings
+	Caller  Caller
+	Host    Host
 }
 
-// Close finishes the bookkeeping and releases the cache.
-func (e *Engine) Close() {
-	e.closeRemote()
-	if e.index != nil {
-		e.noticeReset()
-		e.index.Close()
-		e.blobs.Close()
-		e.index = nil
+// Caller is the process that makes a call.
+type Caller struct {
+	PID, Group int
+	// Traced says that it is part of a traced command.
+	Traced bool
+	// Umask and Descriptors, those above stderr, matter only to --trace.
+	Umask       int
+	Descriptors []string
+}
+
+// Host starts a call's processes.
+type Host interface {
+	// Run runs a command to its end. After an error it has not started.
+	Run(proc.Command) (proc.Result, error)
+	// Trace is Run, watched.
+	Trace(proc.Command, tracer.Options) (tracer.Result, error)
+	// Exec runs a command uncached, perhaps in place of this process.
+	Exec(proc.Command) (proc.Exit, error)
+	// Detach has another process give the same call, and a job, to RunJob.
+	Detach(job Job, stdin *os.File) error
+}
+
+// name is what people know the call by.
+func (c *Call) name() string {
+	// Variables stay as they are spelled: their values are never stored.
+	switch word := firstWord(c.Options.Shell, func(name string) string { return "$" + name }); {
+	case c.Options.Name != "":
+		return c.Options.Name
+	case word != "":
+		return filepath.Base(word)
+	case len(c.Args) > 0:
+		return filepath.Base(c.Args[0])
+	default:
+		return c.Options.Key
 	}
 }
 
-func (e *Engine) open() error {
-	s := e.settings
+func (c *Call) lookPath(name string) (string, error) { return proc.LookPath(name, c.Dir, c.Env) }
+
+// skipReason is a reason to leave the cache alone that the user gave, and needs no warning of.
+type skipReason string
+
+func (r skipReason) Error() string { return string(r) }
+
+// switchedOff returns why a call may not use the cache at all, if it may not.
+func (c *Call) switchedOff() error {
 	switch {
-	case e.index != nil:
-		return nil
-	case s.Dir == "" && s.Memory:
-		return errors.New("this system has no RAM filesystem for --memory")
-	case s.Dir == "":
-		return hint.With(errors.New("there is no home directory for the cache"), "set CACHIER_DIR")
+	case !c.Options.Enabled:
+		return skipReason("the cache is disabled")
+	case c.Options.SkipCache:
+		return skipReason("--skip-cache was given")
+	case c.Caller.Traced:
+		return skipReason("this call is part of a traced command")
 	}
-	tracer.UsingCache()
-	dir, err := store.Prepare(s.Dir)
-	if err == nil {
-		e.dir, e.blobs, e.locks = dir, artifacts.New(dir), lock.Dir(fsys.Join(dir, "locks"))
-		e.index, err = store.Open(dir, store.Limits{
-			MaxSize: int64(s.MaxSize), MaxEntries: s.MaxEntries, MinFree: int64(s.MinFree), Eviction: store.Policy(s.Eviction),
-		}, e.blobs)
-	}
-	if err != nil {
-		return fmt.Errorf("can't use the cache in %s: %w", s.Dir, err)
-	}
-	e.blobs.Hasher = e.hasher()
 	return nil
 }
 
-func (e *Engine) hasher() memo.Hasher {
-	// More threads than cores only contend, while files come from the kernel's cache.
-	h := memo.Hasher{Workers: min(e.settings.MaxWorkers, runtime.GOMAXPROCS(0))}
-	if e.index != nil {
-		h.Keeper = e.index
-	}
-	return h
+func usage(cure, format string, args ...any) error {
+	return &keying.UsageError{Problem: fmt.Sprintf(format, args...), Cure: cure}
 }
 
-// fault tells of something wrong with the cache. One fault tends to bring
-// others, so only the first is a warning.
-func (e *Engine) fault(err error) {
-	if e.faulted {
-		e.report.Note(err.Error())
-		return
-	}
-	e.faulted = true
-	e.report.Warn(err)
-}
+// isUsage tells a mistake in the call from a fault that only costs it the cache.
+func isUsage(err error) bool { return is[*keying.UsageError](err) || is[*proc.StartError](err) }
 
-func (e *Engine) noticeReset() {
-	if err := e.index.TakeReset(); err != nil {
-		e.fault(err)
-	}
-}
-
-func (e *Engine) notef(format string, args ...any) {
-	if e.settings.Verbose {
-		e.report.Note(fmt.Sprintf(format, args...))
-	}
-}
-
-type origin struct{ dir, pwd string }
-
-// enterProfile moves to the directory of a project's profile, where its calls run.
-func (e *Engine) enterProfile() error {
-	to := e.settings.ProfileDir
-	if to == "" || e.origin != nil {
-		return nil
-	}
-	from, err := os.Getwd()
-	if err == nil {
-		e.notef("the profile runs in %s", to)
-		e.origin = &origin{dir: from, pwd: os.Getenv("PWD")}
-		err = errors.Join(os.Chdir(to), os.Setenv("PWD", to))
-	}
-	return err
-}
-
-// askedFor reports whether a setting came with this call, as a flag or through -p.
-func (e *Engine) askedFor(name string) bool {
-	source := e.settings.Origin(name).Source
-	return source == config.FromFlag || source == config.FromProfile
+func is[E error](err error) bool {
+	_, ok := errors.AsType[E](err)
+	return ok
 }

@@ -4,6 +4,7 @@ import (
 	"github.com/cachier-cli/cachier/artifacts"
 	"github.com/cachier-cli/cachier/internal/proc"
 	"github.com/cachier-cli/cachier/internal/trace/tracer"
+	"github.com/cachier-cli/cachier/store"
 )
 
 // run is a command that has ended, and what is needed to store its result.
@@ -11,41 +12,50 @@ type run struct {
 	tracer.Result
 	recorder *artifacts.Recorder
 	before   *artifacts.Before
+	// alongside says that another call held the key meanwhile.
+	alongside bool
 }
 
 // command readies the call's command. With --clean, that removes the outputs.
-func (c *call) command() (proc.Command, error) {
-	path, err := proc.LookPath(c.args[0])
+func (k *keyedCall) command() (proc.Command, error) {
+	path, err := k.lookPath(k.Args[0])
 	if err != nil {
 		return proc.Command{}, err
 	}
-	if err := c.removeOutputs(); err != nil {
-		return proc.Command{}, usage("", "%v", err)
+	if err := k.removeOutputs(); err != nil {
+		return proc.Command{}, usage("", "--clean: %v", err)
 	}
-	return proc.Command{Path: path, Args: c.args, Stdin: c.input.Stdin, PTY: c.settings.PTY}, nil
+	return proc.Command{Path: path, Args: k.Args, Dir: k.Dir, Env: k.Env, Streams: k.Streams, Stdin: k.stdin.Stdin, PTY: k.Options.PTY}, nil
 }
 
 // execute runs the command and records it. After an error the command has not started.
-func (c *call) execute() (*run, error) {
-	if c.settings.ReadOnly {
-		return nil, unasked("--read-only was given")
+func (e *Engine) execute(k *keyedCall, t *turn, m miss) (*run, error) {
+	if k.Options.ReadOnly {
+		return nil, skipReason("--read-only was given")
 	}
-	command, err := c.command()
+	command, err := k.command()
 	if err != nil {
 		return nil, err
 	}
-	r := &run{recorder: c.newRecorder(), before: c.blobs.Observe(c.outputs)}
-	command.Env = c.childEnviron()
+	r := &run{recorder: e.newRecorder(k), before: e.cache.Blobs.Observe(k.outputs), alongside: t.alongside}
+	command.Env = k.nestedEnv()
 	command.Record = func(s proc.Stream, p []byte) { r.recorder.Write(artifacts.Stream(s), p) }
 	// Our reader may be waiting for a call that waits for us.
-	command.Blocked = c.stepAside
-	c.snapshot.Settle()
-	if r.Result, err = c.launch(command); err == nil {
-		c.ended(r)
+	command.Blocked = t.stepAside
+	k.snapshot.Settle()
+	if k.Options.Trace {
+		// No run is sure to replace an unreadable entry. If it stays, the next call tries again.
+		_, _ = e.cache.Index.Drop(m.damaged, k.event(store.Removed, "it was damaged"))
+		r.Result, err = e.trace(k, command)
+	} else {
+		r.Result.Result, err = k.Host.Run(command)
+	}
+	if err == nil {
+		t.ended(r.Result.Result)
 	}
 	return r, err
 }
 
-func (c *call) newRecorder() *artifacts.Recorder {
-	return c.blobs.Record(int64(c.settings.InlineSize), int64(c.settings.EntrySizeLimit), c.index.Reserve)
+func (e *Engine) newRecorder(k *keyedCall) *artifacts.Recorder {
+	return e.cache.Blobs.Record(int64(k.Options.InlineSize), int64(k.Options.EntrySizeLimit), e.cache.Index.Reserve)
 }

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/cachier-cli/cachier/internal/digest"
+	"github.com/cachier-cli/cachier/internal/trace"
 	"github.com/cachier-cli/cachier/keying"
 	"github.com/cachier-cli/cachier/store"
 )
@@ -39,95 +40,39 @@ type Reason struct {
 	Name string // the file, variable or flag, if there is one
 	Text string // a whole clause, for people
 
-	key  digest.Key // of a damaged entry
-	told bool
+	key   digest.Key // of a damaged entry
+	stale bool       // the entry is sound, and --next-time may use it
 }
 
-// State is whether a call would hit.
-type State string
-
-// The states.
-const (
-	StateHit   State = "hit"
-	StateStale State = "stale"
-	StateMiss  State = "miss"
-)
-
-// Status is what a call would come to, and why.
-type Status struct {
-	State   State
-	Key     digest.Key // zero if the call can have none
-	Reasons []Reason
-	// Entry is the one under the key, if there is one.
-	Entry *Summary
-}
-
-// Status says whether the call would hit. It changes no entry and no output.
-func (e *Engine) Status() (Status, error) {
-	if err := e.open(); err != nil {
-		return Status{}, err
+func (e *Engine) noteMiss(k *keyedCall, m miss) {
+	const most = 20
+	reasons := e.explain(k, m, k.Options.Verbose)
+	e.log(k, store.Miss, summarise(reasons))
+	for _, r := range reasons[:min(len(reasons), most)] {
+		e.report.Notef("miss %s: %s", k.key.Short(), r.Text)
 	}
-	c, err := e.keyedCall()
-	if isUsage(err) {
-		return Status{}, err
+	if len(reasons) > most {
+		e.report.Notef("miss %s: and %d more, which status lists", k.key.Short(), len(reasons)-most)
 	}
-	status := Status{State: StateMiss, Key: c.key}
-	if err != nil {
-		status.Reasons = []Reason{{Kind: ReasonUncacheable, Text: err.Error()}}
-		return status, nil
-	}
-	if off := e.switchedOff(); off != nil {
-		status.Reasons = []Reason{{Kind: ReasonSetting, Text: off.Error()}}
-		return status, nil
-	}
-	found, stale, ok := c.find()
-	if found.Entry != nil {
-		if rows, _ := e.index.Summaries([]digest.Key{found.Key}); len(rows) > 0 {
-			status.Key, status.Entry = found.Key, &Summary{rows[0], stale}
-		}
-	}
-	if ok && stale {
-		status.State = StateStale
-	} else if ok {
-		err := c.deliverable(found)
-		if err == nil {
-			status.State = StateHit
-			return status, nil
-		}
-		c.miss = c.undeliverable(found, err)
-	}
-	// With --next-time, a stale entry answers before the remote is asked.
-	if (!stale || !e.settings.NextTime) && c.remoteStatus(&status) {
-		return status, nil
-	}
-	status.Reasons = c.explain(true)
-	return status, nil
-}
-
-// deliverable makes a hit's checks, and writes nothing.
-func (c *call) deliverable(found store.Found) error {
-	if err := c.blobs.CheckStreams(found.Streams); err != nil {
-		return err
-	}
-	return c.destination().check(c.candidate(found))
 }
 
 // explain gives the reasons for a miss. thorough also searches the log, which is too slow for every miss.
-func (c *call) explain(thorough bool) []Reason {
-	if c.miss != nil {
-		return []Reason{*c.miss}
+func (e *Engine) explain(k *keyedCall, m miss, thorough bool) (reasons []Reason) {
+	if m.reason != nil {
+		return []Reason{*m.reason}
 	}
-	var reasons []Reason
+	index := e.cache.Index
 	if thorough {
-		reasons = c.fate()
+		events, _ := index.Events()
+		reasons = fate(k.key, events)
 	}
-	if traced := c.traceReasons(); len(traced) > 0 {
+	if traced := m.nearest.differences(); len(traced) > 0 {
 		return append(reasons, traced...)
 	}
-	if key, err := c.index.Relative(c.snapshot.Family, c.name()); err == nil {
+	if key, err := index.Relative(k.snapshot.Family, k.name()); err == nil {
 		// Another command of the same name is only a guess, and adds nothing to a known cause.
-		if other, err := c.index.Whole(key); err == nil && (len(reasons) == 0 || other.Family == c.snapshot.Family) {
-			differences, _ := c.snapshot.Diff(other.Sealed.Parts)
+		if other, err := index.Whole(key); err == nil && (len(reasons) == 0 || other.Family == k.snapshot.Family) {
+			differences, _ := k.snapshot.Diff(other.Sealed.Parts)
 			reasons = append(reasons, describe(differences, key)...)
 		}
 	}
@@ -137,12 +82,27 @@ func (c *call) explain(thorough bool) []Reason {
 	return reasons
 }
 
-// fate tells what became of the last result under the key, if the log still knows.
-func (c *call) fate() []Reason {
-	events, _ := c.index.Events()
+// differences says how the files differ from what a traced entry's run found.
+func (c candidate) differences() (reasons []Reason) {
+	if c.set == nil {
+		return nil
+	}
+	kinds := [...]ReasonKind{trace.Changed: ReasonFileChanged, trace.Added: ReasonFileAdded, trace.Removed: ReasonFileRemoved}
+	told := map[string]bool{}
+	for d := range c.tree.Differences(c.set) {
+		if !told[d.Path] {
+			told[d.Path] = true
+			reasons = append(reasons, Reason{Kind: kinds[d.Change], Name: d.Path, Text: d.String()})
+		}
+	}
+	return reasons
+}
+
+// fate tells what became of the last result under a key, if the log still knows.
+func fate(key digest.Key, events []store.Event) []Reason {
 	for _, event := range slices.Backward(events) {
 		switch {
-		case event.Key != c.key || event.Kind == store.Miss:
+		case event.Key != key || event.Kind == store.Miss:
 			continue
 		case event.Kind == store.NotStored || event.Kind == store.RefreshFailed:
 			return []Reason{{Kind: ReasonNotStored, Text: "the last run was not stored: " + event.Reason}}

@@ -1,9 +1,9 @@
 package engine
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/cachier-cli/cachier/artifacts"
 	"github.com/cachier-cli/cachier/internal/clock"
@@ -18,147 +18,126 @@ type surprise struct{ error }
 
 func (s surprise) Unwrap() error { return s.error }
 
-// keep stores a run's result, or says why not.
-func (c *call) keep(r *run) {
+// keep completes result with what a run did, and stores it, or says why not.
+func (e *Engine) keep(k *keyedCall, t *turn, r *run, result *entry.Entry) error {
 	defer r.recorder.Close()
-	err := c.storable(r)
-	if err == nil {
-		e := c.newEntry()
-		e.Duration, e.Exit, e.StdinOffset = r.Duration, r.Exit.Code, r.StdinOffset
-		e.IgnoresStdin = c.input.live() && !r.StdinEndedEmpty || c.job.keepsMark(c.key)
-		if err = c.save(e, r); err == nil {
-			return
-		}
+	if err := k.storable(r); err != nil {
+		return err
 	}
-	kind := store.NotStored
-	if c.job.kind == jobRefresh {
-		kind = store.RefreshFailed
+	if err := e.recheck(k); err != nil {
+		return surprise{err}
 	}
-	c.log(kind, err.Error())
-	_, expected := errors.AsType[unasked](err)
-	_, surprising := errors.AsType[surprise](err)
-	switch err = fmt.Errorf("not stored: %w", err); {
-	case expected:
-		c.notef("%v", err)
-	case surprising:
-		c.report.Warn(err)
+	result.Duration, result.Exit, result.StdinOffset = r.Duration, r.Exit.Code, r.StdinOffset
+	result.IgnoresStdin = result.IgnoresStdin || k.stdin.live() && !r.StdinEndedEmpty
+	return e.save(k, t, r, result)
+}
+
+func (e *Engine) noteNotStored(k *keyedCall, kind store.EventKind, why error) {
+	e.log(k, kind, why.Error())
+	switch err := fmt.Errorf("not stored: %w", why); {
+	case is[skipReason](why):
+		e.report.Notef("%v", err)
+	case is[surprise](why):
+		e.report.Warn(err)
 	default:
-		c.fault(err)
+		e.report.Fault(err)
 	}
 }
 
-// storable returns nil if the run is what any other with the same key would be.
-func (c *call) storable(r *run) error {
+// storable returns nil if the run went as any other with the same key would.
+func (k *keyedCall) storable(r *run) error {
 	switch {
 	case r.CutShort:
-		return unasked("the output was cut short")
+		return skipReason("the output was cut short")
 	case r.Interrupted:
-		return unasked("the run was interrupted")
+		return skipReason("the run was interrupted")
 	case r.Exit.Signal != 0:
-		return unasked(fmt.Sprintf("the command was killed (%v)", r.Exit.Signal))
-	case !c.settings.CacheExit.Contains(r.Exit.Code):
-		return unasked(fmt.Sprintf("exit code %d is not in --cache-exit", r.Exit.Code))
-	case r.StdinTaken, c.reopensStdin():
-		return surprise{errStdinTaken}
-	case c.turn.alongside && (len(c.outputs) > 0 || r.Seen.HasOutputs()):
-		return unasked("another run of this call may have been writing the same outputs")
+		return skipReason(fmt.Sprintf("the command was killed (%v)", r.Exit.Signal))
+	case !k.Options.CacheExit.Contains(r.Exit.Code):
+		return skipReason(fmt.Sprintf("exit code %d is not in --cache-exit", r.Exit.Code))
+	case r.StdinTaken, k.stdin.reopenedBy(k.Args):
+		return surprise{hint.Errorf(stdinCure, "the command read its standard input, which is not in the key")}
+	case r.alongside && (len(k.outputs) > 0 || r.Seen.HasOutputs()):
+		return skipReason("another run of this call may have been writing the same outputs")
 	case r.Typed:
 		return surprise{errors.New("the command was given keys from the terminal")}
 	case r.Survivor:
-		return surprise{hint.With(errors.New("the command left a process behind that holds its output"), "redirect that process's output")}
-	}
-	if err := unaccounted(r); err != nil {
-		return surprise{err}
-	}
-	for _, recheck := range []func() error{c.input.recheck, c.recheckInputs, c.recheckKeyCmds} {
-		if err := recheck(); err != nil {
-			return surprise{err}
-		}
+		return surprise{hint.Errorf("redirect that process's output", "the command left a process behind that holds its output")}
+	case r.Refusal != nil && r.Refusal.Socket:
+		return surprise{hint.With(r.Refusal, "if what comes from there may be reused for a time, say how long with --stale-after")}
+	case r.Refusal != nil:
+		return surprise{r.Refusal}
 	}
 	return nil
 }
 
-func (c *call) recheckInputs() error { return c.snapshot.Recheck(c.hasher()) }
-
-func (c *call) newEntry() *entry.Entry {
-	return &entry.Entry{Key: c.key, Family: c.snapshot.Family, Stored: clock.Now(), Freshness: c.freshness(*cmp.Or(c.inherited, &forEver)), Labels: c.labels()}
+// recheck returns nil if all that the key was made from is as it was.
+func (e *Engine) recheck(k *keyedCall) error {
+	if err := k.stdin.recheck(); err != nil {
+		return err
+	}
+	if err := k.snapshot.Recheck(e.cache.Hasher()); err != nil {
+		return err
+	}
+	return k.recheckKeyCmds()
 }
 
-// save adds a run's streams and outputs to e, and commits it.
-func (c *call) save(e *entry.Entry, r *run) (err error) {
-	if e.Streams, err = r.recorder.Finish(); err != nil {
-		return c.orTooLarge(err)
+// newEntry begins the call's entry. It has the given limits where the call has none.
+func (k *keyedCall) newEntry(limits entry.Freshness) *entry.Entry {
+	s := k.Options
+	return &entry.Entry{
+		Key: k.key, Family: k.snapshot.Family, Stored: clock.Now(), Freshness: k.freshness(limits),
+		Labels: entry.Labels{Name: k.name(), Tags: slices.Compact(slices.Sorted(slices.Values(s.Tags))), Profile: s.Profile, Command: k.Args, Dir: k.Dir},
 	}
-	outputs, err := c.blobs.List(c.outputs, r.before)
-	switch {
-	case err != nil:
+}
+
+// save adds a run's streams and outputs to result, commits it, and uploads it.
+func (e *Engine) save(k *keyedCall, t *turn, r *run, result *entry.Entry) (err error) {
+	if result.Streams, err = r.recorder.Finish(); errors.Is(err, artifacts.ErrTooLarge) {
+		return tooLarge(k.Options)
+	} else if err != nil {
+		return err
+	}
+	outputs, err := e.cache.Blobs.List(k.outputs, r.before)
+	if err != nil {
 		return surprise{err}
-	case len(outputs.Missing) > 0 && e.Exit == 0:
-		return surprise{fmt.Errorf("output %q is missing", outputs.Missing[0])}
-	case c.settings.SkipEmpty && e.Streams.Stdout == 0 && len(outputs.Missing) == len(c.outputs) && !r.Seen.HasOutputs():
-		return unasked("the result is empty, and --skip-empty was given")
-	case e.Streams.Stdout+e.Streams.Stderr+outputs.Size+r.Seen.OutputSize() > int64(c.settings.EntrySizeLimit):
-		return c.orTooLarge(artifacts.ErrTooLarge)
 	}
-	e.Outputs = outputs.Outputs
-	item, err := c.commit(outputs.Size+r.Seen.OutputSize(), func() (store.Item, error) {
-		if err := errors.Join(r.recorder.Publish(), c.blobs.Capture(outputs), c.captureTraced(e, r)); err != nil {
+	switch size := outputs.Size + r.Seen.OutputSize(); {
+	case len(outputs.Missing) > 0 && result.Exit == 0:
+		return surprise{fmt.Errorf("output %q is missing", outputs.Missing[0])}
+	case k.Options.SkipEmpty && result.Streams.Stdout == 0 && len(outputs.Missing) == len(k.outputs) && !r.Seen.HasOutputs():
+		return skipReason("the result is empty, and --skip-empty was given")
+	case result.Streams.Stdout+result.Streams.Stderr+size > int64(k.Options.EntrySizeLimit):
+		return tooLarge(k.Options)
+	default:
+		if err := e.cache.Index.Reserve(size); err != nil {
+			return err
+		}
+	}
+	result.Outputs = outputs.Outputs
+	item, err := e.cache.Commit(func() (store.Item, error) {
+		if err := errors.Join(r.recorder.Publish(), e.cache.Blobs.Capture(outputs), e.captureTraced(k, r.Seen, result)); err != nil {
 			return store.Item{}, err
 		}
-		sealed, err := entry.Seal(e, c.snapshot.Parts())
-		return store.Item{Found: store.Found{Entry: e}, Sealed: sealed}, err
+		sealed, err := entry.Seal(result, k.snapshot.Parts())
+		return store.Item{Found: store.Found{Entry: result}, Sealed: sealed}, err
 	})
 	if err != nil {
 		return err
 	}
-	if c.job.kind == jobRefresh {
-		c.log(store.Refreshed, "the entry was stale")
+	e.report.Notef("stored %s", result.Key.Short())
+	if e.remote.Writes() {
+		t.unlock() // this machine's waiters needn't sit through the upload; those of others must
+		if err := t.remote.Upload(item); err != nil {
+			e.log(k, store.NotUploaded, err.Error())
+		}
 	}
-	c.notef("stored %s", e.Key.Short())
-	c.upload(item)
 	return nil
 }
 
-func (c *call) orTooLarge(err error) error {
-	if !errors.Is(err, artifacts.ErrTooLarge) {
-		return err
+func tooLarge(s *config.Settings) error {
+	if s.Origin("entry-size-limit").Source != config.FromDefault {
+		return skipReason(fmt.Sprintf("the result is larger than --entry-size-limit %s", s.EntrySizeLimit))
 	}
-	if limit := c.settings.EntrySizeLimit; c.settings.Origin("entry-size-limit").Source != config.FromDefault {
-		return unasked(fmt.Sprintf("the result is larger than --entry-size-limit %s", limit))
-	}
-	return surprise{fmt.Errorf("the result is larger than the cache's max-size %s", c.settings.MaxSize)}
-}
-
-// commit makes room for size bytes, has write store an entry's blobs, and
-// publishes the entry. If that fails, it leaves no blob behind.
-func (e *Engine) commit(size int64, write func() (store.Item, error)) (item store.Item, err error) {
-	if err := e.index.Reserve(size); err != nil {
-		return item, err
-	}
-	for range 3 {
-		if item, err = write(); err != nil {
-			break
-		}
-		if err = e.index.Commit(item); errors.Is(err, store.ErrReset) {
-			e.fault(err)
-		} else if !errors.Is(err, store.ErrVanished) {
-			break
-		}
-	}
-	e.settleBlobs(err != nil)
-	return item, err
-}
-
-// settleBlobs forgets the blobs just written. With discard, it removes those that no entry names.
-func (e *Engine) settleBlobs(discard bool) {
-	added := e.blobs.TakeAdded()
-	if !discard || len(added) == 0 {
-		return
-	}
-	blobs := make([]entry.Blob, len(added))
-	for i, d := range added {
-		blobs[i].Digest = d
-	}
-	// What stays is for gc.
-	_, _ = e.index.Discard(blobs, false)
+	return surprise{fmt.Errorf("the result is larger than the cache's max-size %s", s.MaxSize)}
 }

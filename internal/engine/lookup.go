@@ -1,182 +1,203 @@
 package engine
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
-	"io"
-	"os"
+	"time"
 
 	"github.com/cachier-cli/cachier/artifacts"
+	"github.com/cachier-cli/cachier/internal/cache"
 	"github.com/cachier-cli/cachier/internal/digest"
-	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/entry"
 	"github.com/cachier-cli/cachier/internal/hint"
-	"github.com/cachier-cli/cachier/internal/proc"
 	"github.com/cachier-cli/cachier/store"
 )
 
-// hit is an entry that has passed every check, and whose outputs are in place.
+// hit is an entry that has passed every check.
 type hit struct {
 	store.Found
 	streams *artifacts.Playback
-	stale   bool
+	stale   *Reason // nil if it is fresh
 }
 
-// lookup returns a hit, or nil after noting why not in c.miss. Its only error is damage under --strict.
-func (c *call) lookup() (*hit, error) {
-	found, stale, ok := c.find()
-	if stale && !c.settings.NextTime || !ok || found.Stored.Equal(c.refused) {
-		return nil, c.strictly()
+// miss is what a call has learnt from the entries that didn't answer it.
+type miss struct {
+	// reason is nil if there was no entry.
+	reason *Reason
+	// refused is when an entry that couldn't be delivered was stored, to spare it a second try.
+	refused time.Time
+	// fetched has the remote's entries that were tried.
+	fetched []fetched
+	// damaged lists the entries that could not be read.
+	damaged []digest.Key
+	// nearest is a traced entry whose observations don't hold.
+	nearest candidate
+}
+
+func (m miss) isDamage() bool { return m.reason != nil && m.reason.Kind == ReasonDamage }
+
+// A delivery does what a subcommand wants done with an entry's outputs.
+type delivery func(*keyedCall, candidate) error
+
+func leaveOutputs(*keyedCall, candidate) error { return nil }
+
+func (e *Engine) restore(k *keyedCall, found candidate) error { return e.destination(k).restore(found) }
+
+func (e *Engine) destination(k *keyedCall) destination {
+	return destination{e.cache.Blobs, k.place, k.outputs, k.Options.Clean}
+}
+
+// lookup returns a hit from the local cache, or else adds to what was known of the miss.
+func (e *Engine) lookup(k *keyedCall, deliver delivery, m miss) (*hit, miss, error) {
+	found, why, m := e.find(k, m)
+	if found.Entry != nil && found.Stored.Equal(m.refused) {
+		return nil, m, nil
 	}
-	streams, err := c.blobs.OpenStreams(found.Streams)
-	if err == nil {
-		if err = c.destination().restore(c.candidate(found)); err == nil {
-			return &hit{found, streams, stale}, nil
+	return e.try(k, deliver, found, why, m)
+}
+
+// find returns the call's entry, if it has one, and why that can't answer, if it can't.
+// A traced call's key leads to several entries, and the one whose observations hold is its own.
+func (e *Engine) find(k *keyedCall, m miss) (best candidate, why *Reason, _ miss) {
+	if k.Options.Overwrite {
+		return best, &Reason{Kind: ReasonSetting, Name: "overwrite", Text: "--overwrite was given"}, m
+	}
+	defer e.cache.NoticeReset()
+	keys, tree := []digest.Key{k.key}, e.newTree(k)
+	var fault error
+	if tree != nil {
+		keys, fault = e.cache.Index.Variants(k.key)
+	}
+	m.damaged, m.nearest = nil, candidate{}
+	for _, key := range keys {
+		stored, err := e.cache.Index.Lookup(key)
+		var found candidate
+		if err == nil {
+			found, err = k.candidate(stored, tree)
 		}
-		streams.Close()
+		switch {
+		case errors.Is(err, store.ErrNotFound), errors.Is(err, store.ErrReset):
+		case errors.Is(err, store.ErrDamaged):
+			m.damaged, fault = append(m.damaged, key), err
+		case err != nil:
+			fault = err
+		case !found.holds():
+			m.nearest = cmp.Or(m.nearest, found)
+		default:
+			if against := k.judge(found.Entry); against == nil {
+				return found, nil, m
+			} else if why == nil {
+				best, why = found, against
+			}
+		}
 	}
-	if isHalfDone(err) {
-		return nil, hint.With(err, "see to the files that it changes, then run it with --overwrite")
-	}
-	c.refused = found.Stored
-	c.miss = c.undeliverable(found, err)
-	return nil, c.strictly()
-}
-
-// find returns the entry that may answer the call, if it can be delivered. If it
-// is stale or there is none, c.miss says so.
-func (c *call) find() (found store.Found, stale, ok bool) {
-	if c.settings.Overwrite {
-		c.miss = &Reason{Kind: ReasonSetting, Name: "overwrite", Text: "--overwrite was given"}
-		return found, false, false
-	}
-	found, err := c.lookupEntry()
-	c.noticeReset()
 	switch {
-	case errors.Is(err, store.ErrNotFound):
-	case errors.Is(err, store.ErrDamaged):
-		c.miss = &Reason{Kind: ReasonDamage, Name: store.Files(c.dir)[0], Text: err.Error(), key: c.tracing.firstDamaged()}
-	case err != nil:
-		c.miss = &Reason{Kind: ReasonFault, Text: fmt.Sprintf("reading the index: %v", err)}
+	case why != nil, fault == nil, errors.Is(fault, store.ErrReset):
+	case m.damaged != nil:
+		why = &Reason{Kind: ReasonDamage, Name: store.Files(e.cache.Dir)[0], Text: fault.Error(), key: m.damaged[0]}
 	default:
-		why, stale := c.judge(found)
-		if why != nil {
-			c.miss = why
-		}
-		return found, stale, why == nil || stale
+		why = &Reason{Kind: ReasonFault, Text: fmt.Sprintf("reading the index: %v", fault)}
 	}
-	return found, false, false
+	return best, why, m
 }
 
-// judge says why an entry can't answer this call, and whether it is only stale.
-func (c *call) judge(found store.Found) (why *Reason, stale bool) {
+// judge says why an entry can't answer the call, if it can't or is stale.
+func (k *keyedCall) judge(e *entry.Entry) *Reason {
 	switch {
-	case !c.settings.CacheExit.Contains(found.Exit):
-		return &Reason{Kind: ReasonExit, Name: fmt.Sprint(found.Exit), Text: fmt.Sprintf("the entry's exit code %d is not in --cache-exit", found.Exit)}, false
-	case c.input.live() && !found.IgnoresStdin:
-		return &Reason{Kind: ReasonStdin, Text: "standard input is live, and the command is not known to ignore it"}, false
+	case !k.Options.CacheExit.Contains(e.Exit):
+		return &Reason{Kind: ReasonExit, Name: fmt.Sprint(e.Exit), Text: fmt.Sprintf("the entry's exit code %d is not in --cache-exit", e.Exit)}
+	case k.stdin.live() && !e.IgnoresStdin:
+		return &Reason{Kind: ReasonStdin, Text: "standard input is live, and the command is not known to ignore it"}
 	}
-	return judgeAge(found.Fresh(), c.freshness(found.Freshness))
+	if old := cache.Expired(e.Fresh(), k.freshness(e.Freshness)); old != nil {
+		return &Reason{Kind: ReasonAge, Name: old.Limit, Text: old.Text, stale: old.OnlyStale}
+	}
+	return nil
 }
 
-func (c *call) destination() destination {
-	return destination{c.blobs, c.place, c.outputs, c.settings.Clean}
+// takes reports whether the call makes do with an entry, given what judge said.
+func (k *keyedCall) takes(why *Reason) bool { return why == nil || why.stale && k.takesStale }
+
+var forEver = entry.Freshness{StaleAfter: entry.Never, MaxAge: entry.Never}
+
+// freshness is the caller's limits, and the given ones where the caller has none.
+func (c *Call) freshness(f entry.Freshness) entry.Freshness {
+	s := c.Options
+	if s.StaleAfter.Set {
+		f.StaleAfter = s.StaleAfter.Duration
+	}
+	if s.MaxAge.Set {
+		f.MaxAge = s.MaxAge.Duration
+	}
+	f.NextTime = s.NextTime
+	return f
 }
 
-func (c *call) candidate(found store.Found) candidate {
-	if !c.settings.Trace {
-		return candidate{Found: found}
+// try delivers an entry, unless there is none or why rules it out. Its errors
+// are damage under --strict, and a restore that failed half way.
+func (e *Engine) try(k *keyedCall, deliver delivery, found candidate, why *Reason, m miss) (*hit, miss, error) {
+	if found.Entry != nil && k.takes(why) {
+		streams, err := e.openStreams(found.Found)
+		if err == nil {
+			if err = deliver(k, found); err == nil {
+				return &hit{found.Found, streams, why}, m, nil
+			}
+			streams.Close()
+		}
+		if isHalfDone(err) {
+			return nil, m, hint.With(err, "see to the files that it changes, then run it with --overwrite")
+		}
+		m.refused, why = found.Stored, e.undeliverable(k, found.Entry, err)
 	}
-	set, _ := c.setOf(found.Entry) // it was read when it was found
-	return candidate{found, set, c.tracing.tree}
+	if why == nil {
+		return nil, m, nil
+	}
+	m.reason = why
+	return nil, m, e.noteFault(k, why)
+}
+
+// openStreams checks an entry's streams. Of one from outside, the digest doesn't vouch for the form.
+func (e *Engine) openStreams(found store.Found) (*artifacts.Playback, error) {
+	streams, err := e.cache.Blobs.OpenStreams(found.Streams)
+	if err == nil && found.Foreign {
+		if err = streams.Play(func(artifacts.Stream, []byte) error { return nil }); err != nil {
+			streams.Close()
+		}
+	}
+	return streams, err
 }
 
 // undeliverable turns the error of a restore into the reason for a miss.
-func (c *call) undeliverable(found store.Found, err error) *Reason {
+func (e *Engine) undeliverable(k *keyedCall, of *entry.Entry, err error) *Reason {
 	if conflict, ok := errors.AsType[*artifacts.ConflictError](err); ok {
-		name := c.place.Name(conflict.Path)
+		name := k.place.Name(conflict.Path)
 		return &Reason{Kind: ReasonOutputEdited, Name: name, Text: fmt.Sprintf("output %q %v", name, conflict.Cause)}
 	}
 	damage, ok := errors.AsType[*artifacts.DamageError](err)
-	if !ok {
+	switch {
+	case errors.Is(err, artifacts.ErrMalformed):
+		return &Reason{Kind: ReasonDamage, Text: err.Error(), key: of.Key}
+	case !ok:
 		return &Reason{Kind: ReasonFault, Text: fmt.Sprintf("can't restore the outputs: %v", err)}
-	}
-	if now, err := c.index.Lookup(found.Key); err != nil || !now.Stored.Equal(found.Stored) {
+	case e.cache.Replaced(of):
 		return &Reason{Kind: ReasonNoEntry, Text: "the entry was removed while it was being read"}
 	}
-	return &Reason{Kind: ReasonDamage, Name: damage.Path, Text: damage.Error(), key: found.Key}
+	return &Reason{Kind: ReasonDamage, Name: damage.Path, Text: damage.Error(), key: of.Key}
 }
 
-// strictly warns of a miss that is the cache's fault. Under --strict, damage is an error.
-func (c *call) strictly() error {
-	if c.miss == nil || c.miss.told || c.miss.Kind != ReasonDamage && c.miss.Kind != ReasonFault {
-		return nil
+// noteFault warns of a miss that is the cache's fault. Under --strict, damage is an error.
+func (e *Engine) noteFault(k *keyedCall, why *Reason) error {
+	if why.Kind == ReasonDamage && k.Options.Strict {
+		clear := "cachier clear "
+		if k.Options.Memory {
+			clear += "--memory "
+		}
+		e.log(k, store.Miss, why.Text)
+		return hint.With(errors.New(why.Text), "remove the entry with: "+clear+why.key.Short())
 	}
-	c.miss.told = true
-	if c.miss.Kind == ReasonFault || !c.settings.Strict {
-		c.fault(errors.New(c.miss.Text))
-		return nil
+	if why.Kind == ReasonDamage || why.Kind == ReasonFault {
+		e.report.Fault(errors.New(why.Text))
 	}
-	key := c.miss.key
-	if key.IsZero() {
-		key = c.key
-	}
-	clear := "cachier clear "
-	if c.settings.Memory {
-		clear += "--memory "
-	}
-	c.log(store.Miss, c.miss.Text)
-	return hint.With(errors.New(c.miss.Text), "remove the entry with: "+clear+key.Short())
-}
-
-// replay delivers a hit's streams and exit code.
-func (c *call) replay(h *hit) (proc.Exit, error) {
-	defer h.streams.Close()
-	// A slow reader must not keep others waiting.
-	c.release()
-	c.hangUp()
-
-	event := c.event(store.Hit, "")
-	if event.Key, event.Saved = h.Key, h.Duration; h.stale {
-		event.Reason = c.miss.Text
-		c.refresh(h.Entry)
-	}
-	c.index.Note(event)
-	c.notef("hit %s: stored %s ago, and saves %s", h.Key.Short(), rounded(event.Time.Sub(h.Stored)), rounded(h.Duration))
-	if c.input.inherited() {
-		_, _ = c.input.File().Seek(h.StdinOffset, io.SeekStart)
-	}
-	if h.Streams.Stdout > 4*digest.PieceSize {
-		fsys.WidenPipe(os.Stdout, digest.PieceSize)
-	}
-	return play(h.streams, c.settings.PTY, h.Exit)
-}
-
-func play(streams *artifacts.Playback, pty bool, code int) (proc.Exit, error) {
-	out := proc.NewReplayer(pty)
-	var lost error
-	err := streams.Play(func(s artifacts.Stream, p []byte) error {
-		lost = out.Write(proc.Stream(s), p)
-		return lost
-	})
-	switch {
-	case lost != nil && proc.WriteExit(lost).Signal != 0:
-		return proc.WriteExit(lost), nil
-	case lost != nil:
-		return proc.WriteExit(lost), lost
-	case err != nil:
-		return proc.Exit{}, err
-	}
-	return proc.Exit{Code: code}, nil
-}
-
-func (c *call) noteMiss() {
-	reasons := c.explain(c.settings.Verbose)
-	c.log(store.Miss, summarise(reasons))
-	const most = 20
-	for _, r := range reasons[:min(len(reasons), most)] {
-		c.notef("miss %s: %s", c.key.Short(), r.Text)
-	}
-	if len(reasons) > most {
-		c.notef("miss %s: and %d more, which status lists", c.key.Short(), len(reasons)-most)
-	}
+	return nil
 }

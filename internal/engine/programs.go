@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"os"
 	"os/exec"
 	"strings"
 	"time"
@@ -15,18 +14,18 @@ import (
 )
 
 // executables returns the programs that go into the key.
-func (c *call) executables() ([]string, error) {
-	s := c.settings
+func (k *keyedCall) executables() ([]string, error) {
+	s := k.Options
 	if s.Key != "" || s.IgnoreExe {
 		return nil, nil
 	}
-	path, err := proc.LookPath(c.args[0])
+	path, err := k.lookPath(k.Args[0])
 	if err != nil {
 		return nil, err
 	}
 	paths := []string{path}
-	if word := firstWord(s.Shell, os.Getenv); word != "" {
-		if path, err := proc.LookPath(word); err == nil && !c.outputs.Covers(c.place.Abs(path)) {
+	if word := firstWord(s.Shell, k.Env.Get); word != "" {
+		if path, err := k.lookPath(word); err == nil && !k.outputs.Covers(k.place.Abs(path)) {
 			paths = append(paths, path)
 		}
 	}
@@ -34,11 +33,12 @@ func (c *call) executables() ([]string, error) {
 }
 
 // askKeyCmds runs each --key-cmd, with no stdin: that belongs to the command.
-func (c *call) askKeyCmds() ([]keying.Part, error) {
+func (k *keyedCall) askKeyCmds() ([]keying.Part, error) {
 	var parts []keying.Part
-	for _, text := range c.settings.KeyCmds {
+	for _, text := range k.Options.KeyCmds {
 		args, stdout, stderr := proc.Shell(text), digest.NewHasher(), new(lastBytes)
 		cmd := exec.Command(args[0], args[1:]...)
+		cmd.Dir, cmd.Env = k.Dir, k.Env
 		cmd.Stdout, cmd.Stderr, cmd.WaitDelay = stdout, stderr, time.Second
 		if err := cmd.Run(); err != nil && !errors.Is(err, exec.ErrWaitDelay) {
 			return nil, usage("", "--key-cmd %q failed: %v%s", text, err, stderr.lastLine())
@@ -49,12 +49,12 @@ func (c *call) askKeyCmds() ([]keying.Part, error) {
 }
 
 // recheckKeyCmds makes sure that what they tell of didn't change during the run.
-func (c *call) recheckKeyCmds() error {
-	now, err := c.askKeyCmds()
+func (k *keyedCall) recheckKeyCmds() error {
+	now, err := k.askKeyCmds()
 	if err != nil {
 		return errors.New("a --key-cmd failed after the run")
 	}
-	for i, was := range c.answers {
+	for i, was := range k.answers {
 		if now[i] != was {
 			return fmt.Errorf("the output of --key-cmd %q changed during the run", was.Name)
 		}

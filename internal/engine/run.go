@@ -3,131 +3,122 @@ package engine
 import (
 	"errors"
 	"fmt"
+	"time"
 
+	"github.com/cachier-cli/cachier/internal/clock"
 	"github.com/cachier-cli/cachier/internal/proc"
-	"github.com/cachier-cli/cachier/internal/trace/tracer"
 	"github.com/cachier-cli/cachier/store"
 )
 
-// Run answers the call from the cache, or runs its command. An error that comes
-// with a zero Exit is cachier's own; otherwise the Exit stands as well. Where
-// the cache is not used, the command may replace this process.
-func (e *Engine) Run() (proc.Exit, error) {
-	exit, err := e.run()
-	if failed, ok := errors.AsType[*proc.StartError](err); ok {
-		exit.Code = failed.Code
+// Run answers a call from the cache, or runs its command. An error that comes
+// with a zero Exit is cachier's own; otherwise the Exit stands as well.
+func (e *Engine) Run(call Call) (proc.Exit, error) {
+	if len(call.Args) == 0 {
+		return proc.Exit{}, usage("--key names the result, but run still needs a command", "no command given")
 	}
-	return exit, err
-}
-
-// run is the main path.
-func (e *Engine) run() (proc.Exit, error) {
-	if e.job.kind != "" {
-		return proc.Exit{}, e.doJob()
+	k, err := e.prepare(call)
+	defer k.stdin.spool.Close()
+	if err == nil {
+		k, err = e.computeKey(k)
 	}
-	c, err := e.prepare()
-	defer c.close()
 	switch {
 	case err != nil:
-		return c.bypass(err)
-	case e.settings.Warm:
-		return proc.Exit{}, c.warm()
+		return e.bypass(&k, err)
+	case call.Options.Warm:
+		return proc.Exit{}, e.warm(&k)
 	}
-	defer e.cleanUpIfDue()
+	return e.answer(&k)
+}
 
-	for turn := false; ; {
-		// The second look matters: whoever held the lock may have just stored this result.
-		if hit, err := c.lookup(); err != nil {
-			return proc.Exit{}, err
-		} else if hit != nil {
-			return c.replay(hit)
+// answer is the main path.
+func (e *Engine) answer(k *keyedCall) (proc.Exit, error) {
+	t := e.newTurn(k)
+	defer t.end()
+	h, m, err := e.awaitHit(k, t, e.restore)
+	if err != nil {
+		return proc.Exit{}, err
+	}
+	if h != nil {
+		t.end() // a slow reader must not keep others waiting
+		return e.replay(k, h)
+	}
+	e.noteMiss(k, m)
+	r, err := e.execute(k, t, m)
+	if err != nil {
+		t.end()
+		return e.bypass(k, err)
+	}
+	if err := e.keep(k, t, r, k.newEntry(forEver)); err != nil {
+		e.noteNotStored(k, store.NotStored, err)
+	}
+	return r.Exit, r.WriteErr
+}
+
+// awaitHit returns a hit or else, once it is this call's turn to run, why there is none.
+func (e *Engine) awaitHit(k *keyedCall, t *turn, deliver delivery) (*hit, miss, error) {
+	h, m, err := e.lookup(k, deliver, miss{})
+	// The second look matters: whoever held the lock may have just stored this result.
+	for ours := false; h == nil && err == nil && !ours; {
+		if ours = t.take(); !ours {
+			m.refused = time.Time{} // that run may have put right what kept the entry from being restored
 		}
-		if !turn {
-			turn = c.awaitTurn()
-		} else if !c.consultRemote() {
+		h, m, err = e.lookup(k, deliver, m)
+	}
+	if h != nil || err != nil || !e.asksRemote(k) {
+		return h, m, err
+	}
+	// A call that loses this many races for the lease runs without one.
+	const rounds = 16
+	for range rounds {
+		if h, m, err = e.fetch(k, t.remote, deliver, m); h != nil || err != nil {
+			return h, m, err
+		}
+		if !t.takeLease() {
 			break
 		}
 	}
-	c.noteMiss()
-	run, err := c.execute()
-	if err != nil {
-		return c.bypass(err)
+	if t.remote.Connected() {
+		e.report.Notef("the remote has nothing to use for %s", k.key.Short())
 	}
-	c.keep(run)
-	return run.Exit, run.WriteErr
-}
-
-// unasked is a reason to leave the cache alone that the user gave, and needs no warning of.
-type unasked string
-
-func (u unasked) Error() string { return string(u) }
-
-// prepare takes a call as far as its key. It returns the call even with an error.
-func (e *Engine) prepare() (*call, error) {
-	if !e.settings.Enabled {
-		e.settings.Clean = false
-	}
-	c, err := e.newCall()
-	if len(c.args) == 0 {
-		return c, usage("--key names the result, but run still needs a command", "no command given")
-	}
-	if err == nil || !e.settings.Enabled {
-		err = e.switchedOff()
-	}
-	if err == nil {
-		err = e.checkRemoteURL()
-	}
-	if err == nil {
-		err = e.open()
-	}
-	if err == nil {
-		err = c.readStdin(true)
-	}
-	if err == nil {
-		err = c.computeKey()
-	}
-	return c, err
-}
-
-func (e *Engine) switchedOff() error {
-	switch {
-	case !e.settings.Enabled:
-		return unasked("the cache is disabled")
-	case e.settings.SkipCache:
-		return unasked("--skip-cache was given")
-	case tracer.Nested():
-		return unasked("this call is part of a traced command")
-	}
-	return nil
+	return nil, m, nil
 }
 
 // bypass runs the command as if cachier weren't there, unless why is a mistake in the call.
-func (c *call) bypass(why error) (proc.Exit, error) {
+func (e *Engine) bypass(k *keyedCall, why error) (proc.Exit, error) {
 	if isUsage(why) {
 		return proc.Exit{}, why
 	}
 	outcome := "running uncached"
-	if c.settings.Warm {
+	if k.Options.Warm {
 		outcome = "nothing to warm"
 	}
-	if _, chosen := errors.AsType[unasked](why); chosen {
-		c.notef("%s: %v", outcome, why)
+	if is[skipReason](why) {
+		e.report.Notef("%s: %v", outcome, why)
 	} else {
-		c.fault(fmt.Errorf("%s: %w", outcome, why))
-		c.log(store.NotStored, why.Error())
+		e.report.Fault(fmt.Errorf("%s: %w", outcome, why))
+		e.log(k, store.NotStored, why.Error())
 	}
-	if c.settings.Warm {
+	if k.Options.Warm {
 		return proc.Exit{}, nil
 	}
-	command, err := c.command()
+	command, err := k.command()
 	if err != nil {
 		return proc.Exit{}, err
 	}
-	c.held.Release()
-	c.Close()
-	if c.input.relayed {
-		result, err := proc.Run(command)
+	if k.stdin.relayed {
+		result, err := k.Host.Run(command)
 		return result.Exit, errors.Join(err, result.WriteErr)
 	}
-	return proc.Exec(command)
+	return k.Host.Exec(command)
+}
+
+func (k *keyedCall) event(kind store.EventKind, reason string) store.Event {
+	return store.Event{Time: clock.Now(), Kind: kind, Key: k.key, Name: k.name(), Profile: k.Options.Profile, Reason: reason}
+}
+
+// log puts an event of a call in the log, if the cache is open.
+func (e *Engine) log(k *keyedCall, kind store.EventKind, reason string) {
+	if e.cache.Index != nil {
+		e.cache.Index.Note(k.event(kind, reason))
+	}
 }

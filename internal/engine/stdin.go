@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/cachier-cli/cachier/internal/cache"
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/fsys"
 	"github.com/cachier-cli/cachier/internal/hint"
@@ -18,121 +19,103 @@ import (
 	"github.com/cachier-cli/cachier/keying"
 )
 
-// input is a call's stdin. Until it is read, Stdin is nil: ours, unwatched.
-type input struct {
+// stdin is a call's standard input. Until it is read, Stdin is nil: the caller's, unwatched.
+type stdin struct {
 	*proc.Stdin
 	// keyed says that content is in the key.
 	keyed   bool
 	content memo.File
 	// spool holds what --stdin read.
-	spool *os.File
+	spool cache.Spool
 	// relayed says that this process must live on to pass stdin to the command.
 	relayed bool
 }
 
-var errStdinTaken = hint.With(errors.New("the command read its standard input, which is not in the key"),
-	"use --stdin to key on it, or -n to give the command none")
+const stdinCure = "use --stdin to key on it, or -n to give the command none"
 
-// readStdin finds out what stdin means for the key. forRun keeps what --stdin reads, for the command.
-func (c *call) readStdin(forRun bool) (err error) {
-	in := &c.input
+// readStdin finds out what stdin means for the key. With --stdin, that is for readAll to say.
+func (e *Engine) readStdin(call Call, readAll func(*os.File) (stdin, error)) (in stdin, err error) {
 	switch {
-	case in.Stdin != nil:
-		return nil
-	case c.settings.Stdin && forRun:
-		return c.spoolStdin()
-	case c.settings.Stdin:
-		in.Stdin, in.keyed = proc.NullStdin(), true
-		in.content.Digest, _, err = digest.ReadAll(os.Stdin)
-		return err
+	case call.Options.NoStdin:
+		return stdin{Stdin: proc.NullStdin()}, nil
+	case call.Options.Stdin:
+		return readAll(call.Streams.In)
 	}
-	in.Stdin = proc.InheritStdin()
+	in.Stdin = proc.InheritStdin(call.Streams.In)
 	if in.keyed = in.Kind() == proc.StdinFile; in.keyed {
-		if in.content, err = c.hasher().SumOpen(fsys.Borrow(in.File())); err != nil {
-			return fmt.Errorf("reading standard input: %w", err)
+		if in.content, err = e.cache.Hasher().SumOpen(fsys.Borrow(in.File())); err != nil {
+			return in, fmt.Errorf("reading standard input: %w", err)
 		}
 	}
 	if !in.Watchable() && in.Waiting() {
-		return hint.With(errors.New("standard input has bytes waiting, and can't be watched"), "use --stdin to key on it, or -n to give the command none")
+		return in, hint.Errorf(stdinCure, "standard input has bytes waiting, and can't be watched")
 	}
-	return nil
+	return in, nil
 }
 
-// newSpool returns a file that goes when it is closed, even by exec, where the system allows.
-func (e *Engine) newSpool() (*os.File, error) {
-	f, err := e.blobs.TempFile()
-	if err == nil {
-		_ = os.Remove(f.Name())
-	}
-	return f, err
+func hashStdin(from *os.File) (stdin, error) {
+	sum, _, err := digest.ReadAll(from)
+	return stdin{Stdin: proc.NullStdin(), keyed: true, content: memo.File{Digest: sum}}, err
 }
 
-func closeSpool(f *os.File) {
-	if f != nil {
-		_ = f.Close()
-		_ = os.Remove(f.Name())
+// spoolStdin is hashStdin that keeps the bytes for the command.
+func (e *Engine) spoolStdin(from *os.File) (stdin, error) {
+	spool, err := e.cache.NewSpool()
+	if err != nil {
+		return stdin{}, fmt.Errorf("keeping standard input: %w", err)
 	}
-}
-
-func (c *call) spoolStdin() (err error) {
-	in := &c.input
-	if in.spool, err = c.newSpool(); err != nil {
-		return fmt.Errorf("keeping standard input: %w", err)
-	}
-	buf := digest.GetPiece()
-	h := digest.NewHasher()
+	buf, h := digest.GetPiece(), digest.NewHasher()
 	for {
-		n, err := os.Stdin.Read(buf[:])
+		n, err := from.Read(buf[:])
 		if errors.Is(err, io.EOF) {
 			buf.Release()
-			in.Stdin, in.keyed, in.content.Digest = proc.FileStdin(in.spool), true, h.Sum()
-			return nil
+			return stdin{Stdin: proc.FileStdin(spool.File), keyed: true, content: memo.File{Digest: h.Sum()}, spool: spool}, nil
 		}
 		if err != nil {
-			return usage("", "reading standard input: %v", err)
+			return stdin{spool: spool}, usage("", "reading standard input: %v", err)
 		}
 		_, _ = h.Write(buf[:n])
-		if written, err := in.spool.Write(buf[:n]); err != nil {
-			return errors.Join(fmt.Errorf("keeping standard input: %w", err), in.relay(buf[written:n]))
+		if written, err := spool.Write(buf[:n]); err != nil {
+			in, lost := relay(spool, io.MultiReader(bytes.NewReader(buf[written:n]), from))
+			return in, errors.Join(fmt.Errorf("keeping standard input: %w", err), lost)
 		}
 	}
 }
 
-// relay gives the command all of stdin after the spool has failed: what is in it, what didn't fit, and the rest.
-func (in *input) relay(unwritten []byte) error {
+// relay gives the command all of stdin after the spool has failed: what is in it, and the rest.
+func relay(spool cache.Spool, rest io.Reader) (stdin, error) {
 	r, w, err := os.Pipe()
 	if err != nil {
-		return usage("", "passing on standard input: %v", err)
+		return stdin{spool: spool}, usage("", "passing on standard input: %v", err)
 	}
-	in.Stdin, in.relayed = proc.PipeStdin(r), true
 	go func() {
-		_, _ = io.Copy(w, io.MultiReader(io.NewSectionReader(in.spool, 0, math.MaxInt64), bytes.NewReader(unwritten), os.Stdin))
+		_, _ = io.Copy(w, io.MultiReader(io.NewSectionReader(spool, 0, math.MaxInt64), rest))
 		_ = w.Close()
 	}()
-	return nil
+	return stdin{Stdin: proc.PipeStdin(r), spool: spool, relayed: true}, nil
 }
 
-func (in *input) parts() []keying.Part {
+func (in stdin) parts() []keying.Part {
 	if !in.keyed {
 		return nil
 	}
 	return []keying.Part{{Kind: keying.Stdin, Digest: in.content.Digest}}
 }
 
-func (in *input) live() bool { return in.Kind() == proc.StdinLive }
+func (in stdin) live() bool { return in.Kind() == proc.StdinLive }
 
 // inherited reports whether stdin is a file in the key that the caller has open too.
-func (in *input) inherited() bool { return in.Kind() == proc.StdinFile && in.spool == nil }
+func (in stdin) inherited() bool { return in.Kind() == proc.StdinFile && in.spool.File == nil }
 
-// reopensStdin reports whether the command names its stdin by path. A part-read
+// reopenedBy reports whether a command names its stdin by path. A part-read
 // file that is opened again has an offset of its own, which we can't watch.
-func (c *call) reopensStdin() bool {
-	return c.input.live() && c.input.PipeID() == 0 && slices.ContainsFunc(c.args, func(arg string) bool {
+func (in stdin) reopenedBy(args []string) bool {
+	return in.live() && in.PipeID() == 0 && slices.ContainsFunc(args, func(arg string) bool {
 		return strings.Contains(arg, "/dev/stdin") || strings.Contains(arg, "/fd/0")
 	})
 }
 
-func (in *input) recheck() error {
+func (in stdin) recheck() error {
 	if !in.inherited() {
 		return nil
 	}
@@ -148,5 +131,3 @@ func (in *input) recheck() error {
 	}
 	return nil
 }
-
-func (in *input) close() { closeSpool(in.spool) }

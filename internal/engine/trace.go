@@ -3,156 +3,105 @@ package engine
 import (
 	"errors"
 	"fmt"
-	"os"
-	"slices"
 	"strconv"
 	"strings"
 
+	"github.com/cachier-cli/cachier/internal/cache"
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/entry"
+	"github.com/cachier-cli/cachier/internal/hint"
+	"github.com/cachier-cli/cachier/internal/proc"
 	"github.com/cachier-cli/cachier/internal/trace"
 	"github.com/cachier-cli/cachier/internal/trace/tracer"
 	"github.com/cachier-cli/cachier/keying"
 	"github.com/cachier-cli/cachier/store"
 )
 
-// The key of a traced call names no entry. It is the base of up to sixteen, each
-// with the observations of one run, and the one that holds now is the answer.
-
-// tracing is what a traced call carries from one step to the next.
-type tracing struct {
-	view *trace.View
-	tree *trace.Tree // the files at the last look
-	// found is the set of the entry that the last look found, or else the latest that didn't hold.
-	found, latest *trace.Set
-	// damaged lists the entries that could not be read.
-	damaged []digest.Key
-}
-
-// traceFacts is what --trace adds to the key.
-func (c *call) traceFacts() []keying.Part {
-	s := c.settings
-	if !s.Trace {
+// traceParts is what --trace adds to the key.
+func (k *keyedCall) traceParts() []keying.Part {
+	if !k.Options.Trace {
 		return nil
 	}
-	parts := []keying.Part{
-		{Kind: keying.Flag, Name: "--trace", Detail: strconv.Itoa(trace.Version)},
-		{Kind: keying.Flag, Name: "umask", Detail: fmt.Sprintf("%04o", tracer.Umask())},
-	}
-	parts = append(parts, excludeParts(c.place, s.Excludes)...)
-	for _, fact := range tracer.Inherited() {
+	parts := append(excludeParts(k.place, k.Options.Excludes),
+		keying.Part{Kind: keying.Flag, Name: "--trace", Detail: strconv.Itoa(trace.Version)},
+		keying.Part{Kind: keying.Flag, Name: "umask", Detail: fmt.Sprintf("%04o", k.Caller.Umask)})
+	for _, fact := range k.Caller.Descriptors {
 		parts = append(parts, keying.Part{Kind: keying.Flag, Name: "descriptor " + fact})
 	}
-	for _, variable := range trace.Environment(userEnviron(), s.IgnoreEnvs) {
+	for _, variable := range k.tracedEnv() {
 		name, value, _ := strings.Cut(variable, "=")
 		parts = append(parts, keying.Part{Kind: keying.Env, Name: name, Digest: digest.OfString(value)})
 	}
 	return parts
 }
 
-func (c *call) view() trace.View {
-	if c.tracing.view == nil {
-		c.tracing.view = new(traceView(c.place, c.settings, c.outputs, c.dir, os.Getenv))
-	}
-	return *c.tracing.view
+func (k *keyedCall) tracedEnv() []string {
+	return trace.Environment(Unnested(k.Env), k.Options.IgnoreEnvs)
 }
 
-func (c *call) newTree() *trace.Tree {
-	return &trace.Tree{View: c.view(), Hasher: c.hasher(), Call: c.key}
+// newTree returns the files as a traced call sees them now, and nil for any other call.
+func (e *Engine) newTree(k *keyedCall) *trace.Tree {
+	if !k.Options.Trace {
+		return nil
+	}
+	return &trace.Tree{View: k.view, Hasher: e.cache.Hasher(), Call: k.key}
 }
 
-// lookupEntry returns the entry under the call's key or, for a traced call, the
-// one whose observations hold.
-func (c *call) lookupEntry() (store.Found, error) {
-	if !c.settings.Trace {
-		return c.stored(c.key)
+// candidate reads an entry that the call's key has led to.
+func (k *keyedCall) candidate(stored store.Found, tree *trace.Tree) (candidate, error) {
+	set, err := cache.TraceOf(stored.Entry)
+	if err == nil && (tree != nil && stored.Base != k.key || tree == nil && set != nil) {
+		err = errors.New("it is another call's")
 	}
-	t := &c.tracing
-	t.tree, t.found, t.latest, t.damaged = c.newTree(), nil, nil, nil
-	keys, err := c.variants()
-	var best store.Found
-	for _, key := range keys {
-		found, set, damage := c.variant(key)
-		switch {
-		case errors.Is(damage, store.ErrNotFound):
-		case damage != nil:
-			err = damage
-		case t.tree.Holds(set):
-			why, _ := c.judge(found)
-			if why == nil || t.found == nil {
-				best, t.found = found, set
-			}
-			if why == nil {
-				return best, nil
-			}
-		case t.latest == nil:
-			t.latest = set
+	if err != nil {
+		return candidate{}, fmt.Errorf("%w: %w", store.ErrDamaged, err)
+	}
+	return candidate{stored, set, tree}, nil
+}
+
+// holds reports whether a run would find what the entry's run found. It needs none of the blobs.
+func (c candidate) holds() bool { return c.set == nil || c.tree.Holds(c.set) }
+
+// trace runs a command under the tracer. After an error it has not started.
+func (e *Engine) trace(k *keyedCall, command proc.Command) (tracer.Result, error) {
+	const undisturbed = "-"
+	// What tracing disturbs is the command, whatever its environment and its inputs.
+	note := digest.OfString("disturbed by tracing " + k.snapshot.Family.String())
+	disturbance := string(e.cache.Index.Recall(note))
+	if disturbance != "" && disturbance != undisturbed && !k.Options.Overwrite {
+		return tracer.Result{}, hint.Errorf("--overwrite traces it again", "tracing disturbed this command before: %s", disturbance)
+	}
+	// --stale-after allows sockets: the user has said how long the answer holds.
+	result, err := k.Host.Trace(command, tracer.Options{View: k.view, AllowSockets: k.Options.AskedFor("stale-after")})
+	if result.Seen != nil {
+		result.Seen.PinIfNamed(append(k.tracedEnv(), command.Args[1:]...))
+		if result.Refusal = result.Seen.UsedNoisyPath(k.Env.Get); result.Refusal != nil {
+			result.Seen = nil
 		}
 	}
 	switch {
-	case t.found != nil:
-		return best, nil
-	case err != nil:
-		return best, err
+	case result.Refusal != nil && result.Refusal.Disturbed:
+		e.cache.Index.Remember(note, []byte(result.Refusal.Reason))
+	case result.Seen != nil && disturbance != "":
+		e.cache.Index.Remember(note, []byte(undisturbed))
 	}
-	return best, store.ErrNotFound
+	return result, err
 }
 
-// variant reads one of the call's entries.
-func (c *call) variant(key digest.Key) (store.Found, *trace.Set, error) {
-	found, err := c.stored(key)
-	var set *trace.Set
-	if err == nil {
-		if set, err = c.setOf(found.Entry); err != nil {
-			err = fmt.Errorf("%w: %w", store.ErrDamaged, err)
-		}
-	}
-	if errors.Is(err, store.ErrDamaged) {
-		c.tracing.damaged = append(c.tracing.damaged, key)
-	}
-	return found, set, err
-}
-
-func (c *call) setOf(e *entry.Entry) (*trace.Set, error) {
-	set, err := trace.Decode(e.Trace)
-	if err == nil && (e.Base != c.key || set.Key(c.key) != e.Key || !slices.Equal(set.Blobs(), e.TraceBlobs)) {
-		err = errors.New("its observations don't match its key or its files")
-	}
-	return set, err
-}
-
-// holds reports whether a run would find what e's run found. It needs none of e's blobs.
-func (c *call) holds(e *entry.Entry) bool {
-	if !c.settings.Trace {
-		return true
-	}
-	if c.tracing.tree == nil {
-		c.tracing.tree = c.newTree()
-	}
-	set, err := c.setOf(e)
-	return err == nil && c.tracing.tree.Holds(set)
-}
-
-// traceReasons says how the files differ from what the call's latest run found.
-func (c *call) traceReasons() (reasons []Reason) {
-	if c.tracing.latest == nil {
+// captureTraced stores the files that a traced run wrote, and completes result with its observations.
+func (e *Engine) captureTraced(k *keyedCall, seen *trace.Recording, result *entry.Entry) error {
+	if seen == nil {
 		return nil
 	}
-	kinds := [...]ReasonKind{trace.Changed: ReasonFileChanged, trace.Added: ReasonFileAdded, trace.Removed: ReasonFileRemoved}
-	told := map[string]bool{}
-	for d := range c.tracing.tree.Differences(c.tracing.latest) {
-		if !told[d.Path] {
-			told[d.Path] = true
-			reasons = append(reasons, Reason{Kind: kinds[d.Change], Name: d.Path, Text: d.String()})
-		}
+	set, err := seen.Complete(e.newTree(k), func(path string) (entry.Blob, error) {
+		blob, _, err := e.cache.Blobs.PutFile(path)
+		return blob, err
+	})
+	if is[*trace.UnaccountedError](err) {
+		return surprise{err}
+	} else if err != nil {
+		return err
 	}
-	return reasons
-}
-
-// firstDamaged is the entry to name in a message. Zero means the call's own.
-func (t *tracing) firstDamaged() (key digest.Key) {
-	if len(t.damaged) > 0 {
-		key = t.damaged[0]
-	}
-	return key
+	result.Base, result.Key, result.Trace, result.TraceBlobs = k.key, set.Key(k.key), set.Encode(), set.Blobs()
+	return nil
 }

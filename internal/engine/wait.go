@@ -1,14 +1,17 @@
 package engine
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
-	"os"
 	"slices"
 	"strings"
 	"time"
 
+	"github.com/cachier-cli/cachier/internal/cache"
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/proc"
+	"github.com/cachier-cli/cachier/internal/tier"
 	"github.com/cachier-cli/cachier/lock"
 )
 
@@ -21,10 +24,20 @@ const (
 	waitPoll = 50 * time.Millisecond
 	// waitNotice is when a waiter says what it waits for.
 	waitNotice = 2 * time.Second
+
+	waitedOnce = "this call has waited for one whole run already"
 )
 
-// turn is a call's place among those with its key.
+// turn is a call's place among those with its key, here and on other machines.
+// It is the one part of a call that changes, and only this file changes it.
 type turn struct {
+	call   *keyedCall
+	locks  lock.Dir
+	remote *tier.Session
+	report cache.Reporter
+	since  time.Time
+
+	held *lock.Lock
 	// outwaited says that a holder finished while this call waited. If that left
 	// it nothing to use, the next is unlikely to, so it waits no more.
 	outwaited bool
@@ -34,37 +47,40 @@ type turn struct {
 	finished bool
 }
 
-const waitedOnce = "this call has waited for one whole run already"
+func (e *Engine) newTurn(k *keyedCall) *turn {
+	return &turn{call: k, locks: e.cache.Locks, remote: e.remote.Begin(), report: e.report, since: time.Now()}
+}
 
 // ended notes how the command ended. One that was stopped says nothing of how the next will fare.
-func (c *call) ended(r *run) {
-	if c.turn.finished = !r.Interrupted && !r.CutShort && r.Exit.Signal == 0; !c.turn.finished {
-		c.stepAside()
+func (t *turn) ended(r proc.Result) {
+	if t.finished = !r.Interrupted && !r.CutShort && r.Exit.Signal == 0; !t.finished {
+		t.stepAside()
 	}
 }
 
 // stepAside has one waiter take over, as this call's death would.
-func (c *call) stepAside() {
-	c.held.Release()
-	c.abandonLease()
+func (t *turn) stepAside() {
+	t.held.Release()
+	t.remote.AbandonLease()
 }
 
-// release ends this call's turn, here and on other machines.
-func (c *call) release() {
-	c.releaseLock()
-	c.releaseLease()
-}
-
-func (c *call) releaseLock() {
-	if c.turn.finished {
-		lock.Finish(c.held)
-	} else {
-		c.held.Release()
+// unlock ends the turn on this machine.
+func (t *turn) unlock() {
+	if t.finished {
+		lock.Finish(t.held)
 	}
+	t.held.Release()
 }
 
-func enclosingKeys() (keys []digest.Key) {
-	for _, text := range strings.Fields(os.Getenv(heldVariable)) {
+// end ends it everywhere. It may be called more than once.
+func (t *turn) end() {
+	t.unlock()
+	t.remote.End()
+}
+
+// enclosingKeys returns the keys of the calls that this one is nested in.
+func (c *Call) enclosingKeys() (keys []digest.Key) {
+	for text := range strings.FieldsSeq(c.Env.Get(heldVariable)) {
 		if key, err := digest.ParseKey(text); err == nil {
 			keys = append(keys, key)
 		}
@@ -72,92 +88,132 @@ func enclosingKeys() (keys []digest.Key) {
 	return keys
 }
 
-// childEnviron is the environment, with this call added to those that the command is nested in.
-func (c *call) childEnviron() []string {
-	return append(userEnviron(), heldVariable+"="+strings.TrimSpace(os.Getenv(heldVariable)+" "+c.key.String()))
+// Unnested returns an environment without what an enclosing call added to it.
+func Unnested(env proc.Env) proc.Env { return env.Without(heldVariable) }
+
+// nestedEnv is the environment, with this call added to those that the command is nested in.
+func (k *keyedCall) nestedEnv() proc.Env {
+	return k.Env.With(heldVariable, strings.TrimSpace(k.Env.Get(heldVariable)+" "+k.key.String()))
 }
 
-func (c *call) holder() lock.Holder {
+func (k *keyedCall) holder() lock.Holder {
 	return lock.Holder{
-		Key: c.key, PID: os.Getpid(), Group: proc.Group(), Pipe: c.input.PipeID(),
-		Since: time.Now(), Name: c.name(), Command: c.args, Within: enclosingKeys(),
+		Key: k.key, PID: k.Caller.PID, Group: k.Caller.Group, Pipe: k.stdin.PipeID(),
+		Since: time.Now(), Name: k.name(), Command: k.Args, Within: k.enclosingKeys(),
 	}
 }
 
-// awaitTurn reports whether this call is to run the command, with the lock or
+// take reports whether this call is to run the command, with the lock or
 // without. If not, it has waited for another's run to end.
-func (c *call) awaitTurn() bool {
-	if c.settings.ReadOnly {
+func (t *turn) take() bool {
+	if t.call.Options.ReadOnly {
 		// It stores nothing for others to wait for, but may profit from their run.
-		return !c.locks.Held(lock.Running, c.key) || !c.wait()
+		return !t.locks.Held(lock.Running, t.call.key) || !t.wait()
 	}
 	var err error
-	if c.held, err = c.locks.Try(lock.Running, c.holder()); err != nil {
-		c.fault(fmt.Errorf("can't lock the cache: %w", err))
+	if t.held, err = t.locks.Try(lock.Running, t.call.holder()); err != nil {
+		t.report.Fault(fmt.Errorf("can't lock the cache: %w", err))
 	}
-	if c.held != nil || err != nil {
+	if t.held != nil || err != nil {
 		return true
 	}
-	c.turn.alongside = !c.wait()
-	return c.turn.alongside
+	t.alongside = !t.wait()
+	return t.alongside
 }
 
 // wait reports whether it waited until the key was free.
-func (c *call) wait() bool {
+func (t *turn) wait() bool {
+	k, me := t.call, t.call.holder()
 	// Runs that write the same files take turns, or one could store another's half-written work.
-	if c.turn.outwaited && len(c.outputs) == 0 && !c.settings.Trace {
-		c.notef("not waiting: %s", waitedOnce)
+	if t.outwaited && len(k.outputs) == 0 && !k.Options.Trace {
+		t.report.Notef("not waiting: %s", waitedOnce)
 		return false
 	}
-	me := c.holder()
-	if c.waitingSince.IsZero() {
-		c.waitingSince = me.Since
-	}
 	if len(me.Within) > 0 {
-		mark, _ := c.locks.Try(lock.Waiting, me)
+		mark, _ := t.locks.Try(lock.Waiting, me)
 		defer mark.Release()
 	}
-	done, poll := c.locks.Done(c.key), time.NewTicker(waitPoll)
+	done, poll := t.locks.Done(k.key), time.NewTicker(waitPoll)
 	defer poll.Stop()
-	var other lock.Holder
-	for noticed := false; ; {
-		known := other.PID
-		other, _ = c.locks.Holder(c.key)
-		if why := c.cannotWait(me, other, other.PID != known); why != "" {
-			c.notef("not waiting for process %d: %s", other.PID, why)
+	for known, noticed := 0, false; ; {
+		other, _ := t.locks.Holder(k.key)
+		isNew := other.PID != known && other.PID != 0
+		why := cmp.Or(mayDeadlock(me, other, isNew && proc.IsAncestor(other.PID, me.PID)), t.impatience())
+		if why == "" && len(me.Within) > 0 && t.locks.Cycle(me) {
+			why = "it waits for a call that this one is nested in"
+		}
+		if why != "" {
+			t.report.Notef("not waiting for process %d: %s", other.PID, why)
 			return false
 		}
-		if other.PID != known && other.PID != 0 {
-			c.notef("waiting for process %d, which is running this call", other.PID)
+		if known = other.PID; isNew {
+			t.report.Notef("waiting for process %d, which is running this call", other.PID)
 		}
-		if !noticed && time.Since(c.waitingSince) >= waitNotice && proc.IsTerminal(os.Stderr) && !c.settings.Verbose {
+		if !noticed && t.worthNotice() {
 			noticed = true
-			c.report.Warn(fmt.Errorf("waiting for process %d, which has been running %s for %s", other.PID, other.Name, rounded(time.Since(other.Since))))
+			t.report.Warn(fmt.Errorf("waiting for process %d, which has been running %s for %s", other.PID, other.Name, rounded(time.Since(other.Since))))
 		}
 		select {
-		case c.turn.outwaited = <-done:
-			// That run may have put right whatever kept the entry from being restored.
-			c.refused = time.Time{}
+		case t.outwaited = <-done:
 			return true
 		case <-poll.C:
 		}
 	}
 }
 
-// cannotWait gives the reason to run now, if there is one. Most are ways in
-// which the holder could be waiting for us.
-func (c *call) cannotWait(me, other lock.Holder, isNew bool) string {
-	switch timeout := c.settings.WaitTimeout; {
-	case slices.Contains(me.Within, c.key) || isNew && other.PID != 0 && proc.IsDescendantOf(other.PID):
+// mayDeadlock says how a holder could be waiting for the call that would wait for it.
+func mayDeadlock(me, holder lock.Holder, isAncestor bool) string {
+	switch {
+	case isAncestor || slices.Contains(me.Within, me.Key):
 		return "this call is nested in it"
-	case c.input.Waiting():
-		return "bytes have arrived on standard input"
-	case other.Group == me.Group && other.Pipe != 0 && other.Pipe != me.Pipe:
+	case holder.Group == me.Group && holder.Pipe != 0 && holder.Pipe != me.Pipe:
 		return "it may be reading this call's output"
-	case len(me.Within) > 0 && c.locks.Cycle(me):
-		return "it waits for a call that this one is nested in"
-	case timeout.Set && time.Since(c.waitingSince) >= timeout.Duration:
+	}
+	return ""
+}
+
+// impatience gives the reason to wait no longer for anyone, if there is one.
+func (t *turn) impatience() string {
+	switch timeout := t.call.Options.WaitTimeout; {
+	case t.call.stdin.Waiting():
+		return "bytes have arrived on standard input"
+	case timeout.Set && time.Since(t.since) >= timeout.Duration:
 		return "--wait-timeout has passed"
 	}
 	return ""
+}
+
+func (t *turn) worthNotice() bool {
+	return time.Since(t.since) >= waitNotice && proc.IsTerminal(t.call.Streams.Err) && !t.call.Options.Verbose
+}
+
+// takeLease takes the call's lease, or waits for the machine that has it. It
+// reports whether the remote is worth another look.
+func (t *turn) takeLease() bool {
+	k := t.call
+	// A call that didn't wait for this machine's holder mustn't wait for that holder's lease.
+	if t.held == nil && (!k.Options.ReadOnly || t.locks.Held(lock.Running, k.key)) {
+		return false
+	}
+	noted, noticed := false, false
+	again, finished := t.remote.AwaitLease(k.key, func(holder string) error {
+		switch why := t.impatience(); {
+		case t.outwaited:
+			return errors.New(waitedOnce)
+		case len(k.enclosingKeys()) > 0:
+			// No machine can see a cycle of nested calls that passes through another.
+			return errors.New("this call is nested in another")
+		case why != "":
+			return errors.New(why)
+		case !noted:
+			noted = true
+			t.report.Notef("waiting for %s, which is running this call", holder)
+		case !noticed && t.worthNotice():
+			noticed = true
+			t.report.Warn(fmt.Errorf("waiting for %s, which is running %s", holder, k.name()))
+		}
+		return nil
+	})
+	t.outwaited = t.outwaited || finished
+	return again
 }

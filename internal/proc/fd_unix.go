@@ -48,16 +48,17 @@ func unread(fd int) int {
 	return n
 }
 
-// writeStream bypasses os.Stdout, which would kill us on a broken pipe before
+// writeAll bypasses f.Write, which would kill us on a broken pipe before
 // we had cleaned up. It waits out a descriptor that someone made non-blocking.
-func writeStream(s Stream, p []byte) error {
+func writeAll(f *os.File, p []byte) error {
+	fd := int(f.Fd())
 	for len(p) > 0 {
-		n, err := unix.Write(int(s), p)
+		n, err := unix.Write(fd, p)
 		switch {
 		case err == nil:
 			p = p[n:]
 		case errors.Is(err, unix.EAGAIN):
-			if err := poll([]unix.PollFd{{Fd: int32(s), Events: unix.POLLOUT}}, -1); err != nil {
+			if err := poll([]unix.PollFd{{Fd: int32(fd), Events: unix.POLLOUT}}, -1); err != nil {
 				return err
 			}
 		case !errors.Is(err, unix.EINTR):

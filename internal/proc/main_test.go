@@ -50,18 +50,18 @@ type report struct {
 func wrap(mode string, args []string) (Exit, error) {
 	switch mode {
 	case "detach":
-		return Exit{}, Detach(append([]string{"wrap", "exec"}, args...), nil, nil)
+		return Exit{}, Detach(append([]string{"wrap", "exec"}, args...), os.Environ(), nil)
 	case "replay":
-		if err := NewReplayer(false).Write(Stdout, bytes.Repeat([]byte("x"), 1<<20)); err != nil {
+		if err := (Streams{}).Write(Stdout, bytes.Repeat([]byte("x"), 1<<20)); err != nil {
 			return WriteExit(err), nil
 		}
 		return Exit{}, nil
 	}
-	path, err := LookPath(args[0])
+	path, err := LookPath(args[0], "", os.Environ())
 	if err != nil {
 		return Exit{}, err
 	}
-	c := Command{Path: path, Args: args, Stdin: InheritStdin(), PTY: mode == "pty"}
+	c := Command{Path: path, Args: args, Stdin: InheritStdin(os.Stdin), PTY: mode == "pty"}
 	switch mode {
 	case "exec":
 		return Exec(c)

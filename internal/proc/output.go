@@ -22,28 +22,14 @@ const (
 	linger = 500 * time.Millisecond
 )
 
-// deliver writes p to our own stream s. A fault on stderr is dropped, as
-// programs drop it, unless it is the kind that would have killed them.
-func deliver(s Stream, p []byte) error {
-	err := writeStream(s, p)
+// Write writes all of p, unbuffered, as a command would. Give its error to WriteExit.
+// A fault on stderr is dropped, as programs drop it, unless it would have killed them.
+func (f Streams) Write(s Stream, p []byte) error {
+	err := writeAll(f.file(s), p)
 	if err == nil || s == Stderr && !readerLeft(err) {
 		return nil
 	}
 	return fmt.Errorf("write %s: %w", s, err)
-}
-
-// Replayer writes stored output as the command would have.
-type Replayer struct{ merged bool }
-
-// NewReplayer returns a Replayer. With pty, all output goes to stdout.
-func NewReplayer(pty bool) *Replayer { return &Replayer{merged: pty} }
-
-// Write writes all of p, unbuffered. Give its error to WriteExit.
-func (r *Replayer) Write(s Stream, p []byte) error {
-	if r.merged {
-		s = Stdout
-	}
-	return deliver(s, p)
 }
 
 // WriteExit is how a command would have ended on meeting err from Write: by
@@ -58,6 +44,7 @@ func WriteExit(err error) Exit {
 
 // sink takes a running command's output to our streams and to its recorder.
 type sink struct {
+	to      Streams
 	blocked func()
 
 	mu       sync.Mutex
@@ -67,7 +54,7 @@ type sink struct {
 }
 
 func newSink(c Command) *sink {
-	k := &sink{record: c.Record}
+	k := &sink{to: c.Streams, record: c.Record}
 	if c.Blocked != nil {
 		k.blocked = sync.OnceFunc(c.Blocked)
 	}
@@ -98,7 +85,7 @@ func (k *sink) write(s Stream, p []byte) error {
 	if k.blocked != nil {
 		defer time.AfterFunc(blockedAfter, k.blocked).Stop()
 	}
-	return deliver(s, p)
+	return k.to.Write(s, p)
 }
 
 // finish ends the recording and adds what became of the output to r.

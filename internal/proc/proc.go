@@ -6,10 +6,12 @@
 package proc
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
 	"os"
+	"path/filepath"
 	"syscall"
 	"time"
 
@@ -32,6 +34,16 @@ func (s Stream) String() string {
 	return "stdout"
 }
 
+// Streams are a caller's standard streams. A nil one is this process's own.
+type Streams struct{ In, Out, Err *os.File }
+
+func (f Streams) file(s Stream) *os.File {
+	if s == Stderr {
+		return cmp.Or(f.Err, os.Stderr)
+	}
+	return cmp.Or(f.Out, os.Stdout)
+}
+
 // Exit is how a command ended. After a signal, Code is 128 plus its number.
 type Exit struct {
 	Code   int
@@ -42,11 +54,13 @@ func killedBy(sig syscall.Signal) Exit { return Exit{Code: 128 + int(sig), Signa
 
 // Command is a child to run.
 type Command struct {
-	Path  string   // from LookPath
-	Args  []string // the program's name first
-	Env   []string // nil means ours
-	Stdin *Stdin   // nil means ours, unwatched
-	PTY   bool     // stdout and stderr are one terminal, recorded as Stdout
+	Path    string   // from LookPath
+	Args    []string // the program's name first
+	Dir     string   // absolute, with no links in it; empty means ours
+	Env     Env      // nil means ours
+	Streams Streams
+	Stdin   *Stdin // nil means Streams.In, unwatched
+	PTY     bool   // stdout and stderr are one terminal, recorded as Stdout
 
 	// Record receives the output in order of arrival, one call at a time and
 	// none after Run returns. It must not keep the slice. If it is nil and PTY
@@ -64,6 +78,27 @@ func (c Command) environ() []string {
 	}
 	return c.Env
 }
+
+// Program returns the path by which this process reaches c's program.
+func (c Command) Program() string { return pathFrom(c.Dir, c.Path) }
+
+// elsewhere returns dir, or "" if it is our own, which we may be unable to reach by its path.
+func elsewhere(dir string) string {
+	if ours, _ := syscall.Getwd(); filepath.ToSlash(ours) == dir {
+		return ""
+	}
+	return dir
+}
+
+// pathFrom is not filepath.Join, which would resolve ".." without regard to links.
+func pathFrom(dir, path string) string {
+	if filepath.IsAbs(path) || elsewhere(dir) == "" {
+		return path
+	}
+	return dir + "/" + path
+}
+
+func (c Command) stdin() *Stdin { return cmp.Or(c.Stdin, &Stdin{file: cmp.Or(c.Streams.In, os.Stdin)}) }
 
 func (c Command) captures() bool { return c.Record != nil || c.PTY }
 
@@ -119,12 +154,12 @@ func startError(name string, err error) *StartError {
 // IsTerminal reports whether f is a terminal.
 func IsTerminal(f *os.File) bool { return term.IsTerminal(int(f.Fd())) }
 
-// IsDescendantOf reports whether process pid is among our ancestors. It can't
+// IsAncestor reports whether process pid is among those above another. It can't
 // see past one that has exited.
-func IsDescendantOf(pid int) bool {
+func IsAncestor(pid, of int) bool {
 	// Reused process ids can make the chain a loop.
 	const maxDepth = 256
-	ancestor := os.Getppid()
+	ancestor := parentOf(of)
 	for range maxDepth {
 		if ancestor <= 0 {
 			break

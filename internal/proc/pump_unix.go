@@ -16,6 +16,7 @@ type channel struct {
 	pipe
 	stream Stream
 	fd     int       // of r
+	to     int       // where it goes
 	cutAt  time.Time // when to close it, once our own reader has left
 }
 
@@ -72,9 +73,9 @@ func (p *pump) open(pty bool) (err error) {
 }
 
 func (p *pump) add(s Stream, ends pipe) error {
-	ch := &channel{pipe: ends, stream: s, fd: int(ends.r.Fd())}
+	ch := &channel{pipe: ends, stream: s, fd: int(ends.r.Fd()), to: int(p.sink.to.file(s).Fd())}
 	p.channels = append(p.channels, ch)
-	p.poller.addWriter(int(s))
+	p.poller.addWriter(ch.to)
 	return p.poller.add(ch.fd)
 }
 
@@ -145,7 +146,7 @@ func (p *pump) serve(fd int) {
 		case ch.fd:
 			p.move(ch, true)
 			return
-		case int(ch.stream):
+		case ch.to:
 			ch.cutAt = time.Now().Add(linger)
 		}
 	}
@@ -190,7 +191,7 @@ func (p *pump) leave() {
 			continue
 		}
 		p.survivor = true
-		if startRelay(ch.r, ch.stream) == nil {
+		if startRelay(ch.r, p.sink.to.file(ch.stream)) == nil {
 			p.drop(ch)
 		}
 	}

@@ -16,17 +16,10 @@ func Helper(args []string) (code int, ok bool) {
 	return 0, false
 }
 
-// startRelay leaves a process behind that copies src to our stream s. Each
+// startRelay leaves a process behind that copies src to dst. Each
 // stream has its own, so that a reader sees each end as soon as it does.
-func startRelay(src *os.File, s Stream) error {
-	return spawnDetached([]string{relayMode}, os.Environ(), src, s.file())
-}
-
-func (s Stream) file() *os.File {
-	if s == Stderr {
-		return os.Stderr
-	}
-	return os.Stdout
+func startRelay(src, dst *os.File) error {
+	return spawnDetached([]string{relayMode}, os.Environ(), src, dst)
 }
 
 // relay copies stdin to stdout until the writer or the reader leaves. Any other
@@ -36,7 +29,7 @@ func relay() {
 	buf := make([]byte, chunkSize)
 	for {
 		n, err := os.Stdin.Read(buf)
-		if err != nil || readerLeft(writeStream(Stdout, buf[:n])) {
+		if err != nil || readerLeft(writeAll(os.Stdout, buf[:n])) {
 			return
 		}
 	}

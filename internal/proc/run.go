@@ -6,7 +6,7 @@ import "fmt"
 // the command did not start: it is a *StartError if the command is at fault,
 // and otherwise we lacked something, such as a descriptor, that Exec won't need.
 func Run(c Command) (Result, error) {
-	in, err := c.Stdin.open()
+	in, err := c.stdin().open()
 	if err != nil {
 		return Result{}, fmt.Errorf("open stdin: %w", err)
 	}

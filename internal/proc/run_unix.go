@@ -14,7 +14,7 @@ import (
 
 func run(c Command, stdin *os.File) (r Result, err error) {
 	var out *pump
-	stdout, stderr := os.Stdout, os.Stderr
+	stdout, stderr := c.Streams.file(Stdout), c.Streams.file(Stderr)
 	if c.captures() {
 		if out, err = newPump(c); err != nil {
 			return r, err

@@ -18,7 +18,7 @@ func run(c Command, stdin *os.File) (r Result, err error) {
 	if err != nil {
 		return r, err
 	}
-	files := []*os.File{stdin, os.Stdout, os.Stderr}
+	files := []*os.File{stdin, c.Streams.file(Stdout), c.Streams.file(Stderr)}
 	if len(channels) > 0 {
 		files[Stdout], files[Stderr] = channels[0].w, channels[len(channels)-1].w
 	}
@@ -32,7 +32,7 @@ func run(c Command, stdin *os.File) (r Result, err error) {
 	}()
 
 	began := time.Now()
-	process, err := os.StartProcess(c.Path, c.Args, &os.ProcAttr{Env: c.environ(), Files: files, Sys: commandLine(c.Args)})
+	process, err := os.StartProcess(c.Program(), c.Args, &os.ProcAttr{Dir: elsewhere(c.Dir), Env: c.environ(), Files: files, Sys: commandLine(c.Args)})
 	for _, ch := range channels {
 		_ = ch.w.Close()
 		go ch.pump(out)
@@ -46,7 +46,7 @@ func run(c Command, stdin *os.File) (r Result, err error) {
 	}
 	leaveAt := time.Now().Add(linger)
 	for _, ch := range channels {
-		r.Survivor = ch.finish(leaveAt) || r.Survivor
+		r.Survivor = ch.finish(leaveAt, c.Streams.file(ch.stream)) || r.Survivor
 	}
 	out.finish(&r)
 	return r, err
@@ -132,12 +132,12 @@ func (ch *channel) pump(out *sink) {
 
 // finish waits for the stream's end until leaveAt, then hands it to a relay
 // and reports that it did.
-func (ch *channel) finish(leaveAt time.Time) bool {
+func (ch *channel) finish(leaveAt time.Time, to *os.File) bool {
 	for wait := time.Until(leaveAt); ; wait = pollEvery {
 		select {
 		case <-ch.done:
 			if ch.survivor {
-				_ = startRelay(ch.r, ch.stream)
+				_ = startRelay(ch.r, to)
 				_ = ch.r.Close()
 			}
 			return ch.survivor

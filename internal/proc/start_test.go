@@ -93,11 +93,11 @@ func FuzzMakeWords(f *testing.F) {
 	})
 }
 
-func TestIsDescendantOf(t *testing.T) {
-	equal(t, "parent", IsDescendantOf(os.Getppid()), true)
-	equal(t, "self", IsDescendantOf(os.Getpid()), false)
+func TestIsAncestor(t *testing.T) {
+	equal(t, "parent", IsAncestor(os.Getppid(), os.Getpid()), true)
+	equal(t, "self", IsAncestor(os.Getpid(), os.Getpid()), false)
 	equal(t, "parentOf", parentOf(os.Getpid()), os.Getppid())
 	if grandparent := parentOf(os.Getppid()); grandparent > 0 {
-		equal(t, "grandparent", IsDescendantOf(grandparent), true)
+		equal(t, "grandparent", IsAncestor(grandparent, os.Getpid()), true)
 	}
 }

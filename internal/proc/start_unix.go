@@ -4,6 +4,7 @@ package proc
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -23,27 +24,23 @@ const (
 // Shell returns the arguments that run text through the shell.
 func Shell(text string) []string { return []string{shellPath, "-c", text} }
 
-// LookPath finds a program as a shell would. The result has a slash in it, and
-// is relative if name or the directory in PATH is. Errors are *StartError.
-func LookPath(name string) (string, error) {
+// LookPath finds a program as a shell in dir would. The result has a slash in it,
+// and is relative if name or the directory in PATH is. Errors are *StartError.
+func LookPath(name, dir string, env Env) (string, error) {
 	if strings.Contains(name, "/") {
-		if err := executable(name); err != nil {
+		if err := executable(pathFrom(dir, name)); err != nil {
 			return "", startError(name, err)
 		}
 		return name, nil
 	}
-	dirs, ok := os.LookupEnv("PATH")
+	dirs, ok := env.Lookup("PATH")
 	if !ok {
 		dirs = defaultPath
 	}
 	cause := errNotFound
-	for dir := range strings.SplitSeq(dirs, ":") {
-		if dir == "" {
-			dir = "."
-		}
-		// Not filepath.Join, which would resolve ".." without regard to links.
-		path := strings.TrimSuffix(dir, "/") + "/" + name
-		err := executable(path)
+	for candidate := range strings.SplitSeq(dirs, ":") {
+		path := strings.TrimSuffix(cmp.Or(candidate, "."), "/") + "/" + name
+		err := executable(pathFrom(dir, path))
 		if err == nil {
 			return path, nil
 		}
@@ -73,14 +70,14 @@ func executable(path string) error {
 // program is a script with no #! line.
 func launch(c Command, exec func(path string, args []string) error) error {
 	err := exec(c.Path, c.Args)
-	if errors.Is(err, unix.ENOEXEC) && isText(c.Path) {
+	if errors.Is(err, unix.ENOEXEC) && isText(c.Program()) {
 		err = exec(shellPath, append([]string{shellPath, c.Path}, c.Args[1:]...))
 	}
 	if err == nil {
 		return nil
 	}
 	failure := startError(c.Args[0], err)
-	if errors.Is(err, fs.ErrNotExist) && executable(c.Path) == nil {
+	if errors.Is(err, fs.ErrNotExist) && executable(c.Program()) == nil {
 		failure.Err = fmt.Errorf("its interpreter: %w", err)
 	}
 	return failure
@@ -115,7 +112,7 @@ func start(c Command, stdin, stdout, stderr *os.File) (pid int, err error) {
 		defer func() { _ = unix.Close(fd) }()
 		files[top] = uintptr(fd)
 	}
-	attr := &syscall.ProcAttr{Env: c.environ(), Files: files, Sys: childAttr()}
+	attr := &syscall.ProcAttr{Dir: elsewhere(c.Dir), Env: c.environ(), Files: files, Sys: childAttr()}
 	err = launch(c, func(path string, args []string) (err error) {
 		pid, err = syscall.ForkExec(path, args, attr)
 		return err
@@ -133,8 +130,8 @@ func start(c Command, stdin, stdout, stderr *os.File) (pid int, err error) {
 // only if c can't be started, and no deferred call runs. Record is not called.
 // If output was lost, the error says why and the Exit holds as well.
 func Exec(c Command) (Exit, error) {
-	c.Record, c.Stdin = nil, c.Stdin.unwatched()
-	if c.PTY {
+	c.Record, c.Stdin = nil, c.stdin().unwatched()
+	if c.PTY || c.Streams.file(Stdout) != os.Stdout || c.Streams.file(Stderr) != os.Stderr {
 		return runUncached(c)
 	}
 	in, err := c.Stdin.open()
@@ -147,6 +144,11 @@ func Exec(c Command) (Exit, error) {
 		}
 	}
 	in.finish(&Result{})
+	if dir := elsewhere(c.Dir); dir != "" {
+		if err := os.Chdir(dir); err != nil {
+			return Exit{}, err
+		}
+	}
 	return Exit{}, launch(c, func(path string, args []string) error {
 		return syscall.Exec(path, args, c.environ())
 	})

@@ -45,10 +45,11 @@ func FileStdin(f *os.File) *Stdin {
 	return &Stdin{kind: StdinFile, file: f, medium: mediumFile, spooled: true}
 }
 
-// InheritStdin is our own standard input, as it is now.
-func InheritStdin() *Stdin { return classify(os.Stdin) }
+// PipeStdin is the reading end of a pipe that the caller fills. It is not watched.
+func PipeStdin(r *os.File) *Stdin { return &Stdin{file: r} }
 
-func classify(f *os.File) *Stdin {
+// InheritStdin is a caller's standard input, as it is now.
+func InheritStdin(f *os.File) *Stdin {
 	s := &Stdin{file: f}
 	info, err := f.Stat()
 	switch {
@@ -134,9 +135,6 @@ const (
 
 // unwatched is s for a run whose reading doesn't matter.
 func (s *Stdin) unwatched() *Stdin {
-	if s == nil {
-		return &Stdin{file: os.Stdin}
-	}
 	return &Stdin{file: s.file, spooled: s.spooled}
 }
 
@@ -148,9 +146,6 @@ type feed struct {
 }
 
 func (s *Stdin) open() (feed, error) {
-	if s == nil {
-		s = s.unwatched()
-	}
 	if s.file == nil {
 		null, err := os.Open(os.DevNull)
 		return feed{null, func(*Result) { _ = null.Close() }}, err

@@ -77,7 +77,7 @@ func TestClassifyFilesAndDevices(t *testing.T) {
 		"sizeless":     {openFile(t, "/proc/uptime"), StdinLive, true},
 		"device":       {openFile(t, "/dev/zero"), StdinLive, false},
 	} {
-		in := classify(test.file)
+		in := InheritStdin(test.file)
 		equal(t, name+": kind", in.Kind(), test.kind)
 		equal(t, name+": watchable", in.Watchable(), test.watchable)
 		equal(t, name+": waiting", in.Waiting(), test.kind == StdinLive)
@@ -88,21 +88,21 @@ func TestClassifyFilesAndDevices(t *testing.T) {
 func TestClassifyStreams(t *testing.T) {
 	eachSource(t, func(t *testing.T, open func(*testing.T) pipe) {
 		p := open(t)
-		in := classify(p.r)
+		in := InheritStdin(p.r)
 		equal(t, "silent", in.Kind(), StdinLive)
 		equal(t, "waiting while silent", in.Waiting(), false)
-		equal(t, "same id", classify(p.r).PipeID(), in.PipeID())
-		equal(t, "another's id", classify(open(t).r).PipeID() == in.PipeID(), false)
+		equal(t, "same id", InheritStdin(p.r).PipeID(), in.PipeID())
+		equal(t, "another's id", InheritStdin(open(t).r).PipeID() == in.PipeID(), false)
 
 		_, err := p.w.WriteString("a")
 		check(t, err)
 		check(t, p.w.Close())
 		equal(t, "waiting", in.Waiting(), true)
-		equal(t, "closed but unread", classify(p.r).Kind(), StdinLive)
+		equal(t, "closed but unread", InheritStdin(p.r).Kind(), StdinLive)
 
 		_, err = io.ReadAll(p.r)
 		check(t, err)
-		equal(t, "ended", classify(p.r).Kind(), StdinInert)
+		equal(t, "ended", InheritStdin(p.r).Kind(), StdinInert)
 	})
 }
 
@@ -126,11 +126,11 @@ func TestOnlyTakenBytesLeaveTheSource(t *testing.T) {
 		}()
 		var got []byte
 		for _, n := range []int{0, 1, 0, 4095, 4096, 4097, 100_000, 0, 1_000_003, 7} {
-			result, printed := runOn(t, classify(p.r), "head -c "+strconv.Itoa(n))
+			result, printed := runOn(t, InheritStdin(p.r), "head -c "+strconv.Itoa(n))
 			equal(t, "taken", result.StdinTaken, n > 0)
 			got = append(got, printed...)
 		}
-		result, printed := runOn(t, classify(p.r), "cat")
+		result, printed := runOn(t, InheritStdin(p.r), "cat")
 		equal(t, "ended empty", result.StdinEndedEmpty, false)
 		equal(t, "all bytes, once each", bytes.Equal(append(got, printed...), data), true)
 	})
@@ -139,7 +139,7 @@ func TestOnlyTakenBytesLeaveTheSource(t *testing.T) {
 func TestSilentSource(t *testing.T) {
 	eachSource(t, func(t *testing.T, open func(*testing.T) pipe) {
 		p := open(t)
-		in := classify(p.r)
+		in := InheritStdin(p.r)
 		result, _ := runOn(t, in, "true")
 		equal(t, "left open", result, Result{Duration: result.Duration})
 
@@ -151,16 +151,16 @@ func TestSilentSource(t *testing.T) {
 
 func TestFileOffsetTells(t *testing.T) {
 	f := fileAt(t, "a\nb\nc\n", 0)
-	result, _ := runOn(t, classify(f), "read x")
+	result, _ := runOn(t, InheritStdin(f), "read x")
 	equal(t, "at its start", result, Result{Duration: result.Duration, StdinOffset: 2})
-	result, _ = runOn(t, classify(f), "true")
+	result, _ = runOn(t, InheritStdin(f), "true")
 	equal(t, "left alone", result.StdinTaken, false)
-	result, _ = runOn(t, classify(f), "read x")
+	result, _ = runOn(t, InheritStdin(f), "read x")
 	equal(t, "read on", result.StdinTaken, true)
 
 	_, printed := runOn(t, FileStdin(f), "cat")
 	equal(t, "spooled", string(printed), "a\nb\nc\n")
 
-	result, _ = runOn(t, classify(f), "echo d >>/dev/stdin; cat")
+	result, _ = runOn(t, InheritStdin(f), "echo d >>/dev/stdin; cat")
 	equal(t, "grown", result.StdinTaken, true)
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"os"
 	"os/exec"
+	"strings"
 	"syscall"
 	"unsafe"
 
@@ -16,10 +17,14 @@ func Shell(text string) []string {
 	return []string{cmp.Or(os.Getenv("ComSpec"), "cmd.exe"), "/d", "/s", "/c", text}
 }
 
-// LookPath finds a program as the command interpreter would. Errors are
+// LookPath finds a program as the command interpreter would, in dir and then on
+// this process's PATH. Errors are
 // *StartError.
-func LookPath(name string) (string, error) {
-	path, err := exec.LookPath(name)
+func LookPath(name, dir string, _ Env) (string, error) {
+	path, err := exec.LookPath(pathFrom(dir, name))
+	if err != nil && !strings.ContainsAny(name, `:\/`) {
+		path, err = exec.LookPath(name)
+	}
 	switch {
 	case err == nil, errors.Is(err, exec.ErrDot):
 		return path, nil
@@ -32,7 +37,7 @@ func LookPath(name string) (string, error) {
 // Exec runs c uncached. Record is not called. If output was lost, the error
 // says why and the Exit holds as well.
 func Exec(c Command) (Exit, error) {
-	c.Record, c.Stdin = nil, c.Stdin.unwatched()
+	c.Record, c.Stdin = nil, c.stdin().unwatched()
 	return runUncached(c)
 }
 
@@ -50,8 +55,8 @@ func Group() int { return 1 }
 // standIn has no signals to arrange.
 func standIn() {}
 
-func writeStream(s Stream, p []byte) error {
-	_, err := s.file().Write(p)
+func writeAll(f *os.File, p []byte) error {
+	_, err := f.Write(p)
 	return err
 }
 

@@ -58,7 +58,10 @@ func Umask() int {
 
 // Run is proc.Run, traced. If the system forbids that, c runs all the same.
 func Run(c proc.Command, o Options) (Result, error) {
-	if gainsPrivileges(c.Path) {
+	if err := Available(); err != nil {
+		return Result{}, err
+	}
+	if gainsPrivileges(c.Program()) {
 		return runUntraced(c, fmt.Sprintf(setuidReason, c.Path))
 	}
 	inherited := inheritedFiles()

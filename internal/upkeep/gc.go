@@ -1,10 +1,11 @@
-package engine
+package upkeep
 
 import (
 	"errors"
 	"slices"
 	"time"
 
+	"github.com/cachier-cli/cachier/internal/cache"
 	"github.com/cachier-cli/cachier/internal/clock"
 	"github.com/cachier-cli/cachier/internal/entry"
 	"github.com/cachier-cli/cachier/internal/hint"
@@ -14,18 +15,18 @@ import (
 
 // Touch restarts the selected entries' freshness, and counts them. A
 // --stale-after or --max-age on the command line becomes theirs.
-func (e *Engine) Touch(sel Selection) (int, error) {
-	list, err := e.List(sel)
+func (c Local) Touch(sel Selection) (int, error) {
+	list, err := c.List(sel)
 	if err != nil {
 		return 0, err
 	}
-	s := e.settings
-	return e.index.Amend(keysOf(list), func(touched *entry.Entry) {
+	s := c.Settings
+	return c.Index.Amend(keysOf(list), func(touched *entry.Entry) {
 		touched.Touched = clock.Now()
-		if s.StaleAfter.Set && e.askedFor("stale-after") {
+		if s.StaleAfter.Set && s.AskedFor("stale-after") {
 			touched.StaleAfter = s.StaleAfter.Duration
 		}
-		if s.MaxAge.Set && e.askedFor("max-age") {
+		if s.MaxAge.Set && s.AskedFor("max-age") {
 			touched.MaxAge = s.MaxAge.Duration
 		}
 	})
@@ -39,20 +40,20 @@ type Freed struct {
 
 // Clear removes the selected entries. The zero selection also drops the
 // remembered hashes and sweeps, so that all the space comes back.
-func (e *Engine) Clear(sel Selection) (Freed, error) {
-	freed, err := e.clear(sel)
+func (c Local) Clear(sel Selection) (Freed, error) {
+	freed, err := c.clear(sel)
 	if !store.IsDiskFull(err) {
 		return freed, err
 	}
-	if !sel.isAll() {
+	if !sel.IsAll() {
 		return freed, orFullDisk(err)
 	}
 	// Recording a removal takes room, and there is none.
-	left, _ := e.index.Stats()
-	e.index.Wipe()
-	err = e.blobs.Each(time.Now().Add(time.Hour), func(blobs []entry.Blob, _, _ int) (err error) {
+	left, _ := c.Index.Stats()
+	c.Index.Wipe()
+	err = c.Blobs.Each(time.Now().Add(time.Hour), func(blobs []entry.Blob, _, _ int) (err error) {
 		for _, b := range blobs {
-			err = errors.Join(err, e.blobs.Remove(b.Digest))
+			err = errors.Join(err, c.Blobs.Remove(b.Digest))
 		}
 		return err
 	})
@@ -66,31 +67,27 @@ func orFullDisk(err error) error {
 	return err
 }
 
-func (e *Engine) clear(sel Selection) (Freed, error) {
-	list, err := e.List(sel)
+func (c Local) clear(sel Selection) (Freed, error) {
+	list, err := c.List(sel)
 	if err != nil {
 		return Freed{}, err
 	}
-	before, err := e.index.Stats()
+	before, err := c.Index.Stats()
 	if err != nil {
 		return Freed{}, err
 	}
 	var freed Freed
-	if freed.Entries, err = e.index.DropIf(keysOf(list), store.Event{Kind: store.Removed, Reason: "cleared"}, sel.filters); err != nil {
+	if freed.Entries, err = c.Index.DropIf(keysOf(list), store.Event{Kind: store.Removed, Reason: "cleared"}, sel.filters); err != nil {
 		return freed, err
 	}
-	if sel.isAll() {
-		if err := errors.Join(e.index.Tidy(true), e.sweep(new(GCResult), false)); err != nil {
+	if sel.IsAll() {
+		if err := errors.Join(c.Index.Tidy(true), c.sweep(new(GCResult), false)); err != nil {
 			return freed, err
 		}
 	}
-	after, err := e.index.Stats()
+	after, err := c.Index.Stats()
 	freed.Bytes = max(0, before.Bytes-after.Bytes)
 	return freed, err
-}
-
-func (sel *Selection) isAll() bool {
-	return !sel.Call && len(sel.Keys) == 0 && sel.Name == "" && len(sel.Tags) == 0 && sel.Profile == "" && !sel.Stale && !sel.OlderThan.Set
 }
 
 // GCOptions adjust one clean-up. It evicts down to the settings' limits.
@@ -101,8 +98,8 @@ type GCOptions struct {
 }
 
 func (o GCOptions) expired(row *store.Summary) bool {
-	why, onlyStale := judgeAge(row.Fresh, row.Freshness)
-	return why != nil && (!onlyStale || !row.NextTime) || o.OlderThan.Set && clock.Now().Sub(row.Stored) >= o.OlderThan.Duration
+	why := cache.Expired(row.Fresh, row.Freshness)
+	return why != nil && (!why.OnlyStale || !row.NextTime) || o.OlderThan.Set && clock.Now().Sub(row.Stored) >= o.OlderThan.Duration
 }
 
 // GCResult is what a clean-up removed, or would.
@@ -116,31 +113,31 @@ type GCResult struct {
 }
 
 // GC removes stale entries, evicts down to the limits, and sweeps up after killed processes.
-func (e *Engine) GC(o GCOptions) (GCResult, error) {
-	r, err := e.gc(o)
+func (c Local) GC(o GCOptions) (GCResult, error) {
+	r, err := c.gc(o)
 	return r, orFullDisk(err)
 }
 
-func (e *Engine) gc(o GCOptions) (GCResult, error) {
-	all, err := e.List(Selection{})
+func (c Local) gc(o GCOptions) (GCResult, error) {
+	all, err := c.List(Selection{})
 	if err != nil {
 		return GCResult{}, err
 	}
-	before, err := e.index.Stats()
+	before, err := c.Index.Stats()
 	if err != nil {
 		return GCResult{}, err
 	}
 	r := GCResult{Expired: slices.DeleteFunc(all, func(s Summary) bool { return !o.expired(&s.Summary) })}
 	if !o.DryRun {
-		e.index.MarkCleanup()
-		if _, err := e.index.DropIf(keysOf(r.Expired), store.Event{Kind: store.Evicted, Reason: "expired"}, o.expired); err != nil {
+		c.Index.MarkCleanup()
+		if _, err := c.Index.DropIf(keysOf(r.Expired), store.Event{Kind: store.Evicted, Reason: "expired"}, o.expired); err != nil {
 			return r, err
 		}
-		if err := e.index.Tidy(false); err != nil {
+		if err := c.Index.Tidy(false); err != nil {
 			return r, err
 		}
 	}
-	evicted, size, err := e.index.Trim(o.DryRun, keysOf(r.Expired))
+	evicted, size, err := c.Index.Trim(o.DryRun, keysOf(r.Expired))
 	if err != nil {
 		return r, err
 	}
@@ -148,18 +145,18 @@ func (e *Engine) gc(o GCOptions) (GCResult, error) {
 		r.Evicted = append(r.Evicted, summaryOf(&evicted[i]))
 	}
 	r.Size, r.Freed = size, max(0, before.Bytes-size)
-	return r, e.sweep(&r, o.DryRun)
+	return r, c.sweep(&r, o.DryRun)
 }
 
 // sweep removes what killed processes left behind.
-func (e *Engine) sweep(r *GCResult, dryRun bool) error {
-	r.LockFiles = e.locks.Sweep(dryRun)
-	temporary, oldestWriter := e.blobs.SweepTemporary(dryRun)
+func (c Local) sweep(r *GCResult, dryRun bool) error {
+	r.LockFiles = c.Locks.Sweep(dryRun)
+	temporary, oldestWriter := c.Blobs.SweepTemporary(dryRun)
 	r.TemporaryFiles = temporary
 	// A live process's blobs have no entry yet either.
-	err := e.blobs.Each(oldestWriter, func(blobs []entry.Blob, done, total int) error {
-		e.report.Progress("sweeping", int64(done), int64(total))
-		orphans, err := e.index.Discard(blobs, dryRun)
+	err := c.Blobs.Each(oldestWriter, func(blobs []entry.Blob, done, total int) error {
+		c.Report.Progress("sweeping", int64(done), int64(total))
+		orphans, err := c.Index.Discard(blobs, dryRun)
 		for _, b := range orphans {
 			r.Orphans++
 			r.Freed += b.Size
@@ -167,7 +164,21 @@ func (e *Engine) sweep(r *GCResult, dryRun bool) error {
 		return err
 	})
 	if !dryRun {
-		e.blobs.Shrink()
+		c.Blobs.Shrink()
 	}
+	return err
+}
+
+// CleanUp is GC for the background, unless another process is at it.
+func (c Local) CleanUp() error {
+	if err := c.Open(); err != nil {
+		return err
+	}
+	only, err := c.Locks.Cleaner()
+	if only == nil {
+		return err
+	}
+	defer only.Release()
+	_, err = c.GC(GCOptions{})
 	return err
 }

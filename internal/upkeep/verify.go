@@ -1,4 +1,4 @@
-package engine
+package upkeep
 
 import (
 	"errors"
@@ -28,12 +28,12 @@ type Verified struct {
 }
 
 // Verify checks the index and every digest. With repair, it drops what is damaged.
-func (e *Engine) Verify(repair bool) (v Verified, err error) {
-	if err := e.open(); err != nil {
+func (c Local) Verify(repair bool) (v Verified, err error) {
+	if err := c.Open(); err != nil {
 		return v, err
 	}
-	faults, err := e.index.Check(repair)
-	if reset := e.index.TakeReset(); reset != nil {
+	faults, err := c.Index.Check(repair)
+	if reset := c.Index.TakeReset(); reset != nil {
 		faults, v.Repaired = append(faults, reset.Error()), true
 	}
 	for _, fault := range faults {
@@ -43,11 +43,11 @@ func (e *Engine) Verify(repair bool) (v Verified, err error) {
 	if err != nil || len(faults) > 0 && !repair {
 		return v, err
 	}
-	list, err := e.List(Selection{})
+	list, err := c.List(Selection{})
 	if err != nil {
 		return v, err
 	}
-	check := blobCheck{Engine: e, results: map[entry.Blob]error{}}
+	check := blobCheck{Local: c, results: map[entry.Blob]error{}}
 	for _, s := range list {
 		check.total += s.Size + 1
 	}
@@ -66,8 +66,8 @@ func (e *Engine) Verify(repair bool) (v Verified, err error) {
 		v.Bytes += b.Size
 	}
 	if repair && len(damaged) > 0 {
-		if _, err = e.index.Drop(damaged, store.Event{Kind: store.Removed, Reason: "damaged"}); err == nil {
-			err = e.index.Tidy(false)
+		if _, err = c.Index.Drop(damaged, store.Event{Kind: store.Removed, Reason: "damaged"}); err == nil {
+			err = c.Index.Tidy(false)
 		}
 	}
 	return v, err
@@ -75,14 +75,14 @@ func (e *Engine) Verify(repair bool) (v Verified, err error) {
 
 // blobCheck reads each blob once, however many entries name it.
 type blobCheck struct {
-	*Engine
+	Local
 	results     map[entry.Blob]error
 	done, total int64
 }
 
 func (c *blobCheck) entry(s Summary) (problem, err error) {
 	defer func() { c.done += s.Size + 1 }()
-	item, err := c.index.Whole(s.Key)
+	item, err := c.Index.Whole(s.Key)
 	switch {
 	case errors.Is(err, store.ErrNotFound), errors.Is(err, entry.ErrNewer):
 		return nil, nil
@@ -94,11 +94,11 @@ func (c *blobCheck) entry(s Summary) (problem, err error) {
 	blobs := item.Blobs()
 	results := make([]error, len(blobs))
 	var read atomic.Int64
-	_ = parallel.Each(len(blobs), c.blobs.Hasher.Workers, func(i int) error {
+	_ = parallel.Each(len(blobs), c.Blobs.Hasher.Workers, func(i int) error {
 		var known bool
 		if results[i], known = c.results[blobs[i]]; !known {
-			results[i] = c.blobs.Read(blobs[i], func(_ int64, piece []byte) error {
-				c.report.Progress("verifying", c.done+read.Add(int64(len(piece))), c.total)
+			results[i] = c.Blobs.Read(blobs[i], func(_ int64, piece []byte) error {
+				c.Report.Progress("verifying", c.done+read.Add(int64(len(piece))), c.total)
 				return nil
 			})
 		}
@@ -112,11 +112,11 @@ func (c *blobCheck) entry(s Summary) (problem, err error) {
 			problem = err
 		}
 	}
-	if problem != nil {
-		// Its blobs are rightly gone if it was evicted or replaced meanwhile.
-		if now, err := c.index.Lookup(s.Key); err != nil || !now.Stored.Equal(item.Stored) {
-			return nil, nil
-		}
+	if problem == nil && item.Foreign {
+		problem = c.Blobs.CheckStreams(item.Streams)
+	}
+	if problem != nil && c.Replaced(item.Entry) {
+		return nil, nil
 	}
 	return problem, nil
 }

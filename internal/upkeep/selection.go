@@ -1,25 +1,24 @@
-package engine
+// Package upkeep inspects and maintains a cache, local or remote. It runs no command.
+package upkeep
 
 import (
 	"errors"
-	"fmt"
 	"slices"
-	"strings"
 
+	"github.com/cachier-cli/cachier/internal/cache"
 	"github.com/cachier-cli/cachier/internal/clock"
 	"github.com/cachier-cli/cachier/internal/digest"
-	"github.com/cachier-cli/cachier/internal/hint"
 	"github.com/cachier-cli/cachier/internal/units"
 	"github.com/cachier-cli/cachier/store"
 )
 
-// ErrNoEntry is the "no" of a subcommand that needs an entry.
-var ErrNoEntry = errors.New("no such entry")
+// Local is the local cache as the object of a subcommand.
+type Local struct{ *cache.Cache }
 
 // Selection picks entries. Its parts intersect, and its zero value picks all.
 type Selection struct {
-	// Call picks the entries of the call in the settings.
-	Call bool
+	// Call picks the entries of the call with this key.
+	Call digest.Key
 	// Keys picks by the first hex digits of keys.
 	Keys []string
 
@@ -38,8 +37,17 @@ type Summary struct {
 }
 
 func summaryOf(row *store.Summary) Summary {
-	why, _ := judgeAge(row.Fresh, row.Freshness)
-	return Summary{*row, why != nil}
+	return Summary{*row, cache.Expired(row.Fresh, row.Freshness) != nil}
+}
+
+// NamesEntries reports whether the user expects particular entries to exist.
+func (sel *Selection) NamesEntries() bool { return !sel.Call.IsZero() || len(sel.Keys) > 0 }
+
+// IsAll reports whether nothing narrows the selection.
+func (sel *Selection) IsAll() bool { return !sel.NamesEntries() && !sel.hasFilters() }
+
+func (sel *Selection) hasFilters() bool {
+	return sel.Name != "" || len(sel.Tags) > 0 || sel.Profile != "" || sel.Stale || sel.OlderThan.Set
 }
 
 // filters reports whether a selection's filters let an entry through.
@@ -52,18 +60,18 @@ func (sel *Selection) filters(row *store.Summary) bool {
 }
 
 // List returns the selected entries, in no order.
-func (e *Engine) List(sel Selection) ([]Summary, error) {
-	if err := e.open(); err != nil {
+func (c Local) List(sel Selection) ([]Summary, error) {
+	if err := c.Open(); err != nil {
 		return nil, err
 	}
 	var rows []store.Summary
-	keys, err := e.selectedKeys(sel)
+	keys, err := c.selectedKeys(sel)
 	switch {
 	case err != nil:
-	case sel.Call || len(sel.Keys) > 0:
-		rows, err = e.index.Summaries(keys)
+	case sel.NamesEntries():
+		rows, err = c.Index.Summaries(keys)
 	default:
-		rows, err = e.index.List()
+		rows, err = c.Index.List()
 	}
 	var list []Summary
 	for i := range rows {
@@ -83,18 +91,19 @@ func keysOf(list []Summary) []digest.Key {
 }
 
 // selectedKeys returns the keys that a selection's call or prefixes lead to.
-func (e *Engine) selectedKeys(sel Selection) (keys []digest.Key, err error) {
-	if sel.Call {
-		c, err := e.keyedCall()
-		if err != nil {
-			return nil, err
-		}
-		keys, err = e.index.Variants(c.key)
-		return append(keys, c.key), err
+func (c Local) selectedKeys(sel Selection) (keys []digest.Key, err error) {
+	if !sel.Call.IsZero() {
+		keys, err = c.Index.Variants(sel.Call)
+		return append(keys, sel.Call), err
 	}
-	for _, prefix := range sel.Keys {
-		switch key, err := e.resolve(prefix); {
-		case errors.Is(err, ErrNoEntry):
+	return resolvePrefixes(sel.Keys, c.KeyByPrefix)
+}
+
+// resolvePrefixes returns each key that a prefix leads to, once.
+func resolvePrefixes(prefixes []string, resolve func(string) (digest.Key, error)) (keys []digest.Key, err error) {
+	for _, prefix := range prefixes {
+		switch key, err := resolve(prefix); {
+		case errors.Is(err, cache.ErrNoEntry):
 		case err != nil:
 			return nil, err
 		case !slices.Contains(keys, key):
@@ -102,35 +111,4 @@ func (e *Engine) selectedKeys(sel Selection) (keys []digest.Key, err error) {
 		}
 	}
 	return keys, nil
-}
-
-func (e *Engine) resolve(prefix string) (digest.Key, error) {
-	keys, err := e.index.WithPrefix(strings.ToLower(prefix))
-	switch {
-	case err != nil:
-		return digest.Key{}, err
-	case len(keys) == 0:
-		return digest.Key{}, fmt.Errorf("%w: %s", ErrNoEntry, prefix)
-	case len(keys) > 1:
-		return digest.Key{}, hint.With(fmt.Errorf("%d keys start with %s", len(keys), prefix), "give more digits")
-	}
-	return keys[0], nil
-}
-
-func (e *Engine) byPrefix(prefix string) (store.Item, error) {
-	if err := e.open(); err != nil {
-		return store.Item{}, err
-	}
-	key, err := e.resolve(prefix)
-	if err != nil {
-		return store.Item{}, err
-	}
-	item, err := e.index.Whole(key)
-	switch {
-	case errors.Is(err, store.ErrNotFound):
-		err = fmt.Errorf("%w: %s", ErrNoEntry, prefix)
-	case errors.Is(err, store.ErrDamaged):
-		err = hint.With(err, "remove it with: cachier clear "+key.Short())
-	}
-	return item, err
 }

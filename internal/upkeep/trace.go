@@ -1,10 +1,11 @@
-package engine
+package upkeep
 
 import (
 	"io/fs"
 	"path"
 	"path/filepath"
 
+	"github.com/cachier-cli/cachier/internal/cache"
 	"github.com/cachier-cli/cachier/internal/entry"
 	"github.com/cachier-cli/cachier/internal/trace"
 )
@@ -20,11 +21,8 @@ type Observation struct {
 
 // addTrace adds what a traced entry's run read, wrote and removed.
 func (d *Details) addTrace() error {
-	if len(d.Entry.Trace) == 0 {
-		return nil
-	}
-	set, err := trace.Decode(d.Entry.Trace)
-	if err != nil {
+	set, err := cache.TraceOf(d.Entry)
+	if set == nil || err != nil {
 		return err
 	}
 	name := func(p string) string {

@@ -1,4 +1,4 @@
-package engine
+package upkeep
 
 import (
 	"context"
@@ -14,12 +14,12 @@ import (
 )
 
 // Clear removes the remote's selected entries, and the content that only they needed.
-func (s Shared) Clear(sel Selection) (freed Freed, err error) {
-	if err := s.open(writing); err != nil {
+func (r *Remote) Clear(sel Selection) (freed Freed, err error) {
+	if err := r.open(writing); err != nil {
 		return freed, err
 	}
 	var keys []digest.Key
-	err = s.walk(sel, "listing", func(key digest.Key, found *remote.Entry, damage error) error {
+	err = r.walk(sel, "listing", func(key digest.Key, found *remote.Entry, damage error) error {
 		if keys = append(keys, key); damage == nil {
 			freed.Bytes += found.Size()
 		}
@@ -27,18 +27,18 @@ func (s Shared) Clear(sel Selection) (freed Freed, err error) {
 	})
 	if err == nil {
 		freed.Entries = len(keys)
-		err = s.remove(keys)
+		err = r.remove(keys)
 	}
-	return freed, s.done(err)
+	return freed, r.done(err)
 }
 
-func (s Shared) remove(keys []digest.Key) error {
-	if err := s.e.tier.conn.Remove(context.Background(), keys); err != nil {
+func (r *Remote) remove(keys []digest.Key) error {
+	if err := r.conn.Remove(context.Background(), keys); err != nil {
 		return err
 	}
-	_, err := s.e.tier.conn.Sweep(context.Background(), false)
+	_, err := r.conn.Sweep(context.Background(), false)
 	if errors.Is(err, errors.ErrUnsupported) || errors.Is(err, entry.ErrNewer) {
-		s.e.report.Warn(fmt.Errorf("the entries are gone, but their content stays: %w", err))
+		r.cache.Report.Warn(fmt.Errorf("the entries are gone, but their content stays: %w", err))
 		return nil
 	}
 	return err
@@ -53,47 +53,47 @@ type weighed struct {
 // GC removes the remote's stale entries, then the least recently stored down
 // to the limits, and sweeps. The limits count only if they come with the
 // subcommand: those in the settings are the local cache's.
-func (s Shared) GC(o GCOptions) (r GCResult, err error) {
-	if err := s.open(access(!o.DryRun)); err != nil {
-		return r, err
+func (r *Remote) GC(o GCOptions) (result GCResult, err error) {
+	if err := r.open(access(!o.DryRun)); err != nil {
+		return result, err
 	}
 	var live []weighed
 	before := map[digest.Digest]int64{}
-	err = s.walk(Selection{}, "listing", func(_ digest.Key, found *remote.Entry, _ error) error {
+	err = r.walk(Selection{}, "listing", func(_ digest.Key, found *remote.Entry, _ error) error {
 		if found == nil { // damage is for Verify
 			return nil
 		}
 		row, footprint := rowOf(found), found.Footprint()
 		if maps.Copy(before, footprint); o.expired(row) {
-			r.Expired = append(r.Expired, summaryOf(row))
+			result.Expired = append(result.Expired, summaryOf(row))
 		} else {
 			live = append(live, weighed{summaryOf(row), footprint})
 		}
 		return nil
 	})
 	if err != nil {
-		return r, s.done(err)
+		return result, r.done(err)
 	}
-	r.Evicted, r.Size = s.overLimits(live)
+	result.Evicted, result.Size = r.overLimits(live)
 	for _, size := range before {
-		r.Freed += size
+		result.Freed += size
 	}
-	r.Freed -= r.Size
+	result.Freed -= result.Size
 
-	ctx, conn := context.Background(), s.e.tier.conn
+	ctx, conn := context.Background(), r.conn
 	if !o.DryRun {
-		err = conn.Remove(ctx, keysOf(slices.Concat(r.Expired, r.Evicted)))
+		err = conn.Remove(ctx, keysOf(slices.Concat(result.Expired, result.Evicted)))
 	}
 	if err == nil {
-		r.Orphans, err = conn.Sweep(ctx, o.DryRun)
+		result.Orphans, err = conn.Sweep(ctx, o.DryRun)
 	}
-	return r, s.done(err)
+	return result, r.done(err)
 }
 
 // overLimits keeps the latest entries that fit, and returns the rest and the size of those kept.
-func (s Shared) overLimits(live []weighed) (evicted []Summary, size int64) {
-	onCommandLine := func(name string) bool { return s.e.settings.Origin(name).Source == config.FromFlag }
-	limits := s.e.settings
+func (r *Remote) overLimits(live []weighed) (evicted []Summary, size int64) {
+	onCommandLine := func(name string) bool { return r.cache.Settings.Origin(name).Source == config.FromFlag }
+	limits := r.cache.Settings
 	slices.SortFunc(live, func(a, b weighed) int { return b.Stored.Compare(a.Stored) })
 	kept := map[digest.Digest]int64{}
 	for i, w := range live {
@@ -114,12 +114,12 @@ func (s Shared) overLimits(live []weighed) (evicted []Summary, size int64) {
 }
 
 // Verify reads all that the remote holds, and checks every digest. With repair, it drops what is damaged.
-func (s Shared) Verify(repair bool) (v Verified, err error) {
-	if err := s.open(access(repair)); err != nil {
+func (r *Remote) Verify(repair bool) (v Verified, err error) {
+	if err := r.open(access(repair)); err != nil {
 		return v, err
 	}
 	var damaged []digest.Key
-	err = s.walk(Selection{}, "verifying", func(key digest.Key, found *remote.Entry, problem error) error {
+	err = r.walk(Selection{}, "verifying", func(key digest.Key, found *remote.Entry, problem error) error {
 		if errors.Is(problem, entry.ErrNewer) {
 			return nil
 		}
@@ -128,7 +128,7 @@ func (s Shared) Verify(repair bool) (v Verified, err error) {
 			name = found.Name
 			v.Blobs += len(found.Blobs())
 			v.Bytes += found.Size()
-			problem = s.e.tier.conn.Verify(context.Background(), found, repair)
+			problem = r.conn.Verify(context.Background(), found, repair)
 		}
 		if !remote.IsDamage(problem) {
 			return problem
@@ -137,7 +137,7 @@ func (s Shared) Verify(repair bool) (v Verified, err error) {
 		return nil
 	})
 	if err == nil && repair && damaged != nil {
-		err = s.remove(damaged)
+		err = r.remove(damaged)
 	}
-	return v, s.done(err)
+	return v, r.done(err)
 }

@@ -1,12 +1,12 @@
-package engine
+package upkeep
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"errors"
 	"slices"
 
+	"github.com/cachier-cli/cachier/internal/cache"
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/hint"
 	"github.com/cachier-cli/cachier/internal/remote"
@@ -20,7 +20,7 @@ type Transferred struct {
 }
 
 // move calls transfer for each entry, which reports whether there was anything to do.
-func (s Shared) move(what string, list []Summary, transfer func(digest.Key, remote.Progress) (bool, error)) (t Transferred, err error) {
+func (r *Remote) move(what string, list []Summary, transfer func(digest.Key, remote.Progress) (bool, error)) (t Transferred, err error) {
 	// The latest go last, and so are the ones that stay if not all can.
 	slices.SortFunc(list, func(a, b Summary) int { return a.Stored.Compare(b.Stored) })
 	var before, total int64
@@ -28,15 +28,15 @@ func (s Shared) move(what string, list []Summary, transfer func(digest.Key, remo
 		total += row.Size
 	}
 	for _, row := range list {
-		s.e.report.Progress(what, before, total)
-		moved, err := transfer(row.Key, func(done, _ int64) { s.e.report.Progress(what, before+done, total) })
+		r.cache.Report.Progress(what, before, total)
+		moved, err := transfer(row.Key, func(done, _ int64) { r.cache.Report.Progress(what, before+done, total) })
 		before += row.Size
 		switch {
-		case s.e.tier.conn.Err() != nil:
-			return t, s.e.tier.conn.Err()
+		case r.conn.Err() != nil:
+			return t, r.conn.Err()
 		case err != nil:
 			t.Refused++
-			s.leaveOut(row.Key, err)
+			r.leaveOut(row.Key, err)
 		case moved:
 			t.Entries++
 			t.Bytes += row.Size
@@ -48,31 +48,34 @@ func (s Shared) move(what string, list []Summary, transfer func(digest.Key, remo
 }
 
 // Push uploads the selected local entries, but for those of which the remote has a fresher one.
-func (s Shared) Push(sel Selection) (Transferred, error) {
-	if err := s.open(writing); err != nil {
-		return Transferred{}, err
+func (r *Remote) Push(sel Selection) (Transferred, error) {
+	list, err := r.cache.List(sel)
+	if err == nil {
+		err = r.open(writing)
 	}
-	list, err := s.e.List(sel)
 	if err != nil {
 		return Transferred{}, err
 	}
-	t, err := s.move("uploading", list, s.pushOne)
-	return t, s.done(err)
+	t, err := r.move("uploading", list, r.pushOne)
+	return t, r.done(err)
 }
 
-func (s Shared) pushOne(key digest.Key, progress remote.Progress) (bool, error) {
-	e := s.e
-	item, err := e.index.Whole(key)
+func (r *Remote) pushOne(key digest.Key, progress remote.Progress) (bool, error) {
+	c := r.cache
+	item, err := c.Index.Whole(key)
 	if err != nil {
 		return false, err
 	}
-	if err := checkShareable(item.Entry); err != nil {
-		e.notef("entry %s is skipped, since no other cache may use it: %v", key.Short(), err)
+	if err := cache.CheckShareable(item.Entry); err != nil {
+		c.Report.Notef("entry %s is skipped, since no other cache may use it: %v", key.Short(), err)
 		return false, nil
 	}
-	item = e.signed(item)
-	theirs, err := e.tier.conn.Entry(context.Background(), key)
-	there := err == nil && e.tier.trust.Check(theirs.Sealed) == nil
+	if item, err = c.Sign(item); err != nil {
+		return false, err
+	}
+	trust, _ := c.Trust() // only a remote that is read needs it
+	theirs, err := r.conn.Entry(context.Background(), key)
+	there := err == nil && trust.Check(theirs.Sealed) == nil
 	if there && theirs.Fresh().After(item.Fresh()) {
 		return false, nil
 	}
@@ -80,51 +83,47 @@ func (s Shared) pushOne(key digest.Key, progress remote.Progress) (bool, error) 
 	// A push without a key must not strip a signature.
 	if err == nil && len(theirs.Sealed.Signature) > 0 && len(item.Sealed.Signature) == 0 {
 		if !same {
-			s.leaveOut(key, errors.New("the remote's entry is signed, and this one is not"))
+			r.leaveOut(key, errors.New("the remote's entry is signed, and this one is not"))
 			return false, nil
 		}
 		item.Sealed = theirs.Sealed
 	}
 	same = same && bytes.Equal(theirs.Sealed.Signature, item.Sealed.Signature)
 	// Even the same entry is gone through, for any chunk that has been evicted.
-	e.tier.repair = remote.IsDamage(err)
-	return !same, e.send(item, progress)
+	return !same, r.tier.Send(r.conn, item, remote.IsDamage(err), progress)
 }
 
 // Pull downloads the selected entries, but for those of which this cache has one as fresh.
-func (s Shared) Pull(sel Selection) (Transferred, error) {
+func (r *Remote) Pull(sel Selection) (Transferred, error) {
 	switch {
-	case s.e.hasRemote() && !s.e.readsRemote():
+	case r.tier.Exists() && !r.tier.Reads():
 		return Transferred{}, hint.With(errors.New("pull takes entries from the remote, and remote-mode is write-only"), "add --remote-mode read-only")
-	case s.e.settings.ReadOnly:
+	case r.cache.Settings.ReadOnly:
 		return Transferred{}, errors.New("pull stores entries, and read-only is set")
 	}
-	if err := cmp.Or(s.open(reading), s.e.open()); err != nil {
+	err := r.cache.Open()
+	if err == nil {
+		err = r.open(reading)
+	}
+	if err != nil {
 		return Transferred{}, err
 	}
-	list, damaged, err := s.list(sel)
+	list, damaged, err := r.list(sel)
 	if err != nil {
-		return Transferred{}, s.done(err)
+		return Transferred{}, r.done(err)
 	}
-	t, err := s.move("downloading", list, s.pullOne)
+	t, err := r.move("downloading", list, r.pullOne)
 	t.Refused += damaged
-	return t, s.done(err)
+	return t, r.done(err)
 }
 
-func (s Shared) pullOne(key digest.Key, progress remote.Progress) (bool, error) {
-	e := s.e
-	offer, err := e.tier.conn.Entry(context.Background(), key)
+func (r *Remote) pullOne(key digest.Key, progress remote.Progress) (bool, error) {
+	found, err := r.conn.Entry(context.Background(), key)
 	if err == nil {
-		err = e.tier.trust.Check(offer.Sealed)
+		_, err = r.tier.Download(r.conn, found, false, progress)
 	}
-	if err != nil {
-		return false, err
-	}
-	if have, err := e.index.Lookup(key); err == nil && !have.Fresh().Before(offer.Fresh()) {
+	if errors.Is(err, cache.ErrSuperseded) {
 		return false, nil
 	}
-	if err := checkShareable(offer.Entry); err != nil {
-		return false, err
-	}
-	return true, e.admit(offer, true, progress)
+	return true, err
 }

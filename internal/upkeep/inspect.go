@@ -1,4 +1,4 @@
-package engine
+package upkeep
 
 import (
 	"fmt"
@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/cachier-cli/cachier/internal/cache"
 	"github.com/cachier-cli/cachier/internal/clock"
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/entry"
@@ -31,19 +32,19 @@ type Details struct {
 	Removed  []string
 }
 
-// Show returns the entry whose key starts with prefix, or ErrNoEntry.
-func (e *Engine) Show(prefix string) (Details, error) {
-	item, err := e.byPrefix(prefix)
+// Show returns the entry whose key starts with prefix, or cache.ErrNoEntry.
+func (c Local) Show(prefix string) (Details, error) {
+	item, err := c.ByPrefix(prefix)
 	if err != nil {
 		return Details{}, err
 	}
 	d := Details{Entry: item.Entry, Foreign: item.Foreign, Signed: len(item.Sealed.Signature) > 0, Files: filesOf(item.Entry)}
-	rows, err := e.index.Summaries([]digest.Key{item.Key})
+	rows, err := c.Index.Summaries([]digest.Key{item.Key})
 	if err != nil {
 		return d, err
 	}
 	if len(rows) == 0 {
-		return d, ErrNoEntry
+		return d, cache.ErrNoEntry
 	}
 	d.Summary = summaryOf(&rows[0])
 	if err := d.addTrace(); err != nil {
@@ -57,7 +58,7 @@ func (e *Engine) Show(prefix string) (Details, error) {
 			d.Parts[i].Digest = digest.Digest{}
 		}
 	}
-	events, err := e.index.Events()
+	events, err := c.Index.Events()
 	d.History = slices.DeleteFunc(events, func(event store.Event) bool { return event.Key != item.Key })
 	return d, err
 }
@@ -74,8 +75,8 @@ func filesOf(e *entry.Entry) (files []entry.File) {
 }
 
 // StoredPath returns where an entry's output can be read in place, having checked it.
-func (e *Engine) StoredPath(prefix, file string) (string, error) {
-	d, err := e.Show(prefix)
+func (c Local) StoredPath(prefix, file string) (string, error) {
+	d, err := c.Show(prefix)
 	if err != nil {
 		return "", err
 	}
@@ -87,7 +88,7 @@ func (e *Engine) StoredPath(prefix, file string) (string, error) {
 		if f.Kind != entry.Regular {
 			return "", fmt.Errorf("output %q is not a regular file", file)
 		}
-		return e.blobs.Share(f.Blob)
+		return c.Blobs.Share(f.Blob)
 	}
 	return "", noOutputError(file)
 }
@@ -95,47 +96,47 @@ func (e *Engine) StoredPath(prefix, file string) (string, error) {
 type noOutputError string
 
 func (n noOutputError) Error() string        { return fmt.Sprintf("the entry has no output %q", string(n)) }
-func (n noOutputError) Is(target error) bool { return target == ErrNoEntry }
+func (n noOutputError) Is(target error) bool { return target == cache.ErrNoEntry }
 
 // Stats returns the cache's figures.
-func (e *Engine) Stats() (store.Stats, error) {
-	if err := e.open(); err != nil {
+func (c Local) Stats() (store.Stats, error) {
+	if err := c.Open(); err != nil {
 		return store.Stats{}, err
 	}
-	return e.index.Stats()
+	return c.Index.Stats()
 }
 
 // ResetStats zeroes the counts of hits and misses.
-func (e *Engine) ResetStats() error {
-	if err := e.open(); err != nil {
+func (c Local) ResetStats() error {
+	if err := c.Open(); err != nil {
 		return err
 	}
-	return e.index.ResetStats()
+	return c.Index.ResetStats()
 }
 
 // Log returns the selection's recent events, oldest first. A key, name, profile
 // or age also finds the events of entries that are gone.
-func (e *Engine) Log(sel Selection) ([]store.Event, error) {
-	if err := e.open(); err != nil {
+func (c Local) Log(sel Selection) ([]store.Event, error) {
+	if err := c.Open(); err != nil {
 		return nil, err
 	}
 	var keys []digest.Key
 	var err error
-	byEntry := len(sel.Tags) > 0 || sel.Stale
+	byEntry, byCall := len(sel.Tags) > 0 || sel.Stale, !sel.Call.IsZero()
 	if byEntry {
 		var list []Summary
-		list, err = e.List(sel)
+		list, err = c.List(sel)
 		keys = keysOf(list)
-	} else if sel.Call {
-		keys, err = e.selectedKeys(sel)
+	} else if byCall {
+		keys, err = c.selectedKeys(sel)
 	}
 	if err != nil {
 		return nil, err
 	}
-	events, err := e.index.Events()
+	events, err := c.Index.Events()
 	return slices.DeleteFunc(events, func(event store.Event) bool {
 		prefixed := func(prefix string) bool { return strings.HasPrefix(event.Key.String(), strings.ToLower(prefix)) }
-		return (byEntry || sel.Call) && !slices.Contains(keys, event.Key) ||
+		return (byEntry || byCall) && !slices.Contains(keys, event.Key) ||
 			len(sel.Keys) > 0 && !slices.ContainsFunc(sel.Keys, prefixed) ||
 			sel.Name != "" && event.Name != sel.Name ||
 			sel.Profile != "" && event.Profile != sel.Profile ||
@@ -144,11 +145,11 @@ func (e *Engine) Log(sel Selection) ([]store.Event, error) {
 }
 
 // ClearLog empties the log.
-func (e *Engine) ClearLog() error {
-	if err := e.open(); err != nil {
+func (c Local) ClearLog() error {
+	if err := c.Open(); err != nil {
 		return err
 	}
-	return e.index.ClearLog()
+	return c.Index.ClearLog()
 }
 
 // Process is a call that is being computed.
@@ -159,15 +160,15 @@ type Process struct {
 }
 
 // Running returns what is being computed now, oldest first, and then what is queued.
-func (e *Engine) Running() ([]Process, error) {
-	if err := e.open(); err != nil {
+func (c Local) Running() ([]Process, error) {
+	if err := c.Open(); err != nil {
 		return nil, err
 	}
 	var all []Process
-	for _, h := range e.locks.Holders(lock.Running) {
+	for _, h := range c.Locks.Holders(lock.Running) {
 		all = append(all, Process{Holder: h})
 	}
-	for _, h := range e.locks.Holders(lock.Background) {
+	for _, h := range c.Locks.Holders(lock.Background) {
 		if i := slices.IndexFunc(all, func(p Process) bool { return p.PID == h.PID }); i >= 0 {
 			all[i].Background = true
 		} else {

@@ -1,0 +1,50 @@
+package engine
+
+import (
+	"io"
+	"time"
+
+	"github.com/cachier-cli/cachier/artifacts"
+	"github.com/cachier-cli/cachier/internal/digest"
+	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/proc"
+	"github.com/cachier-cli/cachier/internal/units"
+	"github.com/cachier-cli/cachier/store"
+)
+
+// replay delivers a hit's streams and exit code.
+func (e *Engine) replay(k *keyedCall, h *hit) (proc.Exit, error) {
+	defer h.streams.Close()
+	event := k.event(store.Hit, "")
+	if event.Key, event.Saved = h.Key, h.Duration; h.stale != nil {
+		event.Reason = h.stale.Text
+		e.refresh(k, h.Entry)
+	}
+	e.cache.Index.Note(event)
+	e.report.Notef("hit %s: stored %s ago, and saves %s", h.Key.Short(), rounded(event.Time.Sub(h.Stored)), rounded(h.Duration))
+	if k.stdin.inherited() {
+		_, _ = k.stdin.File().Seek(h.StdinOffset, io.SeekStart)
+	}
+	if h.Streams.Stdout > 4*digest.PieceSize {
+		fsys.WidenPipe(k.Streams.Out, digest.PieceSize)
+	}
+	var lost error
+	err := h.streams.Play(func(s artifacts.Stream, p []byte) error {
+		if k.Options.PTY {
+			s = artifacts.Stdout
+		}
+		lost = k.Streams.Write(proc.Stream(s), p)
+		return lost
+	})
+	switch {
+	case lost != nil && proc.WriteExit(lost).Signal != 0:
+		return proc.WriteExit(lost), nil
+	case lost != nil:
+		return proc.WriteExit(lost), lost
+	case err != nil:
+		return proc.Exit{}, err
+	}
+	return proc.Exit{Code: h.Exit}, nil
+}
+
+func rounded(d time.Duration) string { return units.Rounded(max(d, 0)) }
