@@ -9,6 +9,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/clipperhouse/displaywidth"
 	"github.com/dustin/go-humanize"
 
 	"github.com/cachier-cli/cachier/internal/clock"
@@ -48,40 +49,10 @@ func shellWords(args []string) string {
 }
 
 // width returns the columns that escaped text takes on a terminal.
-func width(text string) int {
-	total := 0
-	for _, r := range text {
-		total += runeWidth(r)
-	}
-	return total
-}
-
-func runeWidth(r rune) int {
-	switch {
-	case r < 0x300:
-		return 1
-	case unicode.In(r, unicode.Mn, unicode.Me):
-		return 0
-	case r >= 0x1100 && r <= 0x115f, r >= 0x2e80 && r <= 0xa4cf, r >= 0xac00 && r <= 0xd7a3, r >= 0xf900 && r <= 0xfaff,
-		r >= 0xff01 && r <= 0xff60, r >= 0x1f300 && r <= 0x1faff, r >= 0x20000 && r <= 0x3fffd:
-		return 2 // Hangul, CJK, full-width forms and emoji
-	}
-	return 1
-}
+func width(text string) int { return displaywidth.String(text) }
 
 // clip shortens text to limit columns, and marks the cut.
-func clip(text string, limit int) string {
-	if width(text) <= limit {
-		return text
-	}
-	used := 0
-	for i, r := range text {
-		if used += runeWidth(r); used >= limit {
-			return text[:i] + "…"
-		}
-	}
-	return text
-}
+func clip(text string, limit int) string { return displaywidth.TruncateString(text, limit, "…") }
 
 func pad(text string, to int) string { return strings.Repeat(" ", max(to-width(text), 0)) }
 

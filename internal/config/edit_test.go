@@ -56,8 +56,8 @@ func TestEditKeepsEncodingAndLink(t *testing.T) {
 		t.Skip(err)
 	}
 	for _, form := range savedForms() {
-		write(t, target, string(form.encode("# é\n")))
-		if err := Set("", "quiet", []string{"1"}); err != nil || read(t, target) != string(form.encode("# é\nquiet = true\n")) {
+		write(t, target, encoded(t, form, "# é\n"))
+		if err := Set("", "quiet", []string{"1"}); err != nil || read(t, target) != encoded(t, form, "# é\nquiet = true\n") {
 			t.Errorf("%+v became %q, %v", form, read(t, target), err)
 		}
 	}

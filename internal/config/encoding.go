@@ -2,10 +2,11 @@ package config
 
 import (
 	"bytes"
-	"encoding/binary"
 	"strings"
-	"unicode/utf16"
 	"unicode/utf8"
+
+	charset "golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/unicode"
 
 	"github.com/cachier-cli/cachier/internal/hint"
 )
@@ -18,7 +19,7 @@ const (
 // encoding is how an editor saved a file, kept so that an edit can save it the
 // same way.
 type encoding struct {
-	wide    binary.AppendByteOrder // UTF-16's order; nil for UTF-8
+	charset charset.Encoding
 	marked  bool
 	newline string
 }
@@ -26,19 +27,15 @@ type encoding struct {
 // decode returns a file's text as UTF-8 with plain newlines.
 func decode(path string, data []byte) (string, encoding, error) {
 	const cure = "save the file as UTF-8"
-	text, enc := string(data), encoding{newline: "\n"}
+	text, enc := string(data), encoding{charset: charsetOf(data), newline: "\n"}
 	if bytes.HasPrefix(data, []byte("\xff\xfe\x00\x00")) || bytes.HasPrefix(data, []byte("\x00\x00")) {
 		return "", enc, hint.Errorf(cure, "%s: the file is UTF-32, or not text", path)
 	}
-	if order, isWide := wideOrder(data); isWide {
+	if enc.charset != charset.Nop {
 		if len(data)%2 != 0 {
 			return "", enc, hint.Errorf(cure, "%s: the file starts as UTF-16, but has an odd number of bytes", path)
 		}
-		words := make([]uint16, len(data)/2)
-		for i := range words {
-			words[i] = order.Uint16(data[2*i:])
-		}
-		text, enc.wide = string(utf16.Decode(words)), order
+		text, _ = enc.charset.NewDecoder().String(text) // it replaces what it can't read
 	}
 	text, enc.marked = strings.CutPrefix(text, byteOrderMark)
 	text = strings.TrimSuffix(strings.TrimLeft(text, byteOrderMark), dosEndOfFile)
@@ -58,36 +55,23 @@ func decode(path string, data []byte) (string, encoding, error) {
 	return text, enc, nil
 }
 
-type byteOrder interface {
-	binary.ByteOrder
-	binary.AppendByteOrder
-}
-
-// wideOrder recognises UTF-16 by its mark, or by the zero byte in its first
+// charsetOf recognises UTF-16 by its mark, or by the zero byte in its first
 // character, which in TOML is always ASCII.
-func wideOrder(data []byte) (byteOrder, bool) {
+func charsetOf(data []byte) charset.Encoding {
 	switch {
 	case len(data) < 2:
-		return nil, false
 	case data[0] == 0xff && data[1] == 0xfe, data[1] == 0:
-		return binary.LittleEndian, true
+		return unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM)
 	case data[0] == 0xfe && data[1] == 0xff, data[0] == 0:
-		return binary.BigEndian, true
+		return unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
 	}
-	return nil, false
+	return charset.Nop
 }
 
-func (e encoding) encode(text string) []byte {
+func (e encoding) encode(text string) ([]byte, error) {
 	text = strings.ReplaceAll(text, "\n", e.newline)
 	if e.marked {
 		text = byteOrderMark + text
 	}
-	if e.wide == nil {
-		return []byte(text)
-	}
-	var data []byte
-	for _, word := range utf16.Encode([]rune(text)) {
-		data = e.wide.AppendUint16(data, word)
-	}
-	return data
+	return e.charset.NewEncoder().Bytes([]byte(text))
 }

@@ -1,7 +1,6 @@
 package config
 
 import (
-	"encoding/binary"
 	"os"
 	"path/filepath"
 	"reflect"
@@ -12,6 +11,9 @@ import (
 
 	"github.com/cachier-cli/cachier/internal/hint"
 	"github.com/cachier-cli/cachier/internal/units"
+
+	charset "golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/unicode"
 )
 
 // sandbox gives the test a user's file with the given text, and an empty
@@ -185,9 +187,10 @@ func TestFileErrors(t *testing.T) {
 }
 
 func savedForms() []encoding {
+	little, big := unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM), unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
 	return []encoding{
-		{nil, true, "\n"}, {nil, false, "\r\n"}, {nil, false, "\r"}, {binary.LittleEndian, true, "\r\n"},
-		{binary.BigEndian, true, "\n"}, {binary.LittleEndian, false, "\r\n"}, {binary.BigEndian, false, "\n"},
+		{charset.Nop, true, "\n"}, {charset.Nop, false, "\r\n"}, {charset.Nop, false, "\r"}, {little, true, "\r\n"},
+		{big, true, "\n"}, {little, false, "\r\n"}, {big, false, "\n"},
 	}
 }
 
@@ -196,7 +199,7 @@ func TestSavedFormsReadAlike(t *testing.T) {
 	path := sandbox(t, text)
 	want := load(t, "profile=p")
 	for _, form := range savedForms() {
-		write(t, path, string(form.encode(text)))
+		write(t, path, encoded(t, form, text))
 		if got := load(t, "profile=p"); !reflect.DeepEqual(got, want) {
 			t.Errorf("%+v gives %+v", form, got)
 		}
@@ -223,6 +226,14 @@ func TestNoHome(t *testing.T) {
 	if s := load(t); s.Dir != "" {
 		t.Errorf("dir = %s", s.Dir)
 	}
+}
+
+func encoded(t *testing.T, form encoding, text string) string {
+	data, err := form.encode(text)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return string(data)
 }
 
 func TestRedact(t *testing.T) {

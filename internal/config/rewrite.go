@@ -49,7 +49,10 @@ func rewrite(path string, change func(*document) error) error {
 	if err := doc.parse(); err != nil {
 		return fmt.Errorf("the edit would break the file: %w", err)
 	}
-	data := doc.encoding.encode(doc.text)
+	data, err := doc.encoding.encode(doc.text)
+	if err != nil {
+		return err
+	}
 	if units.Size(len(data)) > maxFileSize {
 		return fmt.Errorf("%s would pass the limit of %s", path, maxFileSize)
 	}
