@@ -69,13 +69,14 @@ linters:
             - github.com/cachier-cli/cachier/internal/memo
             - github.com/cachier-cli/cachier/internal/parallel
             - github.com/cachier-cli/cachier/internal/pattern
+            - github.com/cachier-cli/cachier/internal/restore
             - github.com/cachier-cli/cachier/internal/units
             - github.com/cachier-cli/cachier/internal/wire
           deny:
             - pkg: github.com/cachier-cli/cachier
               desc: only the engine composes packages; these may import the leaves alone
         leaves-stay-leaves:
-          files: ["${base-path}/internal/{clock,digest,entry,filelock,fsys,git,hint,memo,parallel,pattern,units,wire}/**", "!$test"]
+          files: ["${base-path}/internal/{clock,digest,entry,filelock,fsys,git,hint,memo,parallel,pattern,restore,units,wire}/**", "!$test"]
           list-mode: lax
           allow: *leaves
           deny:

@@ -39,6 +39,9 @@ type Store struct {
 // New returns the store in a cache's directory, which is absolute and free of links.
 func New(dir string) *Store { return &Store{dir: filepath.ToSlash(dir)} }
 
+// Dir returns the cache's directory.
+func (s *Store) Dir() string { return s.dir }
+
 // DamageError says that a blob is missing or doesn't match its digest.
 type DamageError struct {
 	Path  string

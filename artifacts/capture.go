@@ -10,6 +10,7 @@ import (
 	"github.com/cachier-cli/cachier/internal/memo"
 	"github.com/cachier-cli/cachier/internal/parallel"
 	"github.com/cachier-cli/cachier/internal/pattern"
+	"github.com/cachier-cli/cachier/internal/restore"
 )
 
 // Before is what must be known of the outputs before a run, to store them after it.
@@ -84,7 +85,7 @@ func (s *Store) list(p *pattern.Pattern, follow func(link fsys.Item) bool) ([]fs
 func (s *Store) walk(p *pattern.Pattern, root string, start fsys.State) ([]fsys.Item, error) {
 	cache, _ := fsys.Within(s.dir, fsys.Real(root))
 	return fsys.Walk(root, start, func(parent fsys.State, rel, name string) fsys.State {
-		if rel == cache || name == ".git" && parent&pattern.Whole == 0 {
+		if rel == cache || parent&pattern.Whole == 0 && restore.IsGit(name) {
 			return 0
 		}
 		return p.Step(parent, rel, name)
@@ -148,7 +149,7 @@ func (s *Store) List(declared pattern.Set, before *Before) (*Listing, error) {
 		l.Outputs = append(l.Outputs, entry.Output{Pattern: p.Name, Files: files})
 	}
 	// Store nothing that a hit would refuse.
-	_, err := s.targets(declared, l.Outputs)
+	_, err := s.Targets(declared, l.Outputs, false)
 	return l, err
 }
 
@@ -169,7 +170,7 @@ func describe(item *fsys.Item, path string, declared pattern.Set, before *Before
 			}
 		}
 	case !before.kept(path, item.Stamp) || slices.ContainsFunc(declared, func(p pattern.Pattern) bool { return p.Path() == path }):
-		return file, errSpecial
+		return file, restore.ErrSpecial
 	}
 	return file, nil
 }

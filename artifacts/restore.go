@@ -1,213 +1,134 @@
 package artifacts
 
 import (
-	"errors"
 	"fmt"
-	"io/fs"
-	"os"
 	"slices"
 	"strings"
 
 	"github.com/cachier-cli/cachier/internal/entry"
 	"github.com/cachier-cli/cachier/internal/fsys"
-	"github.com/cachier-cli/cachier/internal/memo"
-	"github.com/cachier-cli/cachier/internal/parallel"
 	"github.com/cachier-cli/cachier/internal/pattern"
+	"github.com/cachier-cli/cachier/internal/restore"
 )
 
-// restoreTries allows for other calls that restore the same outputs, or make
-// the same directory, at this moment. Each try finds more of it done.
-const restoreTries = 8
+// ConflictError says that a hit would destroy something, so the command must decide.
+type ConflictError = restore.ConflictError
+
+// Restorer returns what restores from this store.
+func (s *Store) Restorer() restore.Restorer { return restore.Restorer{Blobs: s, Hasher: s.Hasher} }
 
 // Restore makes the declared outputs as the entry has them. It builds and checks
 // all that is new beside its place, and only then renames it there.
 func (s *Store) Restore(declared pattern.Set, outputs []entry.Output, clean bool) error {
-	targets, err := s.targets(declared, outputs)
+	targets, err := s.Targets(declared, outputs, clean)
 	if err != nil {
 		return err
 	}
-	for try := 1; ; try++ {
-		err := s.restore(targets, clean)
-		if err == nil && clean {
-			return s.removeExtras(declared, targets)
-		}
-		if raced := errors.Is(err, memo.ErrChanged) || errors.Is(err, fs.ErrNotExist); !raced || try == restoreTries {
-			return err
-		}
-	}
+	return s.Restorer().Restore(targets)
 }
 
 // CanRestore is Restore without the writing.
 func (s *Store) CanRestore(declared pattern.Set, outputs []entry.Output, clean bool) error {
-	targets, err := s.targets(declared, outputs)
+	targets, err := s.Targets(declared, outputs, clean)
 	if err != nil {
 		return err
 	}
-	p, err := s.plan(targets, clean)
-	if err != nil {
-		return err
-	}
-	return p.eachBlob(func(st *step) error { return s.Verify(st.Blob) })
+	return s.Restorer().Check(targets)
 }
 
-func (s *Store) restore(targets []target, clean bool) error {
-	p, err := s.plan(targets, clean)
-	if err != nil {
-		return err
+// Targets places an entry's files, in the order of a walk. It distrusts the entry:
+// only what the call itself could have stored can be a target. With clean, the
+// files that the entry doesn't hold follow, to be removed.
+func (s *Store) Targets(declared pattern.Set, outputs []entry.Output, clean bool) ([]restore.Target, error) {
+	count := 0
+	for _, output := range outputs {
+		count += len(output.Files)
 	}
-	defer p.discard()
-	if err := p.stage(); err != nil {
-		return err
-	}
-	if err := p.publish(); err != nil {
-		return err
-	}
-	return p.finish()
-}
-
-// eachBlob visits the files whose blobs a hit reads. A file that is already
-// right inside a declared directory was checked where it lies.
-func (p *plan) eachBlob(visit func(*step) error) error {
-	needed := slices.DeleteFunc(slices.Clone(p.files), func(st *step) bool {
-		return st.Kind != entry.Regular || !st.build && !st.declared
-	})
-	return parallel.Each(len(needed), p.store.Hasher.Workers, func(i int) error { return visit(needed[i]) })
-}
-
-func (p *plan) stage() error {
-	for _, st := range slices.Concat(p.dirs, p.files) {
-		if !st.build {
-			continue
+	all := make([]restore.Target, 0, count)
+	for _, output := range outputs {
+		i := slices.IndexFunc(declared, func(p pattern.Pattern) bool { return p.Name == output.Pattern })
+		if i < 0 {
+			return nil, fmt.Errorf("the entry holds output %q, which the call doesn't declare", output.Pattern)
 		}
-		var err error
-		if st.parent != nil {
-			st.temp = st.parent.temp + st.path[len(st.parent.path):]
-		} else {
-			st.temp = p.store.TempPath(fsys.Parent(st.path))
-		}
-		switch {
-		case st.File == nil:
-			err = os.Mkdir(st.temp, fs.ModePerm)
-		case st.Kind == entry.Directory:
-			err = os.Mkdir(st.temp, st.Mode|0o700)
-		case st.Kind == entry.Symlink:
-			err = os.Symlink(st.Target, st.temp)
-		}
-		if err != nil {
-			return st.blame(err)
+		p := &declared[i]
+		cache, holdsCache := fsys.Within(s.dir, fsys.Real(p.Base))
+		for j := range output.Files {
+			file := &output.Files[j]
+			t := restore.Target{File: file, Path: fsys.Join(p.Base, file.Path), Anchor: p.Base, Disposable: clean}
+			if _, inCache := fsys.Within(file.Path, cache); !p.CoversRel(file.Path) || holdsCache && inCache || skipsGit(p, file.Path) {
+				return nil, fmt.Errorf("the entry holds %q, which is not in output %q", file.Path, p.Name)
+			}
+			if _, spelled := fsys.Within(file.Path, p.Rest()); spelled && p.Rest() != "" {
+				t.Anchor = p.Path()
+			}
+			t.Named = t.Path == p.Path() || !p.Outright() && p.Matches(t.Path)
+			all = append(all, t)
 		}
 	}
-	return p.eachBlob(func(st *step) error {
-		if !st.build {
-			return p.store.Verify(st.Blob)
-		}
-		return st.blame(p.store.CopyOut(st.Blob, st.temp, st.Mode))
-	})
-}
-
-// blame names the output in place of its temporary file.
-func (st *step) blame(err error) error {
-	if failed, ok := errors.AsType[*fs.PathError](err); ok && strings.Contains(failed.Path, fsys.TempPrefix) {
-		return fmt.Errorf("restoring %s: %w", st.path, failed.Err)
-	}
-	return err
-}
-
-// tops returns what was built under a name of its own, and not inside a new directory.
-func (p *plan) tops() []*step {
-	return slices.DeleteFunc(slices.Concat(p.dirs, p.files), func(st *step) bool { return st.temp == "" || st.parent != nil })
-}
-
-func (p *plan) publish() error {
-	for _, st := range p.tops() {
-		was := *st
-		if err := st.look(); err != nil {
-			return err
-		}
-		if st.exists != was.exists || st.exists && st.present != was.present {
-			return fmt.Errorf("%s %w", st.path, memo.ErrChanged)
-		}
-		// A rename can't put a directory in a file's place, or the reverse.
-		var err error
-		switch {
-		case !st.exists:
-		case st.present.Mode.IsDir() && p.clean:
-			err = fsys.RemoveAll(st.path)
-		case st.present.Mode.IsDir(), st.Kind == entry.Directory:
-			err = os.Remove(st.path)
-		}
-		if err == nil {
-			err = os.Rename(st.temp, st.path)
-		}
-		if errors.Is(err, fs.ErrExist) {
-			return fmt.Errorf("%s %w", st.path, memo.ErrChanged)
-		}
-		if err != nil {
-			return err
-		}
-		st.temp = ""
-	}
-	return nil
-}
-
-func (p *plan) discard() {
-	for _, st := range p.tops() {
-		_ = fsys.RemoveAll(st.temp)
-	}
-}
-
-// finish sets what renaming doesn't: the modes of directories, innermost first, and the times that make reads.
-func (p *plan) finish() error {
-	for _, st := range p.files {
-		if st.declared && !st.build {
-			if err := fsys.Touch(st.path); err != nil {
-				return err
+	if len(outputs) > 1 {
+		slices.SortFunc(all, byPath)
+		// A path may be declared in its own right and be kept with another output that holds it.
+		for i := range declared {
+			if at, found := find(all, declared[i].Path()); found {
+				all[at].Named = true
+			}
+			for j := 0; j < len(all) && !declared[i].Outright(); j++ {
+				all[j].Named = all[j].Named || declared[i].Matches(all[j].Path)
 			}
 		}
 	}
-	for _, st := range slices.Backward(p.dirs) {
-		if st.File == nil {
-			continue
-		}
-		if st.build || st.present.Mode.Perm() != st.Mode {
-			if err := setDirMode(st.path, st.Mode); err != nil {
-				return err
-			}
-		}
-		if st.declared {
-			// Through the link, if the declared path is one: that is where make looks.
-			if err := fsys.Touch(st.path + "/."); err != nil {
-				return err
-			}
+	for i := 1; i < len(all); i++ {
+		if before, t := &all[i-1], &all[i]; before.Path == t.Path || before.Kind != entry.Directory && entry.Below(t.Path, before.Path) {
+			return nil, fmt.Errorf("output %s lies at or below %s, which is not a directory", t.Path, before.Path)
 		}
 	}
-	return nil
-}
-
-// setDirMode keeps the setgid bit that a directory inherits from its parent.
-func setDirMode(path string, mode fs.FileMode) error {
-	info, err := os.Stat(path)
-	if err != nil || info.Mode().Perm() == mode {
-		return err
+	if !clean {
+		return all, nil
 	}
-	return os.Chmod(path, mode|info.Mode()&(fs.ModeSetgid|fs.ModeSticky))
+	extras, err := s.extras(declared, all)
+	return append(all, extras...), err
 }
 
-func (s *Store) removeExtras(declared pattern.Set, targets []target) error {
+// skipsGit reports whether a glob's walk stops at a .git on its way to rel. It enters one only below a match.
+func skipsGit(p *pattern.Pattern, rel string) bool {
+	if _, spelled := fsys.Within(rel, p.Rest()); spelled || p.Rest() == "" {
+		return false
+	}
+	names := strings.Split(rel, "/")
+	at := slices.IndexFunc(names, restore.IsGit)
+	return at >= 0 && !p.CoversRel(strings.Join(names[:at], "/"))
+}
+
+// extras returns the removals that leave the outputs with nothing but targets.
+func (s *Store) extras(declared pattern.Set, targets []restore.Target) ([]restore.Target, error) {
+	var extras []restore.Target
+	removed := &entry.File{Kind: restore.Removed}
 	for i := range declared {
 		p := &declared[i]
 		items, err := s.list(p, func(fsys.Item) bool { return false })
 		if err != nil {
-			return err
+			return nil, err
 		}
 		for _, item := range items {
 			path := fsys.Join(p.Base, item.Path)
-			if _, held := find(targets, path); !held {
-				if err := fsys.RemoveAll(path); err != nil {
-					return err
-				}
+			// What lies below a directory that is to be a file goes with it.
+			if at, held := find(targets, path); !held && (at == 0 || targets[at-1].Kind == entry.Directory || !entry.Below(path, targets[at-1].Path)) {
+				extras = append(extras, restore.Target{File: removed, Path: path, Anchor: p.Base, Disposable: true})
 			}
 		}
 	}
-	return nil
+	slices.SortFunc(extras, byPath)
+	outermost := extras[:0]
+	for _, t := range extras {
+		if n := len(outermost); n == 0 || !entry.Below(t.Path+"/", outermost[n-1].Path) {
+			outermost = append(outermost, t)
+		}
+	}
+	return outermost, nil
+}
+
+func byPath(a, b restore.Target) int { return entry.ComparePaths(a.Path, b.Path) }
+
+func find(targets []restore.Target, path string) (int, bool) {
+	return slices.BinarySearchFunc(targets, restore.Target{Path: path}, byPath)
 }

@@ -41,7 +41,7 @@ func TestAnImportedEntryCannotLeaveItsOutputs(t *testing.T) {
 			}
 			harmless := strings.Repeat("z", len(name))
 			s.setenv("FILE", harmless)
-			const call = ` -o out -c 'tally mkdir out; ln -s .. out/link; echo data >out/$FILE'`
+			const call = ` -o out -c 'tally mkdir -p out beside; ln -s ../beside out/link; echo data >out/$FILE'`
 			key, err := digest.ParseKey(strings.TrimSpace(s.sh("cachier run" + call + "; rm -r out; cachier key" + call).ok().stdout))
 			check(t, err)
 			s.write("renamed", renameInExport(t, s.cachier("export", "-").ok().stdout, key, harmless, name))
@@ -49,8 +49,9 @@ func TestAnImportedEntryCannotLeaveItsOutputs(t *testing.T) {
 			s.setenv("CACHIER_DIR", s.path("second"))
 			s.cachier("import", "renamed").exits(code)
 			s.sh("cachier run" + call).ok()
-			if hit := s.runCount() == 1; hit != (code == 0) || exists(s.path("x")) {
-				t.Errorf("hit: %t; written outside its output: %t", hit, exists(s.path("x")))
+			escaped := exists(s.path("x")) || exists(s.path("beside/x"))
+			if hit := s.runCount() == 1; hit != (code == 0) || escaped {
+				t.Errorf("hit: %t; written outside its output: %t", hit, escaped)
 			}
 		})
 	}

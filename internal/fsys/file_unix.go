@@ -122,7 +122,7 @@ func statAt(dir int, name string, flags int) (Info, error) {
 
 //nolint:unconvert // the fields' types differ between systems
 func infoOf(st *unix.Stat_t) Info {
-	mode := fs.FileMode(st.Mode) & fs.ModePerm
+	mode := ModeOf(uint32(st.Mode))
 	switch st.Mode & unix.S_IFMT {
 	case unix.S_IFREG:
 	case unix.S_IFDIR:
@@ -136,11 +136,10 @@ func infoOf(st *unix.Stat_t) Info {
 	default:
 		mode |= fs.ModeDevice
 	}
-	if st.Mode&(unix.S_ISUID|unix.S_ISGID) != 0 && mode.IsRegular() {
-		mode |= fs.ModeSetuid
+	return Info{
+		Stamp: Stamp{ID: ID{Dev: uint64(st.Dev), Ino: uint64(st.Ino)}, Size: st.Size, Mtime: st.Mtim.Nano(), Ctime: st.Ctim.Nano()},
+		Mode:  mode, Kind: KindOf(mode), Links: uint32(st.Nlink), UID: st.Uid, GID: st.Gid,
 	}
-	id := ID{Dev: uint64(st.Dev), Ino: uint64(st.Ino)}
-	return Info{Mode: mode, Stamp: Stamp{ID: id, Size: st.Size, Mtime: st.Mtim.Nano(), Ctime: st.Ctim.Nano()}}
 }
 
 // directory is open for listing, and for examining its names without another path lookup.
@@ -170,11 +169,21 @@ func (d directory) lstat(name string) (Info, error) {
 }
 
 // Touch gives path itself the filesystem's current time.
-func Touch(path string) error {
+func Touch(path string) error { return setTimes(path, nil) }
+
+// SetTime gives path itself a time, in Unix nanoseconds.
+func SetTime(path string, mtime int64) error {
+	return setTimes(path, []unix.Timespec{unix.NsecToTimespec(mtime), unix.NsecToTimespec(mtime)})
+}
+
+func setTimes(path string, times []unix.Timespec) error {
 	return retry("touch", path, func() error {
-		return unix.UtimesNanoAt(unix.AT_FDCWD, path, nil, unix.AT_SYMLINK_NOFOLLOW)
+		return unix.UtimesNanoAt(unix.AT_FDCWD, path, times, unix.AT_SYMLINK_NOFOLLOW)
 	})
 }
+
+// Allows reports whether this user has the permissions on path, given as access(2) takes them.
+func Allows(path string, permissions uint32) bool { return unix.Access(path, permissions) == nil }
 
 // FreeSpace returns the bytes that this user can still write to path's filesystem.
 func FreeSpace(path string) (int64, error) {

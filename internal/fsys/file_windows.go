@@ -1,6 +1,7 @@
 package fsys
 
 import (
+	"errors"
 	"io/fs"
 	"os"
 	"time"
@@ -75,6 +76,10 @@ func infoOf(h windows.Handle, path string, st fs.FileInfo) (Info, error) {
 			info.Mode = info.Mode.Perm() | fs.ModeSymlink
 		}
 	}
+	info.Kind = KindOf(info.Mode)
+	if info.Mode.IsDir() { // one that a cloud drive keeps is irregular too
+		info.Kind = KindDir
+	}
 	if info.Mode&(fs.ModeDevice|fs.ModeNamedPipe) != 0 {
 		return info, nil
 	}
@@ -103,13 +108,27 @@ func (d directory) names([]byte, []string) ([]string, error) { return d.Readdirn
 
 func (d directory) lstat(name string) (Info, error) { return Lstat(Join(d.Name(), name)) }
 
-// Touch gives path the current time. A link is left as it is, since its time can't be set apart from its target's.
-func Touch(path string) error {
+// Touch gives path the current time.
+func Touch(path string) error { return SetTime(path, time.Now().UnixNano()) }
+
+// SetTime gives path a time. A link is left as it is, since its time can't be set apart from its target's.
+func SetTime(path string, mtime int64) error {
 	if info, err := Lstat(path); err != nil || info.IsLink() {
 		return err
 	}
-	now := time.Now()
-	return os.Chtimes(path, now, now)
+	return os.Chtimes(path, time.Unix(0, mtime), time.Unix(0, mtime))
+}
+
+// Allows reports true: on this system, only trying tells.
+func Allows(string, uint32) bool { return true }
+
+func renameNew(from, to string) error {
+	source, errFrom := windows.UTF16PtrFromString(from)
+	target, errTo := windows.UTF16PtrFromString(to)
+	if err := errors.Join(errFrom, errTo); err != nil {
+		return err
+	}
+	return windows.MoveFileEx(source, target, 0)
 }
 
 // FreeSpace returns the bytes that this user can still write to path's filesystem.
@@ -141,3 +160,9 @@ func Clone(File, string, fs.FileMode) (File, bool) { return File{}, false }
 
 // WidenPipe does nothing: this system sizes its pipes itself.
 func WidenPipe(*os.File, int) {}
+
+// HasAttributes reports false: only Linux is asked.
+func HasAttributes(string) bool { return false }
+
+// HeldFiles returns none: only Linux is asked.
+func HeldFiles() map[ID]bool { return nil }

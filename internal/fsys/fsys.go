@@ -11,25 +11,6 @@ import (
 	"syscall"
 )
 
-// Stamp changes whenever a file does, unless both changes fall within one tick
-// of the filesystem's clock. Times are in Unix nanoseconds.
-type Stamp struct {
-	ID
-	Size, Mtime, Ctime int64
-}
-
-// ID tells a file from every other that exists.
-type ID struct{ Dev, Ino uint64 }
-
-// Info is what stat says of a file.
-type Info struct {
-	Stamp
-	Mode fs.FileMode
-}
-
-// IsLink reports whether the file is a symbolic link.
-func (i Info) IsLink() bool { return i.Mode&fs.ModeSymlink != 0 }
-
 // ErrNotRegular is the cause when Open finds a directory, FIFO or device.
 var ErrNotRegular = errors.New("not a regular file")
 
@@ -75,6 +56,18 @@ func Real(path string) string {
 		return Join(Real(parent), filepath.Base(path))
 	}
 	return path
+}
+
+// RenameNew is a rename that fails with fs.ErrExist if anything is at to. On a
+// filesystem that can't do so in one step, it looks first.
+func RenameNew(from, to string) error {
+	if err := renameNew(from, to); err == nil || errors.Is(err, fs.ErrExist) {
+		return err
+	}
+	if _, err := Lstat(to); err == nil {
+		return fs.ErrExist
+	}
+	return os.Rename(from, to)
 }
 
 // RemoveAll removes a tree, its read-only directories too.

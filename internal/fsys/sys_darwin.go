@@ -26,3 +26,11 @@ func Clone(src File, path string, perm fs.FileMode) (File, bool) {
 
 // WidenPipe does nothing: this system sizes its pipes itself.
 func WidenPipe(*os.File, int) {}
+
+// HasAttributes reports false: only Linux is asked.
+func HasAttributes(string) bool { return false }
+
+// HeldFiles returns none: only Linux is asked.
+func HeldFiles() map[ID]bool { return nil }
+
+func renameNew(from, to string) error { return unix.RenamexNp(from, to, unix.RENAME_EXCL) }

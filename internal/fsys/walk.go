@@ -11,8 +11,7 @@ import (
 
 // Item is a file that a walk met.
 type Item struct {
-	Path   string // below the walk's root, with slashes
-	Target string // of a link
+	Path string // below the walk's root, with slashes
 	Info
 	State State
 }

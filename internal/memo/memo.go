@@ -17,9 +17,9 @@ import (
 )
 
 const (
-	// settleTime is the coarsest tick of a filesystem in use (FAT's). A younger
-	// file could change again and keep its stamp.
-	settleTime = 2 * time.Second
+	// clockSkew is how far a file server's clock may lag ours. A digest outlives
+	// the call, so its file must have settled by that clock too.
+	clockSkew = 2*time.Second - 2*fsys.Tick
 
 	// Reading a record costs about as much as hashing this much.
 	worthFiles = 8
@@ -133,11 +133,10 @@ func (f *File) read(dir string) error {
 // hash needs no second stat: a write during the read gives a settled file a
 // new stamp, under which this digest is never found.
 func (f *File) hash(file fsys.File) (err error) {
-	old := clock.Now().Add(-settleTime).UnixNano()
+	settled := f.Stamp.Settled(clock.Now().Add(-clockSkew))
 	if f.Stamp.Size > 0 {
 		if f.Digest, err = digest.Read(file, f.Stamp.Size, nil); !errors.Is(err, digest.ErrShort) {
-			// Nobody can set ctime, so it alone decides, where the filesystem keeps one.
-			f.Settled = f.Stamp.Ctime < old && (f.Stamp.Ctime > 0 || f.Stamp.Mtime < old)
+			f.Settled = settled
 			return err
 		}
 	}

@@ -28,7 +28,7 @@ func TestYoungFileIsNotRemembered(t *testing.T) {
 	path, stamp := largeFile(t)
 	kept := keeper{}
 	f, err := Hasher{Keeper: kept}.SumOne(path, stamp)
-	if young := time.Since(time.Unix(0, stamp.Ctime)) < settleTime; err != nil || young && (f.Settled || len(kept) > 0) {
+	if young := time.Since(time.Unix(0, stamp.Ctime)) < clockSkew; err != nil || young && (f.Settled || len(kept) > 0) {
 		t.Errorf("settled %t, %d records, %v", f.Settled, len(kept), err)
 	}
 }

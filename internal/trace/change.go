@@ -6,6 +6,8 @@ import (
 	"slices"
 	"syscall"
 	"time"
+
+	"github.com/cachier-cli/cachier/internal/fsys"
 )
 
 // Done tells a Recorder how a call that changes files came out: zero for
@@ -65,7 +67,7 @@ func (r *Recorder) take(n *node) {
 	if n.hidden {
 		return
 	}
-	if !n.own && n.before.kind == Special {
+	if !n.own && n.before.Kind == Special {
 		r.refuseSpecial(n)
 	}
 	r.changes++
@@ -102,8 +104,8 @@ func (r *Recorder) Overwrite(p Path, freshMode func() uint32) Done {
 			return
 		}
 		r.refresh(n)
-		n.freshMode = n.now.mode
-		if n.before.kind == File && n.before.mode != freshMode() {
+		n.freshMode = n.now.Bits()
+		if n.before.Kind == File && n.before.Bits() != freshMode() {
 			n.facets |= FacetKind // had it been absent, it would have another mode now
 		}
 		n.facets |= FacetMode
@@ -119,18 +121,18 @@ func (r *Recorder) write(n *node, succeed func()) Done {
 			}
 		}
 	}
-	var was state
+	var was fsys.Info
 	done := r.begin(func() {
 		succeed()
 		if r.observe(n, 0) {
 			n.facets |= FacetLinks
 			n.asked, n.granted = n.asked|mayWrite, n.granted|mayWrite
 		}
-		if was.kind == Absent {
+		if was.Kind == Absent {
 			r.created(n)
 			return
 		}
-		n.shared = n.shared || was.kind == File && was.links > 1 && !r.made[was.ID]
+		n.shared = n.shared || was.Kind == File && was.Links > 1 && !r.made[was.ID]
 		r.take(n)
 	}, n)
 	if n != nil {
@@ -176,7 +178,7 @@ func (r *Recorder) Link(from, to Path) Done {
 func (r *Recorder) consume(n *node) {
 	if r.read(n) {
 		r.observe(n, FacetLinks)
-		n.shared = n.shared || n.before.kind == File && n.before.links > 1
+		n.shared = n.shared || n.before.Kind == File && n.before.Links > 1
 	}
 }
 
@@ -195,12 +197,12 @@ func (r *Recorder) Rename(from, to Path, mode RenameMode) Done {
 	from.NoFollow, to.NoFollow = true, true
 	source, target := r.resolve(from), r.resolve(to)
 	r.refuseIfBytecode(source)
-	if source == nil || target == nil || source.now.kind == Absent || source == target {
+	if source == nil || target == nil || source.now.Kind == Absent || source == target {
 		r.observe(source, FacetKind)
 		r.observe(target, FacetKind)
 		return nil // nothing will change
 	}
-	unseen := mode == Replace && source.now.kind != Dir && (target.now.kind == Absent || target.now.kind == File)
+	unseen := mode == Replace && source.now.Kind != Dir && (target.now.Kind == Absent || target.now.Kind == File)
 	if !unseen {
 		r.observe(target, FacetKind)
 		r.list(target)
@@ -225,7 +227,7 @@ func (r *Recorder) move(n *node) func(to *node) func() {
 	r.settle(n)
 	r.list(n)
 	below := map[string]func(*node) func(){}
-	if n.now.kind == Dir {
+	if n.now.Kind == Dir {
 		if r.observe(n, FacetKind) {
 			n.facets |= FacetMode
 		}
@@ -259,7 +261,7 @@ func (r *Recorder) move(n *node) func(to *node) func() {
 func (r *Recorder) refreshBelow(dir *node) {
 	r.refresh(dir)
 	for _, n := range dir.children {
-		if dir.now.kind != Dir {
+		if dir.now.Kind != Dir {
 			n.forget()
 		} else if n.own {
 			r.refreshBelow(n)
@@ -268,7 +270,7 @@ func (r *Recorder) refreshBelow(dir *node) {
 }
 
 func (n *node) forget() {
-	n.now = state{}
+	n.now = fsys.Info{}
 	for _, child := range n.children {
 		child.forget()
 	}
@@ -292,32 +294,32 @@ func (r *Recorder) Alter(p Path, what Attribute) Done {
 	if n == nil || n.hidden {
 		return r.begin(nil, n)
 	}
-	if r.read(n) && n.before.kind == Dir {
+	if r.read(n) && n.before.Kind == Dir {
 		n.facets |= FacetMode
 	}
 	r.refresh(n)
-	was, hadAttributes := n.now, what == Extended && hasAttributes(n.path)
+	was, hadAttributes := n.now, what == Extended && fsys.HasAttributes(n.path)
 	return r.begin(func() {
 		r.refresh(n)
 		switch {
-		case n.now.uid != was.uid || n.now.gid != was.gid:
+		case n.now.UID != was.UID || n.now.GID != was.GID:
 			r.Refuse("it changed the owner of %s", r.view.show(n.path))
 		case what == Owner && !r.made[was.ID] && p.TimeUse != Archives: // tar does so to each directory that it fills
 			r.Refuse("it set the owner of %s", r.view.show(n.path))
-		case hadAttributes || what == Extended && hasAttributes(n.path):
+		case hadAttributes || what == Extended && fsys.HasAttributes(n.path):
 			r.Refuse("it changed extended attributes of %s", r.view.show(n.path))
-		case was.kind == Dir && n.now.mode&^was.mode&setIDBits != 0:
+		case was.Kind == Dir && n.now.Bits()&^was.Bits()&setIDBits != 0:
 			r.Refuse("it made %s setuid or setgid", r.view.show(n.path))
 		case what == ChosenTime && !r.during(n.now.Mtime):
 			r.dates[n.now.Mtime] = true
 		}
-		if was.kind == Dir { // what is in it is still an input
+		if was.Kind == Dir { // what is in it is still an input
 			r.changes++
 			n.changed = r.changes
 			return
 		}
 		r.observe(n, FacetLinks)
-		n.shared = n.shared || was.kind == File && was.links > 1 && !r.made[was.ID]
+		n.shared = n.shared || was.Kind == File && was.Links > 1 && !r.made[was.ID]
 		r.take(n)
 	}, n)
 }

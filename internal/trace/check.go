@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/cachier-cli/cachier/internal/digest"
+	"github.com/cachier-cli/cachier/internal/fsys"
 	"github.com/cachier-cli/cachier/internal/memo"
 )
 
@@ -21,7 +22,7 @@ type Tree struct {
 	Hasher memo.Hasher
 	Call   digest.Key // names the record of remembered digests
 
-	states  map[string]state
+	states  map[string]fsys.Info
 	digests map[string]digest.Digest
 }
 
@@ -112,25 +113,35 @@ func (c *checker) moved(s *Set) {
 		}
 		sought[name] = true
 		for dir := path.Dir(c.Root); !within(s.Root, dir); dir = path.Dir(dir) {
-			if now, _ := c.look(join(dir, name)); now.kind != Absent {
+			if now, _ := c.look(join(dir, name)); now.Kind != Absent {
 				c.differs(Added, join(dir, name), "now exists")
 			}
 		}
 	}
 }
 
-func (t *Tree) look(p string) (state, error) {
+func (t *Tree) look(p string) (fsys.Info, error) {
 	if now, ok := t.states[p]; ok {
 		return now, nil
 	}
-	now, err := lstat(p)
+	now, err := fsys.Look(p)
 	if err == nil {
 		if t.states == nil {
-			t.states = make(map[string]state, 256)
+			t.states = make(map[string]fsys.Info, 256)
 		}
 		t.states[p] = now
 	}
 	return now, err
+}
+
+// reach is look, except that nothing lies beyond a symlink.
+func (t *Tree) reach(p string) (fsys.Info, error) {
+	if parent := path.Dir(p); !within(t.Root, parent) {
+		if above, err := t.reach(parent); err != nil || above.Kind != Dir {
+			return fsys.Info{}, err
+		}
+	}
+	return t.look(p)
 }
 
 func (c *checker) input(in *Input) {
@@ -139,13 +150,13 @@ func (c *checker) input(in *Input) {
 	switch {
 	case err != nil:
 		c.differs(Changed, p, "can't be examined")
-	case now.kind == Absent && (in.Kind == Absent || !in.Facets.Has(FacetKind)):
-	case now.kind == Absent:
+	case now.Kind == Absent && (in.Kind == Absent || !in.Facets.Has(FacetKind)):
+	case now.Kind == Absent:
 		c.differs(Removed, p, "no longer exists")
 	case in.Kind == Absent:
 		c.differs(Added, p, "now exists")
-	case now.kind != in.Kind:
-		c.differs(Changed, p, "is now "+now.kind.phrase())
+	case now.Kind != in.Kind:
+		c.differs(Changed, p, "is now "+now.Kind.Phrase())
 	default:
 		if how := in.differenceFrom(p, now); how != "" {
 			c.differs(Changed, p, how)
@@ -156,9 +167,9 @@ func (c *checker) input(in *Input) {
 }
 
 // differenceFrom compares what lstat and access can tell.
-func (in *Input) differenceFrom(p string, now state) string {
+func (in *Input) differenceFrom(p string, now fsys.Info) string {
 	switch f := in.Facets; {
-	case now.target != in.Target:
+	case now.Target != in.Target:
 		return "points elsewhere"
 	case f.Has(FacetContent|FacetTimes) && now.Size != in.Size:
 		return "changed"
@@ -168,25 +179,25 @@ func (in *Input) differenceFrom(p string, now state) string {
 		return "is no longer empty"
 	case f.Has(FacetTimes) && now.Mtime != in.Mtime:
 		return "has another modification time"
-	case f.Has(FacetMode) && now.mode != in.Mode, granted(p, in.Asked) != in.Granted:
+	case f.Has(FacetMode) && now.Bits() != in.Mode, granted(p, in.Asked) != in.Granted:
 		return "has other permissions"
-	case f.Has(FacetLinks) && now.ownLinks() != in.Links:
+	case f.Has(FacetLinks) && now.OwnLinks() != in.Links:
 		return "has another owner or other hard links"
 	}
 	return ""
 }
 
 // alike goes on with an input of which lstat shows no change.
-func (c *checker) alike(in *Input, p string, now state) {
+func (c *checker) alike(in *Input, p string, now fsys.Info) {
 	if in.Rank != 0 {
 		c.ranked = append(c.ranked, dated{p, in.Rank, now.Mtime})
 	}
-	if in.Facets.Has(FacetListing) && now.kind == Dir {
+	if in.Facets.Has(FacetListing) && now.Kind == Dir {
 		c.listing(in, p)
 	}
-	if in.Facets.Has(FacetContent) && now.kind == File {
+	if in.Facets.Has(FacetContent) && now.Kind == File {
 		// No run records such a path, and reading one of the kernel's files may never end.
-		if direct, _ := c.reach(p); direct.kind != File || within(p, "/proc") || within(p, "/sys") {
+		if direct, _ := c.reach(p); direct.Kind != File || within(p, "/proc") || within(p, "/sys") {
 			c.differs(Changed, p, "now lies beyond a symlink, or is the kernel's")
 			return
 		}
@@ -211,7 +222,7 @@ func (c *checker) listing(in *Input, dir string) {
 			then = then[1:]
 		default:
 			if now[0].Kind != then[0].Kind {
-				c.differs(Changed, join(dir, now[0].Name), "is now "+now[0].Kind.phrase())
+				c.differs(Changed, join(dir, now[0].Name), "is now "+now[0].Kind.Phrase())
 			}
 			now, then = now[1:], then[1:]
 		}

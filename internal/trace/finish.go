@@ -38,10 +38,10 @@ func (r *Recorder) review(n *node, all *[]*node) {
 	if r.Refused() {
 		return
 	}
-	if n.parent.now.kind == Dir {
+	if n.parent.now.Kind == Dir {
 		r.refresh(n)
 	} else {
-		n.now = state{} // lstat might follow a symlink that took the parent's place
+		n.now = fsys.Info{} // lstat might follow a symlink that took the parent's place
 	}
 	if n.facets.Has(FacetListing) && !n.own {
 		r.relist(n)
@@ -83,7 +83,7 @@ func (r *Recorder) relist(dir *node) {
 // timed reports whether n's earlier mtime counts. A file that was read counts by
 // its content, and one that was replaced has a new mtime after every run.
 func (r *Recorder) timed(n *node) bool {
-	if n.before.kind != File {
+	if n.before.Kind != File {
 		return false
 	}
 	if n.facets.Has(FacetContent|FacetTimes) && r.dates[n.before.Mtime] { // as by cp -p
@@ -105,23 +105,23 @@ func (n *node) isArchive() bool {
 // bytecodeOlderThan reports whether bytecode from before t was run in n's stead.
 func (n *node) bytecodeOlderThan(t int64) bool { return n.compiled != 0 && !n.opened && n.compiled < t }
 
-func (n *node) replaced() bool { return n.own && n.now.kind != Absent }
+func (n *node) replaced() bool { return n.own && n.now.Kind != Absent }
 
 func (r *Recorder) input(n *node) (Input, bool) {
 	aboveRoot := within(r.view.Root, n.path) && n.facets == FacetKind && n.asked == 0
 	if n.born || aboveRoot || n.facets == 0 && !n.own {
 		return Input{}, false
 	}
-	in := Input{Path: relative(r.view.Root, n.path), Facets: n.facets, Kind: n.before.kind}
-	was := n.before
+	in := Input{Path: relative(r.view.Root, n.path), Facets: n.facets, Kind: n.before.Kind}
+	was, mode, links := n.before, n.before.Bits(), n.before.OwnLinks()
 	switch {
-	case was.kind == Absent && n.own && n.now.kind == Absent:
+	case was.Kind == Absent && n.own && n.now.Kind == Absent:
 		in.Facets = FacetKind | facetScratch
 		return in, true
-	case was.kind == Absent && !in.Facets.Has(FacetKind):
-		in.Kind, was.mode, was.links, was.ours = File, n.freshMode, 1, true
-	case was.kind != File && was.kind != Dir:
-		in.Facets, in.Target = FacetKind, was.target
+	case was.Kind == Absent && !in.Facets.Has(FacetKind):
+		in.Kind, mode, links = File, n.freshMode, 1
+	case was.Kind != File && was.Kind != Dir:
+		in.Facets, in.Target = FacetKind, was.Target
 		return in, true
 	}
 	in.Asked, in.Granted, in.Names, in.Skip = n.asked, n.granted, n.names, n.skip
@@ -145,10 +145,10 @@ func (r *Recorder) input(n *node) (Input, bool) {
 		}
 	}
 	if in.Facets.Has(FacetMode) {
-		in.Mode = was.mode
+		in.Mode = mode
 	}
 	if in.Facets.Has(FacetLinks) {
-		in.Links = was.ownLinks()
+		in.Links = links
 	}
 	return in, true
 }
@@ -159,7 +159,7 @@ func (r *Recorder) rank(nodes []*node) map[*node]uint64 {
 	var compared []*node
 	for _, n := range nodes {
 		searched := n.executed && !within(n.path, r.view.Root) // examined by a search of PATH
-		if n.before.kind == File && !searched && (n.timeUses[ComparesTimes] || n.timeUses[DatesTargets]) {
+		if n.before.Kind == File && !searched && (n.timeUses[ComparesTimes] || n.timeUses[DatesTargets]) {
 			compared = append(compared, n)
 		}
 	}
@@ -180,10 +180,10 @@ func (r *Recorder) rank(nodes []*node) map[*node]uint64 {
 // isOutput reports whether the run left n otherwise than it found it, or would
 // have, had it found something else there.
 func (n *node) isOutput() bool {
-	if n.changed == 0 || n.before.kind == Absent && n.now.kind == Absent {
+	if n.changed == 0 || n.before.Kind == Absent && n.now.Kind == Absent {
 		return false
 	}
-	if !n.facets.Has(FacetContent) || n.racy || !n.before.same(n.now) {
+	if !n.facets.Has(FacetContent) || n.racy || !n.before.Same(n.now) {
 		return true
 	}
 	// It was opened for writing. On tmpfs, a write through a mapping moves no time.
@@ -193,30 +193,30 @@ func (n *node) isOutput() bool {
 
 func (r *Recorder) addOutputs(rec *Recording, nodes []*node) {
 	var changed []*node
-	anchors, names := map[fsys.ID]*node{}, map[fsys.ID]uint64{}
+	anchors, names := map[fsys.ID]*node{}, map[fsys.ID]uint32{}
 	for _, n := range nodes {
 		if n.isOutput() {
 			changed = append(changed, n)
 			names[n.now.ID]++
-		} else if n.now.kind == File && n.facets.Has(FacetLinks) {
+		} else if n.now.Kind == File && n.facets.Has(FacetLinks) {
 			anchors[n.now.ID] = n
 		}
 	}
 	sortByLastChange(changed)
 	for _, n := range changed {
-		out := Output{Path: relative(r.view.Root, n.path), Kind: n.now.kind, Target: n.now.target}
+		out := Output{Path: relative(r.view.Root, n.path), Kind: n.now.Kind, Target: n.now.Target}
 		if out.Dated = out.Kind != Absent && r.dates[n.now.Mtime]; out.Dated {
 			out.Mtime = n.now.Mtime
 		}
 		switch out.Kind {
 		case Dir:
-			out.Mode = n.now.mode & dirModeBits
+			out.Mode = n.now.Bits() & dirModeBits
 		case File:
-			out.Mode = n.now.mode & permBits
+			out.Mode = n.now.Bits() & permBits
 			if anchor := anchors[n.now.ID]; anchor != nil {
 				out = Output{Path: out.Path, Kind: File, SameAs: relative(r.view.Root, anchor.path)}
 			} else {
-				n.shared = n.shared || n.now.links != names[n.now.ID] && !r.borrowed[n.now.ID]
+				n.shared = n.shared || n.now.Links != names[n.now.ID] && !r.borrowed[n.now.ID]
 				anchors[n.now.ID] = n
 			}
 		}
@@ -235,14 +235,14 @@ func (n *node) unreplayable(out Output) string {
 	case n.shared:
 		return "has other hard links"
 	case out.Kind == Special || out.Kind == Denied:
-		return "is now " + out.Kind.phrase()
-	case n.before.kind == File && n.asked&^n.granted&mayRead != 0:
+		return "is now " + out.Kind.Phrase()
+	case n.before.Kind == File && n.asked&^n.granted&mayRead != 0:
 		return "could not be read"
 	case out.Kind == Absent || out.SameAs != "":
 		return ""
-	case !n.now.ours && n.own:
+	case !n.now.Ours() && n.own:
 		return "belongs to another user"
-	case out.Kind == File && n.now.mode&^permBits != 0:
+	case out.Kind == File && n.now.Bits()&^permBits != 0:
 		return "is setuid, setgid or sticky"
 	}
 	return ""
@@ -252,10 +252,10 @@ func (n *node) unreplayable(out Output) string {
 // to an open file are not seen, so files trade places to follow their mtimes.
 func sortByLastChange(nodes []*node) {
 	slices.SortFunc(nodes, func(a, b *node) int { return cmp.Compare(a.changed, b.changed) })
-	files := slices.DeleteFunc(slices.Clone(nodes), func(n *node) bool { return n.now.kind != File })
+	files := slices.DeleteFunc(slices.Clone(nodes), func(n *node) bool { return n.now.Kind != File })
 	slices.SortStableFunc(files, func(a, b *node) int { return cmp.Compare(a.now.Mtime, b.now.Mtime) })
 	for i, n := range nodes {
-		if n.now.kind == File {
+		if n.now.Kind == File {
 			nodes[i], files = files[0], files[1:]
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/cachier-cli/cachier/internal/digest"
+	"github.com/cachier-cli/cachier/internal/fsys"
 )
 
 // The kernel's limits on a lookup.
@@ -22,8 +23,8 @@ type node struct {
 	children map[string]*node
 	hidden   bool // left out: looked at only to see where it leads, and not kept
 
-	before state // when the run first touched it
-	now    state // when we last looked
+	before fsys.Info // when the run first touched it
+	now    fsys.Info // when we last looked
 
 	born    bool // first seen in a directory of the run's making, so it had no earlier state
 	own     bool // its present state is of the run's making, so looking at it tells nothing
@@ -88,7 +89,7 @@ func (r *Recorder) walk(n *node, rest string, p Path, spelled bool) *node {
 			continue
 		}
 		r.observe(n, FacetKind)
-		if n.now.kind != Dir || len(name) > maxName {
+		if n.now.Kind != Dir || len(name) > maxName {
 			return nil
 		}
 		switch {
@@ -103,12 +104,12 @@ func (r *Recorder) walk(n *node, rest string, p Path, spelled bool) *node {
 		}
 		child := r.child(n, name)
 		r.pinned = r.pinned || r.view.AnyDir && spelled && fromTop && child.path == r.view.Root
-		if child.now.kind != Symlink || !more && p.NoFollow {
+		if child.now.Kind != Symlink || !more && p.NoFollow {
 			n = child
 			continue
 		}
 		r.observe(child, FacetKind)
-		target := child.now.target
+		target := child.now.Target
 		if links++; links > maxSymlinks {
 			return nil
 		}
@@ -136,11 +137,11 @@ func (r *Recorder) walk(n *node, rest string, p Path, spelled bool) *node {
 // tiesToRoot reports whether n is a symlink that would still lead into this
 // root if the root were copied elsewhere.
 func (r *Recorder) tiesToRoot(n *node) bool {
-	root, target := r.view.Root, n.now.target
+	root, target := r.view.Root, n.now.Target
 	if path.IsAbs(target) {
 		return within(path.Clean(target), root)
 	}
-	return n.now.kind == Symlink && !within(n.path, root) && within(path.Join(n.parent.path, target), root)
+	return n.now.Kind == Symlink && !within(n.path, root) && within(path.Join(n.parent.path, target), root)
 }
 
 // isNameless reports whether the text of a link in /proc stands for a pipe, a
@@ -155,7 +156,7 @@ func nameless() *node { return &node{hidden: true} }
 func (r *Recorder) child(dir *node, name string) *node {
 	if n := dir.children[name]; n != nil {
 		// A file that comes and goes again would leave no sign by the end.
-		if n.pending > 0 || n.now.kind == Absent {
+		if n.pending > 0 || n.now.Kind == Absent {
 			r.refresh(n)
 		}
 		return n
@@ -186,7 +187,7 @@ func (r *Recorder) add(dir *node, name string) *node {
 
 // refresh looks at n again, and refuses the run if something else has changed it.
 func (r *Recorder) refresh(n *node) {
-	now, err := lstat(n.path)
+	now, err := fsys.Look(n.path)
 	known := n.born || n.facets != 0
 	switch {
 	case n.hidden:
@@ -195,7 +196,7 @@ func (r *Recorder) refresh(n *node) {
 	case n.own, n.pending > 0:
 	case !known:
 		n.before = now
-	case !n.now.same(now):
+	case !n.now.Same(now):
 		r.refuseChanged(n)
 	}
 	n.now = now
@@ -205,7 +206,7 @@ func (r *Recorder) refresh(n *node) {
 // one that it knows, since a directory above may be swapped, and swapped back.
 func (r *Recorder) revisit(p Path) *node {
 	n := r.resolve(p)
-	if n != nil && n.facets != 0 && !n.own && n.now.kind == File {
+	if n != nil && n.facets != 0 && !n.own && n.now.Kind == File {
 		r.refresh(n)
 	}
 	return n

@@ -82,7 +82,7 @@ func (r *Recorder) observeTimes(n *node, use TimeUse) {
 		}
 	} else if r.observe(n, FacetTimes) {
 		n.timeUses[use] = true
-		if use >= CopiesModes && n.before.kind == Dir {
+		if use >= CopiesModes && n.before.Kind == Dir {
 			n.facets |= FacetMode
 		}
 	}
@@ -123,14 +123,14 @@ func (r *Recorder) Execute(p Path) (string, bool) {
 	}
 	r.read(n)
 	n.executed = true
-	return n.path, n.now.kind == File
+	return n.path, n.now.Kind == File
 }
 
 // Connect notes that the socket at p is called, and reports whether that would
 // reach beyond the command's own processes.
 func (r *Recorder) Connect(p Path) (outside bool) {
 	n := r.resolve(p)
-	return r.observe(n, FacetKind) && n.now.kind == Special
+	return r.observe(n, FacetKind) && n.now.Kind == Special
 }
 
 // List notes that the directory p is listed.
@@ -142,7 +142,7 @@ func (r *Recorder) observe(n *node, facets Facet) bool {
 	if n == nil || n.hidden || n.own || n.born {
 		return false
 	}
-	if n.before.kind != File {
+	if n.before.Kind != File {
 		facets &= FacetKind
 	}
 	n.facets |= facets
@@ -150,10 +150,20 @@ func (r *Recorder) observe(n *node, facets Facet) bool {
 }
 
 func (r *Recorder) ask(n *node, asked Permission) {
-	if asked &^= n.asked; asked != 0 && n.changed == 0 && (n.before.kind == File || n.before.kind == Dir) {
+	if asked &^= n.asked; asked != 0 && n.changed == 0 && (n.before.Kind == File || n.before.Kind == Dir) {
 		n.asked |= asked
 		n.granted |= granted(n.path, asked)
 	}
+}
+
+// granted returns those of the asked permissions that we have on path.
+func granted(path string, asked Permission) (got Permission) {
+	for bit := mayExecute; bit <= mayRead; bit <<= 1 {
+		if asked&bit != 0 && fsys.Allows(path, uint32(bit)) {
+			got |= bit
+		}
+	}
+	return got
 }
 
 func (r *Recorder) read(n *node) bool {
@@ -161,15 +171,15 @@ func (r *Recorder) read(n *node) bool {
 		return false
 	}
 	switch {
-	case n.before.kind == Special:
+	case n.before.Kind == Special:
 		r.refuseSpecial(n)
 	case n.facets.Has(FacetContent), n.asked&^n.granted&mayRead != 0:
 	case granted(n.path, mayRead) == 0:
 		r.ask(n, mayRead)
-	case n.before.kind == File:
+	case n.before.Kind == File:
 		n.facets |= FacetContent
 		r.origins[n.before.ID] = n
-		if n.racy = n.before.racy(); n.racy {
+		if n.racy = !n.before.Settled(time.Now()); n.racy {
 			r.settle(n)
 		}
 	}
@@ -195,7 +205,7 @@ func (r *Recorder) settle(n *node) {
 }
 
 func (r *Recorder) list(n *node) {
-	if n == nil || n.hidden || n.now.kind != Dir {
+	if n == nil || n.hidden || n.now.Kind != Dir {
 		return
 	}
 	if n.facets.Has(FacetListing) && !n.own { // a name that comes and goes would leave no sign by the end

@@ -85,7 +85,7 @@ func (r *Recording) Complete(t *Tree, put func(path string) (entry.Blob, error))
 }
 
 func unchanged(path string, stamp fsys.Stamp) bool {
-	now, err := lstat(path)
+	now, err := fsys.Look(path)
 	return err == nil && now.Stamp == stamp
 }
 

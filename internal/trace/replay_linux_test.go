@@ -5,6 +5,9 @@ import (
 	"os"
 	"slices"
 	"testing"
+
+	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/restore"
 )
 
 func TestReplayLeavesWhatTheRunLeft(t *testing.T) {
@@ -46,7 +49,7 @@ func TestReplayKeepsHardLinksAndOrder(t *testing.T) {
 	set := w.mustRecord(func(w *world) { w.link("a", "b"); w.write("z", "2"); w.write("c", "3"); w.link("c", "d") })
 	w.reset("a=1")
 	w.must(w.replay(set, false))
-	at := func(name string) state { s, _ := lstat(w.abs(name)); return s }
+	at := func(name string) fsys.Info { s, _ := fsys.Look(w.abs(name)); return s }
 	if at("a").ID != at("b").ID || at("c").ID != at("d").ID || at("z").Mtime > at("c").Mtime || len(w.files()) != 5 {
 		t.Errorf("got %q", w.files())
 	}
@@ -58,7 +61,7 @@ func TestReplayDestroysNothingUnique(t *testing.T) {
 	for _, present := range []string{"old= out=edited", "old=unique"} {
 		w.reset(words(present)...)
 		err := w.replay(set, false)
-		if _, ok := errors.AsType[*ObstacleError](err); !ok || !slices.Equal(w.files(), words(present)) {
+		if _, ok := errors.AsType[*restore.ConflictError](err); !ok || !slices.Equal(w.files(), words(present)) {
 			t.Errorf("with %s: error %v, files %q", present, err, w.files())
 		}
 	}

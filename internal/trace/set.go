@@ -2,37 +2,34 @@
 //
 // A Recorder is told what the command's system calls name, and turns that into
 // a Set: the earlier state that the run relied on, and the state that it left.
-// A Tree checks a Set against the files as they are now, and replays it. The
-// ptrace loop that feeds a Recorder is in the package tracer.
+// A Tree checks a Set against the files as they are now, and lists what a
+// hit restores. The ptrace loop that feeds a Recorder is in the package tracer.
 package trace
 
 import (
 	"github.com/cachier-cli/cachier/internal/digest"
+	"github.com/cachier-cli/cachier/internal/fsys"
 )
 
 // Kind is what a path names.
-type Kind uint8
+type Kind = fsys.Kind
 
-// The kinds. Their values are stored.
+// The kinds.
 const (
-	Absent Kind = iota
-	File
-	Dir
-	Symlink
-	Special // a device, FIFO or socket
-	Denied  // inside a directory that may not be searched
+	Absent  = fsys.KindAbsent
+	File    = fsys.KindFile
+	Dir     = fsys.KindDir
+	Symlink = fsys.KindSymlink
+	Special = fsys.KindSpecial
+	Denied  = fsys.KindDenied
 )
 
-func (k Kind) String() string {
-	return [...]string{"absent", "file", "directory", "symlink", "special file", "inaccessible"}[k]
-}
-
-func (k Kind) phrase() string {
-	if k == Absent || k == Denied {
-		return k.String()
-	}
-	return "a " + k.String()
-}
+// Parts of a mode.
+const (
+	permBits    = 0o777
+	setIDBits   = 0o6000
+	dirModeBits = 0o1777 // a directory's setgid bit comes from its parent
+)
 
 // Facet is a set of the aspects of a path that a run relied on.
 type Facet uint8

@@ -13,6 +13,7 @@ import (
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/entry"
 	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/restore"
 )
 
 // world is a directory in which a test plays both the command and the tracer.
@@ -153,15 +154,14 @@ func (w *world) differences(set *Set) string {
 }
 
 func (w *world) replay(set *Set, foreign bool) error {
-	replay, err := w.tree().Plan(set, w.blobs, foreign)
+	targets, err := w.tree().Targets(set, foreign)
+	if err == nil && foreign {
+		err = restore.Bounds{Root: w.view.Root, Logical: w.view.Dir, Cache: "/cache"}.Confine(targets)
+	}
 	if err != nil {
 		return err
 	}
-	defer replay.Discard()
-	if err := replay.Stage(); err != nil {
-		return err
-	}
-	return replay.Commit()
+	return restore.Restorer{Blobs: w.blobs}.Restore(targets)
 }
 
 type memoryBlobs map[digest.Digest][]byte
@@ -176,11 +176,16 @@ func (m memoryBlobs) put(path string) (entry.Blob, error) {
 	return m.add(content), err
 }
 
-func (m memoryBlobs) Holds(b entry.Blob) bool { return m[b.Digest] != nil }
+func (m memoryBlobs) Verify(b entry.Blob) error {
+	if m[b.Digest] == nil {
+		return fmt.Errorf("blob %v is missing", b.Digest)
+	}
+	return nil
+}
 
 func (m memoryBlobs) CopyOut(b entry.Blob, path string, mode fs.FileMode) error {
-	if !m.Holds(b) {
-		return fmt.Errorf("blob %v is missing", b.Digest)
+	if err := m.Verify(b); err != nil {
+		return err
 	}
 	return errors.Join(os.WriteFile(path, m[b.Digest], mode), os.Chmod(path, mode))
 }

@@ -1,0 +1,52 @@
+package trace
+
+import (
+	"fmt"
+	"path"
+
+	"github.com/cachier-cli/cachier/internal/entry"
+	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/restore"
+)
+
+// Confined reports whether o lies below the root, as every output of a foreign set must.
+func (o *Output) Confined() bool {
+	return !path.IsAbs(o.Path) && o.Path != "." && !path.IsAbs(o.SameAs)
+}
+
+// Targets places the outputs of a set that holds, in the order of their last
+// change. A foreign set is one from a remote or an import.
+func (t *Tree) Targets(s *Set, foreign bool) ([]restore.Target, error) {
+	targets := make([]restore.Target, len(s.Outputs))
+	byName := make(map[string]*restore.Target, len(s.Outputs))
+	for i := range s.Outputs {
+		out, target := &s.Outputs[i], &targets[i]
+		target.Path, target.Traced, byName[out.Path] = absolute(t.Root, out.Path), true, target
+		target.File = &entry.File{Kind: entry.Kind(out.Kind), Mode: fsys.ModeOf(out.Mode), Blob: out.blob(), Target: out.Target}
+		if out.Dated {
+			target.Mtime = &out.Mtime
+		}
+		if out.SameAs != "" {
+			target.SameAs = absolute(t.Root, out.SameAs)
+		}
+		if foreign && !out.Confined() {
+			return nil, fmt.Errorf("the entry writes %s, which is not below the working directory or --root, and the entry is from elsewhere", t.show(target.Path))
+		}
+		if t.hidesAny(target.Path) || t.hidesAny(target.SameAs) {
+			return nil, fmt.Errorf("the entry writes %s, which is left out of this call, or links to what is", t.show(target.Path))
+		}
+	}
+	for i := range s.Inputs {
+		in := &s.Inputs[i]
+		if target := byName[in.Path]; target != nil {
+			seen, err := t.look(target.Path)
+			if err != nil {
+				return nil, err
+			}
+			if target.Seen = &seen; in.Facets.Has(FacetContent) {
+				target.Consumed = &entry.Blob{Digest: in.Digest, Size: in.Size}
+			}
+		}
+	}
+	return targets, nil
+}
