@@ -13,6 +13,7 @@ import (
 	"path/filepath"
 	"runtime"
 	"strings"
+	"sync"
 	"syscall"
 	"time"
 
@@ -23,8 +24,13 @@ import (
 
 // fileStore keeps each value as a file below a shared directory. Others can
 // write there, so every path goes through an os.Root, which no link can leave.
+// Only a write makes the directory. Until then it has no values, and listing it
+// is an error, so that a mistyped path doesn't pass for an empty cache.
 type fileStore struct {
-	*os.Root
+	dir string
+
+	opening  sync.Mutex
+	*os.Root // nil until the directory exists
 	// perm is the shared directory's mode. All that we make follows it, whatever
 	// the umask, so that a directory that a group may write stays so throughout.
 	perm  fs.FileMode
@@ -55,29 +61,47 @@ func openFile(address string, m *meter) (backend, error) {
 	if runtime.GOOS == "windows" && filepath.VolumeName(dir[1:]) != "" {
 		dir = dir[1:]
 	}
-	store, err := openRoot(dir, m)
-	if errors.Is(err, fs.ErrNotExist) {
+	s := &fileStore{dir: dir, meter: m}
+	if err := s.openDir(false); err != nil {
 		// Only the last directory is ever made: a missing parent is a typo or a missing mount.
-		if _, parentErr := os.Stat(filepath.Dir(filepath.Clean(dir))); parentErr == nil {
-			return &unmadeStore{dir: dir, meter: m}, nil
+		if _, parentErr := os.Stat(filepath.Dir(filepath.Clean(dir))); parentErr != nil || !errors.Is(err, fs.ErrNotExist) {
+			return nil, err
 		}
 	}
-	if err != nil {
-		return nil, err
-	}
-	return store, nil
+	return s, nil
 }
 
-func openRoot(dir string, m *meter) (*fileStore, error) {
-	root, err := os.OpenRoot(dir)
+// openDir comes before any use of the Root.
+func (s *fileStore) openDir(create bool) error {
+	s.opening.Lock()
+	defer s.opening.Unlock()
+	if s.Root != nil {
+		return nil
+	}
+	if create {
+		if err := os.Mkdir(s.dir, 0o777); err != nil && !errors.Is(err, fs.ErrExist) {
+			return err
+		}
+	}
+	root, err := os.OpenRoot(s.dir)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	info, err := root.Stat(".")
 	if err != nil {
-		return nil, errors.Join(err, root.Close())
+		return errors.Join(err, root.Close())
 	}
-	return &fileStore{root, info.Mode() & (fs.ModePerm | fs.ModeSetgid), m}, nil
+	s.Root, s.perm = root, info.Mode()&(fs.ModePerm|fs.ModeSetgid)
+	return nil
+}
+
+func (s *fileStore) Close() error {
+	s.opening.Lock()
+	defer s.opening.Unlock()
+	if s.Root == nil {
+		return nil
+	}
+	return s.Root.Close()
 }
 
 func orNo(err error) error {
@@ -88,6 +112,9 @@ func orNo(err error) error {
 }
 
 func (s *fileStore) get(_ context.Context, name string) ([]byte, error) {
+	if err := s.openDir(false); err != nil {
+		return nil, orNo(err)
+	}
 	if info, err := s.Lstat(name); err != nil {
 		return nil, orNo(err)
 	} else if !info.Mode().IsRegular() {
@@ -104,6 +131,9 @@ func (s *fileStore) get(_ context.Context, name string) ([]byte, error) {
 }
 
 func (s *fileStore) has(_ context.Context, name string) error {
+	if err := s.openDir(false); err != nil {
+		return orNo(err)
+	}
 	info, err := s.Lstat(name)
 	if err == nil && !info.Mode().IsRegular() {
 		return errNo
@@ -112,6 +142,9 @@ func (s *fileStore) has(_ context.Context, name string) error {
 }
 
 func (s *fileStore) put(_ context.Context, name string, value []byte) error {
+	if err := s.openDir(true); err != nil {
+		return err
+	}
 	return fsys.WriteAtomicIn(s, name, "", func(f *os.File) error {
 		n, err := f.Write(value)
 		s.meter.moved.Add(int64(n))
@@ -161,7 +194,11 @@ func (s *fileStore) makeDirs(dir string) error {
 }
 
 func (s *fileStore) delete(_ context.Context, name string) error {
-	if err := s.RemoveAll(name); !errors.Is(err, fs.ErrNotExist) {
+	err := s.openDir(false)
+	if err == nil {
+		err = s.RemoveAll(name)
+	}
+	if !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
 	return nil
@@ -169,6 +206,9 @@ func (s *fileStore) delete(_ context.Context, name string) error {
 
 // list also removes the temporary files of killed writers, which no one else can see.
 func (s *fileStore) list(_ context.Context, dir string, yield func(string)) error {
+	if err := s.openDir(false); err != nil {
+		return err
+	}
 	file, err := s.Open(dir)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil
@@ -195,6 +235,11 @@ func (s *fileStore) list(_ context.Context, dir string, yield func(string)) erro
 
 // swap holds a file lock for the moment of the comparison. NFS and SMB pass it to the server.
 func (s *fileStore) swap(ctx context.Context, name string, old, value []byte) error {
+	if err := s.openDir(len(old) == 0); err != nil && len(old) > 0 { // it can't succeed in a new directory
+		return orNo(err)
+	} else if err != nil {
+		return err
+	}
 	lockPath := path.Join(path.Dir(name), lockName)
 	if file, err := s.Create(lockPath); err == nil {
 		_ = file.Close()
