@@ -5,6 +5,7 @@ package tracer
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"net"
 	"os"
 	"os/exec"
@@ -24,7 +25,9 @@ func TestMain(m *testing.M) {
 	if !ok {
 		os.Exit(m.Run())
 	}
-	if err := acts()[name].do(); err != nil {
+	all := acts()
+	maps.Copy(all, outsideActs())
+	if err := all[name].do(); err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		os.Exit(1)
 	}
@@ -92,7 +95,8 @@ func acts() map[string]act {
 			f, err := os.Open("a")
 			return errors.Join(err, f.Chmod(0o600))
 		}},
-		"truncate": {want: "a:read >a", do: func() error { return os.Truncate("a", 1) }},
+		"O_TRUNC alone": {want: "a >a", do: func() error { return second(unix.Open("a", unix.O_WRONLY|unix.O_TRUNC, 0o644)) }},
+		"truncate":      {want: "a:read >a", do: func() error { return os.Truncate("a", 1) }},
 		"opened for writing and left alone": {want: "a:read", do: func() error {
 			time.Sleep(30 * time.Millisecond) // until its stamp can tell
 			return second(os.OpenFile("a", os.O_RDWR, 0))
