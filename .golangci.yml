@@ -66,6 +66,7 @@ linters:
             - github.com/cachier-cli/cachier/internal/fsys
             - github.com/cachier-cli/cachier/internal/git
             - github.com/cachier-cli/cachier/internal/hint
+            - github.com/cachier-cli/cachier/internal/makeflags
             - github.com/cachier-cli/cachier/internal/memo
             - github.com/cachier-cli/cachier/internal/parallel
             - github.com/cachier-cli/cachier/internal/pattern
@@ -74,9 +75,9 @@ linters:
             - github.com/cachier-cli/cachier/internal/wire
           deny:
             - pkg: github.com/cachier-cli/cachier
-              desc: only the engine composes packages; these may import the leaves alone
+              desc: the engine and the cache compose these packages, which may import the leaves alone
         leaves-stay-leaves:
-          files: ["${base-path}/internal/{clock,digest,entry,filelock,fsys,git,hint,memo,parallel,pattern,restore,units,wire}/**", "!$test"]
+          files: ["${base-path}/internal/{clock,digest,entry,filelock,fsys,git,hint,makeflags,memo,parallel,pattern,restore,units,wire}/**", "!$test"]
           list-mode: lax
           allow: *leaves
           deny:
@@ -96,6 +97,8 @@ linters:
       forbid:
         - pattern: ^(fmt\.Print(f|ln)?|print|println|log\.(Print|Fatal).*)$
           msg: only cmd prints messages
+        - pattern: ^(os|syscall)\.(Getenv|LookupEnv|Environ|Setenv|Unsetenv|Getwd|Chdir|Getpid|Args|Std(in|out|err))$
+          msg: the engine takes this from its Call
     gocritic:
       disabled-checks: [ifElseChain, mapKey]
     misspell:
@@ -122,3 +125,5 @@ linters:
     rules:
       - path: ^(cmd|scripts)/|_test\.go$
         linters: [forbidigo]
+      - path-except: ^internal/engine/
+        text: the engine takes this from its Call

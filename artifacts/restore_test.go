@@ -10,6 +10,7 @@ import (
 	"path/filepath"
 	"slices"
 	"sync"
+	"syscall"
 	"testing"
 
 	"github.com/cachier-cli/cachier/internal/entry"
@@ -30,8 +31,9 @@ func newStore(t *testing.T) *Store {
 }
 
 func declare(t *testing.T, texts ...string) (set pattern.Set) {
-	place, err := pattern.Here("", false)
+	dir, err := syscall.Getwd()
 	must(t, err)
+	place := pattern.At(dir, "", "", false)
 	for _, text := range texts {
 		p, err := place.Parse(text)
 		must(t, err)

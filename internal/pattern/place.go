@@ -2,12 +2,9 @@
 package pattern
 
 import (
-	"fmt"
-	"os"
 	"path/filepath"
 	"runtime"
 	"strings"
-	"syscall"
 
 	"github.com/cachier-cli/cachier/internal/fsys"
 )
@@ -24,15 +21,6 @@ type Place struct {
 	AnyDir bool
 
 	spelledRoot string
-}
-
-// Here returns the place of this process. root is --root, or empty.
-func Here(root string, anyDir bool) (Place, error) {
-	dir, err := syscall.Getwd()
-	if err != nil {
-		return Place{}, fmt.Errorf("finding the working directory: %w", err)
-	}
-	return At(dir, os.Getenv("PWD"), root, anyDir), nil
 }
 
 // At returns the place of a call made in dir, which has no links in it. pwd is

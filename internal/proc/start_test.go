@@ -4,9 +4,7 @@ package proc
 
 import (
 	"os"
-	"slices"
 	"strconv"
-	"strings"
 	"testing"
 )
 
@@ -68,29 +66,6 @@ func TestDetachHoldsNothing(t *testing.T) {
 		export MAKEFLAGS='k -j2 --jobserver-auth=3,4'
 		x=$(wrap detach sh -c 'await go && echo "$MAKEFLAGS" >tmp && mv tmp done' 2>&1 3>&1 9>&1)
 		touch go; await done; cat done`).prints("k\n")
-}
-
-func TestDropJobWords(t *testing.T) {
-	for flags, want := range map[string]string{
-		"":                            "",
-		" -j4 --jobserver-auth=3,4":   "",
-		"n -j --jobserver-fds=3,4 -O": "n -O",
-		`s --jobserver-auth=fifo:/a\ b -- X=a\ -j -j`: `s -- X=a\ -j -j`,
-	} {
-		equal(t, flags, dropJobWords(flags), want)
-	}
-}
-
-func FuzzMakeWords(f *testing.F) {
-	f.Add(`s -j2 --jobserver-auth=fifo:/a\ b -- X=\`)
-	f.Fuzz(func(t *testing.T, flags string) {
-		equal(t, "rejoined", strings.Join(makeWords(flags), " "), flags)
-		for _, word := range makeWords(dropJobWords(flags)) {
-			if word != "" && !slices.Contains(makeWords(flags), word) {
-				t.Errorf("%q is not a word of %q", word, flags)
-			}
-		}
-	})
 }
 
 func TestIsAncestor(t *testing.T) {
