@@ -85,7 +85,8 @@ func TestCleanRemovesNothingThroughALinkThatItRestores(t *testing.T) {
 	declared, want := declare(t, "out"), treetest.Describe(t, ".")
 	outputs := capture(t, s, declared)
 	must(t, os.Remove("out/l"))
-	treetest.Write(t, "out/l/x", "stale")
+	// Only its place tells this one from the file that the link leads to.
+	must(t, errors.Join(os.Mkdir("out/l", 0o755), os.Link("far/x", "out/l/x")))
 	treetest.Write(t, "out/extra/x", "stale")
 	must(t, s.Restore(declared, outputs, true))
 	if got := treetest.Describe(t, "."); !maps.Equal(got, want) {

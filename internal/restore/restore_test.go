@@ -225,3 +225,29 @@ func TestAFileIsNotReplacedIfMoreThanContentWouldBeLost(t *testing.T) {
 	w.must(unix.Setxattr(w.abs("a"), "user.note", []byte("mine"), 0))
 	w.want(w.restore(w.traced("a=1 b=2")), errAttributes, "a=2")
 }
+
+func TestOnlyATracedRunMayDestroyWhatTheCacheLacks(t *testing.T) {
+	w := newWorld(t, "a=")
+	w.want(w.restore(w.declared("a", "a=1")), errEdited, "a=")
+	w.want(w.restore(w.traced("a=1")), nil, "a=1")
+
+	w = newWorld(t, "a=mine")
+	targets := w.traced("a=1")
+	targets[0].Consumed = new(blobOf("what the run read"))
+	w.want(w.restore(targets), errEdited, "a=mine")
+}
+
+func TestNothingIsRemovedBeyondALink(t *testing.T) {
+	w := newWorld(t, "far/ far/f= l->far")
+	w.want(w.restore(w.traced("-l/f")), nil, "far/ far/f= l->far")
+}
+
+func TestAConsumedFileIsSpentOnceItHasMadeWay(t *testing.T) {
+	w := newWorld(t, "a=1")
+	p, err := Restorer{Blobs: w}.plan(w.consuming("a/"))
+	w.must(err)
+	w.must(errors.Join(p.stage(), p.lookAgain(), os.Remove(p.steps[0].temp)))
+	if err := p.publish(); err == nil || !p.spent {
+		t.Errorf("got %v, and spent is %t", err, p.spent)
+	}
+}

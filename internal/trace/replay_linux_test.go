@@ -125,3 +125,38 @@ func TestKernelFilesAreNotRead(t *testing.T) {
 		}
 	}
 }
+
+func TestReplayGoesByWhatTheCheckSaw(t *testing.T) {
+	w := newWorld(t)
+	set := w.mustRecord(func(w *world) { w.stat("conf"); w.write("conf", "default") })
+	w.reset()
+	tree := w.tree()
+	if !tree.Holds(set) {
+		t.Fatal("the set doesn't hold")
+	}
+	w.make("conf=")
+	targets, err := tree.Targets(set, false)
+	w.must(err)
+	if err := (restore.Restorer{Blobs: w.blobs}).Restore(targets); err == nil || !slices.Equal(w.files(), words("conf=")) {
+		t.Errorf("error %v, files %q", err, w.files())
+	}
+}
+
+func TestReplayLinksToNothingThatIsLeftOut(t *testing.T) {
+	w := newWorld(t, "private=1")
+	w.view.Paths = []string{w.abs("private")}
+	if err := w.replay(&Set{Outputs: []Output{{Path: "h", Kind: File, SameAs: "private"}}}, false); err == nil {
+		t.Errorf("got %q", w.files())
+	}
+}
+
+func TestAnOutputThatChangesAfterTheRunIsNotStored(t *testing.T) {
+	w := newWorld(t)
+	w.rec = NewRecorder(w.view)
+	w.write("out", "built")
+	recording, _ := w.rec.Finish()
+	w.make("out=edited")
+	if _, err := recording.Complete(w.tree(), w.blobs.put); err == nil {
+		t.Error("it was stored")
+	}
+}
