@@ -2,7 +2,6 @@ package store
 
 import (
 	"errors"
-	"slices"
 
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/entry"
@@ -11,31 +10,17 @@ import (
 // Amend rewrites the entries under keys, less any signature, and counts them.
 // edit must leave their blobs and labels alone.
 func (s *Store) Amend(keys []digest.Key, edit func(*entry.Entry)) (amended int, err error) {
-	for batch := range slices.Chunk(keys, batchSize) {
-		count := 0
-		err := s.write(func() error {
-			for _, key := range batch {
-				item, err := s.whole(key)
-				if errors.Is(err, ErrNotFound) || errors.Is(err, ErrDamaged) {
-					continue
-				}
-				if err == nil {
-					edit(item.Entry)
-					err = s.rewrite(item)
-				}
-				if err != nil {
-					return err
-				}
-				count++
-			}
-			return nil
-		})
-		if err != nil {
-			return amended, err
+	return s.writeEach(keys, func(key digest.Key) (bool, error) {
+		item, err := s.whole(key)
+		if errors.Is(err, ErrNotFound) || errors.Is(err, ErrDamaged) {
+			return false, nil
 		}
-		amended += count
-	}
-	return amended, nil
+		if err != nil {
+			return false, err
+		}
+		edit(item.Entry)
+		return true, s.rewrite(item)
+	})
 }
 
 func (s *Store) rewrite(item Item) error {

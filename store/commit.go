@@ -91,6 +91,28 @@ func (s *Store) write(op func() error) error {
 	return err
 }
 
+// writeEach is write for each of keys, a batch at a time. It counts those that op changed for good.
+func (s *Store) writeEach(keys []digest.Key, op func(digest.Key) (changed bool, err error)) (total int, err error) {
+	for batch := range slices.Chunk(keys, batchSize) {
+		count := 0
+		err := s.write(func() error {
+			for _, key := range batch {
+				if changed, err := op(key); err != nil {
+					return err
+				} else if changed {
+					count++
+				}
+			}
+			return nil
+		})
+		if err != nil {
+			return total, err
+		}
+		total += count
+	}
+	return total, nil
+}
+
 func (s *Store) insert(item Item) error {
 	e, sealed := item.Entry, item.Sealed
 	blobs := e.Blobs()
@@ -152,33 +174,14 @@ func (s *Store) Drop(keys []digest.Key, why Event) (removed int, err error) {
 
 // DropIf is Drop for those that are still to go when their turn comes: any may have been stored anew.
 func (s *Store) DropIf(keys []digest.Key, why Event, still func(*Summary) bool) (removed int, err error) {
-	for batch := range slices.Chunk(keys, batchSize) {
-		count := 0
-		err := s.write(func() error {
-			for _, key := range batch {
-				if still != nil {
-					if rows, err := s.summaries(byKey, key[:]); err != nil {
-						return err
-					} else if len(rows) == 0 || !still(&rows[0]) {
-						continue
-					}
-				}
-				was, err := s.remove(key, &why)
-				if err != nil {
-					return err
-				}
-				if was {
-					count++
-				}
+	return s.writeEach(keys, func(key digest.Key) (bool, error) {
+		if still != nil {
+			if rows, err := s.summaries(byKey, key[:]); err != nil || len(rows) == 0 || !still(&rows[0]) {
+				return false, err
 			}
-			return nil
-		})
-		if err != nil {
-			return removed, err
 		}
-		removed += count
-	}
-	return removed, nil
+		return s.remove(key, &why)
+	})
 }
 
 // remove deletes an entry's rows, if it has any, and logs why unless that is nil.

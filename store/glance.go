@@ -39,7 +39,7 @@ func (s *Store) beginGlance() (bool, error) {
 	}
 	if err := db.checkFormat(); err != nil {
 		db.close()
-		if errors.Is(err, ErrNewer) || errors.Is(err, errForeign) {
+		if errors.Is(err, ErrNewer) || errors.Is(err, errOtherProgram) {
 			return false, err
 		}
 		return false, nil

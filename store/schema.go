@@ -44,7 +44,7 @@ func (db *database) checkFormat() error {
 	case format < Format:
 		var others bool
 		if db.get("SELECT count(*)>0 AND total(name='records')=0 FROM sqlite_schema", nil, &others) == nil && others {
-			return errForeign
+			return errOtherProgram
 		}
 		return errCorrupt
 	}

@@ -13,9 +13,9 @@ import (
 )
 
 var (
-	errCorrupt = errors.New("not a cachier index")
-	errForeign = errors.New(indexName + " is another program's database")
-	errFault   = errors.New("the index changed under its memory map")
+	errCorrupt      = errors.New("not a cachier index")
+	errOtherProgram = errors.New(indexName + " is another program's database")
+	errFault        = errors.New("the index changed under its memory map")
 )
 
 // args are the values for a statement's placeholders.

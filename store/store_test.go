@@ -230,7 +230,7 @@ func TestAnotherProgramsDatabaseIsLeftAlone(t *testing.T) {
 	db.close()
 	before, _ := os.ReadFile(path)
 	_, err = Open(filepath.Dir(path), Limits{}, nil)
-	if after, _ := os.ReadFile(path); !errors.Is(err, errForeign) || !slices.Equal(before, after) {
+	if after, _ := os.ReadFile(path); !errors.Is(err, errOtherProgram) || !slices.Equal(before, after) {
 		t.Errorf("got %v; the file is unchanged: %t", err, slices.Equal(before, after))
 	}
 }
