@@ -32,7 +32,7 @@ const (
 )
 
 var (
-	errForeign   = errors.New("not a cachier export")
+	errNotExport = errors.New("not a cachier export")
 	errTruncated = errors.New("the export is cut short")
 )
 
@@ -111,9 +111,9 @@ func readHeader(t *tar.Reader) error {
 	h, err := t.Next()
 	switch {
 	case errors.Is(err, io.ErrUnexpectedEOF):
-		return fmt.Errorf("%w, or is %w", errTruncated, errForeign)
+		return fmt.Errorf("%w, or is %w", errTruncated, errNotExport)
 	case errors.Is(err, io.EOF), errors.Is(err, zstd.ErrMagicMismatch), errors.Is(err, tar.ErrHeader), err == nil && h.Name != headerName:
-		return errForeign
+		return errNotExport
 	case err != nil:
 		return err
 	}
@@ -123,7 +123,7 @@ func readHeader(t *tar.Reader) error {
 	}
 	format, err := strconv.Atoi(strings.TrimSpace(string(text)))
 	if err != nil {
-		return errForeign
+		return errNotExport
 	}
 	if format > version {
 		return fmt.Errorf("a newer cachier wrote the export (format %d; this one knows %d)", format, version)

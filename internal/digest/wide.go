@@ -1,6 +1,8 @@
 package digest
 
 import (
+	"math/bits"
+
 	wide "lukechampine.com/blake3"
 	"lukechampine.com/blake3/guts"
 )
@@ -55,14 +57,8 @@ func join(chains []chain) guts.Node {
 	return guts.ParentNode(side(chains[:left]), side(chains[left:]), &guts.IV, 0)
 }
 
-// leftShare is how many of n leaves BLAKE3 puts on the left: the largest power of two below n.
-func leftShare(n int) int {
-	left := 1
-	for left*2 < n {
-		left *= 2
-	}
-	return left
-}
+// leftShare is how many of n leaves, two or more, BLAKE3 puts on the left: the largest power of two below n.
+func leftShare(n int) int { return 1 << (bits.Len(uint(n-1)) - 1) }
 
 func root(n guts.Node) (d Digest) {
 	n.Flags |= guts.FlagRoot

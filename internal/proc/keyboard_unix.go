@@ -46,7 +46,7 @@ func attachKeyboard(t *terminal) *keyboard {
 
 func (k *keyboard) loop() {
 	// No event tells of a change of modes.
-	const lookEvery = 50 * time.Millisecond
+	const checkEvery = 50 * time.Millisecond
 	defer close(k.done)
 	defer k.restore()
 	buf := make([]byte, 256)
@@ -55,7 +55,7 @@ func (k *keyboard) loop() {
 		if k.follow() {
 			fds = append(fds, unix.PollFd{Fd: int32(k.tty), Events: unix.POLLIN})
 		}
-		if poll(fds, int(lookEvery.Milliseconds())) != nil || fds[0].Revents != 0 {
+		if poll(fds, int(checkEvery.Milliseconds())) != nil || fds[0].Revents != 0 {
 			return
 		}
 		if len(fds) > 1 && fds[1].Revents != 0 {

@@ -48,7 +48,7 @@ func (s *Stdin) watch() (feed, error) {
 	return feed{w.offer.r, func(r *Result) {
 		_ = w.stop.w.Close()
 		<-done
-		w.settle()
+		w.takeBack()
 		r.StdinTaken, r.StdinEndedEmpty = w.taken, w.ended && !w.taken
 	}}, nil
 }
@@ -123,9 +123,9 @@ func (w *watcher) consume(n int) {
 	}
 }
 
-// settle accounts for the last offer. Taking back what is left, rather than
+// takeBack accounts for the last offer. Taking back what is left, rather than
 // counting it, keeps a surviving process from reading it after the count.
-func (w *watcher) settle() {
+func (w *watcher) takeBack() {
 	left, _ := io.Copy(io.Discard, w.offer.r)
 	w.consume(w.offered - int(left))
 	w.offer.close()
