@@ -34,7 +34,7 @@ type versionReport struct {
 }
 
 func (p *program) versionCommand() *cobra.Command {
-	c := &cobra.Command{
+	return p.addJSON(&cobra.Command{
 		Use:     "version",
 		Short:   "Print the version",
 		Example: "  cachier version",
@@ -47,9 +47,7 @@ func (p *program) versionCommand() *cobra.Command {
 			p.out.line("cachier %s (%s, %s/%s)", r.Version, r.Go, r.OS, r.Arch)
 			return nil
 		},
-	}
-	p.addJSON(c)
-	return c
+	})
 }
 
 type dirReport struct {
@@ -57,7 +55,7 @@ type dirReport struct {
 }
 
 func (p *program) dirCommand() *cobra.Command {
-	c := &cobra.Command{
+	return p.addJSON(&cobra.Command{
 		Use:     "dir",
 		Short:   "Print where the cache is",
 		Example: `  du -sh "$(cachier dir)"`,
@@ -69,15 +67,10 @@ func (p *program) dirCommand() *cobra.Command {
 				return err
 			case s.Dir == "":
 				return noPlace(&s)
-			case p.json:
-				return p.out.json(dirReport{jsonText(s.Dir)})
 			}
-			p.out.path(s.Dir)
-			return nil
+			return p.printPath(dirReport{jsonText(s.Dir)}, s.Dir)
 		},
-	}
-	p.addJSON(c)
-	return c
+	})
 }
 
 func noPlace(s *config.Settings) error {

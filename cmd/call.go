@@ -15,26 +15,22 @@ const shellFlagName = "shell"
 
 const aboutCall = "CALL is what would follow `cachier run`: its flags, then -- and the command, or -c, or --key."
 
-// shellFlag is -c.
-type shellFlag struct{ line *config.CommandLine }
-
-func (f shellFlag) Set(text string) error {
+// setShell takes the text of -c.
+func (p *program) setShell(text string) error {
 	switch {
 	case text == "":
 		return errors.New("the text is empty")
-	case f.line.Shell != "":
+	case p.line.Shell != "":
 		return errors.New("a call has only one command")
 	}
-	f.line.Shell = text
+	p.line.Shell = text
 	return nil
 }
-func (shellFlag) String() string { return "" }
-func (shellFlag) Type() string   { return "string" }
 
 // takeCall gives c the flags of run that it doesn't have yet. Its help leaves
 // them to run's, unless it is run.
 func (p *program) takeCall(c *cobra.Command) {
-	c.Flags().VarP(shellFlag{&p.line}, shellFlagName, "c", "the command, as `TEXT` for /bin/sh")
+	c.Flags().VarP(funcFlag(p.setShell), shellFlagName, "c", "the command, as `TEXT` for /bin/sh")
 	p.addSettingsAs(c.Flags(), func(s *config.Setting) bool { return !isGeneral(s) }, c.Name() != "run")
 }
 

@@ -30,10 +30,7 @@ func (p *program) touchCommand() *cobra.Command {
 		if err == nil {
 			err = p.report(touchReport{n}, "touched "+entryCount(n))
 		}
-		if err == nil && n == 0 {
-			return errNo
-		}
-		return err
+		return noIf(n == 0, err)
 	})
 	p.addSettings(c.Flags(), named("stale-after", "max-age"))
 	c.Flags().Lookup("stale-after").Usage = "give the entries this new limit"
@@ -65,10 +62,7 @@ func (p *program) clearCommand() *cobra.Command {
 			if err == nil {
 				err = p.report(clearReport{freed.Entries, freed.Bytes}, "removed "+entryCount(freed.Entries)+", freed "+size(freed.Bytes))
 			}
-			if err == nil && freed.Entries == 0 && sel.NamesEntries() {
-				return errNo
-			}
-			return err
+			return noIf(freed.Entries == 0 && sel.NamesEntries(), err)
 		}),
 	}
 	c.Flags().BoolVar(&all, "all", false, "remove every entry, without asking")

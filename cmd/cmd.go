@@ -25,6 +25,14 @@ const (
 // errNo is the answer "no", when what was printed has already said so.
 var errNo = errors.New("no")
 
+// noIf ends a subcommand that has printed its report: with err, or else with errNo if the answer is no.
+func noIf(no bool, err error) error {
+	if err == nil && no {
+		return errNo
+	}
+	return err
+}
+
 // noError is the answer "no", with a reason to print.
 type noError struct{ error }
 
@@ -52,7 +60,7 @@ func Main(args []string) proc.Exit {
 	if p.cache != nil {
 		p.cache.Close()
 	}
-	p.endProgress()
+	p.EndProgress()
 	if flushErr := p.out.flush(); flushErr != nil {
 		err = fmt.Errorf("write output: %w", flushErr)
 	}
@@ -62,7 +70,7 @@ func Main(args []string) proc.Exit {
 	if errors.Is(err, errNo) {
 		return proc.Exit{Code: exitNo}
 	}
-	if _, no := errors.AsType[noError](err); no || errors.Is(err, cache.ErrNoEntry) {
+	if _, no := errors.AsType[noError](err); no || errors.Is(err, cache.ErrNoEntry) || errors.Is(err, config.ErrNotSet) {
 		p.Warn(err)
 		return proc.Exit{Code: exitNo}
 	}
@@ -105,7 +113,7 @@ func (p *program) settings() (config.Settings, error) {
 	p.verbose, p.quiet = s.Verbose, s.Quiet
 	if s.Verbose {
 		for _, name := range config.IgnoredVariables() {
-			p.Note(name + " is ignored: that setting comes only from a flag or -p")
+			p.Notef("%s is ignored: that setting comes only from a flag or -p", name)
 		}
 	}
 	return s, nil

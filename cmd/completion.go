@@ -76,13 +76,13 @@ func (p *program) flagCompletion(f *pflag.Flag) cobra.CompletionFunc {
 		return nil
 	}
 	return func(_ *cobra.Command, _ []string, typed string) ([]string, cobra.ShellCompDirective) {
-		return offer(v.setting.Choices, typed)
+		return completions(v.setting.Choices, typed)
 	}
 }
 
-// offer returns the words that start as typed, less any that a shell's
+// completions returns the words that start as typed, less any that a shell's
 // completion script could misread or expand.
-func offer(words []string, typed string) ([]string, cobra.ShellCompDirective) {
+func completions(words []string, typed string) ([]string, cobra.ShellCompDirective) {
 	var matches []string
 	for _, word := range words {
 		if strings.HasPrefix(word, typed) && escape(word) == word && !strings.ContainsAny(word, "$`") {
@@ -99,11 +99,7 @@ func completeFiles(*cobra.Command, []string, string) ([]string, cobra.ShellCompD
 
 func completeProfiles(_ *cobra.Command, _ []string, typed string) ([]string, cobra.ShellCompDirective) {
 	profiles, _ := config.Profiles()
-	var names []string
-	for _, profile := range profiles {
-		names = append(names, profile.Name)
-	}
-	return offer(names, typed)
+	return completions(mapped(profiles, func(profile *config.Profile) string { return profile.Name }), typed)
 }
 
 // completeSetting completes a setting's name, and then its value.
@@ -115,18 +111,18 @@ func (p *program) completeSetting(c *cobra.Command, args []string, typed string)
 				names = append(names, s.Name)
 			}
 		}
-		return offer(names, typed)
+		return completions(names, typed)
 	}
 	s, err := config.Lookup(args[0])
 	switch {
 	case err != nil || c.Name() != "set":
-		return offer(nil, typed)
+		return completions(nil, typed)
 	case s.IsPath():
 		return completeFiles(c, args, typed)
 	case s.IsSwitch():
-		return offer([]string{"true", "false"}, typed)
+		return completions([]string{"true", "false"}, typed)
 	}
-	return offer(s.Choices, typed)
+	return completions(s.Choices, typed)
 }
 
 // entriesToComplete returns the entries, last used first. Completion has
@@ -146,11 +142,7 @@ func (p *program) entriesToComplete() []upkeep.Summary {
 }
 
 func (p *program) completeNames(_ *cobra.Command, _ []string, typed string) ([]string, cobra.ShellCompDirective) {
-	var names []string
-	for _, e := range p.entriesToComplete() {
-		names = append(names, e.Name)
-	}
-	return offer(names, typed)
+	return completions(mapped(p.entriesToComplete(), func(e upkeep.Summary) string { return e.Name }), typed)
 }
 
 func (p *program) completeTags(_ *cobra.Command, _ []string, typed string) ([]string, cobra.ShellCompDirective) {
@@ -158,7 +150,7 @@ func (p *program) completeTags(_ *cobra.Command, _ []string, typed string) ([]st
 	for _, e := range p.entriesToComplete() {
 		tags = append(tags, e.Tags...)
 	}
-	return offer(tags, typed)
+	return completions(tags, typed)
 }
 
 func (p *program) completeKeys(_ *cobra.Command, _ []string, typed string) ([]string, cobra.ShellCompDirective) {

@@ -57,11 +57,7 @@ func originText(s *config.Settings, setting *config.Setting) string {
 	if all := s.Origins(setting.Name); setting.IsList() && len(all) > 1 {
 		origins = all
 	}
-	places := make([]string, len(origins))
-	for i, o := range origins {
-		places[i] = tilde(o.String())
-	}
-	return strings.Join(places, ", ")
+	return strings.Join(mapped(origins, func(o config.Origin) string { return tilde(o.String()) }), ", ")
 }
 
 // tilde shortens a path in the home directory.
@@ -74,7 +70,7 @@ func tilde(path string) string {
 }
 
 func (p *program) configGetCommand() *cobra.Command {
-	c := &cobra.Command{
+	return p.addJSON(&cobra.Command{
 		Use:   "get NAME",
 		Short: "Print the value that a setting has here",
 		Long: "A list has a line for each value. On a terminal, or with -v or --json, the answer also says where it came from. " +
@@ -83,9 +79,7 @@ func (p *program) configGetCommand() *cobra.Command {
 		Args:              arguments(1, 1),
 		ValidArgsFunction: p.completeSetting,
 		RunE:              func(_ *cobra.Command, args []string) error { return p.configGet(args[0]) },
-	}
-	p.addJSON(c)
-	return c
+	})
 }
 
 func (p *program) configGet(name string) error {
@@ -98,7 +92,7 @@ func (p *program) configGet(name string) error {
 		return err
 	}
 	g, from := effective(&s, setting), originText(&s, setting)
-	p.Note(setting.Name + " is from " + from)
+	p.Notef("%s is from %s", setting.Name, from)
 	switch {
 	case p.json:
 		err = p.out.json(reportSetting(g))
@@ -109,23 +103,18 @@ func (p *program) configGet(name string) error {
 			p.out.line("%s", value)
 		}
 	}
-	if err == nil && len(g.Values) == 0 {
-		return errNo
-	}
-	return err
+	return noIf(len(g.Values) == 0, err)
 }
 
 func (p *program) configListCommand() *cobra.Command {
-	c := &cobra.Command{
+	return p.addJSON(&cobra.Command{
 		Use:     "list",
 		Aliases: []string{"ls"},
 		Short:   "List the settings, each with where it came from",
 		Example: "  cachier config list\n  cachier config list --profile build",
 		Args:    arguments(0, 0),
 		RunE:    func(*cobra.Command, []string) error { return p.configList() },
-	}
-	p.addJSON(c)
-	return c
+	})
 }
 
 func (p *program) configList() error {
@@ -203,7 +192,7 @@ func (p *program) store(name string, values ...string) error {
 	case !setting.IsList() && (origin.Source == config.FromEnvironment || origin.Source == config.FromDefaultProfile):
 		p.Warn(fmt.Errorf("%s is stored, but %s overrides it", setting.Name, origin))
 	default:
-		p.Note(fmt.Sprintf("%s is now from %s", setting.Name, origin))
+		p.Notef("%s is now from %s", setting.Name, origin)
 	}
 	return nil
 }
@@ -221,16 +210,9 @@ func (p *program) configUnsetCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			return noIfNotSet(config.Unset(profile, args[0]))
+			return config.Unset(profile, args[0])
 		},
 	}
-}
-
-func noIfNotSet(err error) error {
-	if errors.Is(err, config.ErrNotSet) {
-		return noError{err}
-	}
-	return err
 }
 
 func (p *program) enableCommand() *cobra.Command {

@@ -87,7 +87,7 @@ func (p *program) export(local upkeep.Local, sel upkeep.Selection, path string) 
 	if err := write(os.Stdout); err != nil {
 		return fmt.Errorf("export: %w", err)
 	}
-	p.Note(movedText("exported", moved))
+	p.Notef("%s", movedText("exported", moved))
 	return nil
 }
 
@@ -140,8 +140,7 @@ func (p *program) importCommand() *cobra.Command {
 		}),
 	}
 	p.addSettings(c.Flags(), named("trust-key", "max-size", "min-free", "entry-size-limit"))
-	p.addJSON(c)
-	return c
+	return p.addJSON(c)
 }
 
 func importFile(local upkeep.Local, path string) (moved upkeep.Moved, err error) {

@@ -4,12 +4,14 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strconv"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
 	"github.com/cachier-cli/cachier/internal/config"
 	"github.com/cachier-cli/cachier/internal/hint"
+	"github.com/cachier-cli/cachier/internal/units"
 )
 
 // settingFlag notes each use of a setting's flag, for config to weigh and check.
@@ -35,6 +37,41 @@ func (f *settingFlag) Type() string {
 		return "stringArray" // completion offers such a flag again
 	}
 	return "string"
+}
+
+// funcFlag is a flag that is no setting. The function takes each value.
+type funcFlag func(text string) error
+
+func (f funcFlag) Set(text string) error { return f(text) }
+func (funcFlag) String() string          { return "" }
+func (funcFlag) Type() string            { return "string" }
+
+// wordFlag takes text that may not be empty, as an unset shell variable would leave it.
+func wordFlag(to *string) funcFlag {
+	return func(text string) error {
+		if *to = text; text == "" {
+			return errors.New("the value is empty")
+		}
+		return nil
+	}
+}
+
+func durationFlag(to *units.Optional) funcFlag {
+	return func(text string) error {
+		d, err := units.ParseDuration(text)
+		*to = units.Some(d)
+		return err
+	}
+}
+
+// limitFlag takes a number of rows.
+func limitFlag(to *int) funcFlag {
+	return func(text string) (err error) {
+		if *to, err = strconv.Atoi(text); err != nil || *to < 0 {
+			return errors.New("it is not a whole number")
+		}
+		return nil
+	}
 }
 
 func isGeneral(s *config.Setting) bool { return s.Group == config.GroupGeneral }
@@ -88,9 +125,10 @@ func (p *program) lastGiven(name string) string {
 	return ""
 }
 
-// addJSON gives --json to a subcommand that reports.
-func (p *program) addJSON(c *cobra.Command) {
+// addJSON gives --json to a subcommand that reports, and returns it.
+func (p *program) addJSON(c *cobra.Command) *cobra.Command {
 	c.Flags().BoolVar(&p.json, "json", false, "print JSON")
+	return c
 }
 
 // flagError adds a hint to what the flag parser says.

@@ -1,6 +1,7 @@
 package cmd
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -75,17 +76,20 @@ func description(c *cobra.Command) []string {
 	return append([]string{c.Short + "."}, strings.Split(c.Long, "\n\n")...)
 }
 
-func subcommandSections(c *cobra.Command) []section {
-	var sections []section
-	for _, group := range slices.Concat(c.Groups(), []*cobra.Group{{Title: "Subcommands"}}) {
-		s := section{title: group.Title}
-		for _, sub := range c.Commands() {
-			if sub.GroupID == group.ID && !sub.Hidden {
-				s.items = append(s.items, item{sub.Name(), sub.Short})
-			}
-		}
-		if len(s.items) > 0 {
-			sections = append(sections, s)
+// addItem puts it in the section with that title, which it begins if need be.
+func addItem(sections []section, title string, it item) []section {
+	i := slices.IndexFunc(sections, func(s section) bool { return s.title == title })
+	if i < 0 {
+		return append(sections, section{title, []item{it}})
+	}
+	sections[i].items = append(sections[i].items, it)
+	return sections
+}
+
+func subcommandSections(c *cobra.Command) (sections []section) {
+	for _, sub := range c.Commands() {
+		if !sub.Hidden {
+			sections = addItem(sections, cmp.Or(sub.GroupID, "Subcommands"), item{sub.Name(), sub.Short})
 		}
 	}
 	return sections
@@ -93,24 +97,16 @@ func subcommandSections(c *cobra.Command) []section {
 
 // flagSections lists run's flags by group, and for any other subcommand its own
 // and the general ones.
-func flagSections(c *cobra.Command) []section {
-	var sections []section
-	add := func(title string, it item) {
-		i := slices.IndexFunc(sections, func(s section) bool { return s.title == title })
-		if i < 0 {
-			i, sections = len(sections), append(sections, section{title: title})
-		}
-		sections[i].items = append(sections[i].items, it)
-	}
+func flagSections(c *cobra.Command) (sections []section) {
 	isRun := c.Name() == "run"
 	visit := func(f *pflag.Flag) {
 		v, isSetting := f.Value.(*settingFlag)
 		switch {
 		case f.Hidden, f.Name == "help", isSetting && v.callOnly, f.Name == shellFlagName && !isRun:
 		case isSetting && (isRun || isGeneral(v.setting)):
-			add(string(v.setting.Group), flagItem(f))
+			sections = addItem(sections, string(v.setting.Group), flagItem(f))
 		default:
-			add("Flags", flagItem(f))
+			sections = addItem(sections, "Flags", flagItem(f))
 		}
 	}
 	c.InheritedFlags() // merges in the general flags

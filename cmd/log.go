@@ -2,6 +2,7 @@ package cmd
 
 import (
 	"errors"
+	"math"
 	"slices"
 	"strings"
 	"time"
@@ -13,10 +14,8 @@ import (
 )
 
 func (p *program) logCommand() *cobra.Command {
-	var (
-		evictions, empty bool
-		limit            limitFlag
-	)
+	var evictions, empty bool
+	limit := math.MaxInt
 	c := &cobra.Command{
 		Use:     "log [SELECTION]",
 		Short:   "List recent hits, misses and evictions, with reasons",
@@ -24,7 +23,7 @@ func (p *program) logCommand() *cobra.Command {
 		Example: "  cachier log --limit 20\n  cachier log --name make\n  cachier log --evictions",
 		RunE: p.withSelection(func(local upkeep.Local, sel upkeep.Selection) error {
 			if empty {
-				if !sel.IsAll() || evictions || limit.given || p.json {
+				if !sel.IsAll() || evictions || limit != math.MaxInt || p.json {
 					return errors.New("--clear empties the whole log, and goes with no selection or other flag")
 				}
 				return local.ClearLog()
@@ -36,11 +35,11 @@ func (p *program) logCommand() *cobra.Command {
 			if evictions {
 				events = slices.DeleteFunc(events, func(event store.Event) bool { return event.Kind != store.Evicted })
 			}
-			return p.printEvents(events[len(events)-limit.of(len(events)):])
+			return p.printEvents(events[max(len(events)-limit, 0):])
 		}),
 	}
 	c.Flags().BoolVar(&evictions, "evictions", false, "list only evictions")
-	c.Flags().Var(&limit, "limit", "list only the last `N`")
+	c.Flags().Var(limitFlag(&limit), "limit", "list only the last `N`")
 	c.Flags().BoolVar(&empty, "clear", false, "empty the log")
 	p.addJSON(c)
 	p.takeSelection(c)
@@ -56,12 +55,8 @@ type eventReport struct {
 	Reason  string          `json:"reason"`
 }
 
-func reportEvents(events []store.Event) []eventReport {
-	reports := make([]eventReport, len(events))
-	for i, e := range events {
-		reports[i] = eventReport{jsonTime(e.Time), e.Kind, jsonKey(e.Key), jsonText(e.Name), jsonText(e.Profile), jsonText(e.Reason)}
-	}
-	return reports
+func reportEvent(e store.Event) eventReport {
+	return eventReport{jsonTime(e.Time), e.Kind, jsonKey(e.Key), jsonText(e.Name), jsonText(e.Profile), jsonText(e.Reason)}
 }
 
 func (p *program) printEvents(events []store.Event) error {
@@ -75,7 +70,7 @@ func (p *program) printEvents(events []store.Event) error {
 		row := t.add(ago(e.Time), string(e.Kind), shortKey(e.Key), e.Name, reason)
 		row[1].style, row[2].style = eventStyle(e.Kind), dim
 	}
-	return p.list(reportEvents(events), len(events), t, "no events")
+	return p.list(mapped(events, reportEvent), len(events), t, "no events")
 }
 
 func eventStyle(kind store.EventKind) style {

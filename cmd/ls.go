@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 	"time"
@@ -23,31 +24,31 @@ const (
 
 func sortOrders() []string { return []string{"used", "stored", "hits", "size", "saved"} }
 
-// listing is how ls shows what is selected.
-type listing struct {
-	order string
-	limit limitFlag
-}
-
 func (p *program) lsCommand() *cobra.Command {
-	var how listing
+	var order string
+	limit := math.MaxInt
 	c := &cobra.Command{
 		Use:     "ls [SELECTION]",
 		Short:   "List entries",
 		Example: "  cachier ls --sort size --limit 10\n  cachier ls --tag nightly --stale --json",
 		RunE: p.withSelection(func(local upkeep.Local, sel upkeep.Selection) error {
-			if !slices.Contains(sortOrders(), how.order) {
-				return fmt.Errorf("--sort: %q is not one of %s", how.order, strings.Join(sortOrders(), ", "))
+			if !slices.Contains(sortOrders(), order) {
+				return fmt.Errorf("--sort: %q is not one of %s", order, strings.Join(sortOrders(), ", "))
 			}
 			list, err := p.target(local).List(sel)
 			if err != nil {
 				return err
 			}
-			return p.printEntries(list, how)
+			sortEntries(list, order)
+			list = list[:min(len(list), limit)]
+			if p.json {
+				return p.out.json(mapped(list, reportEntry))
+			}
+			return p.list(nil, len(list), entryTable(list, order), "no entries")
 		}),
 	}
-	c.Flags().StringVar(&how.order, "sort", "used", "the `ORDER`, latest or greatest first: used (the default), stored, hits, size or saved")
-	c.Flags().Var(&how.limit, "limit", "list only the first `N`")
+	c.Flags().StringVar(&order, "sort", "used", "the `ORDER`, latest or greatest first: used (the default), stored, hits, size or saved")
+	c.Flags().Var(limitFlag(&limit), "limit", "list only the first `N`")
 	p.takeRemote(c)
 	p.addJSON(c)
 	p.takeSelection(c)
@@ -90,10 +91,10 @@ type entryReport struct {
 	Saved      float64    `json:"saved_seconds"`
 }
 
-func reportEntry(e *upkeep.Summary) entryReport {
+func reportEntry(e upkeep.Summary) entryReport {
 	return entryReport{
 		Key: e.Key.String(), Name: jsonText(e.Name), Command: jsonTexts(e.Command), Dir: jsonText(e.Dir),
-		Tags: jsonTexts(e.Tags), Profile: jsonText(e.Profile), Size: e.Size, Hits: e.Hits, Stale: e.Stale,
+		Tags: jsonTexts(e.Tags), Profile: jsonText(e.Profile), Size: e.Size, Hits: e.Hits, Stale: upkeep.IsStale(&e),
 		Stored: jsonTime(e.Stored), Used: jsonTime(e.Used), FreshSince: jsonTime(e.Fresh),
 		StaleAfter: jsonLimit(e.StaleAfter), MaxAge: jsonLimit(e.MaxAge), Run: e.Duration.Seconds(), Saved: e.Saved.Seconds(),
 	}
@@ -107,19 +108,6 @@ func jsonLimit(d time.Duration) *float64 {
 		return nil
 	}
 	return new(d.Seconds())
-}
-
-func (p *program) printEntries(list []upkeep.Summary, how listing) error {
-	sortEntries(list, how.order)
-	list = list[:how.limit.of(len(list))]
-	if !p.json {
-		return p.list(nil, len(list), entryTable(list, how.order), "no entries")
-	}
-	reports := make([]entryReport, len(list))
-	for i := range list {
-		reports[i] = reportEntry(&list[i])
-	}
-	return p.out.json(reports)
 }
 
 // entryTable has room for one time: the time saved if that is the order, and
@@ -142,14 +130,15 @@ func entryTable(list []upkeep.Summary, order string) *table {
 		if order == "saved" {
 			texts[timeIndex] = units.Rounded(e.Saved)
 		}
-		if e.Stale {
+		stale := upkeep.IsStale(&e)
+		if stale {
 			texts[timeIndex] += " stale"
 		}
 		if tagged {
 			texts = append(texts, strings.Join(e.Tags, ","))
 		}
 		row := t.add(append(texts, commandText(e.Command))...)
-		if row[0].style = dim; e.Stale {
+		if row[0].style = dim; stale {
 			row[timeIndex].style = yellow
 		}
 	}

@@ -87,11 +87,13 @@ func columns(f *os.File) int {
 // make them all the same character.
 func jsonText(text string) string { return escapeUnless(func(rune) bool { return true }, text) }
 
-// jsonTexts is never nil, so that an empty list is [] rather than null.
-func jsonTexts(texts []string) []string {
-	all := make([]string, len(texts))
-	for i, text := range texts {
-		all[i] = jsonText(text)
+func jsonTexts(texts []string) []string { return mapped(texts, jsonText) }
+
+// mapped applies f to each item. It is never nil, so that an empty list in JSON is [] rather than null.
+func mapped[T, U any](items []T, f func(T) U) []U {
+	all := make([]U, len(items))
+	for i, item := range items {
+		all[i] = f(item)
 	}
 	return all
 }
@@ -104,17 +106,21 @@ func jsonTime(t time.Time) *time.Time {
 	return new(t.UTC().Truncate(time.Millisecond))
 }
 
-// path prints a path: as it is for a script, and escaped for a person.
-func (o *output) path(path string) {
-	if o.isTerminal() {
+// printPath prints a path: as JSON, as it is for a script, or escaped for a person.
+func (p *program) printPath(asJSON any, path string) error {
+	if p.json {
+		return p.out.json(asJSON)
+	}
+	if p.out.isTerminal() {
 		path = escape(path)
 	}
-	o.line("%s", path)
+	p.out.line("%s", path)
+	return nil
 }
 
 // report says what a subcommand did: as JSON, or in a line unless -q was given.
 func (p *program) report(asJSON any, line string) error {
-	p.endProgress()
+	p.EndProgress()
 	if p.json {
 		return p.out.json(asJSON)
 	}

@@ -37,18 +37,16 @@ func (p *program) profileCommand() *cobra.Command {
 			if args[0] == "" {
 				return errors.New("the profile's name is empty")
 			}
-			return noIfNotSet(config.RemoveProfile(args[0]))
+			return config.RemoveProfile(args[0])
 		},
 	}
-	p.addJSON(ls)
-	p.addJSON(show)
 	return parent(&cobra.Command{
 		Use:   "profile ls|show|rm",
 		Short: "List, show and remove profiles",
 		Long: "A profile is a [profile.NAME] table of settings, in your own file or in the nearest cachier.toml. " +
 			"Make one in an editor, or with `cachier config set --profile NAME`.",
 		Example: "  cachier profile ls\n  cachier run -p build",
-	}, ls, show, rm)
+	}, p.addJSON(ls), p.addJSON(show), rm)
 }
 
 type profileReport struct {
@@ -59,11 +57,7 @@ type profileReport struct {
 }
 
 func reportProfile(profile *config.Profile) profileReport {
-	r := profileReport{profile.Name, jsonText(profile.File), profile.Project, []settingReport{}}
-	for _, g := range profile.Settings() {
-		r.Settings = append(r.Settings, reportSetting(g))
-	}
-	return r
+	return profileReport{profile.Name, jsonText(profile.File), profile.Project, mapped(profile.Settings(), reportSetting)}
 }
 
 func (p *program) listProfiles() error {
@@ -71,7 +65,6 @@ func (p *program) listProfiles() error {
 	if err != nil {
 		return err
 	}
-	reports := []profileReport{}
 	t := newTable(column{title: "PROFILE"}, column{title: "COMMAND", limit: 30}, column{title: "FILE", whole: true})
 	for _, profile := range profiles {
 		command := ""
@@ -80,10 +73,9 @@ func (p *program) listProfiles() error {
 				command = shellWords(g.Values)
 			}
 		}
-		reports = append(reports, reportProfile(profile))
 		t.add(profile.Name, command, tilde(profile.File))
 	}
-	return p.list(reports, len(reports), t, "no profiles")
+	return p.list(mapped(profiles, reportProfile), len(profiles), t, "no profiles")
 }
 
 func (p *program) showProfile(name string) error {

@@ -51,21 +51,14 @@ func progressText(what string, done, total int64) string {
 	return fmt.Sprintf("%s %s %.0f%%", what, bar(share, progressBarWidth), 100*share)
 }
 
-// EndProgress is endProgress for the engine, whose next work starts afresh.
+// EndProgress takes the line off the screen. The next work starts afresh.
 func (v *voice) EndProgress() {
-	v.endProgress()
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	v.progress = progressLine{}
-}
-
-// endProgress takes the line off the screen.
-func (v *voice) endProgress() {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	if text := v.progress.erase(); text != "" {
 		_, _ = os.Stderr.WriteString(text)
 	}
+	v.progress = progressLine{}
 }
 
 // erase returns the text that blanks the line, on any terminal.

@@ -10,16 +10,14 @@ import (
 )
 
 func (p *program) psCommand() *cobra.Command {
-	c := &cobra.Command{
+	return p.addJSON(&cobra.Command{
 		Use:     "ps",
 		Short:   "List what is being computed now",
 		Long:    "A call is running, running in the background, or queued behind max-workers. The process is cachier's own.",
 		Example: "  cachier ps",
 		Args:    arguments(0, 0),
 		RunE:    p.withCache(func(local upkeep.Local, _ []string) error { return p.ps(local) }),
-	}
-	p.addJSON(c)
-	return c
+	})
 }
 
 type processReport struct {

@@ -51,17 +51,14 @@ func (p *program) pullCommand() *cobra.Command {
 	})
 }
 
-func (p *program) transferCommand(verb string, transfer func(*upkeep.Remote, upkeep.Selection) (upkeep.Transferred, error), c *cobra.Command) *cobra.Command {
+func (p *program) transferCommand(verb string, transfer func(*upkeep.Remote, upkeep.Selection) (upkeep.Moved, error), c *cobra.Command) *cobra.Command {
 	c.Long += " The exit code is 1 if an entry was refused, or the call or the keys given have none."
 	c.RunE = p.withSelection(func(local upkeep.Local, sel upkeep.Selection) error {
 		t, err := transfer(local.Remote(), sel)
 		if err == nil {
-			err = p.printMoved(verb, t.Moved)
+			err = p.printMoved(verb, t)
 		}
-		if err == nil && (t.Refused > 0 || t.Entries+t.Skipped == 0 && sel.NamesEntries()) {
-			return errNo
-		}
-		return err
+		return noIf(t.Refused > 0 || t.Entries+t.Skipped == 0 && sel.NamesEntries(), err)
 	})
 	p.addSettings(c.Flags(), isRemote)
 	p.addSettings(c.Flags(), named("max-workers"))
@@ -91,10 +88,7 @@ func (p *program) unlockCommand() *cobra.Command {
 		if err == nil {
 			err = p.report(unlockReport{n}, "dropped "+counted(n, "lease", "leases"))
 		}
-		if err == nil && n == 0 && sel.NamesEntries() {
-			return errNo
-		}
-		return err
+		return noIf(n == 0 && sel.NamesEntries(), err)
 	})
 	c.Flags().BoolVar(&all, "all", false, "drop every lease, as with no arguments")
 	p.addSettings(c.Flags(), named("remote", "remote-mode", "remote-timeout"))
@@ -109,7 +103,7 @@ type keygenReport struct {
 }
 
 func (p *program) keygenCommand() *cobra.Command {
-	c := &cobra.Command{
+	return p.addJSON(&cobra.Command{
 		Use:               "keygen FILE",
 		Short:             "Make a key for signing shared entries",
 		Long:              "It writes an Ed25519 private key to FILE, for --sign-key, and its public key to FILE.pub, for --trust-key. It replaces neither.",
@@ -124,7 +118,5 @@ func (p *program) keygenCommand() *cobra.Command {
 			return p.report(keygenReport{jsonText(path), jsonText(path + ".pub")},
 				escape(fmt.Sprintf("wrote %s, which is secret, and %s.pub", path, path)))
 		},
-	}
-	p.addJSON(c)
-	return c
+	})
 }

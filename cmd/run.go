@@ -42,8 +42,7 @@ func (p *program) keyCommand() *cobra.Command {
 		Long:    aboutCall,
 		Example: "  cachier key -i src -- make app",
 	}
-	p.addJSON(c)
-	return p.onlyCall(c, func(s *config.Settings) error {
+	return p.onlyCall(p.addJSON(c), func(s *config.Settings) error {
 		key, err := p.engine(s).Key(p.newCall(s))
 		switch {
 		case err != nil:
@@ -84,7 +83,7 @@ func (p *program) get(c *cobra.Command, args []string) error {
 		return hint.Errorf(helpHint(c), "get needs a call, or one key")
 	}
 	if errors.Is(err, cache.ErrNoEntry) {
-		p.Note(err.Error())
+		p.Notef("%v", err)
 		return errNo
 	}
 	return err

@@ -1,9 +1,7 @@
 package cmd
 
 import (
-	"errors"
 	"fmt"
-	"strconv"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -12,7 +10,6 @@ import (
 	"github.com/cachier-cli/cachier/internal/config"
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/hint"
-	"github.com/cachier-cli/cachier/internal/units"
 	"github.com/cachier-cli/cachier/internal/upkeep"
 )
 
@@ -27,9 +24,9 @@ func (p *program) takeSelection(c *cobra.Command) {
 	p.addSettings(flags, named("name", "tag"))
 	flags.Lookup("name").Usage = "select entries with this name"
 	flags.Lookup("tag").Usage = "select entries with this tag, or with any of several"
-	flags.Var((*wordFlag)(&p.filters.Profile), "from-profile", "select entries stored through the profile `NAME`")
+	flags.Var(wordFlag(&p.filters.Profile), "from-profile", "select entries stored through the profile `NAME`")
 	flags.BoolVar(&p.filters.Stale, "stale", false, "select stale entries")
-	flags.Var(durationFlag{&p.filters.OlderThan}, "older-than", "select entries stored more than `DURATION` ago")
+	flags.Var(durationFlag(&p.filters.OlderThan), "older-than", "select entries stored more than `DURATION` ago")
 	p.takeCall(c)
 	c.Long = strings.TrimSpace(c.Long + "\n\n" + aboutSelection)
 	c.ValidArgsFunction = p.completeKeys
@@ -115,52 +112,4 @@ func checkNoCallFlags(c *cobra.Command) (err error) {
 		}
 	})
 	return err
-}
-
-// wordFlag is text that may not be empty, as an unset shell variable would leave it.
-type wordFlag string
-
-func (f *wordFlag) Set(text string) error {
-	if text == "" {
-		return errors.New("the value is empty")
-	}
-	*f = wordFlag(text)
-	return nil
-}
-func (f *wordFlag) String() string { return string(*f) }
-func (*wordFlag) Type() string     { return "string" }
-
-type durationFlag struct{ to *units.Optional }
-
-func (f durationFlag) Set(text string) error {
-	d, err := units.ParseDuration(text)
-	*f.to = units.Some(d)
-	return err
-}
-func (f durationFlag) String() string { return f.to.String() }
-func (durationFlag) Type() string     { return "string" }
-
-// limitFlag is a number of rows. Until it is given there is no limit.
-type limitFlag struct {
-	n     int
-	given bool
-}
-
-func (f *limitFlag) Set(text string) error {
-	n, err := strconv.Atoi(text)
-	if err != nil || n < 0 {
-		return errors.New("it is not a whole number")
-	}
-	*f = limitFlag{n, true}
-	return nil
-}
-func (*limitFlag) String() string { return "" }
-func (*limitFlag) Type() string   { return "string" }
-
-// of returns how many of n rows to show.
-func (f *limitFlag) of(n int) int {
-	if f.given {
-		return min(f.n, n)
-	}
-	return n
 }

@@ -18,7 +18,7 @@ import (
 const historyShown = 10
 
 func (p *program) showCommand() *cobra.Command {
-	var file wordFlag
+	var file string
 	c := &cobra.Command{
 		Use:               "show KEY",
 		Short:             "Print all that is known of one entry",
@@ -28,7 +28,7 @@ func (p *program) showCommand() *cobra.Command {
 		ValidArgsFunction: p.completeKeys,
 		RunE: p.withCache(func(local upkeep.Local, args []string) error {
 			if file != "" {
-				return p.showPath(local, args[0], string(file))
+				return p.showPath(local, args[0], file)
 			}
 			d, err := local.Show(args[0])
 			switch {
@@ -41,9 +41,8 @@ func (p *program) showCommand() *cobra.Command {
 			return nil
 		}),
 	}
-	c.Flags().Var(&file, "path", "print where the stored output `FILE` can be read in place")
-	p.addJSON(c)
-	return c
+	c.Flags().Var(wordFlag(&file), "path", "print where the stored output `FILE` can be read in place")
+	return p.addJSON(c)
 }
 
 type pathReport struct {
@@ -52,14 +51,10 @@ type pathReport struct {
 
 func (p *program) showPath(local upkeep.Local, key, file string) error {
 	path, err := local.StoredPath(key, file)
-	switch {
-	case err != nil:
+	if err != nil {
 		return err
-	case p.json:
-		return p.out.json(pathReport{jsonText(path)})
 	}
-	p.out.path(path)
-	return nil
+	return p.printPath(pathReport{jsonText(path)}, path)
 }
 
 type detailsReport struct {
@@ -109,13 +104,13 @@ func shortDigest(d digest.Digest) string {
 
 func reportDetails(d *upkeep.Details) detailsReport {
 	r := detailsReport{
-		entryReport: reportEntry(&d.Summary), Exit: d.Entry.Exit, Stdout: d.Entry.Streams.Stdout, Stderr: d.Entry.Streams.Stderr,
-		Foreign: d.Foreign, Signed: d.Signed, Parts: []partReport{}, Files: []fileReport{}, History: reportEvents(d.History),
+		entryReport: reportEntry(d.Summary), Exit: d.Entry.Exit, Stdout: d.Entry.Streams.Stdout, Stderr: d.Entry.Streams.Stderr,
+		Foreign: d.Foreign, Signed: d.Signed, Parts: []partReport{}, Files: []fileReport{}, History: mapped(d.History, reportEvent),
+		Observed: mapped(d.Observed, reportObservation), Removed: jsonTexts(d.Removed),
 	}
 	for _, part := range d.Parts {
 		r.Parts = append(r.Parts, partReport{part.Kind.String(), jsonText(part.Name), jsonText(part.Detail), digestText(part.Digest)})
 	}
-	r.Observed, r.Removed = reportTrace(d)
 	types := map[entry.Kind]string{entry.Regular: "file", entry.Directory: "directory", entry.Symlink: "symlink"}
 	for _, f := range d.Files {
 		r.Files = append(r.Files, fileReport{
@@ -203,7 +198,7 @@ func detailFields(d *upkeep.Details) *table {
 
 func freshnessText(e *upkeep.Summary) string {
 	facts := []string{"fresh"}
-	if e.Stale {
+	if upkeep.IsStale(e) {
 		facts[0] = "stale"
 	}
 	if isLimit(e.StaleAfter) {

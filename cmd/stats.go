@@ -33,13 +33,7 @@ func (p *program) statsCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			local := p.local(&s)
-			if reset {
-				if err := local.ResetStats(); err != nil {
-					return err
-				}
-			}
-			switch stats, err := local.Stats(); {
+			switch stats, err := p.local(&s).Stats(reset); {
 			case err != nil:
 				return err
 			case p.json:
@@ -54,8 +48,7 @@ func (p *program) statsCommand() *cobra.Command {
 	}
 	c.Flags().BoolVar(&reset, "reset", false, "first zero the counts of hits, misses and time saved")
 	c.Flags().BoolVar(&prometheus, "prometheus", false, "print Prometheus's text format")
-	p.addJSON(c)
-	return c
+	return p.addJSON(c)
 }
 
 type statsReport struct {
@@ -76,11 +69,10 @@ type nameReport struct {
 }
 
 func reportStats(stats *store.Stats, s *config.Settings) statsReport {
-	r := statsReport{stats.Entries, stats.Bytes, int64(s.MaxSize), stats.Hits, stats.Misses, stats.Saved.Seconds(), []nameReport{}}
-	for _, n := range stats.Names {
-		r.Names = append(r.Names, nameReport{jsonText(n.Name), n.Hits, n.Misses, n.Saved.Seconds()})
-	}
-	return r
+	names := mapped(stats.Names, func(n store.NameTally) nameReport {
+		return nameReport{jsonText(n.Name), n.Hits, n.Misses, n.Saved.Seconds()}
+	})
+	return statsReport{stats.Entries, stats.Bytes, int64(s.MaxSize), stats.Hits, stats.Misses, stats.Saved.Seconds(), names}
 }
 
 func share(part, whole int64) float64 { return float64(part) / float64(max(whole, 1)) }

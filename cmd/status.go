@@ -21,8 +21,7 @@ func (p *program) statusCommand() *cobra.Command {
 			"The exit code is 0 for a fresh entry, and otherwise 1. The command is not run, and no entry changes.\n\n" + aboutCall,
 		Example: "  cachier status -i src -o app -- make app\n  cachier status -p build",
 	}
-	p.addJSON(c)
-	return p.onlyCall(c, p.status)
+	return p.onlyCall(p.addJSON(c), p.status)
 }
 
 type statusReport struct {
@@ -51,10 +50,7 @@ func (p *program) status(s *config.Settings) error {
 	} else {
 		p.printStatus(status)
 	}
-	if err == nil && status.State != engine.StateHit {
-		return errNo
-	}
-	return err
+	return noIf(status.State != engine.StateHit, err)
 }
 
 func (p *program) printStatus(status engine.Status) {

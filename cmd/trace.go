@@ -13,18 +13,8 @@ type observationReport struct {
 	Digest string `json:"digest,omitempty"`
 }
 
-func reportTrace(d *upkeep.Details) (observed []observationReport, removed []string) {
-	for _, seen := range d.Observed {
-		r := observationReport{Path: jsonText(seen.Path), How: seen.How}
-		if seen.Blob != nil {
-			r.Digest = seen.Blob.Digest.String()
-		}
-		observed = append(observed, r)
-	}
-	for _, path := range d.Removed {
-		removed = append(removed, jsonText(path))
-	}
-	return observed, removed
+func reportObservation(seen upkeep.Observation) observationReport {
+	return observationReport{jsonText(seen.Path), seen.How, digestText(seen.Digest)}
 }
 
 // observedTable puts the project's own files last, beside the outputs, and
@@ -36,11 +26,7 @@ func observedTable(d *upkeep.Details) *table {
 			if strings.HasPrefix(seen.Path, "/") != outside || slices.Contains([]string{"directory", "scratch"}, seen.How) {
 				continue
 			}
-			digest := ""
-			if seen.Blob != nil {
-				digest = shortDigest(seen.Blob.Digest)
-			}
-			t.add("  "+seen.How, digest, seen.Path)[1].style = dim
+			t.add("  "+seen.How, shortDigest(seen.Digest), seen.Path)[1].style = dim
 		}
 	}
 	return t

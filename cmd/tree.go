@@ -1,7 +1,6 @@
 package cmd
 
 import (
-	"fmt"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -87,10 +86,7 @@ func parent(c *cobra.Command, subcommands ...*cobra.Command) *cobra.Command {
 }
 
 func unknownSubcommand(parent *cobra.Command, name string) error {
-	cure := helpHint(parent)
-	if near := config.Nearest(name, subcommandNames(parent)); near != "" {
-		cure = fmt.Sprintf("did you mean %q?", near)
-	}
+	cure := config.Suggest(name, subcommandNames(parent), helpHint(parent))
 	if !parent.HasParent() {
 		cure += " (to cache a command, put `cachier run` before it)"
 	}

@@ -28,11 +28,10 @@ func (p *program) gcCommand() *cobra.Command {
 		}),
 	}
 	p.addSettings(c.Flags(), named("max-size", "max-entries", "min-free", "eviction"))
-	c.Flags().Var(durationFlag{&options.OlderThan}, "older-than", "also remove entries stored more than `DURATION` ago")
+	c.Flags().Var(durationFlag(&options.OlderThan), "older-than", "also remove entries stored more than `DURATION` ago")
 	c.Flags().BoolVar(&options.DryRun, "dry-run", false, "list what would go, and remove nothing")
 	p.takeRemote(c)
-	p.addJSON(c)
-	return c
+	return p.addJSON(c)
 }
 
 type gcReport struct {
@@ -48,17 +47,13 @@ type gcReport struct {
 }
 
 func keyTexts(list []upkeep.Summary) []string {
-	keys := make([]string, len(list))
-	for i := range list {
-		keys[i] = list[i].Key.String()
-	}
-	return keys
+	return mapped(list, func(e upkeep.Summary) string { return e.Key.String() })
 }
 
 func (p *program) printGC(r *upkeep.GCResult, dryRun bool) error {
 	gone := slices.Concat(r.Expired, r.Evicted)
 	if (dryRun || p.verbose) && !p.json && len(gone) > 0 {
-		p.endProgress()
+		p.EndProgress()
 		p.out.table(entryTable(gone, ""))
 	}
 	things := []string{entryCount(len(gone))}
@@ -90,16 +85,12 @@ func (p *program) verifyCommand() *cobra.Command {
 			if err == nil {
 				err = p.printVerified(&verified, repair)
 			}
-			if err == nil && len(verified.Damage) > 0 {
-				return errNo
-			}
-			return err
+			return noIf(len(verified.Damage) > 0, err)
 		}),
 	}
 	c.Flags().BoolVar(&repair, "repair", false, "drop what is damaged")
 	p.takeRemote(c)
-	p.addJSON(c)
-	return c
+	return p.addJSON(c)
 }
 
 type verifyReport struct {
@@ -131,7 +122,7 @@ func (p *program) printVerified(v *upkeep.Verified, repair bool) error {
 		verdict = counted(len(v.Damage), "fault", "faults") + ", now dropped"
 	}
 	if !p.json {
-		p.endProgress()
+		p.EndProgress()
 		p.out.table(t)
 	}
 	return p.report(r, fmt.Sprintf("checked %s and %s (%s): %s", entryCount(v.Entries), counted(v.Blobs, "blob", "blobs"), size(v.Bytes), verdict))

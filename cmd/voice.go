@@ -39,24 +39,17 @@ func (v *voice) Warn(err error) {
 	}
 }
 
-// Note prints a decision and its reason, if -v was given.
-func (v *voice) Note(message string) {
-	if v.verbose {
-		v.say(message)
-	}
-}
-
-// Notef is Note with a format.
+// Notef prints a decision and its reason, if -v was given.
 func (v *voice) Notef(format string, args ...any) {
 	if v.verbose {
 		v.say(fmt.Sprintf(format, args...))
 	}
 }
 
-// Fault is Warn the first time, and Note after that.
+// Fault is Warn the first time, and Notef after that.
 func (v *voice) Fault(err error) {
 	if v.faulted.Swap(true) {
-		v.Note(err.Error())
+		v.Notef("%v", err)
 	} else {
 		v.Warn(err)
 	}

@@ -35,15 +35,12 @@ func Set(profile, name string, values []string) error {
 	if err != nil {
 		return fmt.Errorf("%s: %w", setting.Name, err)
 	}
-	if setting.Name == "profile" {
-		return rewrite(path, func(d *document) error {
-			if len(d.inProfile(values[0])) == 0 {
-				return fmt.Errorf("no profile %q in %s", values[0], path)
-			}
-			return d.set("", setting.Name, literal)
-		})
-	}
-	return rewrite(path, func(d *document) error { return d.set(profile, setting.Name, literal) })
+	return rewrite(path, func(d *document) error {
+		if setting.Name == "profile" && len(d.inProfile(values[0])) == 0 {
+			return fmt.Errorf("no profile %q in %s", values[0], path)
+		}
+		return d.set(profile, setting.Name, literal)
+	})
 }
 
 // Unset removes what Set stores.

@@ -105,7 +105,7 @@ func readFile(path string, project bool) (*file, error) {
 // interpret checks the whole document, so that a slip shows at once rather
 // than on the day that its profile is used.
 func interpret(doc *document, project bool) (*file, error) {
-	f := &file{path: doc.path, project: project}
+	f := &file{path: doc.path, project: project, profiles: map[string]*Profile{}}
 	headers := map[string]int{}
 	var scratch Settings
 	for _, s := range doc.statements {
@@ -153,9 +153,6 @@ func (s statement) split() (profile, name string, err error) {
 }
 
 func (f *file) profile(name string, line int) *Profile {
-	if f.profiles == nil {
-		f.profiles = map[string]*Profile{}
-	}
 	if f.profiles[name] == nil {
 		f.profiles[name] = &Profile{Name: name, File: f.path, Line: line, Project: f.project}
 	}

@@ -38,7 +38,7 @@ func Load(line CommandLine) (Settings, error) {
 	if err != nil {
 		return Settings{}, err
 	}
-	given := environment()
+	given, _ := environment()
 	for _, f := range line.Flags {
 		given = append(given, assignment{f.Setting, []string{f.Text}, Origin{Source: FromFlag, Where: "--" + f.Setting.Name}})
 	}
@@ -61,42 +61,30 @@ func Load(line CommandLine) (Settings, error) {
 	return s, nil
 }
 
-// environment returns what the variables set. An empty one sets nothing.
-func environment() []assignment {
-	var found []assignment
-	forEachVariable(func(s *Setting, name, text string) {
-		if s.Reach != PerCall {
-			found = append(found, assignment{s, []string{text}, Origin{Source: FromEnvironment, Where: name}})
-		}
-	})
-	return found
-}
-
-// IgnoredVariables returns the variables that are named after a setting which
-// the environment may not give.
-func IgnoredVariables() []string {
-	var names []string
-	forEachVariable(func(s *Setting, name, _ string) {
-		if s.Reach == PerCall {
-			names = append(names, name)
-		}
-	})
-	return names
-}
-
-func forEachVariable(visit func(s *Setting, name, text string)) {
+// environment returns what the variables set, and the names of those that are
+// named after a setting which the environment may not give. An empty one sets nothing.
+func environment() (given []assignment, ignored []string) {
 	for _, pair := range os.Environ() {
-		if !strings.HasPrefix(pair, variablePrefix) {
+		name, text, _ := strings.Cut(pair, "=")
+		suffix, ours := strings.CutPrefix(name, variablePrefix)
+		if !ours || text == "" {
 			continue
 		}
-		name, text, _ := strings.Cut(pair, "=")
-		wanted := strings.ToLower(strings.ReplaceAll(name[len(variablePrefix):], "_", "-"))
-		for i := range table {
-			if s := &table[i]; text != "" && wanted != "" && (s.Name == wanted || s.Alias == wanted) {
-				visit(s, name, text)
-			}
+		switch s := inTable(strings.ToLower(strings.ReplaceAll(suffix, "_", "-"))); {
+		case s == nil:
+		case s.Reach == PerCall:
+			ignored = append(ignored, name)
+		default:
+			given = append(given, assignment{s, []string{text}, Origin{Source: FromEnvironment, Where: name}})
 		}
 	}
+	return given, ignored
+}
+
+// IgnoredVariables returns the variables that Load passes over, though they are named after a setting.
+func IgnoredVariables() []string {
+	_, ignored := environment()
+	return ignored
 }
 
 // chooseProfile returns the assignments of the profile that the last of given

@@ -9,18 +9,22 @@ import (
 	"testing"
 	"time"
 
-	"github.com/cachier-cli/cachier/internal/hint"
-	"github.com/cachier-cli/cachier/internal/units"
-
 	charset "golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/unicode"
+
+	"github.com/cachier-cli/cachier/internal/hint"
+	"github.com/cachier-cli/cachier/internal/units"
 )
 
 // sandbox gives the test a user's file with the given text, and an empty
 // working directory. It returns the file's path.
 func sandbox(t *testing.T, text string) string {
 	t.Helper()
-	forEachVariable(func(_ *Setting, name, _ string) { t.Setenv(name, "") })
+	for _, pair := range os.Environ() {
+		if name, _, _ := strings.Cut(pair, "="); strings.HasPrefix(name, variablePrefix) {
+			t.Setenv(name, "")
+		}
+	}
 	path := filepath.Join(t.TempDir(), "config.toml")
 	write(t, path, text)
 	t.Setenv(configVariable, path)

@@ -88,12 +88,9 @@ func noProfile(name string, searched ...*file) error {
 		names = append(names, slices.Sorted(maps.Keys(f.profiles))...)
 		paths = append(paths, unlessEmpty(f.path)...)
 	}
-	cure := "`cachier profile ls` lists the profiles"
-	if near := Nearest(name, names); near != "" {
-		cure = fmt.Sprintf("did you mean %q?", near)
-	}
 	if len(paths) == 0 {
 		return fmt.Errorf("%w %q: there is no settings file", ErrNoProfile, name)
 	}
+	cure := Suggest(name, names, "`cachier profile ls` lists the profiles")
 	return hint.Errorf(cure, "%w %q in %s", ErrNoProfile, name, strings.Join(paths, " or "))
 }

@@ -142,11 +142,6 @@ func redactQuery(text string) (shown string, secrets []string) {
 }
 
 func namesSecret(text string) bool {
-	text = strings.ToLower(text)
-	for _, word := range [...]string{"pass", "pwd", "secret", "token", "bearer", "key", "sig", "credential", "properties"} {
-		if strings.Contains(text, word) {
-			return true
-		}
-	}
-	return false
+	words := []string{"pass", "pwd", "secret", "token", "bearer", "key", "sig", "credential", "properties"}
+	return slices.ContainsFunc(words, func(word string) bool { return strings.Contains(strings.ToLower(text), word) })
 }

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -9,6 +10,8 @@ import (
 
 	"github.com/cachier-cli/cachier/internal/hint"
 )
+
+var errEmpty = errors.New("the value is empty")
 
 // Setting describes one setting, which is named as its flag.
 type Setting struct {
@@ -44,20 +47,25 @@ func Lookup(name string) (*Setting, error) {
 	if name == commandSetting.Name {
 		return &commandSetting, nil
 	}
-	for i := range table {
-		if s := &table[i]; s.Name == name || s.Alias == name && name != "" {
-			return s, nil
-		}
+	if s := inTable(name); s != nil {
+		return s, nil
 	}
 	names := []string{commandSetting.Name}
 	for i := range table {
 		names = append(names, table[i].Name)
 	}
-	cure := "`cachier help run` lists the settings, which are named as its flags"
-	if near := Nearest(name, names); near != "" {
-		cure = fmt.Sprintf("did you mean %q?", near)
-	}
+	cure := Suggest(name, names, "`cachier help run` lists the settings, which are named as its flags")
 	return nil, hint.Errorf(cure, "unknown setting %q", Redact(name))
+}
+
+// inTable returns the setting with the given name or alias, or nil.
+func inTable(name string) *Setting {
+	for i := range table {
+		if s := &table[i]; s.Name == name || s.Alias == name && name != "" {
+			return s
+		}
+	}
+	return nil
 }
 
 // IsSwitch reports whether the flag takes no value.
@@ -100,7 +108,7 @@ func (s *Setting) assign(to *Settings, text string, from Origin) error {
 		return errEmpty
 	}
 	if strings.ContainsRune(text, 0) {
-		return errNUL
+		return errors.New("the value holds a NUL character")
 	}
 	if s.Choices != nil {
 		choice := strings.ToLower(strings.TrimSpace(text))

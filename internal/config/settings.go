@@ -72,7 +72,7 @@ type Settings struct {
 	MaxSize         units.Size
 	MaxEntries      int // 0 for no limit
 	MinFree         units.Size
-	Eviction        Eviction
+	Eviction        string // a store.Policy
 	CleanupStale    bool
 	CleanupInterval time.Duration
 	MaxWorkers      int // at least 1
@@ -94,18 +94,6 @@ type Settings struct {
 	origins []namedOrigin // weakest first
 }
 
-// Eviction is a policy that picks the entries to go when the store is full.
-type Eviction string
-
-// The eviction policies.
-const (
-	EvictLRU   Eviction = "lru"
-	EvictLFU   Eviction = "lfu"
-	EvictLRS   Eviction = "lrs"
-	EvictValue Eviction = "value"
-	EvictNone  Eviction = "none"
-)
-
 // RemoteMode says which ways results travel between the store and a remote.
 type RemoteMode string
 
@@ -123,7 +111,7 @@ func Defaults() Settings {
 		EntrySizeLimit:  5 * units.GB,
 		MaxSize:         5 * units.GB,
 		MinFree:         256 * units.MB,
-		Eviction:        EvictLRU,
+		Eviction:        "lru",
 		CleanupStale:    true,
 		CleanupInterval: 24 * time.Hour,
 		MaxWorkers:      8,

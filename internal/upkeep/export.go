@@ -7,14 +7,17 @@ import (
 
 	"github.com/cachier-cli/cachier/artifacts"
 	"github.com/cachier-cli/cachier/internal/bundle"
+	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/entry"
 	"github.com/cachier-cli/cachier/store"
 )
 
-// Moved counts the entries that an export or import moved, and those that it passed over.
+// Moved counts the entries that an export, import, push or pull moved, and those that it passed over.
 type Moved struct {
 	Entries, Skipped int
 	Bytes            int64
+	// Refused entries were warned of.
+	Refused int
 }
 
 // Export writes the selected entries to w, less any that are damaged.
@@ -30,10 +33,7 @@ func (c Local) Export(w io.Writer, sel Selection) (moved Moved, err error) {
 	if err != nil {
 		return moved, err
 	}
-	var total int64
-	for _, s := range list {
-		total += s.Size
-	}
+	total := totalSize(list)
 	sent := map[entry.Blob]bool{}
 	for _, s := range list {
 		item, err := c.Index.Whole(s.Key)
@@ -41,7 +41,7 @@ func (c Local) Export(w io.Writer, sel Selection) (moved Moved, err error) {
 			err = c.exportBlobs(out, item.Entry, sent, func(n int64) { c.Report.Progress("exporting", moved.Bytes+n, total) })
 		}
 		if _, damaged := errors.AsType[*artifacts.DamageError](err); damaged || errors.Is(err, store.ErrDamaged) || errors.Is(err, store.ErrNotFound) {
-			c.Report.Warn(fmt.Errorf("entry %s is left out: %w", s.Key.Short(), err))
+			c.leaveOut(s.Key, err)
 			moved.Skipped++
 			continue
 		}
@@ -58,6 +58,10 @@ func (c Local) Export(w io.Writer, sel Selection) (moved Moved, err error) {
 		moved.Bytes += s.Size
 	}
 	return moved, out.Close()
+}
+
+func (c Local) leaveOut(key digest.Key, why error) {
+	c.Report.Warn(fmt.Errorf("entry %s is left out: %w", key.Short(), why))
 }
 
 func (c Local) exportBlobs(out *bundle.Writer, of *entry.Entry, sent map[entry.Blob]bool, progress func(int64)) error {

@@ -97,7 +97,7 @@ type GCOptions struct {
 	DryRun    bool
 }
 
-func (o GCOptions) expired(row *store.Summary) bool {
+func (o GCOptions) expired(row *Summary) bool {
 	why := cache.Expired(row.Fresh, row.Freshness)
 	return why != nil && (!why.OnlyStale || !row.NextTime) || o.OlderThan.Set && clock.Now().Sub(row.Stored) >= o.OlderThan.Duration
 }
@@ -127,7 +127,7 @@ func (c Local) gc(o GCOptions) (GCResult, error) {
 	if err != nil {
 		return GCResult{}, err
 	}
-	r := GCResult{Expired: slices.DeleteFunc(all, func(s Summary) bool { return !o.expired(&s.Summary) })}
+	r := GCResult{Expired: slices.DeleteFunc(all, func(s Summary) bool { return !o.expired(&s) })}
 	if !o.DryRun {
 		c.Index.MarkCleanup()
 		if _, err := c.Index.DropIf(keysOf(r.Expired), store.Event{Kind: store.Evicted, Reason: "expired"}, o.expired); err != nil {
@@ -137,14 +137,10 @@ func (c Local) gc(o GCOptions) (GCResult, error) {
 			return r, err
 		}
 	}
-	evicted, size, err := c.Index.Trim(o.DryRun, keysOf(r.Expired))
-	if err != nil {
+	if r.Evicted, r.Size, err = c.Index.Trim(o.DryRun, keysOf(r.Expired)); err != nil {
 		return r, err
 	}
-	for i := range evicted {
-		r.Evicted = append(r.Evicted, summaryOf(&evicted[i]))
-	}
-	r.Size, r.Freed = size, max(0, before.Bytes-size)
+	r.Freed = max(0, before.Bytes-r.Size)
 	return r, c.sweep(&r, o.DryRun)
 }
 

@@ -19,12 +19,11 @@ type importer struct {
 
 	arrived map[entry.Blob]bool
 	room    int64       // left within max-size
-	checked int64       // room when free space was last looked at
+	checked int64       // room when free space was last checked
 	spool   cache.Spool // the entries to commit
 	lengths []int
 	moved   Moved
 	refusal error // of an untrusted entry
-	refused int
 }
 
 // Import adds the entries of an export, which nobody need trust: all of them,
@@ -49,8 +48,8 @@ func (c Local) Import(r io.Reader, size int64) (Moved, error) {
 		return Moved{}, err
 	}
 	if im.refusal != nil {
-		err := fmt.Errorf("refused %d of the entries: %w", im.refused, im.refusal)
-		if im.refused == im.moved.Entries+im.moved.Skipped {
+		err := fmt.Errorf("refused %d of the entries: %w", im.moved.Refused, im.refusal)
+		if im.moved.Refused == im.moved.Entries+im.moved.Skipped {
 			return Moved{}, err
 		}
 		c.Report.Warn(err)
@@ -63,11 +62,11 @@ func (c Local) Import(r io.Reader, size int64) (Moved, error) {
 
 // take claims room for what is about to be written. It evicts nothing: the file may yet prove bad.
 func (im *importer) take(size int64) error {
-	const lookEvery, leastSize = 1 << 20, 512
+	const checkEvery, leastSize = 1 << 20, 512
 	if im.room -= max(size, leastSize); im.room < 0 {
 		return hint.With(fmt.Errorf("it holds more than the cache's max-size %s", im.Settings.MaxSize), "raise max-size, or export fewer entries")
 	}
-	if im.checked == 0 || im.checked-im.room >= lookEvery {
+	if im.checked == 0 || im.checked-im.room >= checkEvery {
 		im.checked = im.room
 		if free, err := fsys.FreeSpace(im.Dir); err == nil && free-size < int64(im.Settings.MinFree) {
 			return fmt.Errorf("it would leave less than min-free %s", im.Settings.MinFree)
@@ -92,7 +91,7 @@ func (im *importer) entry(sealed entry.Sealed) error {
 	item, err := im.Accept(sealed, false, im.checkArrived)
 	_, untrusted := errors.AsType[cache.UntrustedError](err)
 	if untrusted {
-		im.refusal, im.refused = err, im.refused+1
+		im.refusal, im.moved.Refused = err, im.moved.Refused+1
 	}
 	switch {
 	case untrusted, errors.Is(err, cache.ErrSuperseded), errors.Is(err, cache.ErrTooLarge):

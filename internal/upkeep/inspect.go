@@ -46,7 +46,7 @@ func (c Local) Show(prefix string) (Details, error) {
 	if len(rows) == 0 {
 		return d, cache.ErrNoEntry
 	}
-	d.Summary = summaryOf(&rows[0])
+	d.Summary = rows[0]
 	if err := d.addTrace(); err != nil {
 		return d, err
 	}
@@ -98,20 +98,16 @@ type noOutputError string
 func (n noOutputError) Error() string        { return fmt.Sprintf("the entry has no output %q", string(n)) }
 func (n noOutputError) Is(target error) bool { return target == cache.ErrNoEntry }
 
-// Stats returns the cache's figures.
-func (c Local) Stats() (store.Stats, error) {
-	if err := c.Open(); err != nil {
+// Stats returns the cache's figures. With reset, it first zeroes the counts of hits and misses.
+func (c Local) Stats(reset bool) (store.Stats, error) {
+	err := c.Open()
+	if err == nil && reset {
+		err = c.Index.ResetStats()
+	}
+	if err != nil {
 		return store.Stats{}, err
 	}
 	return c.Index.Stats()
-}
-
-// ResetStats zeroes the counts of hits and misses.
-func (c Local) ResetStats() error {
-	if err := c.Open(); err != nil {
-		return err
-	}
-	return c.Index.ResetStats()
 }
 
 // Log returns the selection's recent events, oldest first. A key, name, profile

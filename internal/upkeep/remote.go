@@ -3,7 +3,6 @@ package upkeep
 import (
 	"context"
 	"errors"
-	"fmt"
 	"slices"
 	"strings"
 	"sync"
@@ -13,7 +12,6 @@ import (
 	"github.com/cachier-cli/cachier/internal/hint"
 	"github.com/cachier-cli/cachier/internal/remote"
 	"github.com/cachier-cli/cachier/internal/tier"
-	"github.com/cachier-cli/cachier/store"
 )
 
 // Remote is the remote as the object of a subcommand. Unlike a call, it tries a
@@ -104,8 +102,8 @@ func (r *Remote) walk(sel Selection, what string, visit remote.Visitor) error {
 }
 
 // rowOf is an entry as the index would list it. A remote counts no hits.
-func rowOf(e *remote.Entry) *store.Summary {
-	return &store.Summary{
+func rowOf(e *remote.Entry) *Summary {
+	return &Summary{
 		Key: e.Key, Labels: e.Labels, Freshness: e.Freshness,
 		Stored: e.Stored, Fresh: e.Fresh(), Used: e.Stored, Duration: e.Duration, Size: e.Size(),
 	}
@@ -125,17 +123,13 @@ func (r *Remote) list(sel Selection) (list []Summary, damaged int, err error) {
 	err = r.walk(sel, "listing", func(key digest.Key, found *remote.Entry, damage error) error {
 		if damage != nil {
 			damaged++
-			r.leaveOut(key, damage)
+			r.cache.leaveOut(key, damage)
 		} else {
-			list = append(list, summaryOf(rowOf(found)))
+			list = append(list, *rowOf(found))
 		}
 		return nil
 	})
 	return list, damaged, err
-}
-
-func (r *Remote) leaveOut(key digest.Key, why error) {
-	r.cache.Report.Warn(fmt.Errorf("entry %s is left out: %w", key.Short(), why))
 }
 
 // Unlock drops the leases on a selection's call or keys, or all, and counts them.

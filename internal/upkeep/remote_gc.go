@@ -65,9 +65,9 @@ func (r *Remote) GC(o GCOptions) (result GCResult, err error) {
 		}
 		row, footprint := rowOf(found), found.Footprint()
 		if maps.Copy(before, footprint); o.expired(row) {
-			result.Expired = append(result.Expired, summaryOf(row))
+			result.Expired = append(result.Expired, *row)
 		} else {
-			live = append(live, weighed{summaryOf(row), footprint})
+			live = append(live, weighed{*row, footprint})
 		}
 		return nil
 	})

@@ -12,21 +12,11 @@ import (
 	"github.com/cachier-cli/cachier/internal/remote"
 )
 
-// Transferred is what a push or pull came to. Skipped entries were there already.
-type Transferred struct {
-	Moved
-	// Refused entries were warned of.
-	Refused int
-}
-
 // move calls transfer for each entry, which reports whether there was anything to do.
-func (r *Remote) move(what string, list []Summary, transfer func(digest.Key, remote.Progress) (bool, error)) (t Transferred, err error) {
+func (r *Remote) move(what string, list []Summary, transfer func(digest.Key, remote.Progress) (bool, error)) (t Moved, err error) {
 	// The latest go last, and so are the ones that stay if not all can.
 	slices.SortFunc(list, func(a, b Summary) int { return a.Stored.Compare(b.Stored) })
-	var before, total int64
-	for _, row := range list {
-		total += row.Size
-	}
+	before, total := int64(0), totalSize(list)
 	for _, row := range list {
 		r.cache.Report.Progress(what, before, total)
 		moved, err := transfer(row.Key, func(done, _ int64) { r.cache.Report.Progress(what, before+done, total) })
@@ -36,7 +26,7 @@ func (r *Remote) move(what string, list []Summary, transfer func(digest.Key, rem
 			return t, r.conn.Err()
 		case err != nil:
 			t.Refused++
-			r.leaveOut(row.Key, err)
+			r.cache.leaveOut(row.Key, err)
 		case moved:
 			t.Entries++
 			t.Bytes += row.Size
@@ -48,13 +38,13 @@ func (r *Remote) move(what string, list []Summary, transfer func(digest.Key, rem
 }
 
 // Push uploads the selected local entries, but for those of which the remote has a fresher one.
-func (r *Remote) Push(sel Selection) (Transferred, error) {
+func (r *Remote) Push(sel Selection) (Moved, error) {
 	list, err := r.cache.List(sel)
 	if err == nil {
 		err = r.open(writing)
 	}
 	if err != nil {
-		return Transferred{}, err
+		return Moved{}, err
 	}
 	t, err := r.move("uploading", list, r.pushOne)
 	return t, r.done(err)
@@ -83,7 +73,7 @@ func (r *Remote) pushOne(key digest.Key, progress remote.Progress) (bool, error)
 	// A push without a key must not strip a signature.
 	if err == nil && len(theirs.Sealed.Signature) > 0 && len(item.Sealed.Signature) == 0 {
 		if !same {
-			r.leaveOut(key, errors.New("the remote's entry is signed, and this one is not"))
+			r.cache.leaveOut(key, errors.New("the remote's entry is signed, and this one is not"))
 			return false, nil
 		}
 		item.Sealed = theirs.Sealed
@@ -94,23 +84,23 @@ func (r *Remote) pushOne(key digest.Key, progress remote.Progress) (bool, error)
 }
 
 // Pull downloads the selected entries, but for those of which this cache has one as fresh.
-func (r *Remote) Pull(sel Selection) (Transferred, error) {
+func (r *Remote) Pull(sel Selection) (Moved, error) {
 	switch {
 	case r.tier.Exists() && !r.tier.Reads():
-		return Transferred{}, hint.With(errors.New("pull takes entries from the remote, and remote-mode is write-only"), "add --remote-mode read-only")
+		return Moved{}, hint.With(errors.New("pull takes entries from the remote, and remote-mode is write-only"), "add --remote-mode read-only")
 	case r.cache.Settings.ReadOnly:
-		return Transferred{}, errors.New("pull stores entries, and read-only is set")
+		return Moved{}, errors.New("pull stores entries, and read-only is set")
 	}
 	err := r.cache.Open()
 	if err == nil {
 		err = r.open(reading)
 	}
 	if err != nil {
-		return Transferred{}, err
+		return Moved{}, err
 	}
 	list, damaged, err := r.list(sel)
 	if err != nil {
-		return Transferred{}, r.done(err)
+		return Moved{}, r.done(err)
 	}
 	t, err := r.move("downloading", list, r.pullOne)
 	t.Refused += damaged

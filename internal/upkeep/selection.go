@@ -30,15 +30,10 @@ type Selection struct {
 }
 
 // Summary is an entry as a listing shows it.
-type Summary struct {
-	store.Summary
-	// Stale goes by the limits that the entry was stored with.
-	Stale bool
-}
+type Summary = store.Summary
 
-func summaryOf(row *store.Summary) Summary {
-	return Summary{*row, cache.Expired(row.Fresh, row.Freshness) != nil}
-}
+// IsStale goes by the limits that the entry was stored with.
+func IsStale(row *Summary) bool { return cache.Expired(row.Fresh, row.Freshness) != nil }
 
 // NamesEntries reports whether the user expects particular entries to exist.
 func (sel *Selection) NamesEntries() bool { return !sel.Call.IsZero() || len(sel.Keys) > 0 }
@@ -51,12 +46,12 @@ func (sel *Selection) hasFilters() bool {
 }
 
 // filters reports whether a selection's filters let an entry through.
-func (sel *Selection) filters(row *store.Summary) bool {
+func (sel *Selection) filters(row *Summary) bool {
 	return (sel.Name == "" || row.Name == sel.Name) &&
 		(sel.Profile == "" || row.Profile == sel.Profile) &&
 		(len(sel.Tags) == 0 || slices.ContainsFunc(sel.Tags, func(tag string) bool { return slices.Contains(row.Tags, tag) })) &&
 		(!sel.OlderThan.Set || clock.Now().Sub(row.Stored) >= sel.OlderThan.Duration) &&
-		(!sel.Stale || summaryOf(row).Stale)
+		(!sel.Stale || IsStale(row))
 }
 
 // List returns the selected entries, in no order.
@@ -64,7 +59,7 @@ func (c Local) List(sel Selection) ([]Summary, error) {
 	if err := c.Open(); err != nil {
 		return nil, err
 	}
-	var rows []store.Summary
+	var rows []Summary
 	keys, err := c.selectedKeys(sel)
 	switch {
 	case err != nil:
@@ -73,13 +68,7 @@ func (c Local) List(sel Selection) ([]Summary, error) {
 	default:
 		rows, err = c.Index.List()
 	}
-	var list []Summary
-	for i := range rows {
-		if sel.filters(&rows[i]) {
-			list = append(list, summaryOf(&rows[i]))
-		}
-	}
-	return list, err
+	return slices.DeleteFunc(rows, func(row Summary) bool { return !sel.filters(&row) }), err
 }
 
 func keysOf(list []Summary) []digest.Key {
@@ -88,6 +77,13 @@ func keysOf(list []Summary) []digest.Key {
 		keys[i] = list[i].Key
 	}
 	return keys
+}
+
+func totalSize(list []Summary) (total int64) {
+	for i := range list {
+		total += list[i].Size
+	}
+	return total
 }
 
 // selectedKeys returns the keys that a selection's call or prefixes lead to.

@@ -6,6 +6,7 @@ import (
 	"path/filepath"
 
 	"github.com/cachier-cli/cachier/internal/cache"
+	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/entry"
 	"github.com/cachier-cli/cachier/internal/trace"
 )
@@ -15,8 +16,8 @@ type Observation struct {
 	Path string
 	// How is "read", "listed", "absent" or the like.
 	How string
-	// Blob is the content, if it was read. The cache doesn't keep that.
-	Blob *entry.Blob
+	// Digest is of the content, and zero unless that was read.
+	Digest digest.Digest
 }
 
 // addTrace adds what a traced entry's run read, wrote and removed.
@@ -35,8 +36,8 @@ func (d *Details) addTrace() error {
 	for _, in := range set.Inputs {
 		seen := Observation{Path: name(in.Path), How: in.Describe()}
 		if in.Facets.Has(trace.FacetContent) {
-			seen.Blob = &entry.Blob{Digest: in.Digest, Size: in.Size}
-			files[in.Path] = entry.File{Kind: entry.Regular, Mode: fs.FileMode(in.Mode).Perm(), Blob: *seen.Blob}
+			seen.Digest = in.Digest
+			files[in.Path] = entry.File{Kind: entry.Regular, Mode: fs.FileMode(in.Mode).Perm(), Blob: entry.Blob{Digest: in.Digest, Size: in.Size}}
 		}
 		d.Observed = append(d.Observed, seen)
 	}

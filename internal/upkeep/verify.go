@@ -23,7 +23,7 @@ type Verified struct {
 	Entries, Blobs int
 	Bytes          int64
 	Damage         []Damage
-	// Repaired says that the damage is gone. An index that won't open is replaced even unasked.
+	// Repaired says that the damage is gone. An index that won't open is replaced even without repair.
 	Repaired bool
 }
 
@@ -47,10 +47,7 @@ func (c Local) Verify(repair bool) (v Verified, err error) {
 	if err != nil {
 		return v, err
 	}
-	check := blobCheck{Local: c, results: map[entry.Blob]error{}}
-	for _, s := range list {
-		check.total += s.Size + 1
-	}
+	check := blobCheck{Local: c, results: map[entry.Blob]error{}, total: totalSize(list) + int64(len(list))}
 	var damaged []digest.Key
 	for _, s := range list {
 		problem, err := check.entry(s)

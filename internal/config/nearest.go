@@ -1,13 +1,8 @@
 package config
 
 import (
-	"errors"
+	"fmt"
 	"strings"
-)
-
-var (
-	errEmpty = errors.New("the value is empty")
-	errNUL   = errors.New("the value holds a NUL character")
 )
 
 // Nearest returns the name that typed is most likely a slip for, or "" if
@@ -33,6 +28,14 @@ func Nearest(typed string, names []string) string {
 		}
 	}
 	return ""
+}
+
+// Suggest is the cure for a name that is not among names: the nearest, or else otherwise.
+func Suggest(typed string, names []string, otherwise string) string {
+	if near := Nearest(typed, names); near != "" {
+		return fmt.Sprintf("did you mean %q?", near)
+	}
+	return otherwise
 }
 
 // distance counts the insertions, deletions, changes and swaps of neighbours
