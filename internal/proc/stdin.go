@@ -13,7 +13,7 @@ type StdinKind uint8
 const (
 	StdinInert StdinKind = iota // a terminal, the null device, or already at its end
 	StdinFile                   // a non-empty file, at its start
-	StdinLive                   // an open pipe or socket, a part-read file, or a device
+	StdinLive                   // an open pipe or socket, a part-read file, a device or a directory
 )
 
 // Stdin is a command's standard input, classified without consuming any of it.
@@ -53,7 +53,7 @@ func InheritStdin(f *os.File) *Stdin {
 	s := &Stdin{file: f}
 	info, err := f.Stat()
 	switch {
-	case err != nil, info.IsDir():
+	case err != nil:
 		// Nothing can be read from it.
 	case info.Mode().IsRegular():
 		s.classifyFile(info)

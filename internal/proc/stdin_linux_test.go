@@ -69,7 +69,7 @@ func TestClassifyFilesAndDevices(t *testing.T) {
 	}{
 		"terminal":     {tty.w, StdinInert, true},
 		"null":         {openFile(t, os.DevNull), StdinInert, true},
-		"directory":    {openFile(t, "."), StdinInert, true},
+		"directory":    {openFile(t, "."), StdinLive, false},
 		"empty":        {fileAt(t, "", 0), StdinInert, true},
 		"at its end":   {fileAt(t, "ab", 2), StdinInert, true},
 		"at its start": {fileAt(t, "ab", 0), StdinFile, true},
