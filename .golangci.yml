@@ -48,7 +48,7 @@ linters:
         only-cmd-imports-engine:
           files:
             - "${base-path}/{internal,keying,store,artifacts,lock}/**"
-            - "!${base-path}/internal/{engine,e2e}/**"
+            - "!${base-path}/internal/{engine,steps,e2e}/**"
           deny:
             - pkg: github.com/cachier-cli/cachier/internal/engine
               desc: imports go from cmd to engine to the rest

@@ -55,6 +55,8 @@ func (p *program) checkCall(c *cobra.Command, s *config.Settings) error {
 		return hint.Errorf("put the whole command in one quoted word after -c", "unexpected argument %q after -c", p.line.Command[0])
 	case !namesCall(s):
 		return hint.Errorf(helpHint(c), "no command given")
+	case s.Steps && c.Name() != "run":
+		return hint.Errorf("`cachier log` has each step, and why it ran", "%s takes one call, and --steps makes many", c.Name())
 	}
 	return s.CheckCall()
 }

@@ -19,7 +19,7 @@ import (
 // The exit codes that are cachier's own.
 const (
 	exitNo    = 1
-	exitError = 125
+	exitError = proc.CodeOwnError
 )
 
 // errNo is the answer "no", when what was printed has already said so.

@@ -8,6 +8,7 @@ import (
 	"github.com/cachier-cli/cachier/internal/cache"
 	"github.com/cachier-cli/cachier/internal/config"
 	"github.com/cachier-cli/cachier/internal/hint"
+	"github.com/cachier-cli/cachier/internal/steps"
 )
 
 func (p *program) runCommand() *cobra.Command {
@@ -25,7 +26,11 @@ func (p *program) runCommand() *cobra.Command {
 		if job, ok := takeJob(s); ok {
 			return p.doJob(s, job)
 		}
-		p.exit, err = p.engine(s).Run(p.newCall(s))
+		if s.Steps {
+			p.exit, err = steps.Run(p.local(s).Cache, p.newCall(s))
+		} else {
+			p.exit, err = p.engine(s).Run(p.newCall(s))
+		}
 		p.cleanUpIfDue(s)
 		return err
 	})

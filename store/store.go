@@ -255,6 +255,20 @@ func shielded(op func() error) (err error) {
 	return op()
 }
 
+// Flush writes pending bookkeeping once there is much of it, for a process that makes many calls.
+func (s *Store) Flush() {
+	const manyBytes = 4 << 20
+	s.mu.Lock()
+	pending := 0
+	for _, record := range s.hashes {
+		pending += len(record)
+	}
+	s.mu.Unlock()
+	if pending > manyBytes || s.journalSize.Load() > foldAt {
+		_ = s.transact(s.catchUp)
+	}
+}
+
 // Close writes pending bookkeeping if it can do so without waiting, and closes the index.
 func (s *Store) Close() {
 	s.mu.Lock()

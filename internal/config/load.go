@@ -126,6 +126,7 @@ func (s *Settings) chooseProfile(user *file, given []assignment) ([]assignment, 
 
 // derive fills in the settings that depend on others.
 func (s *Settings) derive() {
+	s.Trace = s.Trace || s.Steps
 	if !s.isGiven("entry-size-limit") {
 		s.EntrySizeLimit = s.MaxSize
 	}
@@ -155,6 +156,9 @@ func (s *Settings) isGiven(name string) bool { return s.Origin(name).Source != F
 // CheckCall refuses flags of a call that contradict each other, or that would
 // have no effect.
 func (s *Settings) CheckCall() error {
+	if err := s.checkSteps(); err != nil {
+		return err
+	}
 	background, files := "--next-time", "-o"
 	if s.Warm {
 		background = "--warm"

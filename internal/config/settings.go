@@ -41,6 +41,8 @@ type Settings struct {
 	Stdin          bool
 	NoStdin        bool
 	Trace          bool
+	Steps          bool // it implies Trace
+	Drivers        []string
 	IgnoreEnvs     []string
 
 	// Outputs.

@@ -102,14 +102,15 @@ func TestStorable(t *testing.T) {
 
 func TestMayDeadlock(t *testing.T) {
 	key := digest.Key{1}
-	me := lock.Holder{Key: key, Group: 7, Pipe: 10}
+	me := lock.Holder{Key: key, PID: 1, Group: 7, Pipe: 10}
 	for name, c := range map[string]struct {
 		me, holder     lock.Holder
 		ancestor, want bool
 	}{
 		"a stranger":                   {me: me, holder: lock.Holder{Group: 8, Pipe: 11}},
 		"a sibling with no pipe":       {me: me, holder: lock.Holder{Group: 7}},
-		"a sibling with the same pipe": {me: me, holder: me},
+		"a sibling with the same pipe": {me: me, holder: lock.Holder{Group: 7, Pipe: 10}},
+		"a step of the same build":     {me: me, holder: me, want: true},
 		"further down the pipeline":    {me: me, holder: lock.Holder{Group: 7, Pipe: 11}, want: true},
 		"an ancestor":                  {me: me, ancestor: true, want: true},
 		"an enclosing call":            {me: lock.Holder{Key: key, Within: []digest.Key{key}}, want: true},

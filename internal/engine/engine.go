@@ -37,6 +37,7 @@ type Call struct {
 	Options *config.Settings
 	Caller  Caller
 	Host    Host
+	Step    *Step // nil unless the call is one
 }
 
 // Caller is the process that makes a call.

@@ -18,14 +18,17 @@ type run struct {
 
 // command readies the call's command. With --clean, that removes the outputs.
 func (k *keyedCall) command() (proc.Command, error) {
-	path, err := k.lookPath(k.Args[0])
+	path, err := k.program()
 	if err != nil {
 		return proc.Command{}, err
 	}
 	if err := k.removeOutputs(); err != nil {
 		return proc.Command{}, usage("", "--clean: %v", err)
 	}
-	return proc.Command{Path: path, Args: k.Args, Dir: k.Dir, Env: k.Env, Streams: k.Streams, Stdin: k.stdin.Stdin, PTY: k.Options.PTY}, nil
+	return proc.Command{
+		Path: path, Args: k.Args, Dir: k.Dir, Env: k.Env,
+		Streams: k.Streams, Stdin: k.stdin.Stdin, PTY: k.Options.PTY, Merged: k.Step != nil && k.Step.Merged,
+	}, nil
 }
 
 // execute runs the command and records it. After an error the command has not started.

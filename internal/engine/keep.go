@@ -128,6 +128,9 @@ func (e *Engine) save(k *keyedCall, t *turn, r *run, result *entry.Entry) (err e
 	e.report.Notef("stored %s", result.Key.Short())
 	if e.remote.Writes() {
 		t.unlock() // this machine's waiters needn't sit through the upload; those of others must
+		if k.Step != nil {
+			k.Step.Stored()
+		}
 		if err := t.remote.Upload(item); err != nil {
 			e.log(k, store.NotUploaded, err.Error())
 		}

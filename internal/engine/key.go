@@ -86,6 +86,9 @@ func (e *Engine) prepare(call Call) (k keyedCall, err error) {
 	if err := e.cache.Open(); err != nil {
 		return k, err
 	}
+	if call.Step != nil && call.Step.Refusal != nil {
+		return k, call.Step.Refusal
+	}
 	if k.stdin, err = e.readStdin(call, e.spoolStdin); !k.stdin.keyed && call.Options.Warm {
 		k.stdin.Stdin = proc.NullStdin() // the background run has none, whatever ours is
 	}
@@ -136,7 +139,7 @@ func (e *Engine) computeKey(k keyedCall) (keyedCall, error) {
 		Place: k.place, Args: k.Args, Shell: s.Shell != "", Traced: s.Trace, IgnoreArgs: s.IgnoreArgs, Key: s.Key, Executables: executables,
 		Inputs: s.Inputs, OptionalInputs: s.OptionalInputs, Excludes: s.Excludes, Gitignore: s.Gitignore,
 		Outputs: k.outputs, Private: private, Envs: s.Envs, Environ: Unnested(k.Env),
-		Facts: slices.Concat(k.answers, k.stdin.parts(), k.traceParts(), flagParts(s)),
+		Facts: slices.Concat(k.answers, k.stdin.parts(), k.traceParts(), k.Step.parts(), flagParts(s)),
 	}, e.cache.Hasher())
 	if err != nil {
 		return k, err

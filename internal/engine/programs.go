@@ -19,7 +19,7 @@ func (k *keyedCall) executables() ([]string, error) {
 	if s.Key != "" || s.IgnoreExe {
 		return nil, nil
 	}
-	path, err := k.lookPath(k.Args[0])
+	path, err := k.program()
 	if err != nil {
 		return nil, err
 	}
@@ -34,6 +34,9 @@ func (k *keyedCall) executables() ([]string, error) {
 
 // askKeyCmds runs each --key-cmd, with no stdin: that belongs to the command.
 func (k *keyedCall) askKeyCmds() ([]keying.Part, error) {
+	if k.Step != nil {
+		return k.Step.Answers, nil
+	}
 	var parts []keying.Part
 	for _, text := range k.Options.KeyCmds {
 		args, stdout, stderr := proc.Shell(text), digest.NewHasher(), new(lastBytes)

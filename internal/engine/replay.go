@@ -22,6 +22,9 @@ func (e *Engine) replay(k *keyedCall, h *hit) (proc.Exit, error) {
 	}
 	e.cache.Index.Note(event)
 	e.report.Notef("hit %s: stored %s ago, and saves %s", h.Key.Short(), rounded(event.Time.Sub(h.Stored)), rounded(h.Duration))
+	if k.Step != nil {
+		k.Step.Replayed(h.Duration)
+	}
 	if k.stdin.inherited() {
 		_, _ = k.stdin.File().Seek(h.StdinOffset, io.SeekStart)
 	}

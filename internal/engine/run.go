@@ -85,7 +85,7 @@ func (e *Engine) awaitHit(k *keyedCall, t *turn, deliver delivery) (*hit, miss, 
 
 // bypass runs the command as if cachier weren't there, unless why is a mistake in the call.
 func (e *Engine) bypass(k *keyedCall, why error) (proc.Exit, error) {
-	if isUsage(why) {
+	if isUsage(why) && k.Step == nil { // the build's options were checked, so they only don't fit this step
 		return proc.Exit{}, why
 	}
 	outcome := "running uncached"

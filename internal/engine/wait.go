@@ -166,6 +166,8 @@ func mayDeadlock(me, holder lock.Holder, isAncestor bool) string {
 	switch {
 	case isAncestor || slices.Contains(me.Within, me.Key):
 		return "this call is nested in it"
+	case holder.PID == me.PID:
+		return "it is a step of the same build"
 	case holder.Group == me.Group && holder.Pipe != 0 && holder.Pipe != me.Pipe:
 		return "it may be reading this call's output"
 	}
@@ -175,6 +177,8 @@ func mayDeadlock(me, holder lock.Holder, isAncestor bool) string {
 // impatience gives the reason to wait no longer for anyone, if there is one.
 func (t *turn) impatience() string {
 	switch timeout := t.call.Options.WaitTimeout; {
+	case t.call.Step.gone():
+		return "the step was killed"
 	case t.call.stdin.Waiting():
 		return "bytes have arrived on standard input"
 	case timeout.Set && time.Since(t.since) >= timeout.Duration:
@@ -184,7 +188,7 @@ func (t *turn) impatience() string {
 }
 
 func (t *turn) worthNotice() bool {
-	return time.Since(t.since) >= waitNotice && proc.IsTerminal(t.call.Streams.Err) && !t.call.Options.Verbose
+	return time.Since(t.since) >= waitNotice && t.call.Step == nil && proc.IsTerminal(t.call.Streams.Err) && !t.call.Options.Verbose
 }
 
 // takeLease takes the call's lease, or waits for the machine that has it. It

@@ -2,6 +2,7 @@
 package makeflags
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 )
@@ -27,15 +28,35 @@ func isJobOption(word string) bool {
 
 // FIFOs returns the paths of the job servers that the environment names.
 func FIFOs(getenv func(string) string) (paths []string) {
-	for _, name := range names {
-		options, _ := split(getenv(name))
-		for _, word := range options {
-			if path, ok := strings.CutPrefix(word, "--jobserver-auth=fifo:"); ok {
-				paths = append(paths, strings.NewReplacer(`\\`, `\`, `\`, "").Replace(path))
-			}
+	for _, server := range jobServers(getenv) {
+		if path, ok := strings.CutPrefix(server, "fifo:"); ok {
+			paths = append(paths, strings.NewReplacer(`\\`, `\`, `\`, "").Replace(path))
 		}
 	}
 	return paths
+}
+
+// Descriptors returns those of the job servers that the environment names.
+func Descriptors(getenv func(string) string) (fds []int) {
+	for _, server := range jobServers(getenv) {
+		var r, w int
+		if _, err := fmt.Sscanf(server, "%d,%d", &r, &w); err == nil {
+			fds = append(fds, r, w)
+		}
+	}
+	return fds
+}
+
+func jobServers(getenv func(string) string) (servers []string) {
+	for _, name := range names {
+		options, _ := split(getenv(name))
+		for _, word := range options {
+			if option, server, _ := strings.Cut(word, "="); option == "--jobserver-auth" || option == "--jobserver-fds" {
+				servers = append(servers, server)
+			}
+		}
+	}
+	return servers
 }
 
 // split cuts flags at each blank that no backslash escapes. The user's

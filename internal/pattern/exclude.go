@@ -16,9 +16,15 @@ type Excludes struct {
 	paths Set
 }
 
+// IsName reports whether a pattern of -x is for a name at any depth.
+func IsName(text string) bool {
+	name := strings.TrimRight(filepath.ToSlash(text), "/")
+	return name != "" && !strings.Contains(name, "/")
+}
+
 // Add reads one pattern, and returns its one spelling.
 func (x *Excludes) Add(place Place, text string) (string, error) {
-	if name := strings.TrimRight(filepath.ToSlash(text), "/"); name != "" && !strings.Contains(name, "/") {
+	if name := strings.TrimRight(filepath.ToSlash(text), "/"); IsName(text) {
 		if err := Check(name); err != nil {
 			return "", err
 		}

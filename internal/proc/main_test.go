@@ -141,7 +141,7 @@ func (r *trial) ends(want Exit) *trial {
 	}
 	got := Exit{Code: r.ProcessState.ExitCode()}
 	if status := r.ProcessState.Sys().(syscall.WaitStatus); status.Signaled() {
-		got = killedBy(status.Signal())
+		got = KilledBy(status.Signal())
 	}
 	if got != want {
 		r.t.Fatalf("ended with %+v, want %+v\nstderr: %s", got, want, &r.stderr)

@@ -37,7 +37,7 @@ func (f Streams) Write(s Stream, p []byte) error {
 // code 1, which does.
 func WriteExit(err error) Exit {
 	if readerLeft(err) {
-		return killedBy(syscall.SIGPIPE)
+		return KilledBy(syscall.SIGPIPE)
 	}
 	return Exit{Code: 1}
 }
@@ -95,7 +95,7 @@ func (k *sink) finish(r *Result) {
 	k.record = nil
 	r.CutShort = r.CutShort || k.cutShort
 	r.WriteErr = k.writeErr
-	if k.writeErr != nil && (r.Exit == Exit{} || r.Exit == killedBy(syscall.SIGPIPE)) {
+	if k.writeErr != nil && (r.Exit == Exit{} || r.Exit == KilledBy(syscall.SIGPIPE)) {
 		r.Exit = WriteExit(k.writeErr)
 	}
 }

@@ -31,7 +31,7 @@ func TestEarlyReader(t *testing.T) {
 	t.Parallel()
 	r := newTrial(t, `wrap run yes | head -1`).prints("y\n")
 	equal(t, "stderr", r.stderr.String(), "")
-	equal(t, "exit", r.report().Exit, killedBy(syscall.SIGPIPE))
+	equal(t, "exit", r.report().Exit, KilledBy(syscall.SIGPIPE))
 	equal(t, "cut short", r.report().CutShort, true)
 }
 

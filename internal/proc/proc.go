@@ -50,7 +50,8 @@ type Exit struct {
 	Signal syscall.Signal
 }
 
-func killedBy(sig syscall.Signal) Exit { return Exit{Code: 128 + int(sig), Signal: sig} }
+// KilledBy is the Exit of a command that a signal ended.
+func KilledBy(sig syscall.Signal) Exit { return Exit{Code: 128 + int(sig), Signal: sig} }
 
 // Command is a child to run.
 type Command struct {
@@ -60,6 +61,7 @@ type Command struct {
 	Env     Env      // nil means ours
 	Streams Streams
 	Stdin   *Stdin // nil means Streams.In, unwatched
+	Merged  bool   // stdout and stderr are one pipe, recorded as Stdout
 	PTY     bool   // stdout and stderr are one terminal, recorded as Stdout
 
 	// Record receives the output in order of arrival, one call at a time and
@@ -110,6 +112,7 @@ type Result struct {
 	Interrupted bool // we were sent a signal, whatever the command made of it
 	CutShort    bool // our stdout or stderr stopped taking the output
 	Survivor    bool // a process that the command left behind still holds its output
+	Abandoned   bool // an adopted process runs on without us
 	Typed       bool // the user typed into the terminal of a PTY command
 
 	// WriteErr is why output was lost, unless its reader merely left. The
@@ -121,6 +124,9 @@ type Result struct {
 	StdinEndedEmpty bool  // a live stdin ended, with no bytes, while the command ran
 	StdinOffset     int64 // where the command left a StdinFile
 }
+
+// CodeOwnError is the exit code for an error that is cachier's, and not the command's.
+const CodeOwnError = 125
 
 // The shell's exit codes for a command that never started.
 const (

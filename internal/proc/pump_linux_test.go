@@ -23,6 +23,6 @@ func TestOrderOfArrival(t *testing.T) {
 func TestQuietCommandLearnsThatItsReaderLeft(t *testing.T) {
 	t.Parallel()
 	r := newTrial(t, `echo a >log; wrap run tail -f log | head -1`).prints("a\n")
-	equal(t, "exit", r.report().Exit, killedBy(syscall.SIGPIPE))
+	equal(t, "exit", r.report().Exit, KilledBy(syscall.SIGPIPE))
 	equal(t, "cut short", r.report().CutShort, true)
 }

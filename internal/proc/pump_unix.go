@@ -40,21 +40,21 @@ func newPump(c Command) (p *pump, err error) {
 	if p.poller, err = newPoller(); err != nil {
 		return nil, err
 	}
-	if err = p.open(c.PTY); err != nil {
+	if err = p.open(c); err != nil {
 		p.close()
 		return nil, err
 	}
 	return p, nil
 }
 
-func (p *pump) open(pty bool) (err error) {
+func (p *pump) open(c Command) (err error) {
 	if p.exited, err = newPipe(); err != nil {
 		return err
 	}
 	if err = p.poller.add(int(p.exited.r.Fd())); err != nil {
 		return err
 	}
-	if pty {
+	if c.PTY {
 		if p.terminal, err = openTerminal(); err != nil {
 			return err
 		}
@@ -65,7 +65,7 @@ func (p *pump) open(pty bool) (err error) {
 		if err != nil {
 			return err
 		}
-		if err := p.add(s, ends); err != nil {
+		if err := p.add(s, ends); err != nil || c.Merged {
 			return err
 		}
 	}

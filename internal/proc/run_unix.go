@@ -72,7 +72,7 @@ func wait(pid int) Exit {
 		switch {
 		case errors.Is(err, unix.EINTR):
 		case err != nil:
-			return killedBy(syscall.SIGKILL) // its fate is unknown, so not a success
+			return KilledBy(syscall.SIGKILL) // its fate is unknown, so not a success
 		case changed == 0:
 			// It suspended itself alone, as full-screen programs do. The shell
 			// takes the terminal back only if we stop too.
@@ -80,7 +80,7 @@ func wait(pid int) Exit {
 		case status.Exited():
 			return Exit{Code: status.ExitStatus()}
 		case status.Signaled():
-			return killedBy(status.Signal())
+			return KilledBy(status.Signal())
 		case status.Stopped() && status.StopSignal() == unix.SIGTSTP && inForeground():
 			time.Sleep(settle)
 			options |= unix.WCONTINUED | unix.WNOHANG

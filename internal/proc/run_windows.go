@@ -55,7 +55,7 @@ func run(c Command, stdin *os.File) (r Result, err error) {
 func wait(process *os.Process) Exit {
 	state, err := process.Wait()
 	if err != nil {
-		return killedBy(syscall.SIGKILL) // its fate is unknown, so not a success
+		return KilledBy(syscall.SIGKILL) // its fate is unknown, so not a success
 	}
 	return Exit{Code: state.ExitCode()}
 }

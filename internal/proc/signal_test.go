@@ -20,7 +20,7 @@ func TestWeDieAsTheCommandDid(t *testing.T) {
 		if ignoredByUs(sig) {
 			continue
 		}
-		r := newTrial(t, `ulimit -c 0; exec wrap run sh -c 'kill -`+strconv.Itoa(int(sig))+` $$'`).ends(killedBy(sig))
+		r := newTrial(t, `ulimit -c 0; exec wrap run sh -c 'kill -`+strconv.Itoa(int(sig))+` $$'`).ends(KilledBy(sig))
 		equal(t, "stderr", r.stderr.String(), "")
 	}
 }
@@ -52,7 +52,7 @@ func TestChildDiesWithUs(t *testing.T) {
 	r.start().await("ready")
 	check(t, held.w.Close())
 	check(t, r.Process.Kill())
-	r.ends(killedBy(unix.SIGKILL))
+	r.ends(KilledBy(unix.SIGKILL))
 	eventually(t, "the child is gone", func() bool { return pollNow(int(held.r.Fd()), unix.POLLIN) != 0 })
 	_, err := held.r.Read(make([]byte, 1))
 	equal(t, "read", err, io.EOF)
@@ -67,7 +67,7 @@ func TestStalledReaderDoesNotMakeUsUnkillable(t *testing.T) {
 			r.Stdout = testPipe(t).w
 			r.start().await("blocked")
 			check(t, r.Process.Signal(unix.SIGTERM))
-			equal(t, "cut short", r.ends(killedBy(unix.SIGTERM)).report().CutShort, true)
+			equal(t, "cut short", r.ends(KilledBy(unix.SIGTERM)).report().CutShort, true)
 		})
 	}
 }
@@ -110,5 +110,5 @@ func TestWitnessKillsTheCommandOnlyIfWeDie(t *testing.T) {
 	w := startWitness(r.Process.Pid)
 	defer w.dismiss()
 	w.lifeline.close()
-	r.ends(killedBy(unix.SIGKILL))
+	r.ends(KilledBy(unix.SIGKILL))
 }

@@ -16,7 +16,7 @@ func Die(e Exit) int {
 		return e.Code
 	}
 	raise(e.Signal)
-	return killedBy(e.Signal).Code
+	return KilledBy(e.Signal).Code
 }
 
 // standIn has us take Ctrl-\ as the command would, before and after it runs.
@@ -30,6 +30,9 @@ func standIn() {
 	}
 }
 
+// Interruptions are the signals after which a run is not stored, whatever the command made of them.
+var Interruptions = []os.Signal{syscall.SIGHUP, syscall.SIGINT, syscall.SIGQUIT, syscall.SIGTERM, syscall.SIGUSR1, syscall.SIGUSR2, syscall.SIGALRM}
+
 // forwarder passes the signals that we are sent on to the command.
 type forwarder struct {
 	caught      chan os.Signal
@@ -41,10 +44,7 @@ type forwarder struct {
 
 func catchSignals(pty bool) *forwarder {
 	f := &forwarder{caught: make(chan os.Signal, 16), release: catchableQuit()}
-	for _, sig := range []os.Signal{
-		syscall.SIGHUP, syscall.SIGINT, syscall.SIGQUIT, syscall.SIGTERM,
-		syscall.SIGUSR1, syscall.SIGUSR2, syscall.SIGALRM,
-	} {
+	for _, sig := range Interruptions {
 		// Catching an ignored signal would undo nohup for the command.
 		if !signal.Ignored(sig) {
 			signal.Notify(f.caught, sig)
@@ -114,7 +114,7 @@ func (f *forwarder) await(drained <-chan struct{}, exit *Exit) bool {
 		case sig := <-f.caught:
 			// Not at once: this may be the Ctrl-C that the command has just handled.
 			if f.note(sig) && giveUp == nil {
-				late, giveUp = killedBy(sig.(syscall.Signal)), time.After(2*linger)
+				late, giveUp = KilledBy(sig.(syscall.Signal)), time.After(2*linger)
 			}
 		}
 	}

@@ -59,6 +59,6 @@ func catchableQuit() (redo func()) { return func() {} }
 // raise takes sig's default action. Only an exec removes Go's handlers here.
 func raise(sig syscall.Signal) {
 	_ = unix.Setrlimit(unix.RLIMIT_CORE, &unix.Rlimit{})
-	argv := Shell(fmt.Sprintf("kill -%d $$; exit %d", sig, killedBy(sig).Code))
+	argv := Shell(fmt.Sprintf("kill -%d $$; exit %d", sig, KilledBy(sig).Code))
 	_ = syscall.Exec(argv[0], argv, nil)
 }

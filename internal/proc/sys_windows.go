@@ -44,7 +44,7 @@ func Exec(c Command) (Exit, error) {
 // Die returns the code to exit with. Windows has no death by a signal.
 func Die(e Exit) int {
 	if e.Signal != 0 {
-		return killedBy(e.Signal).Code
+		return KilledBy(e.Signal).Code
 	}
 	return e.Code
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"io"
 	"os"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -24,6 +25,8 @@ type watcher struct {
 	wide    bool // offer holds more than a page
 
 	taken, ended bool
+	// leaving says that the command outlives us, and must go on getting its input.
+	leaving atomic.Bool
 }
 
 func (s *Stdin) watch() (feed, error) {
@@ -46,6 +49,7 @@ func (s *Stdin) watch() (feed, error) {
 		w.loop()
 	}()
 	return feed{w.offer.r, func(r *Result) {
+		w.leaving.Store(r.Abandoned)
 		_ = w.stop.w.Close()
 		<-done
 		w.takeBack()
@@ -54,7 +58,13 @@ func (s *Stdin) watch() (feed, error) {
 }
 
 func (w *watcher) loop() {
-	defer func() { _ = w.offer.w.Close() }()
+	defer func() {
+		if w.leaving.Load() && !w.ended {
+			w.consume(w.offered)
+			_ = startRelay(w.source.file, w.offer.w)
+		}
+		_ = w.offer.w.Close()
+	}()
 	for w.await(w.source.fd(), unix.POLLIN) {
 		n, err := w.source.peekInto(w.offer.w, w.buf)
 		switch {
@@ -126,8 +136,10 @@ func (w *watcher) consume(n int) {
 // takeBack accounts for the last offer. Taking back what is left, rather than
 // counting it, keeps a surviving process from reading it after the count.
 func (w *watcher) takeBack() {
-	left, _ := io.Copy(io.Discard, w.offer.r)
-	w.consume(w.offered - int(left))
+	if !w.leaving.Load() {
+		left, _ := io.Copy(io.Discard, w.offer.r)
+		w.consume(w.offered - int(left))
+	}
 	w.offer.close()
 	w.stop.close()
 }

@@ -52,7 +52,7 @@ func (w *witness) saw(sig syscall.Signal) bool {
 	// A signal that is on its way takes effect before this line is read.
 	_, _ = w.lifeline.w.WriteString("\n")
 	status := w.end(unix.SIGCONT)
-	return status.Signaled() && status.Signal() == sig || status.ExitStatus() == killedBy(sig).Code
+	return status.Signaled() && status.Signal() == sig || status.ExitStatus() == KilledBy(sig).Code
 }
 
 func (w *witness) dismiss() {

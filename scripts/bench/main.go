@@ -37,6 +37,7 @@ func allRows() []row {
 		waiterRows(),
 		remoteRows(),
 		traceRows(),
+		stepsRows(),
 	)
 }
 

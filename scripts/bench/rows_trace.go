@@ -20,12 +20,16 @@ func traceRows() []row {
 	}
 }
 
-// cProject writes small sources that each include four standard headers. Finding
-// headers is most of what a tracer sees, so larger sources would flatter it.
-func (b *bench) cProject(files int) {
+func needLinux() {
 	if runtime.GOOS != "linux" {
 		rig.Failf("%w: tracing needs Linux", errSkipped)
 	}
+}
+
+// cProject writes small sources that each include four standard headers. Finding
+// headers is most of what a tracer sees, so larger sources would flatter it.
+func (b *bench) cProject(files int) {
+	needLinux()
 	need("cc")
 	need("make")
 	rig.Write(b.path("src/common.h"), "#include <math.h>\n#include <stdio.h>\n#include <stdlib.h>\n#include <string.h>\n")
@@ -50,23 +54,32 @@ func (b *bench) cProject(files int) {
 		rig.Write(b.path(fmt.Sprintf("src/f%d.c", file)), source.String())
 		objects += fmt.Sprintf(" f%d.o", file)
 	}
-	rig.Write(b.path("src/Makefile"), "app:"+objects+"\n\tcc $^ -lm -o $@\n%.o: %.c\n\tcc -O2 -c $<\n")
+	rig.Write(b.path("src/Makefile"), "CFLAGS = -O2\napp:"+objects+"\n\t$(CC) $^ -lm -o $@\n%.o: %.c\n\t$(CC) $(CFLAGS) -c $<\n")
 	rig.Write(b.path("src/cached.mk"), "%: SHELL = cachier\n%: .SHELLFLAGS = run --trace -c\ninclude Makefile\n")
 	settle()
+}
+
+func (b *bench) cleanC() {
+	for _, object := range rig.Must(filepath.Glob(b.path("src/*.o"))) {
+		b.remove("src/" + filepath.Base(object))
+	}
+	b.remove("src/app")
+}
+
+func (b *bench) wantHits(n int) {
+	var got struct{ Hits int }
+	rig.Check(json.Unmarshal(rig.Must(b.cachier("stats", "--json").command().Output()), &got))
+	if got.Hits != n {
+		rig.Failf("%d calls hit, want %d", got.Hits, n)
+	}
 }
 
 func tracedBuild(b *bench) contest {
 	const files = 12
 	b.cProject(files)
 	src, builds := b.path("src"), 0
-	clean := func() {
-		for _, object := range rig.Must(filepath.Glob(src + "/*.o")) {
-			b.remove("src/" + filepath.Base(object))
-		}
-		b.remove("src/app")
-	}
 	miss := func(label string, p process) side {
-		return side{label: label, before: clean, run: func() sample {
+		return side{label: label, before: b.cleanC, run: func() sample {
 			builds++
 			return p.in(src).with("BUILD=" + strconv.Itoa(builds)).run()
 		}}
@@ -96,12 +109,6 @@ func tracedCompile(b *bench) contest {
 	return contest{
 		ours:     ours.side().after(clean),
 		baseline: ccache.side().after(clean),
-		verify: func(rounds int) {
-			var got struct{ Hits int }
-			rig.Check(json.Unmarshal(rig.Must(b.cachier("stats", "--json").command().Output()), &got))
-			if got.Hits != rounds {
-				rig.Failf("%d of %d calls hit", got.Hits, rounds)
-			}
-		},
+		verify:   b.wantHits,
 	}
 }

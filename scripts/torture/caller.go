@@ -3,6 +3,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"io/fs"
 	"math/rand/v2"
@@ -50,6 +51,7 @@ type call struct {
 	before   map[string]string // the files among the outputs
 	edited   string            // the output that holds an edit, if one does
 	remote   bool              // it uses the remote
+	build    bool              // the job is a step of a build
 	newcomer bool              // from an empty cache, so that a hit can only be the remote's
 	own      string            // the person's own file, if there is one
 }
@@ -59,10 +61,10 @@ func (c *caller) step() {
 	c.steps++
 	k := c.prepare()
 	ranFile := filepath.Join(c.dir, "ran")
-	rig.Check(os.RemoveAll(ranFile))
+	rig.Check(errors.Join(os.RemoveAll(ranFile), os.RemoveAll(filepath.Join(c.dir, "stdout"))))
 
 	cmd := c.machine.command(c.arguments(k)...)
-	cmd.Dir, cmd.Env = k.dir, append(slices.Clip(cmd.Env), ranVariable+"="+ranFile)
+	cmd.Dir, cmd.Env = k.dir, append(slices.Clip(cmd.Env), ranVariable+"=../ran")
 	b := c.chooseBlow()
 	if k.newcomer {
 		cache := filepath.Join(c.dir, "cache")
@@ -76,7 +78,9 @@ func (c *caller) step() {
 	if err := rig.Try(func() { c.judge(k, end, ran) }); err != nil {
 		rig.Failf("%w\nin %s: %q\nthe command ran: %t; killed: %t; stderr:\n%s", err, k.dir, cmd.Args, ran, end.killed, end.stderr)
 	}
-	c.score.add(countCalls)
+	if c.score.add(countCalls); k.build {
+		c.score.add(countBuilds)
+	}
 	switch {
 	case end.killed:
 		c.score.add(countKills)
@@ -95,6 +99,7 @@ func (c *caller) prepare() call {
 	k := call{job: job, dir: filepath.Join(c.dir, job), want: answerFor(job, input)}
 	k.remote = c.oneIn(4)
 	k.newcomer = k.remote && c.oneIn(5)
+	k.build = c.oneIn(4)
 	rig.Write(filepath.Join(k.dir, inputFile), input)
 
 	// Temporary files that a killed call left stay where they are, for gc to find.
@@ -118,7 +123,7 @@ func (c *caller) prepare() call {
 }
 
 func (c *caller) arguments(k call) []string {
-	args := []string{"run", "--root", c.dir, "--name", "job" + k.job, "--cache-exit", "0,3", "-i", inputFile, "-o", outputDir}
+	args := []string{"run", "--root", c.dir, "--name", "job" + k.job, "--cache-exit", "0,3"}
 	if k.remote {
 		// A killed holder's lease takes 15 s to lapse, which would make the storm a drizzle.
 		args = append(args, "--remote", "file://"+c.remoteDir(), "--wait-timeout", "1s")
@@ -126,7 +131,12 @@ func (c *caller) arguments(k call) []string {
 	if c.oneIn(30) {
 		args = append(args, "--overwrite")
 	}
-	return append(args, "--", c.self, jobWord, k.job)
+	if k.build {
+		// The subshell outlives a killed cachier, and must not publish half an output.
+		const script = `("$@" >../part; code=$?; case $code in 0|3) mv ../part ../stdout; cat ../stdout; esac; exit $code); exit $?`
+		return append(args, "--steps", "-x", "../ran", "--", "sh", "-c", script, "sh", c.self, jobWord, k.job)
+	}
+	return append(args, "-i", inputFile, "-o", outputDir, "--", c.self, jobWord, k.job)
 }
 
 // chooseBlow aims at this call if the kills that have landed are behind plan.
@@ -148,7 +158,7 @@ func (c *caller) judge(k call, end ending, ran bool) {
 	for line := range strings.Lines(end.stderr) {
 		if strings.HasPrefix(line, "cachier: ") {
 			c.score.addWarning(line)
-		} else {
+		} else if !k.build || !end.killed || line != "Killed\n" && line != "Broken pipe\n" { // the shell's words
 			stderr += line
 		}
 	}
@@ -158,6 +168,10 @@ func (c *caller) judge(k call, end ending, ran bool) {
 	judgeStream("stderr", stderr, k.want.stderr, stopped)
 	if !stopped && end.code != k.want.code {
 		rig.Failf("exit code %d, want %d", end.code, k.want.code)
+	}
+
+	if published, err := os.ReadFile(filepath.Join(c.dir, "stdout")); err == nil {
+		judgeStream("a step's stdout", string(published), k.want.stdout, false)
 	}
 
 	after := readOutputs(k.dir)

@@ -18,6 +18,7 @@ const (
 	countCalls      counter = "calls"
 	countHits       counter = "calls that hit from a used cache"
 	countRemoteHits counter = "calls that hit from an empty cache"
+	countBuilds     counter = "calls with --steps"
 	countKills      counter = "calls killed"
 )
 

@@ -8,6 +8,8 @@ import (
 	"os"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/cachier-cli/cachier/internal/trace"
 )
 
 const setuidReason = "%q is setuid or has capabilities, which a traced program can't use"
@@ -22,22 +24,27 @@ const (
 // opens for it with no system call.
 func execute(o operand) handler {
 	return func(s *stop) exit {
-		p, ok := o.in(s)
-		for depth := 0; ok && depth <= maxInterpreters; depth++ {
-			program, isFile := s.rec.Execute(p)
-			if !isFile {
-				break
-			}
-			if gainsPrivileges(program) {
-				s.rec.Disturb(setuidReason, program)
-			}
-			next := interpreterOf(program)
-			if next == "" {
-				break
-			}
-			p, ok = s.pathAt(unix.AT_FDCWD, next)
+		if p, ok := o.in(s); ok {
+			s.execute(p)
 		}
 		return nil
+	}
+}
+
+func (s *stop) execute(p trace.Path) {
+	for depth, ok := 0, true; ok && depth <= maxInterpreters; depth++ {
+		program, isFile := s.rec.Execute(p)
+		if !isFile {
+			break
+		}
+		if gainsPrivileges(program) {
+			s.rec.Disturb(setuidReason, program)
+		}
+		next := interpreterOf(program)
+		if next == "" {
+			break
+		}
+		p, ok = s.pathAt(unix.AT_FDCWD, next)
 	}
 }
 

@@ -17,6 +17,13 @@ import (
 const (
 	launchMode = "__trace-launch"
 	watchMode  = "__trace-watch"
+	buildMode  = "__trace-build"
+)
+
+// The watcher's answers to the launcher.
+const (
+	withFilter    = 1
+	withoutFilter = 2 // a build's steps get it one by one
 )
 
 // The watcher's descriptors.
@@ -32,7 +39,7 @@ const maxFailure = 4096 // a pipe takes this much in one piece
 // any other would lose the signal that kills the command along with cachier. And
 // they are spared the start-up of the packages that come later.
 func init() {
-	if len(os.Args) < 3 {
+	if len(os.Args) < 2 {
 		return
 	}
 	switch os.Args[1] {
@@ -41,7 +48,10 @@ func init() {
 		os.Exit(launch(os.Args[2:]))
 	case watchMode:
 		runtime.LockOSThread() // a tracee obeys one thread
-		watch(os.Args[2] == "true")
+		watch()
+		os.Exit(0)
+	case buildMode:
+		watchBuild()
 		os.Exit(0)
 	}
 }
@@ -49,7 +59,7 @@ func init() {
 // launch becomes the command, traced if the watcher can seize us. Its arguments
 // are the watcher's id, two descriptors, the program and the program's arguments.
 func launch(args []string) (code int) {
-	const badUsage = 125
+	const badUsage = proc.CodeOwnError
 	if len(args) < 5 {
 		return badUsage
 	}
@@ -67,8 +77,11 @@ func launch(args []string) (code int) {
 	// Under Yama, only an ancestor may trace us unless we say otherwise.
 	_ = unix.Prctl(unix.PR_SET_PTRACER, uintptr(watcher), 0, 0, 0)
 	program := filter(unix.SECCOMP_RET_TRACE)
-	if isSeized(os.NewFile(uintptr(handshake), "tracer")) {
+	switch awaitSeizure(os.NewFile(uintptr(handshake), "tracer")) {
+	case withFilter:
 		_ = install(program) // the watcher notices if no call stops
+	case withoutFilter:
+		_ = unix.Prctl(unix.PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0)
 	}
 
 	_, err := proc.Exec(proc.Command{Path: args[3], Args: args[4:]})
@@ -81,11 +94,13 @@ func launch(args []string) (code int) {
 	return code
 }
 
-func isSeized(handshake *os.File) bool {
+// awaitSeizure returns the watcher's answer, or zero if it can't trace us.
+func awaitSeizure(handshake *os.File) byte {
 	defer func() { _ = handshake.Close() }()
 	if _, err := handshake.Write(order.AppendUint32(nil, uint32(os.Getpid()))); err != nil {
-		return false
+		return 0
 	}
-	n, _ := handshake.Read(make([]byte, 1))
-	return n == 1
+	var answer [1]byte
+	_, _ = handshake.Read(answer[:])
+	return answer[0]
 }

@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"strconv"
+	"strings"
 
 	"golang.org/x/sys/unix"
 
@@ -16,9 +17,10 @@ import (
 // inheritedFile is a descriptor above stderr that the command gets from our
 // caller. It can use one without naming a path, so the tracer wouldn't see.
 type inheritedFile struct {
-	fd   int
-	name string
-	use  fileUse
+	fd     int
+	number int // which the command knows it by
+	name   string
+	use    fileUse
 }
 
 // fileUse changes when a regular file is read or written through a descriptor.
@@ -33,6 +35,11 @@ func useOf(fd int) fileUse {
 	return fileUse{offset, st.Size, st.Mtim.Nano()}
 }
 
+func inherit(fd, number int) inheritedFile {
+	name, _ := os.Readlink("/proc/self/fd/" + strconv.Itoa(fd))
+	return inheritedFile{fd, number, name, useOf(fd)}
+}
+
 func inheritedFiles() []inheritedFile {
 	entries, _ := os.ReadDir("/proc/self/fd")
 	var files []inheritedFile
@@ -42,31 +49,43 @@ func inheritedFiles() []inheritedFile {
 			continue
 		}
 		if flags, err := unix.FcntlInt(uintptr(fd), unix.F_GETFD, 0); err == nil && flags&unix.FD_CLOEXEC == 0 {
-			name, _ := os.Readlink("/proc/self/fd/" + e.Name())
-			files = append(files, inheritedFile{fd, name, useOf(fd)})
+			files = append(files, inherit(fd, fd))
 		}
 	}
 	return files
 }
 
-func usedAny(files []inheritedFile) *trace.UnaccountedError {
+// inheriting returns the options for a command that gets these files.
+func (o Options) inheriting(files []inheritedFile) Options {
 	for _, f := range files {
-		if useOf(f.fd) != f.use {
-			return &trace.UnaccountedError{Reason: fmt.Sprintf("it used the file that it inherited as descriptor %d", f.fd)}
+		if strings.HasPrefix(f.name, "pipe:") || f.use != (fileUse{}) { // not a terminal or the null device
+			o.View.Inherited = append(o.View.Inherited, f.name)
 		}
 	}
-	return nil
+	return o
+}
+
+// unlessUsed refuses a run that used one of the files.
+func (r Result) unlessUsed(files []inheritedFile) Result {
+	for _, f := range files {
+		if r.Refusal == nil && useOf(f.fd) != f.use {
+			r.Seen, r.Refusal = nil, &trace.UnaccountedError{Reason: fmt.Sprintf("it used the file that it inherited as descriptor %d", f.number)}
+		}
+	}
+	return r
 }
 
 // Inherited describes, for the key, each file and directory that a command would
 // inherit. Reading at an offset, or through a mapping, leaves no sign of use.
-func Inherited() (facts []string) {
-	for _, f := range inheritedFiles() {
+func Inherited() []string { return factsOf(inheritedFiles()) }
+
+func factsOf(files []inheritedFile) (facts []string) {
+	for _, f := range files {
 		var st unix.Stat_t
 		if unix.Fstat(f.fd, &st) != nil || f.use == (fileUse{}) && st.Mode&unix.S_IFMT != unix.S_IFDIR {
 			continue
 		}
-		fact := fmt.Sprintf("%d %q", f.fd, f.name)
+		fact := fmt.Sprintf("%d %q", f.number, f.name)
 		if flags, _ := unix.FcntlInt(uintptr(f.fd), unix.F_GETFL, 0); f.use != (fileUse{}) && flags&unix.O_ACCMODE != unix.O_WRONLY {
 			fact += fmt.Sprintf(" %d %v %d", st.Ino, f.use, st.Ctim.Nano())
 		}

@@ -3,11 +3,6 @@
 package tracer
 
 import (
-	"bytes"
-	"errors"
-	"fmt"
-	"os"
-	"strings"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -87,18 +82,13 @@ func (t *thread) installNotifier() (listener int, err error) {
 		_ = ptracePointer(unix.PTRACE_SETSIGMASK, t.id, unsafe.Sizeof(mask), unsafe.Pointer(&mask))
 	}()
 
-	const headerSize, room = 16, 4096
+	const room = 4096
 	page, err := in.call(unix.SYS_MMAP, 0, room, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANONYMOUS, ^uint64(0), 0)
 	if err != nil {
 		return 0, err
 	}
 	defer func() { _, _ = in.call(unix.SYS_MUNMAP, page, room) }()
-	program := filter(unix.SECCOMP_RET_USER_NOTIF)
-	image := order.AppendUint64(order.AppendUint64(nil, uint64(len(program))), page+headerSize)
-	for _, i := range program {
-		image = order.AppendUint32(append(order.AppendUint16(image, i.Code), i.Jt, i.Jf), i.K)
-	}
-	if err := t.write(page, image); err != nil {
+	if err := t.write(page, filterImage(unix.SECCOMP_RET_USER_NOTIF, page)); err != nil {
 		return 0, err
 	}
 	// Once the filter is in there is no way back, so first see that we can fetch its listener.
@@ -108,66 +98,6 @@ func (t *thread) installNotifier() (listener int, err error) {
 	}
 	closeAll(trial)
 	return in.open(unix.SYS_SECCOMP, unix.SECCOMP_SET_MODE_FILTER, unix.SECCOMP_FILTER_FLAG_NEW_LISTENER, page)
-}
-
-// findGate returns the address of a system call instruction in t's vDSO.
-func (t *thread) findGate() (uint64, error) {
-	maps, err := os.ReadFile(t.proc("maps"))
-	for line := range strings.Lines(string(maps)) {
-		var start, end uint64
-		if _, err := fmt.Sscanf(line, "%x-%x", &start, &end); err != nil || !strings.HasSuffix(line, " [vdso]\n") {
-			continue
-		}
-		code := make([]byte, end-start)
-		if _, err := t.read(start, code); err != nil {
-			return 0, err
-		}
-		if i := bytes.Index(code, []byte(callInstruction)); i >= 0 {
-			return start + uint64(i), nil
-		}
-	}
-	return 0, errors.Join(errors.New("no vDSO"), err)
-}
-
-// injector makes system calls in a stopped thread.
-type injector struct {
-	*thread
-	gate  uint64
-	saved registers
-}
-
-func (in injector) call(number uint64, args ...uint64) (uint64, error) {
-	var six [6]uint64
-	copy(six[:], args)
-	regs := in.saved
-	regs.prepareCall(in.gate, number, six)
-	if err := regs.set(in.id); err != nil {
-		return 0, err
-	}
-	for deliver := unix.Signal(0); ; {
-		if err := ptrace(unix.PTRACE_SYSCALL, in.id, 0, uintptr(deliver)); err != nil {
-			return 0, err
-		}
-		_, status, err := wait(in.id)
-		if err != nil || !status.Stopped() {
-			return 0, unix.ESRCH
-		}
-		if deliver = 0; eventOf(status) == 0 && status.StopSignal() != syscallStop {
-			deliver = status.StopSignal()
-		} else if info, err := syscallInfo(in.id); err == nil && info.op == unix.PTRACE_SYSCALL_INFO_EXIT {
-			return info.number, errorOf(info.result())
-		}
-	}
-}
-
-// open makes a call that returns a descriptor, and moves that from the thread to us.
-func (in injector) open(number uint64, args ...uint64) (int, error) {
-	fd, err := in.call(number, args...)
-	if err != nil {
-		return 0, err
-	}
-	defer func() { _, _ = in.call(unix.SYS_CLOSE, fd) }()
-	return in.borrow(int(fd))
 }
 
 // supervise lets every call through until no process is left under the filter.

@@ -35,14 +35,34 @@ func errorOf(errno unix.Errno) error {
 
 func waitAny() (int, unix.WaitStatus, error) { return wait(-1) }
 
-func wait(id int) (int, unix.WaitStatus, error) {
+func wait(id int) (int, unix.WaitStatus, error) { return waitWith(id, 0) }
+
+// ownTracees keeps a wait to those of this thread: each step of a build has a thread of its own.
+const ownTracees = unix.WALL | unix.WNOTHREAD
+
+func waitWith(id, options int) (int, unix.WaitStatus, error) {
 	for {
 		var status unix.WaitStatus
-		got, err := unix.Wait4(id, &status, unix.WALL, nil)
+		got, err := unix.Wait4(id, &status, options|ownTracees, nil)
 		if !errors.Is(err, unix.EINTR) {
 			return got, status, err
 		}
 	}
+}
+
+// signalInfo is the kernel's siginfo_t, as far as it tells of a process.
+type signalInfo struct {
+	signal, errno, code, _ int32
+	pid, uid, status       int32
+	_                      [100]byte
+}
+
+// peek says which tracee a wait would report, and leaves it to be reported.
+func peek(options int) (info signalInfo, err error) {
+	for err = unix.EINTR; errors.Is(err, unix.EINTR); {
+		err = unix.Waitid(unix.P_ALL, 0, (*unix.Siginfo)(unsafe.Pointer(&info)), options|ownTracees|unix.WNOWAIT, nil)
+	}
+	return info, err
 }
 
 // callInfo is the kernel's ptrace_syscall_info.
@@ -113,7 +133,7 @@ func (t *thread) status(field string, base int) (int, error) {
 	}
 	_, rest, _ := strings.Cut(string(text), "\n"+field+":\t")
 	value, _, _ := strings.Cut(rest, "\n")
-	n, err := strconv.ParseInt(value, base, 0)
+	n, err := strconv.ParseUint(value, base, 64)
 	return int(n), err
 }
 

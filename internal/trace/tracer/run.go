@@ -5,11 +5,9 @@ package tracer
 import (
 	"errors"
 	"fmt"
-	"io"
 	"os"
 	"slices"
 	"strconv"
-	"strings"
 	"syscall"
 
 	"golang.org/x/sys/unix"
@@ -65,31 +63,17 @@ func Run(c proc.Command, o Options) (Result, error) {
 		return runUntraced(c, fmt.Sprintf(setuidReason, c.Path))
 	}
 	inherited := inheritedFiles()
-	w, err := startWatcher(o, inherited)
+	w, err := startWatcher(watchMode, o.inheriting(inherited).encode(), inherited)
 	if err != nil {
 		return runUntraced(c, unavailable(err))
 	}
 	defer w.close()
-
-	name := c.Args[0]
-	c.Args = append([]string{
-		"cachier", launchMode,
-		strconv.Itoa(w.pid), strconv.Itoa(w.handshake), strconv.Itoa(w.failure[1]), c.Path,
-	}, c.Args...)
-	c.Path = self
 	result := Result{}
-	if result.Result, err = proc.Run(c); err != nil {
+	if result.Result, err = w.run(c); err != nil {
 		return Result{}, err
 	}
-	if err := w.startError(name); err != nil {
-		return Result{}, err
-	}
-	if result.Seen, result.Refusal = w.report(); result.Refusal == nil {
-		if result.Refusal = usedAny(inherited); result.Refusal != nil {
-			result.Seen = nil
-		}
-	}
-	return result, nil
+	result.Seen, result.Refusal = w.report()
+	return result.unlessUsed(inherited), nil
 }
 
 func unavailable(cause error) string { return "tracing is unavailable: " + cause.Error() }
@@ -107,7 +91,8 @@ type watcherHandle struct {
 	failure   [2]int   // a pipe from the launcher, which says why it couldn't exec
 }
 
-func startWatcher(o Options, inherited []inheritedFile) (_ *watcherHandle, err error) {
+// startWatcher starts one in a hidden mode, and sends it its orders.
+func startWatcher(mode string, orders []byte, inherited []inheritedFile) (_ *watcherHandle, err error) {
 	var keep, drop []int
 	defer func() {
 		if err != nil {
@@ -133,21 +118,18 @@ func startWatcher(o Options, inherited []inheritedFile) (_ *watcherHandle, err e
 	last := unix.Stderr
 	for _, f := range inherited {
 		last = max(last, f.fd)
-		if strings.HasPrefix(f.name, "pipe:") || f.use != (fileUse{}) { // not a terminal or the null device
-			o.View.Inherited = append(o.View.Inherited, f.name)
-		}
 	}
 	files := slices.Repeat([]uintptr{closed}, last+1)
 	files[controlFD], files[handshakeFD] = uintptr(control[1]), uintptr(handshake[1])
 	// Its own group spares it the terminal's signals. Its own session would also be
 	// its own share of the processor, and that made stops 3 to 10 times slower under load.
-	w.pid, err = syscall.ForkExec(self, []string{"cachier", watchMode, strconv.FormatBool(o.AllowSockets)},
+	w.pid, err = syscall.ForkExec(self, []string{"cachier", mode},
 		&syscall.ProcAttr{Dir: "/", Files: files, Sys: &syscall.SysProcAttr{Setpgid: true}})
 	if err != nil {
 		return nil, fmt.Errorf("start the tracer: %w", err)
 	}
 	w.control = os.NewFile(uintptr(control[0]), "tracer")
-	_, _ = w.control.Write(frame(o.View.Encode())) // a failure shows as a missing report
+	_, _ = w.control.Write(frame(orders)) // a failure shows as a missing report
 	for _, fd := range []int{w.handshake, w.failure[1]} {
 		_, _ = unix.FcntlInt(uintptr(fd), unix.F_SETFD, 0)
 	}
@@ -164,6 +146,21 @@ func (w *watcherHandle) close() {
 	_ = w.control.Close()
 	closeAll(w.handshake, w.failure[0], w.failure[1])
 	go func() { _, _ = unix.Wait4(w.pid, nil, 0, nil) }() // it stays for as long as a daemon does
+}
+
+// run runs c through the launcher. After an error it has not started.
+func (w *watcherHandle) run(c proc.Command) (proc.Result, error) {
+	name := c.Args[0]
+	c.Args = append([]string{
+		"cachier", launchMode,
+		strconv.Itoa(w.pid), strconv.Itoa(w.handshake), strconv.Itoa(w.failure[1]), c.Path,
+	}, c.Args...)
+	c.Path = self
+	result, err := proc.Run(c)
+	if err == nil {
+		err = w.startError(name)
+	}
+	return result, err
 }
 
 func (w *watcherHandle) startError(name string) error {
@@ -183,20 +180,4 @@ func (w *watcherHandle) report() (*trace.Recording, *trace.UnaccountedError) {
 		return nil, &trace.UnaccountedError{Reason: "the tracer ended without a report"}
 	}
 	return trace.DecodeReport(report)
-}
-
-const frameHeader = 4
-
-func frame(body []byte) []byte {
-	return append(order.AppendUint32(nil, uint32(len(body))), body...)
-}
-
-func readFrame(r io.Reader) ([]byte, error) {
-	header := make([]byte, frameHeader)
-	if _, err := io.ReadFull(r, header); err != nil {
-		return nil, err
-	}
-	body := make([]byte, order.Uint32(header))
-	_, err := io.ReadFull(r, body)
-	return body, err
 }

@@ -6,6 +6,11 @@
 // which installs a seccomp filter and becomes the command. So the command is
 // still cachier's own child, and the watcher can outlive cachier: without a
 // tracer, every call that the filter stops at would fail.
+//
+// A build runs with no filter, so its drivers stop only when they fork or exec.
+// When an exec has made a step, the watcher hands that process to a thread of
+// its own, which asks cachier what to do. It then makes the process exit as the
+// stored run did, or puts it under the filter, or lets it go.
 package tracer
 
 import (
@@ -24,4 +29,47 @@ type Result struct {
 	proc.Result
 	Seen    *trace.Recording
 	Refusal *trace.UnaccountedError
+}
+
+// Built is what a build came to.
+type Built struct {
+	proc.Result
+	// Untraced is why it ran with none of its steps seen, if it did.
+	Untraced error
+}
+
+// Program is what a process of a build has just begun to run.
+type Program struct {
+	// Path is as exec was given it. For a script, Args begins with it.
+	Path  string
+	Args  []string
+	Dir   string
+	Env   proc.Env
+	Umask int
+}
+
+// Step is a program that is held before its first instruction, until one of
+// Trace, Exit or Release is called. Exit or Release must come in the end.
+type Step struct {
+	Program
+	Streams proc.Streams
+	// Merged says that stdout and stderr are one file.
+	Merged bool
+	// Descriptors is as Inherited gives it.
+	Descriptors []string
+	// Refusal is why it can be neither replayed nor stored, if it can't.
+	Refusal *trace.UnaccountedError
+	// Gone is closed if the process ends, or is about to, while it is held.
+	Gone <-chan struct{}
+	Control
+}
+
+// Control decides what becomes of a Step.
+type Control interface {
+	// Trace runs it with the command's streams, and holds it again at its end. After an error it has not run.
+	Trace(proc.Command, Options) (Result, error)
+	// Exit has it end, or if it has ended lets its parent see that. It gives up its Streams.
+	Exit(proc.Exit)
+	// Release has it run unwatched, or if it has run is as Exit. It gives up its Streams.
+	Release()
 }

@@ -25,3 +25,6 @@ func Run(proc.Command, Options) (Result, error) { return Result{}, Available() }
 
 // Inherited has nothing to describe where nothing is traced.
 func Inherited() []string { return nil }
+
+// RunBuild does not start c.
+func RunBuild(proc.Command, []string, func(*Step)) (Built, error) { return Built{}, Available() }

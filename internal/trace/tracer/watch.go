@@ -19,9 +19,12 @@ import (
 // grace is how long processes may outlast the command before they count as daemons.
 const grace = 250 * time.Millisecond
 
-const seizeOptions = unix.PTRACE_O_TRACESECCOMP | unix.PTRACE_O_TRACESYSGOOD | unix.PTRACE_O_TRACEEXEC |
-	unix.PTRACE_O_TRACEFORK | unix.PTRACE_O_TRACEVFORK | unix.PTRACE_O_TRACECLONE |
-	unix.PTRACE_O_EXITKILL // without us, a tracee could open no file, and might act on that
+const (
+	followOptions = unix.PTRACE_O_TRACESYSGOOD | unix.PTRACE_O_TRACEEXEC |
+		unix.PTRACE_O_TRACEFORK | unix.PTRACE_O_TRACEVFORK | unix.PTRACE_O_TRACECLONE
+	// Without us, a tracee under the filter could open no file, and might act on that.
+	seizeOptions = followOptions | unix.PTRACE_O_TRACESECCOMP | unix.PTRACE_O_EXITKILL
+)
 
 const syscallStop = unix.SIGTRAP | 0x80
 
@@ -32,7 +35,7 @@ type watcher struct {
 	control  *os.File
 	reported bool
 
-	table    [lastKnownCall + 1]call
+	table    *[lastKnownCall + 1]call
 	threads  map[int]*thread
 	family   map[int]bool // every id that a tracee has had
 	filtered bool         // the filter has stopped a call
@@ -54,26 +57,19 @@ type thread struct {
 }
 
 // watch is the watcher's main.
-func watch(allowSockets bool) {
+func watch() {
 	signal.Ignore(unix.SIGCHLD) // or each stop would also run a signal handler
 	control, handshake := os.NewFile(controlFD, "cachier"), os.NewFile(handshakeFD, "launcher")
 	encoded, err := readFrame(control)
 	if err != nil {
 		return
 	}
-	view, err := trace.DecodeView(encoded)
+	options, err := decodeOptions(encoded)
 	if err != nil {
 		return
 	}
-	w := &watcher{
-		rec: trace.NewRecorder(view), control: control,
-		threads: map[int]*thread{}, family: map[int]bool{},
-		sockets: sockets{allowed: allowSockets, bound: map[string]bool{}, listening: map[int]bool{}},
-	}
-	for _, c := range calls() {
-		w.table[c.number] = c
-	}
-	if err := seize(handshake); err != nil {
+	w := newWatcher(options, control)
+	if err := seize(handshake, seizeOptions, withFilter); err != nil {
 		w.rec.Refuse("%s", unavailable(err))
 	}
 	go w.reportSurvivors()
@@ -82,16 +78,33 @@ func watch(allowSockets bool) {
 	w.released.Wait()
 }
 
-func seize(launcher *os.File) error {
+var table = sync.OnceValue(func() *[lastKnownCall + 1]call {
+	var byNumber [lastKnownCall + 1]call
+	for _, c := range calls() {
+		byNumber[c.number] = c
+	}
+	return &byNumber
+})
+
+func newWatcher(o Options, control *os.File) *watcher {
+	return &watcher{
+		rec: trace.NewRecorder(o.View), control: control, table: table(),
+		threads: map[int]*thread{}, family: map[int]bool{},
+		sockets: sockets{allowed: o.AllowSockets, bound: map[string]bool{}, listening: map[int]bool{}},
+	}
+}
+
+// seize begins to trace the launcher, and gives it an answer.
+func seize(launcher *os.File, options uintptr, answer byte) error {
 	defer func() { _ = launcher.Close() }()
 	var pid [4]byte
 	if _, err := io.ReadFull(launcher, pid[:]); err != nil {
 		return fmt.Errorf("the command did not start: %w", err)
 	}
-	if err := ptrace(unix.PTRACE_SEIZE, int(order.Uint32(pid[:])), 0, seizeOptions); err != nil {
+	if err := ptrace(unix.PTRACE_SEIZE, int(order.Uint32(pid[:])), 0, options); err != nil {
 		return os.NewSyscallError("ptrace", err)
 	}
-	_, err := launcher.Write([]byte{1})
+	_, err := launcher.Write([]byte{answer})
 	return err
 }
 
@@ -99,13 +112,17 @@ func seize(launcher *os.File) error {
 func (w *watcher) reportSurvivors() {
 	_, _ = io.Copy(io.Discard, w.control)
 	time.Sleep(grace)
+	w.refuseSurvivors()
+	w.report()
+	leaveSession()
+}
+
+func (w *watcher) refuseSurvivors() {
 	w.mu.Lock()
+	defer w.mu.Unlock()
 	for id := range w.threads {
 		w.rec.Refuse("it left a process running: %s (%d)", commandName(id), id)
 	}
-	w.mu.Unlock()
-	w.report()
-	leaveSession()
 }
 
 // leaveSession keeps the end of a login from taking us, and with us a daemon.
@@ -258,6 +275,11 @@ func (w *watcher) executed(t *thread) {
 		w.forget(int(former))
 		t.finish(unix.ECANCELED)
 	}
+	w.began(t)
+}
+
+// began notes the program that t has just begun to run.
+func (w *watcher) began(t *thread) {
 	t.named = false
 	// With binfmt_misc, the program is one that nothing so far has named.
 	if program, err := os.Readlink(t.proc("exe")); err == nil && !w.rec.Refused() {

@@ -1,0 +1,32 @@
+package config
+
+import (
+	"path"
+	"strings"
+
+	"github.com/cachier-cli/cachier/internal/hint"
+)
+
+// checkSteps refuses the flags that describe one call, and so can't apply to every step.
+func (s *Settings) checkSteps() error {
+	if !s.Steps && len(s.Drivers) > 0 {
+		return hint.Errorf("add --steps", "--driver has no effect without --steps")
+	}
+	for _, name := range s.Drivers {
+		if strings.Contains(name, "/") {
+			return hint.Errorf("write --driver "+path.Base(name), "--driver takes a program's name, not the path %q", name)
+		}
+	}
+	for _, flag := range []struct {
+		name  string
+		given bool
+	}{
+		{"-o", len(s.Outputs) > 0}, {"--key", s.Key != ""}, {"--stdin", s.Stdin},
+		{"--next-time", s.NextTime}, {"--warm", s.Warm}, {"--clean", s.Clean},
+	} {
+		if s.Steps && flag.given {
+			return hint.Errorf("to cache the command as a whole, use --trace", "%s describes one call, so it can't go with --steps", flag.name)
+		}
+	}
+	return nil
+}

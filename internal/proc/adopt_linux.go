@@ -1,0 +1,37 @@
+package proc
+
+import (
+	"fmt"
+	"time"
+)
+
+// Adopt is Run for a process that another has started, and that has yet to use its
+// streams. connect must give it those that it is handed, and wait says how it ended.
+func Adopt(c Command, connect func(Streams) error, wait func() Result) (r Result, err error) {
+	in, err := c.stdin().open()
+	if err != nil {
+		return r, fmt.Errorf("open stdin: %w", err)
+	}
+	defer in.finish(&r)
+	out, err := newPump(c)
+	if err != nil {
+		return r, err
+	}
+	stdout, stderr := out.childEnds()
+	if err := connect(Streams{in.file, stdout, stderr}); err != nil {
+		out.close()
+		return r, err
+	}
+	began, drained := time.Now(), make(chan struct{})
+	go func() {
+		defer close(drained)
+		out.run()
+	}()
+	r = wait()
+	r.Duration = time.Since(began)
+	_ = out.exited.w.Close()
+	<-drained
+	r.CutShort, r.Survivor = out.cutShort, out.survivor
+	out.sink.finish(&r)
+	return r, nil
+}

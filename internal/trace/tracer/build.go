@@ -1,0 +1,231 @@
+//go:build linux && (amd64 || arm64)
+
+package tracer
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"slices"
+	"sync"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/cachier-cli/cachier/internal/makeflags"
+	"github.com/cachier-cli/cachier/internal/proc"
+	"github.com/cachier-cli/cachier/internal/trace"
+	"github.com/cachier-cli/cachier/internal/wire"
+)
+
+// RunBuild is proc.Run for a command whose steps are each given to serve, on a
+// goroutine of their own. drivers names further programs that are no steps. It
+// returns when serve has, for all. After an error c has not started.
+func RunBuild(c proc.Command, drivers []string, serve func(*Step)) (Built, error) {
+	if err := Available(); err != nil {
+		return Built{}, err
+	}
+	if gainsPrivileges(c.Program()) {
+		return Built{}, fmt.Errorf(setuidReason, c.Path)
+	}
+	var orders wire.Writer
+	orders.Texts(drivers)
+	b := &build{inherited: inheritedFiles(), over: make(chan struct{})}
+	w, err := startWatcher(buildMode, orders.Buf, b.inherited)
+	if err != nil {
+		return Built{}, errors.New(unavailable(err))
+	}
+	defer w.close()
+	var serving sync.WaitGroup
+	var untraced error
+	serving.Go(func() {
+		if failure, err := readFrame(w.control); err != nil || len(failure) > 0 {
+			untraced = errors.New(unavailable(cmp.Or(err, errors.New(string(failure)))))
+			return
+		}
+		for {
+			fds, _, err := receive(int(w.control.Fd()), 0)
+			if err != nil && !errors.Is(err, unix.EMFILE) {
+				return
+			}
+			serving.Go(func() {
+				if step := b.newStep(fds); step != nil {
+					serve(step)
+				}
+			})
+		}
+	})
+	result, err := w.run(c)
+	close(b.over)
+	_ = unix.Shutdown(w.handshake, unix.SHUT_RDWR) // in case the launcher died before it spoke
+	_ = unix.Shutdown(int(w.control.Fd()), unix.SHUT_WR)
+	serving.Wait()
+	return Built{result, untraced}, err
+}
+
+// build is cachier's side of a build.
+type build struct {
+	inherited []inheritedFile
+	over      chan struct{} // closed when the command has ended
+}
+
+// heldStep is cachier's side of a step.
+type heldStep struct {
+	build     *build
+	watcher   *os.File
+	messages  chan []byte
+	streams   proc.Streams
+	inherited []inheritedFile
+	ran       bool
+	succeeded bool
+	lost      bool // some of its output was not delivered
+	decided   sync.Once
+}
+
+// newStep reads the step that came with fds: a socket to the watcher, and then the process's own.
+func (b *build) newStep(fds []int) *Step {
+	if len(fds) == 0 {
+		return nil
+	}
+	_ = unix.SetNonblock(fds[0], true) // so that closing it ends a read
+	h := &heldStep{build: b, watcher: os.NewFile(uintptr(fds[0]), "tracer"), messages: make(chan []byte, 3)}
+	fds = fds[1:]
+	body, _ := readFrame(h.watcher)
+	started, err := decodeStep(body)
+	if err != nil || len(started.numbers) != len(fds) {
+		closeAll(fds...)
+		h.Release()
+		return nil
+	}
+	gone := make(chan struct{})
+	go func() {
+		defer close(gone)
+		defer close(h.messages)
+		for body, err := readFrame(h.watcher); err == nil; body, err = readFrame(h.watcher) {
+			h.messages <- body
+		}
+	}()
+	h.streams = proc.Streams{In: os.NewFile(uintptr(fds[0]), "stdin"), Out: os.NewFile(uintptr(fds[1]), "stdout"), Err: os.NewFile(uintptr(fds[2]), "stderr")}
+	for i := unix.Stderr + 1; i < len(fds); i++ {
+		h.inherited = append(h.inherited, inherit(fds[i], started.numbers[i]))
+	}
+	return &Step{
+		Program: started.Program, Streams: h.streams, Merged: sameFile(fds[1], fds[2]),
+		Descriptors: factsOf(h.inherited), Refusal: h.refusal(&started.Program), Gone: gone, Control: h,
+	}
+}
+
+func sameFile(a, b int) bool {
+	var first, second unix.Stat_t
+	return unix.Fstat(a, &first) == nil && unix.Fstat(b, &second) == nil && first.Dev == second.Dev && first.Ino == second.Ino
+}
+
+// refusal says why no entry could stand for the step, if none could.
+func (h *heldStep) refusal(p *Program) *trace.UnaccountedError {
+	if gainsPrivileges(proc.Command{Path: p.Path, Dir: p.Dir}.Program()) {
+		return &trace.UnaccountedError{Reason: fmt.Sprintf(setuidReason, p.Path), Disturbed: true}
+	}
+	// Once it has ended it is too late to tell it that a write failed.
+	for _, f := range []*os.File{h.streams.Out, h.streams.Err} {
+		if name := inherit(int(f.Fd()), 0).name; isDevice(f) && name != os.DevNull && !proc.IsTerminal(f) {
+			return &trace.UnaccountedError{Reason: "it writes to " + name}
+		}
+	}
+	jobServer := makeflags.Descriptors(p.Env.Get)
+	for _, f := range h.inherited {
+		var st unix.Stat_t
+		_ = unix.Fstat(f.fd, &st)
+		kind := st.Mode & unix.S_IFMT
+		fromOutside := slices.ContainsFunc(h.build.inherited, func(own inheritedFile) bool { return own.number == f.number && sameFile(own.fd, f.fd) })
+		if kind != unix.S_IFREG && kind != unix.S_IFDIR && f.name != os.DevNull && !fromOutside && !slices.Contains(jobServer, f.number) {
+			return &trace.UnaccountedError{Reason: fmt.Sprintf("it was given a pipe, socket or device as descriptor %d", f.number)}
+		}
+	}
+	return nil
+}
+
+func isDevice(f *os.File) bool {
+	info, err := f.Stat()
+	return err == nil && info.Mode()&fs.ModeDevice != 0
+}
+
+var errGone = errors.New("the process has gone")
+
+func (h *heldStep) Trace(c proc.Command, o Options) (result Result, err error) {
+	connect := func(streams proc.Streams) error {
+		_, _ = h.watcher.Write(runTraced.with(func(w *wire.Writer) {
+			for _, f := range []*os.File{streams.In, streams.Out, streams.Err} {
+				if f == h.streams.In {
+					w.Text("")
+				} else {
+					w.Text(fmt.Sprintf("/proc/%d/fd/%d", os.Getpid(), f.Fd()))
+				}
+			}
+			w.Bytes(o.inheriting(h.inherited).encode())
+		}))
+		switch failure, ok := <-h.messages; {
+		case !ok:
+			return errGone
+		case len(failure) > 0:
+			return errors.New(unavailable(errors.New(string(failure))))
+		}
+		return nil
+	}
+	result.Result, err = proc.Adopt(c, connect, h.awaitEnd)
+	if h.ran = err == nil; !h.ran {
+		return Result{}, err
+	}
+	h.lost = result.WriteErr != nil
+	result.Refusal = &trace.UnaccountedError{Reason: "it was still running when the command ended"}
+	if !result.Abandoned {
+		result.Seen, result.Refusal = trace.DecodeReport(<-h.messages)
+	}
+	return result.unlessUsed(h.inherited), nil
+}
+
+// awaitEnd returns how the step ended, unless it outlasts the command.
+func (h *heldStep) awaitEnd() (result proc.Result) {
+	var body []byte
+	select {
+	case body = <-h.messages:
+	case <-h.build.over:
+		select {
+		case body = <-h.messages:
+		case <-time.After(grace):
+			return proc.Result{Abandoned: true}
+		}
+	}
+	r := wire.NewReader(body)
+	result.Exit, result.Interrupted = proc.Exit{Code: int(r.Int()), Signal: unix.Signal(r.Int())}, r.Bool()
+	h.succeeded = result.Exit == proc.Exit{}
+	return result
+}
+
+func (h *heldStep) Release() { h.decide(runPlainly.with(nil)) }
+
+func (h *heldStep) Exit(exit proc.Exit) {
+	h.decide(exitAtOnce.with(func(w *wire.Writer) {
+		w.Int(int64(exit.Code))
+		w.Int(int64(exit.Signal))
+	}))
+}
+
+// decide gives the last word on a step, which is message unless it has run.
+func (h *heldStep) decide(message []byte) {
+	h.decided.Do(func() {
+		// Its parent may count on these being closed: to run a script that it wrote, or to take a lock.
+		_, _, _ = h.streams.In.Close(), h.streams.Out.Close(), h.streams.Err.Close()
+		for _, f := range h.inherited {
+			closeAll(f.fd)
+		}
+		if h.succeeded && h.lost {
+			message = outputLost.with(nil)
+		} else if h.ran {
+			message = letGo.with(nil)
+		}
+		_, _ = h.watcher.Write(message)
+		_ = h.watcher.Close()
+	})
+}

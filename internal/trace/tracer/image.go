@@ -1,0 +1,73 @@
+//go:build linux && (amd64 || arm64)
+
+package tracer
+
+import (
+	"cmp"
+	"errors"
+	"os"
+	"slices"
+	"strings"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/steps/choice"
+)
+
+// image is what an exec has made of a process.
+type image struct {
+	choice.Exec
+	vdso uint64 // where the kernel's own code lies in it
+}
+
+var errForeignImage = errors.New("it is a program of another architecture")
+
+// readImage reads a process that is stopped at the end of its exec.
+func (t *thread) readImage() (im image, err error) {
+	if info, err := syscallInfo(t.id); err != nil || info.arch != auditArch {
+		return im, cmp.Or(err, errForeignImage)
+	}
+	vector, err := os.ReadFile(t.proc("auxv"))
+	if err != nil {
+		return im, err
+	}
+	const execName, vdsoHeader, pairSize = 31, 33, 16 // AT_EXECFN and AT_SYSINFO_EHDR
+	for ; len(vector) >= pairSize; vector = vector[pairSize:] {
+		switch value := order.Uint64(vector[8:]); order.Uint64(vector) {
+		case vdsoHeader:
+			im.vdso = value
+		case execName:
+			name := make([]byte, unix.PathMax)
+			n, _ := t.read(value, name) // it stops at the end of the stack
+			im.Path = unix.ByteSliceToString(name[:max(n, 0)])
+		}
+	}
+	if im.Args, err = t.words("cmdline"); err != nil || im.Path == "" || len(im.Args) == 0 {
+		return im, cmp.Or(err, error(unix.ENOENT))
+	}
+	// For a script, the kernel has put the words of its #! line first.
+	if at := slices.Index(im.Args[1:], im.Path) + 1; at > 0 && !t.runs(im.Path) {
+		im.Interpreter, im.Args = im.Args[:at], im.Args[at:]
+	}
+	return im, nil
+}
+
+// words reads one of t's files in /proc that holds strings.
+func (t *thread) words(name string) ([]string, error) {
+	text, err := os.ReadFile(t.proc(name))
+	if len(text) == 0 {
+		return nil, err
+	}
+	return strings.Split(strings.TrimSuffix(string(text), "\x00"), "\x00"), err
+}
+
+// runs reports whether t's program is the file at path, as t would find it.
+func (t *thread) runs(path string) bool {
+	if !strings.HasPrefix(path, "/") {
+		path = t.proc("cwd/" + path)
+	}
+	named, err := fsys.Stat(path)
+	running, also := fsys.Stat(t.proc("exe"))
+	return err == nil && also == nil && named.ID == running.ID
+}

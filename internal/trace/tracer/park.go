@@ -1,0 +1,182 @@
+//go:build linux && (amd64 || arm64)
+
+package tracer
+
+import (
+	"cmp"
+	"errors"
+	"io/fs"
+	"os"
+	"slices"
+	"strconv"
+	"sync"
+
+	"golang.org/x/sys/unix"
+)
+
+// gateOffset is where the vDSO, which is the same in every process, has a system call instruction.
+var gateOffset uint64
+
+var underYama = sync.OnceValue(func() bool { return unix.Access("/proc/sys/kernel/yama", unix.F_OK) == nil })
+
+// park leaves a process that is stopped in its exec asleep, and traced by nobody,
+// for another thread to seize. After an error it is as it was.
+func park(t *thread, vdso uint64) (in injector, err error) {
+	if gateOffset == 0 {
+		gate, err := t.findGate()
+		if err != nil {
+			return in, err
+		}
+		gateOffset = gate - vdso
+	}
+	in = injector{thread: t, gate: vdso + gateOffset}
+	if _, err = in.finishCall(); err == nil {
+		in.saved, err = getRegisters(t.id)
+	}
+	if err != nil {
+		return in, err
+	}
+	if underYama() {
+		_, _ = in.call(unix.SYS_PRCTL, unix.PR_SET_PTRACER, uint64(os.Getpid()))
+	}
+	// Only its death can make these fail.
+	_ = in.aim(unix.SYS_PPOLL)
+	return in, ptrace(unix.PTRACE_DETACH, t.id, 0, 0)
+}
+
+// seizeParked makes a parked process this thread's, and stops it.
+func (in injector) seizeParked() error {
+	if err := ptrace(unix.PTRACE_SEIZE, in.id, 0, seizeOptions); err != nil {
+		if !errors.Is(err, unix.ESRCH) {
+			_ = unix.Kill(in.id, unix.SIGKILL) // or it would sleep for ever
+		}
+		return err
+	}
+	for {
+		_ = ptrace(unix.PTRACE_INTERRUPT, in.id, 0, 0)
+		_, status, err := wait(in.id)
+		if err != nil || !status.Stopped() {
+			return unix.ESRCH
+		}
+		if eventOf(status) != 0 {
+			return nil
+		}
+		_ = ptrace(unix.PTRACE_CONT, in.id, 0, uintptr(status.StopSignal()))
+	}
+}
+
+// place writes to the unused part of the stack of a process that has yet to start.
+// data is told where that is.
+func (in injector) place(size int, data func(addr uint64) []byte) (uint64, error) {
+	const redZone, alignment = 256, 16
+	addr := (in.saved.stack() - redZone - uint64(size)) &^ (alignment - 1)
+	return addr, in.write(addr, data(addr))
+}
+
+// copyDescriptors returns copies of all that the process has open, and the
+// numbers that it has them under. It sends them itself: containers forbid pidfd_getfd.
+func (in injector) copyDescriptors() (fds, numbers []int, err error) {
+	open, err := os.ReadDir(in.proc("fd"))
+	for _, e := range open {
+		number, _ := strconv.Atoi(e.Name())
+		numbers = append(numbers, number)
+	}
+	slices.Sort(numbers)
+	if err != nil || len(numbers) <= unix.Stderr || numbers[unix.Stderr] != unix.Stderr || len(numbers) >= maxPassed {
+		return nil, nil, cmp.Or(err, errors.New("it lacks a standard stream, or has too many descriptors"))
+	}
+	inbox, name, err := newInbox()
+	if err != nil {
+		return nil, nil, err
+	}
+	defer closeAll(inbox)
+	if err := in.send(name, numbers); err != nil {
+		return nil, nil, err
+	}
+	for {
+		fds, sender, err := receive(inbox, unix.MSG_DONTWAIT)
+		if err != nil || sender == in.id {
+			return fds, numbers, err
+		}
+		closeAll(fds...) // any process may write to that name
+	}
+}
+
+// newInbox returns a socket, and the abstract name that the kernel has picked for it.
+func newInbox() (fd int, name string, err error) {
+	if fd, err = unix.Socket(unix.AF_UNIX, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0); err != nil {
+		return 0, "", err
+	}
+	var bound unix.Sockaddr
+	if err = errors.Join(unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_PASSCRED, 1), unix.Bind(fd, &unix.SockaddrUnix{})); err == nil {
+		bound, err = unix.Getsockname(fd)
+	}
+	if err != nil {
+		closeAll(fd)
+		return 0, "", err
+	}
+	return fd, "\x00" + bound.(*unix.SockaddrUnix).Name[1:], nil
+}
+
+// send has the process send a byte, and some of its descriptors, to a socket.
+func (in injector) send(name string, numbers []int) error {
+	const vectorAt, rightsAt = unix.SizeofMsghdr, unix.SizeofMsghdr + unix.SizeofIovec
+	rights, address := unix.UnixRights(numbers...), append(order.AppendUint16(nil, unix.AF_UNIX), name...)
+	message, err := in.place(rightsAt+len(rights)+len(address), func(at uint64) (p []byte) {
+		for _, field := range []uint64{
+			at + rightsAt + uint64(len(rights)), uint64(len(address)), at + vectorAt, 1, at + rightsAt, uint64(len(rights)), 0, // msghdr
+			at, 1, // iovec
+		} {
+			p = order.AppendUint64(p, field)
+		}
+		return slices.Concat(p, rights, address)
+	})
+	if err != nil {
+		return err
+	}
+	socket, err := in.call(unix.SYS_SOCKET, unix.AF_UNIX, unix.SOCK_DGRAM, 0)
+	if err != nil {
+		return err
+	}
+	_, err = in.call(unix.SYS_SENDMSG, socket, message, unix.MSG_DONTWAIT)
+	_, _ = in.call(unix.SYS_CLOSE, socket)
+	return err
+}
+
+// redirect gives the process the files at paths as its standard streams, and
+// puts it under the filter. An empty path leaves a stream alone. After an error it is as it was.
+func (in injector) redirect(paths [3]string) error {
+	opened := map[string]uint64{}
+	defer func() {
+		for _, fd := range opened {
+			_, _ = in.call(unix.SYS_CLOSE, fd)
+		}
+	}()
+	for number, path := range paths {
+		if _, done := opened[path]; done || path == "" {
+			continue
+		}
+		at, err := in.place(len(path)+1, func(uint64) []byte { return append([]byte(path), 0) })
+		if err == nil {
+			at, err = in.call(unix.SYS_OPENAT, 0, at, [...]uint64{unix.O_RDONLY, unix.O_WRONLY, unix.O_WRONLY}[number])
+		}
+		if err != nil {
+			return &fs.PathError{Op: "open", Path: path, Err: err}
+		}
+		opened[path] = at
+	}
+	const room = 4096
+	program, err := in.place(room, func(at uint64) []byte { return filterImage(unix.SECCOMP_RET_TRACE, at) })
+	if err == nil {
+		_, err = in.call(unix.SYS_SECCOMP, unix.SECCOMP_SET_MODE_FILTER, unix.SECCOMP_FILTER_FLAG_SPEC_ALLOW, program)
+	}
+	if err != nil {
+		return os.NewSyscallError("seccomp", err)
+	}
+	for number, path := range paths {
+		if path != "" {
+			_, _ = in.call(unix.SYS_DUP3, opened[path], uint64(number), 0) // only its death can make this fail
+		}
+	}
+	return nil
+}

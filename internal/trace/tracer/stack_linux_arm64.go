@@ -1,0 +1,3 @@
+package tracer
+
+func (r *registers) stack() uint64 { return r.Sp }
