@@ -71,7 +71,7 @@ func (e *Engine) RunJob(call Call, job Job) {
 	options := *call.Options
 	options.Strict, call.Options = false, &options // the run repairs any damage
 	k, err := e.prepare(call)
-	defer k.stdin.spool.Close()
+	defer k.stdin.spool.Close() //nolint:staticcheck // prepare may leave one even with an error
 	if k.key, k.takesStale = job.Key, false; err == nil {
 		err = e.runQueued(k, job)
 	}

@@ -80,7 +80,7 @@ func (c *Call) name() string {
 func (c *Call) lookPath(name string) (string, error) { return proc.LookPath(name, c.Dir, c.Env) }
 
 // skipReason is a reason to leave the cache alone that the user gave, and needs no warning of.
-type skipReason string
+type skipReason string //nolint:errname // it is no failure
 
 func (r skipReason) Error() string { return string(r) }
 

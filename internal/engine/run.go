@@ -17,7 +17,7 @@ func (e *Engine) Run(call Call) (proc.Exit, error) {
 		return proc.Exit{}, usage("--key names the result, but run still needs a command", "no command given")
 	}
 	k, err := e.prepare(call)
-	defer k.stdin.spool.Close()
+	defer k.stdin.spool.Close() //nolint:staticcheck // prepare may leave one even with an error
 	if err == nil {
 		k, err = e.computeKey(k)
 	}
