@@ -1,0 +1,130 @@
+package artifacts
+
+import (
+	"bytes"
+	"io"
+	"maps"
+	"math"
+	"slices"
+
+	"github.com/cachier-cli/cachier/internal/digest"
+	"github.com/cachier-cli/cachier/internal/entry"
+	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/parallel"
+)
+
+// Sightings has, for each text that was found, the first place that holds it:
+// a file's Path, or else "stdout" or "stderr".
+type Sightings map[string]string
+
+// Search finds which of texts a stored result holds: in a file's name or
+// content, in a link's text, or in a stream. Its blobs must be in the store.
+func (s *Store) Search(texts []string, files []entry.File, streams entry.Streams) (Sightings, error) {
+	seen, err := s.searchFiles(texts, files, func(i int, w io.Writer) error { return s.copyBlob(w, files[i].Blob) })
+	if err != nil || len(seen) == len(texts) {
+		return seen, err
+	}
+	playback, err := s.OpenStreams(streams)
+	if err != nil {
+		return nil, err
+	}
+	defer playback.Close()
+	scanners := map[Stream]*scanner{Stdout: newScanner(texts), Stderr: newScanner(texts)}
+	err = playback.Play(func(stream Stream, p []byte) error {
+		_, err := scanners[stream].Write(p)
+		return err
+	})
+	seen.add(scanners[Stdout].found, "stdout")
+	seen.add(scanners[Stderr].found, "stderr")
+	return seen, err
+}
+
+func (s Sightings) add(texts []string, place string) {
+	for _, text := range texts {
+		if _, known := s[text]; !known {
+			s[text] = place
+		}
+	}
+}
+
+// Any returns the place of one sighting, always the same one.
+func (s Sightings) Any() (place string, ok bool) {
+	if len(s) == 0 {
+		return "", false
+	}
+	return slices.Min(slices.Collect(maps.Values(s))), true
+}
+
+// searchFiles has content write out each regular file.
+func (s *Store) searchFiles(texts []string, files []entry.File, content func(i int, w io.Writer) error) (Sightings, error) {
+	found := make([][]string, len(files))
+	err := parallel.Each(len(files), s.Hasher.Workers, func(i int) (err error) {
+		scan := newScanner(texts)
+		scan.look([]byte(files[i].Path))
+		scan.look([]byte(files[i].Target))
+		if files[i].Kind == entry.Regular {
+			err = content(i, scan)
+		}
+		found[i] = scan.found
+		return err
+	})
+	seen := Sightings{}
+	for i := range files {
+		seen.add(found[i], files[i].Path)
+	}
+	return seen, err
+}
+
+// copyBlob writes b in order, and then returns a *DamageError unless it was whole.
+func (s *Store) copyBlob(w io.Writer, b entry.Blob) error {
+	f, err := s.open(b)
+	if err != nil {
+		return err
+	}
+	defer f.Close()
+	got, err := copyFile(w, f)
+	if err == nil && got != b.Digest {
+		return &DamageError{s.Path(b.Digest), ErrMismatch}
+	}
+	return err
+}
+
+func copyFile(w io.Writer, f fsys.File) (digest.Digest, error) {
+	sum, _, err := digest.ReadAll(io.TeeReader(io.NewSectionReader(f, 0, math.MaxInt64), w))
+	return sum, err
+}
+
+// scanner looks for texts in bytes that may be cut anywhere.
+type scanner struct {
+	wanted, found []string
+	overlap       int    // the most of a text that can lie before a cut
+	tail          []byte // that much of what was written
+}
+
+func newScanner(texts []string) *scanner {
+	s := &scanner{wanted: slices.Clone(texts)}
+	for _, text := range texts {
+		s.overlap = max(s.overlap, len(text)-1)
+	}
+	return s
+}
+
+func (s *scanner) Write(p []byte) (int, error) {
+	s.tail = append(s.tail, p[:min(len(p), s.overlap)]...)
+	s.look(s.tail)
+	if s.look(p); len(p) > s.overlap {
+		s.tail = append(s.tail[:0], p[len(p)-s.overlap:]...)
+	}
+	s.tail = s.tail[max(0, len(s.tail)-s.overlap):]
+	return len(p), nil
+}
+
+func (s *scanner) look(p []byte) {
+	s.wanted = slices.DeleteFunc(s.wanted, func(text string) bool {
+		holds := bytes.Contains(p, []byte(text))
+		if holds {
+			s.found = append(s.found, text)
+		}
+		return holds
+	})
+}
