@@ -153,10 +153,7 @@ func duplicate(src fsys.File, size int64, path string, mode fs.FileMode, check f
 		if dst, err = fsys.Create(path, mode); err != nil {
 			return err
 		}
-		err = check(src, func(offset int64, piece []byte) error {
-			_, err := dst.WriteAt(piece, offset)
-			return err
-		})
+		err = check(src, fsys.Sparse{File: dst, Size: size}.Put)
 	}
 	if err == nil && mode != fileMode {
 		err = dst.Chmod(mode)

@@ -92,7 +92,7 @@ func (s *Store) Put(b entry.Blob, r io.Reader) error {
 			return err
 		}
 		h := digest.NewHasher()
-		n, err := io.CopyBuffer(io.MultiWriter(io.NewOffsetWriter(f, 0), h), io.LimitReader(r, b.Size), buf[:])
+		n, err := io.CopyBuffer(io.MultiWriter(io.NewOffsetWriter(fsys.Sparse{File: f, Size: b.Size}, 0), h), io.LimitReader(r, b.Size), buf[:])
 		switch err = errors.Join(err, f.Close()); {
 		case err != nil:
 			return err
@@ -139,7 +139,7 @@ func writeNew(path string, content []byte) error {
 	if err != nil {
 		return err
 	}
-	_, err = f.WriteAt(content, 0)
+	err = fsys.Sparse{File: f, Size: int64(len(content))}.Put(0, content)
 	if err = errors.Join(err, f.Close()); err != nil {
 		_ = os.Remove(path)
 	}

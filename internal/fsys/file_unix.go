@@ -100,6 +100,11 @@ func (f File) Chmod(perm fs.FileMode) error {
 	return retry("chmod", f.path, func() error { return unix.Fchmod(f.fd, uint32(perm)) })
 }
 
+// Truncate sets the size.
+func (f File) Truncate(size int64) error {
+	return retry("truncate", f.path, func() error { return unix.Ftruncate(f.fd, size) })
+}
+
 // Close releases the descriptor.
 func (f File) Close() error {
 	if err := unix.Close(f.fd); err != nil {
