@@ -54,21 +54,48 @@ func (s *Store) Note(e Event) {
 	lock := s.journalLock()
 	briefly(lock.TryRLock)
 	defer lock.Close()
-	f, err := os.OpenFile(s.path(journalName), os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o600)
+	f, err := os.OpenFile(s.path(journalName), os.O_RDWR|os.O_APPEND|os.O_CREATE, 0o600)
 	if err != nil {
 		return
 	}
 	defer f.Close()
 	size, err := f.Seek(0, io.SeekEnd)
+	if size > 0 && !isJournal(f) {
+		return
+	}
 	if s.journalSize.Store(size); err == nil && size < maxJournal {
 		_, _ = f.Write(frame(e))
 	}
+}
+
+// isJournal tells ours, even if it is torn or damaged, from someone's file of the same name.
+func isJournal(f *os.File) bool {
+	start := make([]byte, len(frameMark))
+	if n, _ := f.ReadAt(start, 0); string(start[:n]) == frameMark[:n] {
+		return true
+	}
+	data, _ := io.ReadAll(io.NewSectionReader(f, 0, 2*maxJournal))
+	return len(bytes.Trim(data, "\x00")) == 0 || len(readFrames(data)) > 0
+}
+
+// hasJournal reports whether there is one of ours.
+func (s *Store) hasJournal() bool {
+	f, err := os.Open(s.path(journalName))
+	if err != nil {
+		return false
+	}
+	defer f.Close()
+	return isJournal(f)
 }
 
 // takeJournal empties the journal and returns what it held.
 func (s *Store) takeJournal() []byte {
 	f, err := os.OpenFile(s.path(journalName), os.O_RDONLY, 0)
 	if err != nil {
+		return nil
+	}
+	if !isJournal(f) {
+		_ = f.Close()
 		return nil
 	}
 	lock := s.journalLock()

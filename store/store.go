@@ -9,6 +9,8 @@ import (
 	"os"
 	"path/filepath"
 	"runtime/debug"
+	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 
@@ -153,6 +155,9 @@ func (s *Store) connect() (err error) {
 // create builds an index under another name, so that nobody sees one half made
 // or races to switch it to WAL. It sets aside bad, if that is still the index.
 func (s *Store) create(bad fs.FileInfo) error {
+	if err := s.checkNames(); err != nil {
+		return err
+	}
 	held, err := filelock.Take(s.path(indexName + ".lock"))
 	if err != nil {
 		return err
@@ -168,6 +173,9 @@ func (s *Store) create(bad fs.FileInfo) error {
 			return err
 		}
 	}
+	// Blobs that outlive their index count towards no limit until they are swept.
+	_, noBlobs := os.Stat(s.path("blobs"))
+	s.markCleanup(noBlobs == nil)
 	removeDatabase(path)
 	removeDatabase(fresh)
 	defer removeDatabase(fresh)
@@ -177,10 +185,35 @@ func (s *Store) create(bad fs.FileInfo) error {
 	if err := initialise(fresh); err != nil {
 		return err
 	}
-	// Blobs that outlive their index count towards no limit until they are swept.
-	_, noBlobs := os.Stat(s.path("blobs"))
-	s.markCleanup(noBlobs == nil)
 	return os.Rename(fresh, path)
+}
+
+// checkNames refuses a directory that has never been a cache, and has a name that beginning one would take.
+func (s *Store) checkNames() error {
+	files, _ := os.ReadDir(s.dir)
+	taken := slices.IndexFunc(files, func(f fs.DirEntry) bool {
+		info, err := f.Info()
+		switch strings.TrimSuffix(strings.TrimSuffix(strings.TrimSuffix(f.Name(), "-wal"), "-shm"), "-journal") {
+		case indexName, indexName + ".new", asideName, "remote-pauses":
+			return true
+		case indexName + ".lock":
+			return err == nil && info.Size() > 0
+		}
+		return false
+	})
+	if taken < 0 || s.wasCache() {
+		return nil
+	}
+	return fmt.Errorf("it holds %q, which is one of the cache's names but is not cachier's", files[taken].Name())
+}
+
+// wasCache looks for what only cachier leaves. The first comes before any index.
+func (s *Store) wasCache() bool {
+	if info, err := os.Lstat(s.path(cleanupName)); err == nil && info.Size() == 0 && info.Mode().IsRegular() {
+		return true
+	}
+	blobs, _ := fs.Glob(os.DirFS(s.dir), "blobs/??/"+strings.Repeat("?", 2*digest.Size))
+	return len(blobs) > 0 || s.hasJournal()
 }
 
 func removeDatabase(path string) {
@@ -209,7 +242,9 @@ func (s *Store) Wipe() {
 	defer s.mu.Unlock()
 	s.disconnect()
 	removeDatabase(s.path(indexName))
-	_ = os.Remove(s.path(journalName))
+	if s.hasJournal() {
+		_ = os.Remove(s.path(journalName))
+	}
 	_ = os.Remove(s.path(asideName))
 }
 

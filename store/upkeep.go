@@ -28,6 +28,9 @@ func (s *Store) markCleanup(overdue bool) bool {
 	if overdue {
 		now = time.Unix(1, 0)
 	}
+	if info, err := os.Lstat(path); err == nil && info.Size() > 0 {
+		return false // it is someone's own
+	}
 	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE, 0o600)
 	return err == nil && f.Close() == nil && os.Chtimes(path, now, now) == nil
 }

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
 	"sync"
 
 	"github.com/cachier-cli/cachier/artifacts"
@@ -66,6 +67,9 @@ func (c *Cache) open() (err error) {
 	case s.Dir == "":
 		return hint.With(errors.New("there is no home directory for the cache"), "set CACHIER_DIR")
 	}
+	if above := anothersHome(s); above != "" {
+		return hint.Errorf("set CACHIER_DIR, or HOME to this user's own, as sudo -H does", "%s belongs to another user, so no cache is begun there", above)
+	}
 	tracer.UsingCache()
 	if c.Dir, err = store.Prepare(s.Dir); err == nil {
 		c.Blobs, c.Locks = artifacts.New(c.Dir), lock.Dir(fsys.Join(c.Dir, "locks"))
@@ -78,6 +82,23 @@ func (c *Cache) open() (err error) {
 	}
 	c.Blobs.Hasher = c.Hasher()
 	return nil
+}
+
+// anothersHome returns the directory in which root would make the default cache, if
+// that is another user's. They could then use neither the cache nor what was made above it.
+func anothersHome(s *config.Settings) string {
+	if os.Geteuid() != 0 || s.Memory || s.Origin("dir").Source != config.FromDefault {
+		return ""
+	}
+	for dir := s.Dir; dir != filepath.Dir(dir); dir = filepath.Dir(dir) {
+		if info, err := fsys.Stat(dir); err == nil {
+			if dir == s.Dir || info.Ours() {
+				break
+			}
+			return dir
+		}
+	}
+	return ""
 }
 
 // Close finishes the bookkeeping. Blobs that no entry has come to name are removed.
