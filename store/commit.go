@@ -151,7 +151,7 @@ func (s *Store) insert(item Item) error {
 	if err := s.rank(id); err != nil {
 		return err
 	}
-	if err := s.addTotals(1, added, cost); err != nil || base == nil {
+	if err := s.addTotals(1, added, cost); err != nil || len(e.Trace) == 0 {
 		return err
 	}
 	return s.trimVariants(e)

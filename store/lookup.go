@@ -90,7 +90,7 @@ func (s *Store) whole(key digest.Key) (item Item, err error) {
 	return item, nil
 }
 
-// Variants returns the keys of the traced entries that a call's key leads to, last used first.
+// Variants returns the keys of the entries, traced or of one checkout, that a call's key leads to, last used first.
 func (s *Store) Variants(base digest.Key) ([]digest.Key, error) {
 	return s.keys("SELECT key FROM entries WHERE base=? ORDER BY used DESC", base[:])
 }

@@ -69,11 +69,11 @@ func (c *Cache) Screen(sealed entry.Sealed, mend bool) (store.Item, error) {
 
 // TraceOf returns a traced entry's observations and outputs, and nil for any other entry.
 func TraceOf(e *entry.Entry) (*trace.Set, error) {
-	if e.Base.IsZero() {
+	if e.Base.IsZero() || len(e.Trace) == 0 && e.Checkout.Root != "" && e.Checkout.Key(e.Base) == e.Key {
 		return nil, nil
 	}
 	set, err := trace.Decode(e.Trace)
-	if err == nil && (set.Key(e.Base) != e.Key || !slices.Equal(set.Blobs(), e.TraceBlobs)) {
+	if err == nil && (e.Checkout.Key(set.Key(e.Base)) != e.Key || !slices.Equal(set.Blobs(), e.TraceBlobs)) {
 		err = errors.New("its observations don't match its key or its files")
 	}
 	return set, err

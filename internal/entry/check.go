@@ -33,7 +33,7 @@ func (s Sealed) checkSize() error {
 func (e *Entry) check() error {
 	files := 0
 	for _, output := range e.Outputs {
-		files += len(output.Files)
+		files += len(output.Files) + len(output.Removed)
 	}
 	if files > MaxFiles || len(e.TraceBlobs) > MaxFiles {
 		return fmt.Errorf("the entry has more than the limit of %d files", MaxFiles)
@@ -51,6 +51,11 @@ func (e *Entry) check() error {
 	for _, output := range e.Outputs {
 		if err := checkFiles(output.Files); err != nil {
 			return err
+		}
+		for _, path := range output.Removed {
+			if err := checkPath(path); err != nil {
+				return fmt.Errorf("the entry removes %.200q, which %w", path, err)
+			}
 		}
 	}
 	return nil

@@ -11,12 +11,11 @@ import (
 	"github.com/cachier-cli/cachier/internal/wire"
 )
 
-// A record starts with magic and a version. A later format keeps this one's
-// reader, and writes a higher version only for entries that need it.
-const (
-	magic   = "cachier entry\n"
-	version = 1
-)
+// A record starts with magic and a version. A later format keeps the earlier
+// ones' reader, and is written only for entries that need it.
+const magic = "cachier entry\n"
+
+func (f Format) version() uint64 { return uint64(f) + 1 }
 
 // ErrNewer means that a later release wrote the entry.
 var ErrNewer = errors.New("the entry has a newer format than this cachier knows")
@@ -53,7 +52,7 @@ func Seal(e *Entry, parts []byte) (Sealed, error) {
 		return Sealed{}, err
 	}
 	w := wire.Writer{Buf: []byte(magic)}
-	w.Uint(version)
+	w.Uint(e.Format.version())
 	w.Digest(digest.Of(parts))
 	e.encode(&w)
 	sealed := Sealed{Record: w.Buf, Parts: parts}
@@ -88,10 +87,11 @@ func decode(record []byte) (*Entry, digest.Digest, error) {
 		return nil, digest.Digest{}, errors.New("not a cachier entry")
 	}
 	r := wire.NewReader(body)
-	if r.Uint() > version {
+	version := r.Uint()
+	if version > Format2.version() {
 		return nil, digest.Digest{}, ErrNewer
 	}
-	parts, e := r.Digest(), new(Entry)
+	parts, e := r.Digest(), &Entry{Format: Format(max(version, 1) - 1)}
 	e.decode(r)
 	if err := r.Err(); err != nil {
 		return nil, parts, fmt.Errorf("reading an entry: %w, or past its limits", err)
@@ -137,6 +137,14 @@ func (e *Entry) encode(w *wire.Writer) {
 	for _, b := range e.TraceBlobs {
 		putBlob(w, b)
 	}
+	if e.Format == Format1 {
+		return
+	}
+	w.Text(e.Checkout.Root)
+	w.Text(e.Checkout.NamedIn)
+	for _, output := range e.Outputs {
+		w.Texts(output.Removed)
+	}
 }
 
 func (e *Entry) decode(r *wire.Reader) {
@@ -160,9 +168,22 @@ func (e *Entry) decode(r *wire.Reader) {
 	for range r.Count(MaxFiles, digest.Size) {
 		e.TraceBlobs = append(e.TraceBlobs, takeBlob(r))
 	}
+	if e.Format == Format1 {
+		return
+	}
+	e.Checkout = Checkout{Root: r.Text(), NamedIn: r.Text()}
+	for i := range e.Outputs {
+		e.Outputs[i].Removed = r.Texts(room)
+		room -= len(e.Outputs[i].Removed)
+	}
 }
 
-const untouchedBit = 8
+// The bits that go with a file's kind.
+const (
+	untouchedBit = 8 << iota
+	modeKeptBit
+	foundBit
+)
 
 func (f *File) encode(w *wire.Writer) {
 	w.Text(f.Path)
@@ -170,8 +191,16 @@ func (f *File) encode(w *wire.Writer) {
 	if f.Untouched {
 		kind |= untouchedBit
 	}
+	if f.ModeKept {
+		kind |= modeKeptBit
+	}
+	if f.Found != nil {
+		kind |= foundBit
+	}
 	w.Uint(kind)
-	w.Uint(uint64(f.Mode))
+	if w.Uint(uint64(f.Mode)); f.Found != nil {
+		putBlob(w, *f.Found)
+	}
 	switch f.Kind {
 	case Regular:
 		putBlob(w, f.Blob)
@@ -184,7 +213,10 @@ func (f *File) encode(w *wire.Writer) {
 func (f *File) decode(r *wire.Reader) {
 	f.Path = r.Text()
 	kind := r.Uint()
-	f.Kind, f.Untouched, f.Mode = Kind(kind&^untouchedBit), kind&untouchedBit != 0, fs.FileMode(r.Uint())
+	f.Kind, f.Mode = Kind(kind&^(untouchedBit|modeKeptBit|foundBit)), fs.FileMode(r.Uint())
+	if f.Untouched, f.ModeKept = kind&untouchedBit != 0, kind&modeKeptBit != 0; kind&foundBit != 0 {
+		f.Found = new(takeBlob(r))
+	}
 	switch f.Kind {
 	case Regular:
 		f.Blob = takeBlob(r)

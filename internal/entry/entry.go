@@ -11,8 +11,10 @@ import (
 
 // Entry is the result of a call.
 type Entry struct {
-	Key digest.Key
-	// Base is set for a traced entry: the key of the call that leads to it.
+	Format Format
+	Key    digest.Key
+	// Base is the key of the call that leads to the entry, if that leads to
+	// several: the entry is traced, or stays in its checkout.
 	Base digest.Key
 	// Family is shared by calls with the same arguments and directory. A miss
 	// is explained by the family's latest entry.
@@ -36,6 +38,32 @@ type Entry struct {
 	// blobs that it names.
 	Trace      []byte
 	TraceBlobs []Blob
+
+	Checkout Checkout
+}
+
+// Format is the version of an entry's record, less one.
+type Format uint8
+
+const (
+	// Format1 has no Checkout, Removed, ModeKept or Found, and keeps the content of untouched files.
+	Format1 Format = iota
+	Format2
+)
+
+// Checkout ties a result to the root whose path it holds. It is zero for any other result.
+type Checkout struct {
+	Root string
+	// NamedIn is a file or stream that holds the path.
+	NamedIn string
+}
+
+// Key returns the key of an entry that would otherwise have the shared one.
+func (c Checkout) Key(shared digest.Key) digest.Key {
+	if c.Root == "" {
+		return shared
+	}
+	return digest.Key(digest.OfString("cachier checkout " + shared.String() + c.Root))
 }
 
 // Never is the StaleAfter or MaxAge of an entry that has none.
@@ -77,6 +105,8 @@ func (s Streams) InBlob() bool { return s.Blob.Size > 0 }
 type Output struct {
 	Pattern string
 	Files   []File
+	// Removed has the paths, as a File has them, that a run in place removed.
+	Removed []string
 }
 
 // Kind is the type of a stored file.
@@ -99,8 +129,12 @@ type File struct {
 	Blob   Blob        // of a regular file
 	Target string      // of a link
 	// Untouched marks a file that was there before the run, which left it alone.
-	// It may be someone's own, so a hit replaces nothing with it.
+	// It is a condition of the entry, and no part of its result.
 	Untouched bool
+	// ModeKept marks a directory that was there before the run, with this mode.
+	ModeKept bool
+	// Found is what the run found here, if the command may have worked on that.
+	Found *Blob
 }
 
 // Fresh returns the time from which the entry's age counts.
@@ -137,8 +171,8 @@ func (e *Entry) eachBlob(visit func(Blob)) {
 	}
 	for _, output := range e.Outputs {
 		for i := range output.Files {
-			if output.Files[i].Kind == Regular {
-				visit(output.Files[i].Blob)
+			if f := &output.Files[i]; f.Kind == Regular && (!f.Untouched || e.Format == Format1) {
+				visit(f.Blob)
 			}
 		}
 	}

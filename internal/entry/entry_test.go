@@ -15,17 +15,18 @@ import (
 func sample() *Entry {
 	blob := Blob{digest.OfString("x"), 1}
 	return &Entry{
+		Format: Format2, Checkout: Checkout{Root: "/src", NamedIn: "stdout"},
 		Key: digest.Key{1}, Base: digest.Key{2}, Family: digest.Digest{3},
 		Stored: time.Unix(1e9, 1), Touched: time.Unix(2e9, 2), Duration: time.Second,
 		Freshness: Freshness{StaleAfter: time.Hour, MaxAge: Never, NextTime: true},
 		Labels:    Labels{Name: "cc", Tags: []string{"t"}, Profile: "p", Command: []string{"cc", "\xff"}, Dir: "/src"},
 		Exit:      3, IgnoresStdin: true, StdinOffset: 4,
 		Streams: Streams{Stdout: 2, Inline: []byte("\x04hi")},
-		Outputs: []Output{{Pattern: "out", Files: []File{
-			{Kind: Directory, Mode: 0o755},
+		Outputs: []Output{{Pattern: "out", Removed: []string{"gone"}, Files: []File{
+			{Kind: Directory, Mode: 0o755, ModeKept: true},
 			{Path: "a", Kind: Directory, Mode: 0o700},
 			{Path: "a/\xfe", Kind: Regular, Mode: 0o644, Blob: blob, Untouched: true},
-			{Path: "a.b", Kind: Symlink, Target: "../x"},
+			{Path: "a.b", Kind: Symlink, Target: "../x", Found: &blob},
 		}}},
 		Trace: []byte("observations"), TraceBlobs: []Blob{blob},
 	}
@@ -34,7 +35,7 @@ func sample() *Entry {
 // forge encodes an entry without Seal's checks.
 func forge(e *Entry) Sealed {
 	w := wire.Writer{Buf: []byte(magic)}
-	w.Uint(version)
+	w.Uint(e.Format.version())
 	w.Digest(digest.Of(nil))
 	e.encode(&w)
 	return Sealed{Record: w.Buf}
