@@ -31,14 +31,15 @@ func (x *Excludes) Add(place Place, text string) (string, error) {
 		x.names = append(x.names, name)
 		return name, nil
 	}
-	p, err := place.Parse(text)
+	set, err := place.alternatives(text)
 	if err != nil {
 		return "", err
 	}
-	if x.paths = append(x.paths, p); !strings.Contains(p.Name, "/") {
-		return "./" + p.Name, nil // unlike a bare name, it matches in one place
+	name := set[0].Declared
+	if x.paths = append(x.paths, set...); !strings.Contains(name, "/") {
+		return "./" + name, nil // unlike a bare name, it matches in one place
 	}
-	return p.Name, nil
+	return name, nil
 }
 
 // Matches reports whether dir/rel is left out, given that its parent isn't.
@@ -84,24 +85,10 @@ func (x *Excludes) Resolve() {
 // Encode writes the patterns as they read now, whichever files exist later.
 func (x *Excludes) Encode(w *wire.Writer) {
 	w.Texts(x.names)
-	w.Count(len(x.paths))
-	for _, p := range x.paths {
-		w.Text(p.Base)
-		w.Text(p.rest)
-		w.Bool(p.outright)
-	}
+	x.paths.Encode(w)
 }
 
 // DecodeExcludes reads what Encode wrote, up to limit patterns of each kind.
 func DecodeExcludes(r *wire.Reader, limit int) Excludes {
-	x := Excludes{r.Texts(limit), make(Set, r.Count(limit, 3))}
-	for i := range x.paths {
-		p := Pattern{Base: r.Text(), rest: r.Text(), outright: r.Bool()}
-		var err error
-		if p.glob, err = compile(p.rest); err != nil && !p.outright {
-			r.Fail()
-		}
-		x.paths[i] = p
-	}
-	return x
+	return Excludes{r.Texts(limit), DecodeSet(r, limit)}
 }

@@ -3,6 +3,7 @@ package pattern
 import (
 	"errors"
 	"math/bits"
+	"slices"
 	"strings"
 
 	"github.com/bmatcuk/doublestar/v4"
@@ -40,7 +41,7 @@ func compile(text string) (glob, error) {
 		return g, errSyntax
 	}
 	for queue := []string{text}; len(queue) > 0; queue = queue[1:] {
-		if more := expandBraces(queue[0]); more != nil {
+		if more := expandBraces(queue[0], spansNames); more != nil {
 			queue = append(queue, more...)
 		} else if err := g.add(queue[0]); err != nil {
 			return g, err
@@ -62,8 +63,12 @@ func (g *glob) add(alternative string) error {
 	return nil
 }
 
-// expandBraces spells out the first braces that hold a slash or a **, which span names.
-func expandBraces(text string) []string {
+func spansNames(inside string) bool {
+	return strings.Contains(inside, "/") || strings.Contains(inside, anyDepth)
+}
+
+// expandBraces spells out the first braces whose inside is wanted, if there are any.
+func expandBraces(text string, wanted func(inside string) bool) []string {
 	var cuts []int
 	depth := 0
 	for i := 0; i < len(text); i++ {
@@ -78,7 +83,7 @@ func expandBraces(text string) []string {
 			cuts = append(cuts, i)
 		case c == '}' && depth > 0:
 			depth--
-			if inside := text[cuts[0]:i]; depth > 0 || !strings.Contains(inside, "/") && !strings.Contains(inside, anyDepth) {
+			if depth > 0 || !wanted(text[cuts[0]+1:i]) {
 				continue
 			}
 			cuts = append(cuts, i)
@@ -116,6 +121,24 @@ func (g *glob) next(s fsys.State, name string) fsys.State {
 		}
 	}
 	return after
+}
+
+// names reports whether a last step that is in play begins with a literal, and matches name.
+func (g *glob) names(s fsys.State, name string) bool {
+	for s &= Whole - 1; s != 0; s &= s - 1 {
+		if i := bits.TrailingZeros64(uint64(s)); g.steps[i+1] == "" && MatchName(g.steps[i], name) && anyLiteral(g.steps[i], name) {
+			return true
+		}
+	}
+	return false
+}
+
+// anyLiteral reports whether an alternative of step begins with a literal, and matches name unless that is empty.
+func anyLiteral(step, name string) bool {
+	if strings.HasPrefix(step, "{") {
+		return slices.ContainsFunc(expandBraces(step, func(string) bool { return true }), func(s string) bool { return anyLiteral(s, name) })
+	}
+	return step != "" && !strings.ContainsAny(step[:1], "*?[") && (name == "" || MatchName(step, name))
 }
 
 // MatchName reports whether name is glob as spelled, or matches it.

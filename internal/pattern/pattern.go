@@ -3,9 +3,11 @@ package pattern
 import (
 	"errors"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/wire"
 )
 
 // Pattern is a declared path or glob.
@@ -15,6 +17,12 @@ type Pattern struct {
 	// Base is its fixed part, as an absolute path, and BaseName the same as
 	// Name spells it. They don't depend on which files exist.
 	Base, BaseName string
+	// Declared is Name, unless this is one alternative of the pattern of that name.
+	Declared string
+	// InPlace marks an output that is an input too.
+	InPlace bool
+	// Except is what !PATTERN takes out of it.
+	Except Set
 
 	rest     string // of Name, after BaseName
 	glob     glob
@@ -27,7 +35,7 @@ func (p Place) Parse(spelled string) (Pattern, error) {
 		return Pattern{}, errors.New("is empty")
 	}
 	name := p.NameOf(spelled)
-	pat := Pattern{Name: name, outright: true}
+	pat := Pattern{Name: name, Declared: name, outright: true}
 	pat.BaseName, pat.rest = Split(name)
 	if pat.Base = pat.BaseName; !filepath.IsAbs(pat.Base) {
 		pat.Base = filepath.ToSlash(filepath.Join(p.Dir, pat.Base))
@@ -62,6 +70,7 @@ func (p Pattern) Again() Pattern {
 		_, err := fsys.Lstat(p.Path())
 		p.outright = err == nil
 	}
+	p.Except = p.Except.Again()
 	return p
 }
 
@@ -70,6 +79,14 @@ func (p Pattern) Outright() bool { return p.outright }
 
 // Path is the absolute path that the pattern names, if it is taken as spelled.
 func (p Pattern) Path() string { return fsys.Join(p.Base, p.rest) }
+
+// Top is the path at or below which all its matches lie.
+func (p Pattern) Top() string {
+	if p.outright {
+		return p.Path()
+	}
+	return p.Base
+}
 
 // Rest is Path relative to Base.
 func (p Pattern) Rest() string { return p.rest }
@@ -89,7 +106,7 @@ func (p *Pattern) Step(parent fsys.State, _, name string) fsys.State {
 }
 
 // CoversRel reports whether a path relative to Base is a match or is below one.
-// It says the same whichever files exist.
+// It says the same whichever files exist, and disregards Except.
 func (p *Pattern) CoversRel(rel string) bool {
 	if _, ok := fsys.Within(rel, p.rest); ok || p.rest == "" {
 		return true
@@ -97,9 +114,31 @@ func (p *Pattern) CoversRel(rel string) bool {
 	return p.state(rel)&Whole != 0
 }
 
-// Covers reports whether an absolute path is a match or is below one.
+// Names reports whether an absolute path matches the glob, by a last part that
+// begins with a literal. One that begins with a wildcard only sweeps.
+func (p *Pattern) Names(abs string) bool {
+	rel, _ := fsys.Within(abs, p.Base)
+	s, names := p.glob.start, strings.Split(rel, "/")
+	for _, name := range names[:len(names)-1] {
+		s = p.glob.next(s, name)
+	}
+	return p.glob.names(s, names[len(names)-1])
+}
+
+// MayName reports whether Names is true of any file.
+func (p *Pattern) MayName() bool {
+	for i, step := range p.glob.steps {
+		if !p.outright && step != "" && p.glob.steps[i+1] == "" && anyLiteral(step, "") {
+			return true
+		}
+	}
+	return false
+}
+
+// Covers reports whether an absolute path is a match or is below one, and is not taken out.
 func (p *Pattern) Covers(abs string) bool {
 	rel, ok := fsys.Within(abs, p.Base)
+	ok = ok && !p.Except.Covers(abs)
 	if ok && p.outright && p.rest != "" {
 		_, ok = fsys.Within(rel, p.rest)
 		return ok
@@ -147,6 +186,16 @@ func (p Pattern) Resolved() Pattern {
 	} else {
 		p.Base = fsys.Real(p.Base)
 	}
+	p.Except = p.Except.each(Pattern.Resolved)
+	return p
+}
+
+// Followed is Resolved, but follows a link that the pattern names too.
+func (p Pattern) Followed() Pattern {
+	if p.Base = fsys.Real(p.Top()); p.outright {
+		p.rest = ""
+	}
+	p.Except = p.Except.each(Pattern.Resolved)
 	return p
 }
 
@@ -186,10 +235,40 @@ func (s Set) Near(dir string) Set {
 }
 
 // Again is Pattern.Again for each.
-func (s Set) Again() Set {
-	again := make(Set, len(s))
+func (s Set) Again() Set { return s.each(Pattern.Again) }
+
+// Followed is Pattern.Followed for each.
+func (s Set) Followed() Set { return s.each(Pattern.Followed) }
+
+func (s Set) each(change func(Pattern) Pattern) Set {
+	changed := slices.Clone(s)
 	for i := range s {
-		again[i] = s[i].Again()
+		changed[i] = change(s[i])
 	}
-	return again
+	return changed
+}
+
+// Encode writes what Covers goes by, as it reads now, whichever files exist later.
+func (s Set) Encode(w *wire.Writer) {
+	w.Count(len(s))
+	for _, p := range s {
+		w.Text(p.Base)
+		w.Text(p.rest)
+		w.Bool(p.outright)
+		p.Except.Encode(w)
+	}
+}
+
+// DecodeSet reads what Encode wrote, up to limit patterns.
+func DecodeSet(r *wire.Reader, limit int) Set {
+	var s Set
+	for range r.Count(limit, 4) {
+		p := Pattern{Base: r.Text(), rest: r.Text(), outright: r.Bool(), Except: DecodeSet(r, limit)}
+		var err error
+		if p.glob, err = compile(p.rest); err != nil && !p.outright {
+			r.Fail()
+		}
+		s = append(s, p)
+	}
+	return s
 }

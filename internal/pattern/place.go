@@ -4,6 +4,7 @@ package pattern
 import (
 	"path/filepath"
 	"runtime"
+	"slices"
 	"strings"
 
 	"github.com/cachier-cli/cachier/internal/fsys"
@@ -107,3 +108,19 @@ func (p Place) relative(abs string) string {
 
 // Shared reports whether a root was given, so that other checkouts have the same names.
 func (p Place) Shared() bool { return p.spelledRoot != "" }
+
+// RootSpellings returns the paths by which a command may know the root, the real one first.
+func (p Place) RootSpellings() []string {
+	rel, _ := fsys.Within(p.Dir, p.Root)
+	logical := p.Logical
+	if rel != "" {
+		logical = strings.TrimSuffix(logical, "/"+rel)
+	}
+	var all []string
+	for _, path := range []string{p.Root, filepath.FromSlash(p.Root), logical, p.spelledRoot} {
+		if path != "" && !slices.Contains(all, path) {
+			all = append(all, path)
+		}
+	}
+	return all
+}
