@@ -29,6 +29,7 @@ const (
 	Running    Role = ".run"
 	Background Role = ".job"  // queued or running, detached
 	Waiting    Role = ".wait" // noted only by nested calls, which can form a cycle
+	writing    Role = ".out"  // a Mailbox; any number of runs of a key may have one
 )
 
 // Holder describes the process that has a lock.
@@ -153,7 +154,7 @@ func (d Dir) files() []string {
 		stem, _, _ := strings.Cut(strings.TrimSuffix(n.Name(), filepath.Ext(n.Name())), "-")
 		_, notKey := digest.ParseKey(stem)
 		role := Role(filepath.Ext(n.Name()))
-		if notKey == nil && (role == Running || role == Background || role == Waiting) || role == slot && stem == slotStem {
+		if notKey == nil && (role == Running || role == Background || role == Waiting || role == writing) || role == slot && stem == slotStem {
 			paths = append(paths, filepath.Join(string(d), n.Name()))
 		}
 	}

@@ -131,6 +131,30 @@ func readNote(f *os.File) []byte {
 	return note[:n]
 }
 
+// NoteStart is Note for up to n bytes.
+func NoteStart(path string, n int) []byte {
+	f, err := os.Open(path)
+	if err != nil {
+		return nil
+	}
+	defer f.Close()
+	note := make([]byte, n)
+	n, _ = f.ReadAt(note, noteOffset)
+	return note[:n]
+}
+
+// AddToNote appends to another's note, unless that has reached limit. Its holder must append no more.
+func AddToNote(path string, p []byte, limit int64) {
+	f, err := os.OpenFile(path, os.O_WRONLY|os.O_APPEND, 0)
+	if err != nil {
+		return
+	}
+	defer f.Close()
+	if info, err := f.Stat(); err == nil && info.Size()-noteOffset < limit {
+		_, _ = f.Write(p)
+	}
+}
+
 // Held reports whether a process holds the lock at path.
 func Held(path string) bool {
 	f := flock.New(path, flock.SetFlag(os.O_RDONLY))
