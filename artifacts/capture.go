@@ -3,6 +3,7 @@ package artifacts
 import (
 	"fmt"
 	"os"
+	"path"
 	"slices"
 
 	"github.com/cachier-cli/cachier/internal/entry"
@@ -13,46 +14,12 @@ import (
 	"github.com/cachier-cli/cachier/internal/restore"
 )
 
-// Before is what must be known of the outputs before a run, to store them after it.
-type Before struct {
-	// stamps has all but the directories, by absolute path.
-	stamps map[string]fsys.Stamp
-	// targets has what the links that are themselves declared led to.
-	targets map[string]fsys.Stamp
-}
-
-// Observe looks at the outputs before a run. What it can't see counts as made by the run.
-func (s *Store) Observe(declared pattern.Set) *Before {
-	b := &Before{stamps: map[string]fsys.Stamp{}, targets: map[string]fsys.Stamp{}}
-	for i := range declared {
-		p := &declared[i]
-		items, _ := s.list(p, func(link fsys.Item) bool {
-			b.stamps[p.Path()] = link.Stamp
-			return true
-		})
-		for _, item := range items {
-			if item.Mode.IsDir() {
-				continue
-			}
-			path := fsys.Join(p.Base, item.Path)
-			b.stamps[path] = item.Stamp
-			if !item.IsLink() || item.State != pattern.Whole {
-				continue
-			}
-			if target, err := fsys.Stat(path); err == nil {
-				b.targets[path] = target.Stamp
-			}
-		}
-	}
-	return b
-}
-
-// kept reports whether the run left a file as it was. With no Before, there was no run.
-func (b *Before) kept(path string, stamp fsys.Stamp) bool { return b == nil || b.stamps[path] == stamp }
-
 // list returns what p covers now, relative to its base. If p names a link to a
 // directory, follow says whether to list the directory instead.
 func (s *Store) list(p *pattern.Pattern, follow func(link fsys.Item) bool) ([]fsys.Item, error) {
+	if p.Except.Covers(p.Top()) {
+		return nil, nil
+	}
 	if !p.Outright() {
 		items, err := s.walk(p, p.Base, p.Start())
 		if fsys.Absent(err) {
@@ -85,7 +52,8 @@ func (s *Store) list(p *pattern.Pattern, follow func(link fsys.Item) bool) ([]fs
 func (s *Store) walk(p *pattern.Pattern, root string, start fsys.State) ([]fsys.Item, error) {
 	cache, _ := fsys.Within(s.dir, fsys.Real(root))
 	return fsys.Walk(root, start, func(parent fsys.State, rel, name string) fsys.State {
-		if rel == cache || parent&pattern.Whole == 0 && restore.IsGit(name) {
+		// No input counts a .git, so no key would say what was rewritten there.
+		if rel == cache || (parent&pattern.Whole == 0 || p.InPlace) && restore.IsGit(name) || p.Except != nil && p.Except.Covers(fsys.Join(root, rel)) {
 			return 0
 		}
 		return p.Step(parent, rel, name)
@@ -98,10 +66,10 @@ type Listing struct {
 	Outputs []entry.Output
 	// Missing names the outputs that match nothing.
 	Missing []string
-	// Size is the bytes in all the files.
+	// Size is the bytes in the files that the run wrote.
 	Size int64
 
-	files []listed
+	written, untouched []listed
 }
 
 type listed struct {
@@ -114,48 +82,77 @@ type listed struct {
 func (s *Store) List(declared pattern.Set, before *Before) (*Listing, error) {
 	l := new(Listing)
 	declared = declared.Again()
-	seen := map[string]bool{}
+	seen, matched := map[string]bool{}, map[string]bool{}
+	taken := func(path string) (already bool) {
+		if len(declared) > 1 {
+			already, seen[path] = seen[path], true
+		}
+		return already
+	}
 	for i := range declared {
 		p := &declared[i]
 		items, err := s.list(p, func(link fsys.Item) bool { return before.kept(p.Path(), link.Stamp) })
 		if err != nil {
 			return nil, fmt.Errorf("reading output %q: %w", p.Name, err)
 		}
-		if len(items) == 0 {
-			l.Missing = append(l.Missing, p.Name)
+		if len(items) > 0 || p.InPlace || p.Except.Covers(p.Top()) {
+			matched[p.Declared] = true
 		}
-		// The room is made first because listed files point into it.
-		files := make([]entry.File, 0, len(items))
-		for _, item := range items {
-			path := fsys.Join(p.Base, item.Path)
-			if len(declared) > 1 {
-				if seen[path] {
-					continue
-				}
-				seen[path] = true
-			}
-			file, err := describe(&item, path, declared, before)
-			if err != nil {
-				return nil, fmt.Errorf("output %q %w", fsys.Join(p.BaseName, item.Path), err)
-			}
-			if file.Kind == 0 {
-				continue
-			}
-			if files = append(files, file); file.Kind == entry.Regular {
-				l.Size += item.Size
-				l.files = append(l.files, listed{path, item.Stamp, &files[len(files)-1]})
-			}
+		output := entry.Output{Pattern: p.Name}
+		output.Removed = slices.DeleteFunc(before.removed(p, items), func(rel string) bool { return taken(fsys.Join(p.Base, rel)) })
+		if len(declared) > 1 {
+			items = slices.DeleteFunc(items, func(item fsys.Item) bool { return taken(fsys.Join(p.Base, item.Path)) })
 		}
-		l.Outputs = append(l.Outputs, entry.Output{Pattern: p.Name, Files: files})
+		if output.Files, err = l.add(p, items, declared, before); err != nil {
+			return nil, err
+		}
+		l.Outputs = append(l.Outputs, output)
+	}
+	for _, p := range declared {
+		if !matched[p.Declared] {
+			matched[p.Declared], l.Missing = true, append(l.Missing, p.Declared)
+		}
 	}
 	// Store nothing that a hit would refuse.
 	_, err := s.Targets(declared, l.Outputs, false)
 	return l, err
 }
 
+// add returns the items of one output as the entry will hold them, and notes those that have content.
+func (l *Listing) add(p *pattern.Pattern, items []fsys.Item, declared pattern.Set, before *Before) ([]entry.File, error) {
+	files, lastWritten := make([]entry.File, len(items)), ""
+	for i := range slices.Backward(items) {
+		item, file := &items[i], &files[i]
+		var err error
+		if *file, err = describe(item, fsys.Join(p.Base, item.Path), declared, before); err != nil {
+			return nil, fmt.Errorf("output %q %w", fsys.Join(p.BaseName, item.Path), err)
+		}
+		// A hit must be free to make the directories of what the run wrote.
+		if file.Untouched = file.Untouched && !entry.Below(lastWritten, file.Path); !file.Untouched && file.Kind != 0 {
+			lastWritten = file.Path
+		}
+	}
+	kept := files[:0]
+	for i, file := range files {
+		if file.Kind == 0 || before.inKey(p, &file) {
+			continue
+		}
+		if kept = append(kept, file); file.Kind != entry.Regular {
+			continue
+		}
+		if f := (listed{fsys.Join(p.Base, file.Path), items[i].Stamp, &kept[len(kept)-1]}); file.Untouched {
+			l.untouched = append(l.untouched, f)
+		} else {
+			l.written, l.Size = append(l.written, f), l.Size+file.Blob.Size
+		}
+	}
+	return kept, nil
+}
+
 // describe returns item as the entry will hold it, or no kind if it is to be left out.
 func describe(item *fsys.Item, path string, declared pattern.Set, before *Before) (entry.File, error) {
-	file := entry.File{Path: item.Path, Mode: item.Mode.Perm(), Untouched: before != nil && before.kept(path, item.Stamp)}
+	file := entry.File{Path: item.Path, Mode: item.Mode.Perm()}
+	before.mark(&file, path, &item.Info)
 	isDeclared := item.State == pattern.Whole
 	switch {
 	case item.Mode.IsRegular():
@@ -175,10 +172,22 @@ func describe(item *fsys.Item, path string, declared pattern.Set, before *Before
 	return file, nil
 }
 
-// Capture stores the files of l, and fills in their digests.
+// Capture stores the files of l that the run wrote, and fills in the digests of all.
 func (s *Store) Capture(l *Listing) error {
-	return parallel.Each(len(l.files), s.Hasher.Workers, func(i int) error {
-		f := &l.files[i]
+	if len(l.untouched) > 0 {
+		files := make([]memo.File, len(l.untouched))
+		for i, f := range l.untouched {
+			files[i] = memo.File{Path: f.path, Stamp: f.stamp}
+		}
+		if err := s.Hasher.Sum("untouched "+files[0].Path, "", files); err != nil {
+			return err
+		}
+		for i, f := range l.untouched {
+			f.file.Blob.Digest = files[i].Digest
+		}
+	}
+	return parallel.Each(len(l.written), s.Hasher.Workers, func(i int) error {
+		f := &l.written[i]
 		blob, stamp, err := s.PutFile(f.path)
 		if err == nil && stamp != f.stamp {
 			err = fmt.Errorf("%s %w", f.path, memo.ErrChanged)
@@ -186,4 +195,16 @@ func (s *Store) Capture(l *Listing) error {
 		f.file.Blob = blob
 		return err
 	})
+}
+
+// Files returns all that outputs hold, by their paths from the call's directory.
+func Files(outputs []entry.Output) (files []entry.File) {
+	for _, output := range outputs {
+		base, _ := pattern.Split(output.Pattern)
+		for _, f := range output.Files {
+			f.Path = path.Clean(fsys.Join(base, f.Path))
+			files = append(files, f)
+		}
+	}
+	return files
 }

@@ -37,14 +37,15 @@ func (s *Store) CanRestore(declared pattern.Set, outputs []entry.Output, clean b
 }
 
 // Targets places an entry's files, in the order of a walk. It distrusts the entry:
-// only what the call itself could have stored can be a target. With clean, the
-// files that the entry doesn't hold follow, to be removed.
+// only what the call itself could have stored can be a target. What the run removed
+// follows, and with clean, the files that the entry doesn't hold.
 func (s *Store) Targets(declared pattern.Set, outputs []entry.Output, clean bool) ([]restore.Target, error) {
 	count := 0
 	for _, output := range outputs {
 		count += len(output.Files)
 	}
 	all := make([]restore.Target, 0, count)
+	var removals []restore.Target
 	for _, output := range outputs {
 		i := slices.IndexFunc(declared, func(p pattern.Pattern) bool { return p.Name == output.Pattern })
 		if i < 0 {
@@ -52,16 +53,27 @@ func (s *Store) Targets(declared pattern.Set, outputs []entry.Output, clean bool
 		}
 		p := &declared[i]
 		cache, holdsCache := fsys.Within(s.dir, fsys.Real(p.Base))
-		for j := range output.Files {
-			file := &output.Files[j]
-			t := restore.Target{File: file, Path: fsys.Join(p.Base, file.Path), Anchor: p.Base, Disposable: clean}
-			if _, inCache := fsys.Within(file.Path, cache); !p.CoversRel(file.Path) || holdsCache && inCache || skipsGit(p, file.Path) {
+		for j := range len(output.Files) + len(output.Removed) {
+			var file *entry.File
+			if j < len(output.Files) {
+				file = &output.Files[j]
+			} else {
+				file = &entry.File{Path: output.Removed[j-len(output.Files)], Kind: restore.Removed}
+			}
+			t := restore.Target{File: file, Path: fsys.Join(p.Base, file.Path), Anchor: p.Base}
+			_, inCache := fsys.Within(file.Path, cache)
+			if !p.CoversRel(file.Path) || p.Except.Covers(t.Path) || holdsCache && inCache || skipsGit(p, file.Path) || file.Kind == restore.Removed && !p.InPlace {
 				return nil, fmt.Errorf("the entry holds %q, which is not in output %q", file.Path, p.Name)
 			}
 			if _, spelled := fsys.Within(file.Path, p.Rest()); spelled && p.Rest() != "" {
 				t.Anchor = p.Path()
 			}
-			t.Named = t.Path == p.Path() || !p.Outright() && p.Matches(t.Path)
+			if file.Kind == restore.Removed {
+				removals = append(removals, t)
+				continue
+			}
+			t.Named = t.Path == p.Path() || !p.Outright() && !t.Untouched && p.Matches(t.Path)
+			t.Disposable = clean && (file.Kind == entry.Directory || !p.Spares(t.Path))
 			all = append(all, t)
 		}
 	}
@@ -73,7 +85,7 @@ func (s *Store) Targets(declared pattern.Set, outputs []entry.Output, clean bool
 				all[at].Named = true
 			}
 			for j := 0; j < len(all) && !declared[i].Outright(); j++ {
-				all[j].Named = all[j].Named || declared[i].Matches(all[j].Path)
+				all[j].Named = all[j].Named || !all[j].Untouched && declared[i].Matches(all[j].Path)
 			}
 		}
 	}
@@ -83,20 +95,32 @@ func (s *Store) Targets(declared pattern.Set, outputs []entry.Output, clean bool
 		}
 	}
 	if !clean {
-		return all, nil
+		return withRemovals(all, removals)
 	}
 	extras, err := s.extras(declared, all)
 	return append(all, extras...), err
 }
 
-// skipsGit reports whether a glob's walk stops at a .git on its way to rel. It enters one only below a match.
+// withRemovals appends removals, each before that of its directory.
+func withRemovals(all, removals []restore.Target) ([]restore.Target, error) {
+	for _, t := range removals {
+		if _, held := find(all, t.Path); held {
+			return nil, fmt.Errorf("the entry both holds and removes %s", t.Path)
+		}
+	}
+	slices.SortFunc(removals, func(a, b restore.Target) int { return byPath(b, a) })
+	return append(all, removals...), nil
+}
+
+// skipsGit reports whether an output's walk stops at a .git on its way to rel.
+// It enters one only below a match, and not in place.
 func skipsGit(p *pattern.Pattern, rel string) bool {
-	if _, spelled := fsys.Within(rel, p.Rest()); spelled || p.Rest() == "" {
+	if _, spelled := fsys.Within(rel, p.Rest()); (spelled || p.Rest() == "") && !p.InPlace {
 		return false
 	}
 	names := strings.Split(rel, "/")
 	at := slices.IndexFunc(names, restore.IsGit)
-	return at >= 0 && !p.CoversRel(strings.Join(names[:at], "/"))
+	return at >= 0 && (p.InPlace || !p.CoversRel(strings.Join(names[:at], "/")))
 }
 
 // extras returns the removals that leave the outputs with nothing but targets.
@@ -112,7 +136,7 @@ func (s *Store) extras(declared pattern.Set, targets []restore.Target) ([]restor
 		for _, item := range items {
 			path := fsys.Join(p.Base, item.Path)
 			// What lies below a directory that is to be a file goes with it.
-			if at, held := find(targets, path); !held && (at == 0 || targets[at-1].Kind == entry.Directory || !entry.Below(path, targets[at-1].Path)) {
+			if at, held := find(targets, path); !held && !p.Spares(path) && (at == 0 || targets[at-1].Kind == entry.Directory || !entry.Below(path, targets[at-1].Path)) {
 				extras = append(extras, restore.Target{File: removed, Path: path, Anchor: p.Base, Disposable: true})
 			}
 		}

@@ -19,7 +19,9 @@ type Sightings map[string]string
 
 // Search finds which of texts a stored result holds: in a file's name or
 // content, in a link's text, or in a stream. Its blobs must be in the store.
+// Untouched files are no part of a result.
 func (s *Store) Search(texts []string, files []entry.File, streams entry.Streams) (Sightings, error) {
+	files = slices.DeleteFunc(slices.Clone(files), func(f entry.File) bool { return f.Untouched })
 	seen, err := s.searchFiles(texts, files, func(i int, w io.Writer) error { return s.copyBlob(w, files[i].Blob) })
 	if err != nil || len(seen) == len(texts) {
 		return seen, err
@@ -37,6 +39,24 @@ func (s *Store) Search(texts []string, files []entry.File, streams entry.Streams
 	seen.add(scanners[Stdout].found, "stdout")
 	seen.add(scanners[Stderr].found, "stderr")
 	return seen, err
+}
+
+// SearchUntouched is Search for the content of the files that a run left alone, where they lie.
+// name gives each its name.
+func (s *Store) SearchUntouched(texts []string, l *Listing, name func(abs string) string) (Sightings, error) {
+	files := make([]entry.File, len(l.untouched))
+	for i, f := range l.untouched {
+		files[i] = entry.File{Path: name(f.path), Kind: entry.Regular}
+	}
+	return s.searchFiles(texts, files, func(i int, w io.Writer) error {
+		f, _, err := fsys.Open(l.untouched[i].path)
+		if err != nil {
+			return err
+		}
+		defer f.Close()
+		_, err = copyFile(w, f)
+		return err
+	})
 }
 
 func (s Sightings) add(texts []string, place string) {

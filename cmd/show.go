@@ -132,7 +132,11 @@ func (p *program) printDetails(d *upkeep.Details) {
 		parts.add("  "+part.Kind.String(), shortDigest(part.Digest), name)[1].style = dim
 	}
 	p.printSection("In the key", parts)
-	p.printSection("Traced inputs", observedTable(d))
+	if len(d.Entry.Trace) > 0 {
+		p.printSection("Traced inputs", observedTable(d))
+	} else {
+		p.printSection("Left alone, and so required", observedTable(d))
+	}
 
 	files := newTable(column{}, column{right: true}, column{}, column{whole: true})
 	for _, f := range d.Files {

@@ -1,6 +1,8 @@
 package keying
 
 import (
+	"fmt"
+
 	"github.com/cachier-cli/cachier/internal/fsys"
 	"github.com/cachier-cli/cachier/internal/memo"
 )
@@ -12,6 +14,7 @@ const (
 	detailSpecial    = "special"
 	detailAbsent     = "absent"
 	detailLink       = "-> "
+	detailTakenOut   = "taken out"
 )
 
 // fileSet is files that are hashed, and remembered, together.
@@ -19,6 +22,8 @@ type fileSet struct {
 	kind Kind
 	id   string // names the remembered hashes; empty if each file has its own
 	dir  string // what the paths of files are relative to
+	// declared says that a flag gave the files, and inPlace that -o gave them too.
+	declared, inPlace bool
 
 	parts  []Part
 	files  []memo.File
@@ -42,7 +47,9 @@ func (s *fileSet) add(name, path, detail string, info fsys.Info) {
 	case !info.Mode.IsRegular():
 		what = detailSpecial
 	default:
-		if info.Mode&0o100 != 0 {
+		if s.inPlace { // a hit gives the file a whole mode, which the command may only have kept
+			what = fmt.Sprintf("mode %o", info.Mode.Perm())
+		} else if info.Mode&0o100 != 0 {
 			what = detailExecutable
 		}
 		s.files = append(s.files, memo.File{Path: path, Stamp: info.Stamp})

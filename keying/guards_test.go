@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/cachier-cli/cachier/internal/digest"
+	"github.com/cachier-cli/cachier/internal/fsys"
 )
 
 func TestRecheckNoticesAPassingOrFatalChange(t *testing.T) {
@@ -20,7 +21,7 @@ func TestRecheckNoticesAPassingOrFatalChange(t *testing.T) {
 		run  func() error
 	}{
 		"a link changed and changed back": {Call{Inputs: []string{"link"}}, func() error {
-			time.Sleep(2 * tick)
+			time.Sleep(2 * fsys.Tick)
 			return errors.Join(relink("other"), relink("file"))
 		}},
 		"an input removed":      {Call{Inputs: []string{"file"}}, func() error { return os.Remove("file") }},
@@ -67,7 +68,7 @@ func TestSettleOutlastsTheTickOfTheNewestInput(t *testing.T) {
 	write(t, "file", "content")
 	s, changed := compute(t, Call{Inputs: []string{"file"}}), time.Now()
 	s.sets[len(s.sets)-1].files[0].Stamp.Ctime = changed.UnixNano()
-	if s.Settle(); time.Since(changed) < tick/2 {
+	if s.Settle(); time.Since(changed) < fsys.Tick/2 {
 		t.Errorf("it returned after %v", time.Since(changed))
 	}
 }

@@ -1,6 +1,7 @@
 package keying
 
 import (
+	"cmp"
 	"fmt"
 	"io/fs"
 	"os"
@@ -19,15 +20,30 @@ type finder struct {
 	place   pattern.Place
 	workers int
 
+	// afterRun says that the command may have removed what it rewrites.
+	afterRun bool
+
+	inputs   pattern.Set
+	optional int // how many of the last inputs are
+	// outputs have their Except only where what it takes out is an input.
 	outputs, realOutputs pattern.Set
 	excludes             pattern.Excludes
 	notes                []string
 }
 
 func newFinder(c *Call, outputs pattern.Set, workers int) (*finder, error) {
-	f := &finder{call: c, place: c.Place, workers: workers, outputs: outputs}
+	f := &finder{call: c, place: c.Place, workers: workers}
+	required, err := c.Place.ParseFlag(c.Inputs)
+	optional, errOptional := c.Place.ParseFlag(c.OptionalInputs)
+	if err := cmp.Or(err, errOptional); err != nil {
+		return nil, &UsageError{Problem: fmt.Sprintf("input %v", err)}
+	}
+	f.inputs, f.optional = append(required, optional...), len(optional)
 	for _, output := range outputs {
-		f.realOutputs = append(f.realOutputs, output.Resolved())
+		if !slices.ContainsFunc(f.inputs, func(input pattern.Pattern) bool { _, ok := fsys.Within(input.Top(), output.Top()); return ok }) {
+			output.Except = nil
+		}
+		f.outputs, f.realOutputs = append(f.outputs, output), append(f.realOutputs, output.Resolved())
 	}
 	for _, text := range c.Excludes {
 		if _, err := f.excludes.Add(c.Place, text); err != nil {
@@ -65,48 +81,80 @@ func (f *finder) find(argFiles []argument) ([]*fileSet, error) {
 		}
 	}
 	sets := []*fileSet{executables, args}
-	for i, text := range slices.Concat(f.call.Inputs, f.call.OptionalInputs) {
-		set, err := f.input(text, i >= len(f.call.Inputs))
+	for rest := f.inputs; len(rest) > 0; {
+		count, optional := 1, len(rest) <= f.optional
+		for count < len(rest) && rest[0].IsAlternative() && rest[count].Declared == rest[0].Declared && len(rest)-count != f.optional {
+			count++
+		}
+		more, err := f.input(rest[:count], optional)
 		if err != nil {
 			return nil, err
 		}
-		sets = append(sets, set)
+		sets, rest = append(sets, more...), rest[count:]
+	}
+	more, err := f.takenOut()
+	return append(sets, more...), err
+}
+
+// input lists the alternatives of one pattern.
+func (f *finder) input(alternatives pattern.Set, optional bool) (sets []*fileSet, err error) {
+	name, matched := alternatives[0].Declared, false
+	for i := range alternatives {
+		t, err := f.newTree(&alternatives[i])
+		if err != nil {
+			return nil, err
+		}
+		found, err := t.list()
+		if err != nil {
+			return nil, fmt.Errorf("reading input %q: %w", name, err)
+		}
+		sets, matched = append(sets, t.set), matched || found
+	}
+	switch {
+	case matched:
+	case optional:
+		sets[0].parts = []Part{{Kind: Input, Name: name, Detail: detailAbsent}}
+	case !sets[0].inPlace || !f.afterRun:
+		return nil, &UsageError{fmt.Sprintf("input %q matches no file", name), "use --optional-input if it may be absent"}
 	}
 	return sets, nil
 }
 
-func (f *finder) input(text string, optional bool) (*fileSet, error) {
-	p, err := f.place.Parse(text)
-	if err != nil {
-		return nil, &UsageError{Problem: fmt.Sprintf("input %q %v", text, err)}
+func (f *finder) newTree(p *pattern.Pattern) (*tree, error) {
+	t := &tree{finder: f, pattern: p, set: &fileSet{kind: Input, declared: true}, leftOut: f.realOutputs}
+	switch top := p.Top(); {
+	case f.isPrivate(top) && p.Outright():
+		return nil, &UsageError{Problem: fmt.Sprintf("input %q is the cache itself", p.Name)}
+	case slices.ContainsFunc(f.outputs, func(o pattern.Pattern) bool { return o.InPlace && o.Name == p.Name }):
+		t.set.inPlace, t.leftOut = true, nil
+	case f.isOutput(top) || len(f.outputs) > 0 && f.realOutputs.Covers(fsys.Real(top)):
+		return nil, &UsageError{fmt.Sprintf("input %q is wholly inside the outputs", p.Name), "if the command rewrites it in place, give the same path to -i and -o"}
 	}
-	top := p.Base
-	if p.Outright() {
-		top = p.Path()
+	return t, nil
+}
+
+// takenOut lists the inputs that !PATTERN makes, by taking them out of an output that lies among the inputs.
+func (f *finder) takenOut() (sets []*fileSet, err error) {
+	for _, output := range f.outputs {
+		except := output.Except
+		output.Except = nil
+		for i := range except {
+			t := tree{finder: f, pattern: &except[i], within: &output, set: &fileSet{kind: Input, declared: true}, leftOut: f.realOutputs}
+			if _, err := t.list(); err != nil {
+				return nil, fmt.Errorf("reading input %q: %w", except[i].Name, err)
+			}
+			sets = append(sets, t.set)
+		}
 	}
-	if f.isOutput(top) || len(f.outputs) > 0 && f.realOutputs.Covers(fsys.Real(top)) || slices.ContainsFunc(f.outputs, func(o pattern.Pattern) bool { return o.Name == p.Name }) {
-		return nil, &UsageError{fmt.Sprintf("input %q is wholly inside the outputs", text), "outputs are never inputs; declare the source and the result as separate paths"}
-	}
-	if f.isPrivate(top) && p.Outright() {
-		return nil, &UsageError{Problem: fmt.Sprintf("input %q is the cache itself", text)}
-	}
-	t := tree{finder: f, pattern: &p, set: &fileSet{kind: Input}}
-	found, err := t.list()
-	switch {
-	case err != nil:
-		return nil, fmt.Errorf("reading input %q: %w", text, err)
-	case found:
-	case optional:
-		t.set.parts = []Part{{Kind: Input, Name: p.Name, Detail: detailAbsent}}
-	default:
-		return nil, &UsageError{fmt.Sprintf("input %q matches no file", text), "use --optional-input if it may be absent"}
-	}
-	return t.set, nil
+	return sets, nil
 }
 
 // list fills the set, and reports whether the pattern matched anything.
 func (t *tree) list() (bool, error) {
 	p := t.pattern
+	if p.Except.Covers(p.Top()) {
+		return true, nil
+	}
 	if !p.Outright() {
 		if info, err := fsys.Stat(p.Base); err != nil || !info.Mode.IsDir() {
 			return false, unlessAbsent(err)
@@ -148,7 +196,11 @@ func (t *tree) list() (bool, error) {
 
 // id is shared by the calls that list the same files.
 func (t *tree) id() string {
-	return fmt.Sprintf("input %q %q %t", t.pattern.Path(), t.call.Excludes, t.call.Gitignore)
+	id := fmt.Sprintf("input %q %q %t", t.pattern.Path(), t.call.Excludes, t.call.Gitignore)
+	for _, p := range t.pattern.Except {
+		id += " !" + p.Name
+	}
+	return id
 }
 
 func unlessAbsent(err error) error {

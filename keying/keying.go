@@ -55,6 +55,8 @@ type Snapshot struct {
 	Family digest.Digest
 	// Notes are things that the user may wonder about.
 	Notes []string
+	// Widened says that a pattern may match files that it didn't when entries had format 1.
+	Widened bool
 
 	call     *Call
 	others   []Part
@@ -108,11 +110,16 @@ func Compute(c *Call, h memo.Hasher) (*Snapshot, error) {
 	family := c.familyParts(args)
 	parts := append([]Part{{Kind: Platform, Detail: platform}}, family...)
 	for _, output := range c.Outputs {
-		parts = append(parts, Part{Kind: Output, Name: output.Name})
+		parts = append(parts, Part{Kind: Output, Name: output.Declared})
+		for _, out := range output.Except {
+			parts = append(parts, Part{Kind: Output, Name: "!" + out.Declared, Detail: detailTakenOut})
+		}
 	}
 	parts = append(append(parts, env...), c.Facts...)
 	s.arrangeAll(parts)
 	s.Notes = finder.notes
+	s.Widened = slices.ContainsFunc(slices.Concat(finder.inputs, c.Outputs), pattern.Pattern.IsAlternative) ||
+		c.Gitignore && slices.ContainsFunc(finder.inputs, func(p pattern.Pattern) bool { return p.MayName() })
 	s.Key, s.Family = digest.Key(hashParts(keyFormat, s.others, s.inputs)), hashParts("family", family)
 	return s, nil
 }

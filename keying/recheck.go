@@ -4,14 +4,10 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/cachier-cli/cachier/internal/fsys"
 	"github.com/cachier-cli/cachier/internal/memo"
 )
-
-// tick is the longest step of the kernel's file clock, at 100 Hz.
-const tick = 10 * time.Millisecond
 
 // Settle waits until the file clock has moved on from the newest input, so
 // that any change from now on shows in its stamp. Call it before the run.
@@ -22,9 +18,7 @@ func (s *Snapshot) Settle() {
 			newest = max(newest, set.files[i].Stamp.Ctime)
 		}
 	}
-	if wait := time.Until(time.Unix(0, newest).Add(tick)); wait > 0 {
-		time.Sleep(min(wait, tick))
-	}
+	fsys.AwaitTick(newest)
 }
 
 // changedError says that an input is not as it was when the key was made.
@@ -41,7 +35,7 @@ func (e *changedError) Error() string {
 func (e *changedError) Hint() string {
 	switch {
 	case e.argument:
-		return "if the command only writes it, declare it with -o"
+		return "if the command only writes it, declare it with -o; if it rewrites it, with both -i and -o"
 	case e.Change == Added:
 		return "if the command makes it, declare it with -o or leave it out with -x"
 	}
@@ -55,12 +49,15 @@ func (e *createdError) Error() string {
 	return fmt.Sprintf("the command created %q, which is not declared with -o", e.Argument)
 }
 
+var errRespelled = errors.New("a file that is named like one of the call's patterns appeared or went")
+
 // Recheck returns nil if the result of a run since Compute belongs under the key.
 func (s *Snapshot) Recheck(h memo.Hasher) error {
 	f, err := newFinder(s.call, s.call.Outputs.Again(), h.Workers)
 	if err != nil {
 		return err
 	}
+	f.afterRun = true
 	for _, arg := range s.absent {
 		if info, err := fsys.Lstat(f.place.Path(arg.word)); err == nil && !f.isOwn(arg, info) || f.onlyCommandReaches(arg.word, err) {
 			return &createdError{arg.word}
@@ -73,8 +70,15 @@ func (s *Snapshot) Recheck(h memo.Hasher) error {
 	if err != nil {
 		return fmt.Errorf("checking the inputs again: %w", err)
 	}
+	if len(sets) != len(s.sets) {
+		return errRespelled
+	}
 	for i, was := range s.sets {
-		if d, changed := was.changed(sets[i], h.Workers); changed {
+		if was.inPlace {
+			if name, wrote := was.writtenThroughLink(s.call.Outputs.Followed()); wrote {
+				return fmt.Errorf("input %q leads out of the outputs, and was changed during the run", name)
+			}
+		} else if d, changed := was.changed(sets[i], h.Workers); changed {
 			named := func(arg argument) bool { return f.place.NameOf(arg.word) == d.Name }
 			return &changedError{d, d.Change == Changed && slices.ContainsFunc(s.argFiles, named)}
 		}

@@ -16,6 +16,8 @@ import (
 type tree struct {
 	*finder
 	pattern *pattern.Pattern
+	within  *pattern.Pattern // if set, only what this covers too counts
+	leftOut pattern.Set      // the outputs, resolved, unless the input is one
 	set     *fileSet
 	matched bool
 
@@ -66,7 +68,7 @@ func (t *tree) walk(rel string, start fsys.State) error {
 // holdsOwnFiles reports whether a directory may exist only to hold outputs or
 // the cache. It then counts by its other contents alone.
 func (t *tree) holdsOwnFiles(dir string) bool {
-	return t.realOutputs.MayHold(dir) || len(t.privateBelow(dir)) > 0
+	return t.leftOut.MayHold(dir) || len(t.privateBelow(dir)) > 0
 }
 
 func (t *tree) privateBelow(dir string) []string {
@@ -80,18 +82,26 @@ func (t *tree) privateBelow(dir string) []string {
 }
 
 func (t *tree) filter(root, resolved string) fsys.Filter {
-	var ignored map[string]bool
+	var ignored map[string]git.Ignore
 	if t.call.Gitignore {
 		var err error
 		if ignored, err = git.Ignored(resolved, t.call.Environ); err != nil {
 			t.notes = append(t.notes, fmt.Sprintf("--gitignore skips nothing: %v", err))
 		}
 	}
-	outputs, excluded, private := t.realOutputs.Near(resolved), t.excludes.Below(root, t.set.dir), t.privateBelow(resolved)
+	outputs, excluded, private := t.leftOut.Near(resolved), t.excludes.Below(root, t.set.dir), t.privateBelow(resolved)
+	except, mayName := t.pattern.Except.Near(root), len(ignored) > 0 && t.pattern.MayName()
 	return func(parent fsys.State, rel, name string) fsys.State {
 		state := t.pattern.Step(parent, rel, name)
-		if state == 0 || name == ".git" || ignored[rel] || excluded.Matches(root, rel) || slices.Contains(private, rel) ||
-			len(outputs) > 0 && outputs.Covers(fsys.Join(resolved, rel)) {
+		if state == 0 || name == ".git" || excluded.Matches(root, rel) || slices.Contains(private, rel) ||
+			len(outputs) > 0 && outputs.Covers(fsys.Join(resolved, rel)) || len(except) > 0 && except.Covers(fsys.Join(root, rel)) {
+			return 0
+		}
+		switch how := ignored[rel]; {
+		case how == 0:
+		case mayName && how == git.IgnoredFile && t.pattern.Names(fsys.Join(root, rel)):
+		case mayName && how == git.IgnoredContents:
+		default:
 			return 0
 		}
 		return state
@@ -102,6 +112,7 @@ func (t *tree) take(item *fsys.Item, holdsOwn bool) {
 	whole := item.State&pattern.Whole != 0
 	t.matched = t.matched || whole
 	switch {
+	case t.within != nil && !t.within.Covers(fsys.Join(t.set.dir, item.Path)):
 	case item.IsLink():
 		t.links = append(t.links, *item)
 	case !whole:
@@ -184,5 +195,5 @@ func (t *tree) leadsToOwnFile(abs, text string) bool {
 	if !filepath.IsAbs(text) {
 		text = fsys.Join(fsys.Real(fsys.Parent(abs)), text)
 	}
-	return t.isPrivate(resolved) || t.realOutputs.Covers(resolved) || t.isOutput(t.place.Abs(text))
+	return t.isPrivate(resolved) || t.leftOut != nil && (t.leftOut.Covers(resolved) || t.isOutput(t.place.Abs(text)))
 }

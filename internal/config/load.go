@@ -171,6 +171,8 @@ func (s *Settings) CheckCall() error {
 		return fmt.Errorf("%s can't go with %s: a background run would rewrite files behind your back", background, files)
 	case s.Stdin && s.NoStdin:
 		return hint.Errorf("give one or the other", "--stdin contradicts --no-stdin")
+	case s.IgnoreRootPath && s.Root == "":
+		return hint.Errorf("without it, no result is shared between checkouts", "--ignore-root-path needs --root")
 	case s.Clean && len(s.Outputs) == 0:
 		return hint.Errorf("declare the outputs with -o", "--clean has nothing to clean")
 	case len(s.IgnoreEnvs) > 0 && !s.Trace:

@@ -36,6 +36,7 @@ type Settings struct {
 	IgnoreArgs     []string
 	IgnoreExe      bool
 	AnyDir         bool
+	IgnoreRootPath bool
 	Root           string
 	PTY            bool
 	Stdin          bool

@@ -108,7 +108,7 @@ func (e *Engine) runQueued(k keyedCall, job Job) error {
 	limits, failure := forEver, store.NotStored
 	if job.Refresh {
 		failure = store.RefreshFailed
-		if old, err := e.cache.Index.Lookup(k.key); err == nil {
+		if old, _, _ := e.find(&k, miss{}); old.Entry != nil {
 			limits = old.Freshness // a caller with no limits of its own went by these, and must find them again
 		}
 	}

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"fmt"
 	"path/filepath"
 	"slices"
@@ -27,9 +28,10 @@ func (k *keyedCall) checkClean() error {
 func (k *keyedCall) notDisposable(output pattern.Pattern) string {
 	path := fsys.Real(output.Path())
 	rel, below := fsys.Within(path, k.place.Dir)
+	except := output.Resolved().Except
 	holds := func(inner string) bool {
 		_, ok := fsys.Within(inner, path)
-		return ok
+		return ok && !except.Covers(inner)
 	}
 	info, err := fsys.Lstat(output.Path())
 	cacheDir := k.Options.Dir
@@ -37,6 +39,8 @@ func (k *keyedCall) notDisposable(output pattern.Pattern) string {
 		cacheDir = fsys.Real(cacheDir)
 	}
 	switch _, inCache := fsys.Within(path, cacheDir); {
+	case output.InPlace:
+		return "it is an input too, which the command rewrites in place"
 	case !output.Outright():
 		return "it is a glob, not a path named outright"
 	case err == nil && info.IsLink():
@@ -48,17 +52,20 @@ func (k *keyedCall) notDisposable(output pattern.Pattern) string {
 	case cacheDir != "" && (inCache || holds(cacheDir)):
 		return "it holds the cache, or is in it"
 	}
-	for _, text := range slices.Concat(k.Options.Inputs, k.Options.OptionalInputs) {
-		if input, err := k.place.Parse(text); err == nil && (holds(fsys.Real(input.Base)) || holds(input.Resolved().Base)) {
-			return fmt.Sprintf("it holds input %q", text)
+	for _, texts := range [][]string{k.Options.Inputs, k.Options.OptionalInputs} {
+		inputs, _ := k.place.ParseFlag(texts) // keying reports a bad one
+		for _, input := range inputs {
+			if holds(fsys.Real(input.Base)) || holds(input.Resolved().Base) {
+				return fmt.Sprintf("it holds input %q", input.Declared)
+			}
 		}
 	}
-	if len(k.Args) > 0 {
-		if program, err := k.lookPath(k.Args[0]); err == nil && holds(fsys.Real(k.place.Abs(program))) {
+	for _, program := range k.programsOf(k.Args) {
+		if abs := k.place.Abs(program); holds(fsys.Real(abs)) || holds(fsys.Join(fsys.Real(fsys.Parent(abs)), filepath.Base(abs))) {
 			return "it holds the command"
 		}
 	}
-	switch tracked, err := trackedIn(path, k.Options.FileWorkers()); {
+	switch tracked, err := trackedIn(path, holds, k.Options.FileWorkers()); {
 	case err != nil:
 		return fmt.Sprintf("it may hold files that git tracks (%v)", err)
 	case tracked != "":
@@ -67,12 +74,41 @@ func (k *keyedCall) notDisposable(output pattern.Pattern) string {
 	return ""
 }
 
-// trackedIn returns a file at or below path that git tracks, in the repository above or in any inside.
-func trackedIn(path string, workers int) (string, error) {
+// interpreters run the script that their first operand names.
+var interpreters = []string{"sh", "bash", "dash", "ksh", "zsh", "python", "node", "perl", "ruby", "php", ".", "source"}
+
+// programsOf returns the files that a command line begins by running, as far as it shows.
+func (k *keyedCall) programsOf(args []string) (paths []string) {
+	if len(args) == 0 {
+		return nil
+	}
+	if path, err := k.lookPath(args[0]); err == nil {
+		paths = append(paths, path)
+	}
+	at := 1 + slices.IndexFunc(args[1:], func(arg string) bool { return !strings.HasPrefix(arg, "-") })
+	switch {
+	case at == 0 || !slices.Contains(interpreters, cmp.Or(strings.TrimRight(filepath.Base(args[0]), "0123456789."), ".")):
+	case strings.HasPrefix(args[at-1], "-") && strings.HasSuffix(args[at-1], "c"):
+		words := operands(args[at])
+		first := firstWord(args[at], k.Env.Get)
+		if i := slices.Index(words, first); i >= 0 {
+			return append(paths, k.programsOf(words[i:])...)
+		}
+		return append(paths, k.programsOf([]string{first})...)
+	default:
+		if info, err := fsys.Stat(k.place.Path(args[at])); err == nil && info.Mode.IsRegular() {
+			paths = append(paths, args[at])
+		}
+	}
+	return paths
+}
+
+// trackedIn returns a file at or below path that counts and that git tracks, in the repository above or in any inside.
+func trackedIn(path string, counts func(string) bool, workers int) (string, error) {
 	if _, err := fsys.Stat(fsys.Parent(path)); err != nil {
 		return "", nil
 	}
-	tracked, err := git.Tracked(fsys.Parent(path), filepath.Base(path))
+	tracked, err := git.Tracked(fsys.Parent(path), filepath.Base(path), counts)
 	if tracked != "" || err != nil {
 		return tracked, err
 	}
@@ -88,7 +124,7 @@ func trackedIn(path string, workers int) (string, error) {
 	}, workers)
 	for i := 0; i < len(items) && tracked == "" && err == nil; i++ {
 		if items[i].State == atGit {
-			tracked, err = git.Tracked(fsys.Parent(fsys.Join(path, items[i].Path)), ".")
+			tracked, err = git.Tracked(fsys.Parent(fsys.Join(path, items[i].Path)), ".", counts)
 		}
 	}
 	return tracked, err
@@ -99,8 +135,10 @@ func (k *keyedCall) removeOutputs() error {
 		return nil
 	}
 	for _, output := range k.outputs {
-		if err := fsys.RemoveAll(output.Path()); err != nil {
-			return err
+		for _, path := range output.Removable(output.Path()) {
+			if err := fsys.RemoveAll(path); err != nil {
+				return err
+			}
 		}
 	}
 	return nil

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"cmp"
+	"errors"
 	"os"
 	"strings"
 	"syscall"
@@ -74,7 +75,7 @@ func TestJudge(t *testing.T) {
 }
 
 func TestStorable(t *testing.T) {
-	if err := defaultCall(nil).storable(&run{alongside: true}); err != nil {
+	if err := defaultCall(nil).storable(&run{}); err != nil {
 		t.Errorf("a clean run with no outputs: %v", err)
 	}
 	for want, c := range map[string]struct {
@@ -86,7 +87,7 @@ func TestStorable(t *testing.T) {
 		"interrupted":    {spoil: func(r *tracer.Result) { r.Interrupted = true }},
 		"killed":         {spoil: func(r *tracer.Result) { r.Exit.Signal = syscall.SIGKILL }},
 		"exit code 2":    {spoil: func(r *tracer.Result) { r.Exit.Code = 2 }},
-		"same outputs":   {run: run{alongside: true}, spoil: func(*tracer.Result) {}},
+		"before the run": {run: run{unsound: errors.New("changed before the run")}, spoil: func(*tracer.Result) {}, warns: true},
 		"standard input": {spoil: func(r *tracer.Result) { r.StdinTaken = true }, warns: true},
 		"keys":           {spoil: func(r *tracer.Result) { r.Typed = true }, warns: true},
 		"process behind": {spoil: func(r *tracer.Result) { r.Survivor = true }, warns: true},

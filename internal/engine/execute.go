@@ -1,6 +1,8 @@
 package engine
 
 import (
+	"cmp"
+
 	"github.com/cachier-cli/cachier/artifacts"
 	"github.com/cachier-cli/cachier/internal/proc"
 	"github.com/cachier-cli/cachier/internal/trace/tracer"
@@ -12,8 +14,8 @@ type run struct {
 	tracer.Result
 	recorder *artifacts.Recorder
 	before   *artifacts.Before
-	// alongside says that another call held the key meanwhile.
-	alongside bool
+	// unsound is why the outputs, as the run found them, rule out storing it.
+	unsound error
 }
 
 // command readies the call's command. With --clean, that removes the outputs.
@@ -33,19 +35,21 @@ func (k *keyedCall) command() (proc.Command, error) {
 
 // execute runs the command and records it. After an error the command has not started.
 func (e *Engine) execute(k *keyedCall, t *turn, m miss) (*run, error) {
-	if k.Options.ReadOnly {
+	if t.watch = e.watch(k); k.Options.ReadOnly {
 		return nil, skipReason("--read-only was given")
 	}
 	command, err := k.command()
 	if err != nil {
 		return nil, err
 	}
-	r := &run{recorder: e.newRecorder(k), before: e.cache.Blobs.Observe(k.outputs), alongside: t.alongside}
+	r := &run{recorder: e.newRecorder(k), before: e.cache.Blobs.Observe(k.outputs)}
 	command.Env = k.nestedEnv()
 	command.Record = func(s proc.Stream, p []byte) { r.recorder.Write(artifacts.Stream(s), p) }
 	// Our reader may be waiting for a call that waits for us.
 	command.Blocked = t.stepAside
 	k.snapshot.Settle()
+	r.before.Know(k.snapshot)
+	r.unsound = cmp.Or(k.snapshot.RecheckInPlace(e.cache.Hasher()), e.cache.Blobs.NoteContent(r.before, k.suspects.include))
 	if k.Options.Trace {
 		// No run is sure to replace an unreadable entry. If it stays, the next call tries again.
 		_, _ = e.cache.Index.Drop(m.damaged, k.event(store.Removed, "it was damaged"))

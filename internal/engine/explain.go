@@ -24,6 +24,8 @@ const (
 	ReasonExit         ReasonKind = "exit-code"
 	ReasonStdin        ReasonKind = "stdin"
 	ReasonOutputEdited ReasonKind = "output-edited"
+	ReasonCheckout     ReasonKind = "other-checkout"
+	ReasonFormat       ReasonKind = "old-format"
 	ReasonDamage       ReasonKind = "damage"
 	ReasonFault        ReasonKind = "fault"
 	ReasonSetting      ReasonKind = "setting"

@@ -46,7 +46,7 @@ func (e *Engine) fetch(k *keyedCall, from *tier.Session, deliver delivery, m mis
 // findRemote returns the remote's entry for the call, if it has one that is worth fetching.
 func (e *Engine) findRemote(k *keyedCall, from *tier.Session, m miss) (*remote.Entry, miss) {
 	tree := e.newTree(k)
-	for offered, refusal := range from.Candidates(k.key, k.Options.Trace, m.isDamage()) {
+	for offered, refusal := range k.remoteEntries(from, m.isDamage()) {
 		if refusal != nil || slices.Contains(m.fetched, fetched{offered.Key, offered.Stored.UnixNano()}) {
 			m = m.refusedByRemote(refusal)
 			continue

@@ -8,6 +8,7 @@ import (
 	"github.com/cachier-cli/cachier/artifacts"
 	"github.com/cachier-cli/cachier/internal/clock"
 	"github.com/cachier-cli/cachier/internal/config"
+	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/entry"
 	"github.com/cachier-cli/cachier/internal/hint"
 	"github.com/cachier-cli/cachier/store"
@@ -28,6 +29,7 @@ func (e *Engine) keep(k *keyedCall, t *turn, r *run, result *entry.Entry) error 
 		return surprise{err}
 	}
 	result.Duration, result.Exit, result.StdinOffset = r.Duration, r.Exit.Code, r.StdinOffset
+	result.Stored = result.Stored.Add(-r.Waited) // the output is as old as if it had been read at once
 	result.IgnoresStdin = result.IgnoresStdin || k.stdin.live() && !r.StdinEndedEmpty
 	return e.save(k, t, r, result)
 }
@@ -57,8 +59,8 @@ func (k *keyedCall) storable(r *run) error {
 		return skipReason(fmt.Sprintf("exit code %d is not in --cache-exit", r.Exit.Code))
 	case r.StdinTaken, k.stdin.reopenedBy(k.Args):
 		return surprise{hint.Errorf(stdinCure, "the command read its standard input, which is not in the key")}
-	case r.alongside && (len(k.outputs) > 0 || r.Seen.HasOutputs()):
-		return skipReason("another run of this call may have been writing the same outputs")
+	case r.unsound != nil:
+		return surprise{r.unsound}
 	case r.Typed:
 		return surprise{errors.New("the command was given keys from the terminal")}
 	case r.Survivor:
@@ -86,7 +88,7 @@ func (e *Engine) recheck(k *keyedCall) error {
 func (k *keyedCall) newEntry(limits entry.Freshness) *entry.Entry {
 	s := k.Options
 	return &entry.Entry{
-		Key: k.key, Family: k.snapshot.Family, Stored: clock.Now(), Freshness: k.freshness(limits),
+		Format: k.format(), Key: k.key, Family: k.snapshot.Family, Stored: clock.Now(), Freshness: k.freshness(limits),
 		Labels: entry.Labels{Name: k.name(), Tags: slices.Compact(slices.Sorted(slices.Values(s.Tags))), Profile: s.Profile, Command: k.Args, Dir: k.Dir},
 	}
 }
@@ -105,7 +107,7 @@ func (e *Engine) save(k *keyedCall, t *turn, r *run, result *entry.Entry) (err e
 	switch size := outputs.Size + r.Seen.OutputSize(); {
 	case len(outputs.Missing) > 0 && result.Exit == 0:
 		return surprise{fmt.Errorf("output %q is missing", outputs.Missing[0])}
-	case k.Options.SkipEmpty && result.Streams.Stdout == 0 && len(outputs.Missing) == len(k.outputs) && !r.Seen.HasOutputs():
+	case k.Options.SkipEmpty && result.Streams.Stdout == 0 && !slices.ContainsFunc(outputs.Outputs, holdsAny) && !r.Seen.HasOutputs():
 		return skipReason("the result is empty, and --skip-empty was given")
 	case result.Streams.Stdout+result.Streams.Stderr+size > int64(k.Options.EntrySizeLimit):
 		return tooLarge(k.Options)
@@ -116,7 +118,14 @@ func (e *Engine) save(k *keyedCall, t *turn, r *run, result *entry.Entry) (err e
 	}
 	result.Outputs = outputs.Outputs
 	item, err := e.cache.Commit(func() (store.Item, error) {
+		result.Base, result.Key, result.Checkout = digest.Key{}, k.key, entry.Checkout{} // this may be a second try
 		if err := errors.Join(r.recorder.Publish(), e.cache.Blobs.Capture(outputs), e.captureTraced(k, r.Seen, result)); err != nil {
+			return store.Item{}, err
+		}
+		if err := e.checkAlone(k, t.watch, result); err != nil {
+			return store.Item{}, err
+		}
+		if err := e.tieToCheckout(k, result, outputs); err != nil {
 			return store.Item{}, err
 		}
 		sealed, err := entry.Seal(result, k.snapshot.Parts())
@@ -126,7 +135,7 @@ func (e *Engine) save(k *keyedCall, t *turn, r *run, result *entry.Entry) (err e
 		return err
 	}
 	e.report.Notef("stored %s", result.Key.Short())
-	if e.remote.Writes() {
+	if e.noteCheckout(k, result); e.remote.Writes() {
 		t.unlock() // this machine's waiters needn't sit through the upload; those of others must
 		if k.Step != nil {
 			k.Step.Stored()
@@ -137,6 +146,8 @@ func (e *Engine) save(k *keyedCall, t *turn, r *run, result *entry.Entry) (err e
 	}
 	return nil
 }
+
+func holdsAny(o entry.Output) bool { return len(o.Files)+len(o.Removed) > 0 }
 
 func tooLarge(s *config.Settings) error {
 	if s.Origin("entry-size-limit").Source != config.FromDefault {

@@ -1,9 +1,11 @@
 package engine
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/cachier-cli/cachier/internal/cache"
 	"github.com/cachier-cli/cachier/internal/config"
@@ -29,6 +31,9 @@ type keyedCall struct {
 	snapshot *keying.Snapshot
 	answers  []keying.Part // of the --key-cmd commands
 	view     trace.View    // with --trace
+	suspects suspects
+	// explains says that a miss is worth more questions to the remote.
+	explains bool
 	// takesStale says that a stale entry answers, and is refreshed in the background.
 	takesStale bool
 }
@@ -57,15 +62,16 @@ func (e *Engine) parse(call Call) (keyedCall, error) {
 	if _, inside := fsys.Within(k.place.Dir, k.place.Root); !inside {
 		return k, usage("", "the working directory is not inside --root %q", s.Root)
 	}
-	for _, text := range s.Outputs {
-		p, err := k.place.Parse(text)
-		if err != nil {
-			return k, usage("", "output %q %v", text, err)
-		}
-		k.outputs = append(k.outputs, p)
+	var err error
+	if k.outputs, err = k.place.ParseFlag(s.Outputs); err != nil {
+		return k, usage("", "output %v", err)
 	}
-	slices.SortFunc(k.outputs, func(a, b pattern.Pattern) int { return entry.ComparePaths(a.Name, b.Name) })
-	k.outputs = slices.CompactFunc(k.outputs, func(a, b pattern.Pattern) bool { return a.Name == b.Name })
+	order := func(a, b pattern.Pattern) int {
+		return cmp.Or(entry.ComparePaths(a.Name, b.Name), strings.Compare(a.Declared, b.Declared))
+	}
+	slices.SortFunc(k.outputs, order)
+	k.outputs = slices.CompactFunc(k.outputs, func(a, b pattern.Pattern) bool { return order(a, b) == 0 })
+	k.markInPlace()
 	return k, k.checkClean()
 }
 
@@ -147,7 +153,7 @@ func (e *Engine) computeKey(k keyedCall) (keyedCall, error) {
 	for _, note := range k.snapshot.Notes {
 		e.report.Notef("%s", note)
 	}
-	if k.key = k.snapshot.Key; s.Trace {
+	if k.key, k.suspects = k.snapshot.Key, k.findSuspects(); s.Trace {
 		k.view = traceView(k.place, s, k.outputs, e.cache.Dir, k.Env.Get)
 	}
 	return k, nil

@@ -42,12 +42,6 @@ type delivery func(*keyedCall, candidate) error
 
 func leaveOutputs(*keyedCall, candidate) error { return nil }
 
-func (e *Engine) restore(k *keyedCall, found candidate) error { return e.destination(k).restore(found) }
-
-func (e *Engine) destination(k *keyedCall) destination {
-	return destination{e.cache.Blobs, k.place, k.outputs, k.Options.Clean}
-}
-
 // lookup returns a hit from the local cache, or else adds to what was known of the miss.
 func (e *Engine) lookup(k *keyedCall, deliver delivery, m miss) (*hit, miss, error) {
 	found, why, m := e.find(k, m)
@@ -64,11 +58,8 @@ func (e *Engine) find(k *keyedCall, m miss) (best candidate, why *Reason, _ miss
 		return best, &Reason{Kind: ReasonSetting, Name: "overwrite", Text: "--overwrite was given"}, m
 	}
 	defer e.cache.NoticeReset()
-	keys, tree := []digest.Key{k.key}, e.newTree(k)
-	var fault error
-	if tree != nil {
-		keys, fault = e.cache.Index.Variants(k.key)
-	}
+	tree := e.newTree(k)
+	keys, fault := e.entryKeys(k)
 	m.damaged, m.nearest = nil, candidate{}
 	for _, key := range keys {
 		stored, err := e.cache.Index.Lookup(key)
@@ -87,7 +78,7 @@ func (e *Engine) find(k *keyedCall, m miss) (best candidate, why *Reason, _ miss
 		default:
 			if against := k.judge(found.Entry); against == nil {
 				return found, nil, m
-			} else if why == nil {
+			} else if why == nil || against.stale && !why.stale {
 				best, why = found, against
 			}
 		}
@@ -104,6 +95,9 @@ func (e *Engine) find(k *keyedCall, m miss) (best candidate, why *Reason, _ miss
 
 // judge says why an entry can't answer the call, if it can't or is stale.
 func (k *keyedCall) judge(e *entry.Entry) *Reason {
+	if why := cmp.Or(k.ofAnotherCheckout(e), k.matchedLess(e)); why != nil {
+		return why
+	}
 	switch {
 	case !k.Options.CacheExit.Contains(e.Exit):
 		return &Reason{Kind: ReasonExit, Name: fmt.Sprint(e.Exit), Text: fmt.Sprintf("the entry's exit code %d is not in --cache-exit", e.Exit)}
@@ -173,6 +167,9 @@ func (e *Engine) undeliverable(k *keyedCall, of *entry.Entry, err error) *Reason
 	if conflict, ok := errors.AsType[*artifacts.ConflictError](err); ok {
 		name := k.place.Name(conflict.Path)
 		return &Reason{Kind: ReasonOutputEdited, Name: name, Text: fmt.Sprintf("output %q %v", name, conflict.Cause)}
+	}
+	if old, ok := errors.AsType[mayNameCheckoutError](err); ok {
+		return &Reason{Kind: ReasonFormat, Name: old.place, Text: old.Error()}
 	}
 	damage, ok := errors.AsType[*artifacts.DamageError](err)
 	switch {

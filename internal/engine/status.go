@@ -48,7 +48,7 @@ func (e *Engine) Status(call Call) (Status, error) {
 	}
 	if found.Entry != nil && why == nil {
 		if err = e.cache.Blobs.CheckStreams(found.Streams); err == nil {
-			err = e.destination(k).check(found)
+			err = e.checkRestore(k, found)
 		}
 		if err == nil {
 			status.State = StateHit
@@ -78,6 +78,6 @@ func (e *Engine) Status(call Call) (Status, error) {
 func (e *Engine) askRemote(k keyedCall, m miss) (*remote.Entry, miss) {
 	session := e.remote.Begin()
 	defer session.End()
-	k.takesStale = k.Options.NextTime
+	k.takesStale, k.explains = k.Options.NextTime, true
 	return e.findRemote(&k, session, m)
 }

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strconv"
@@ -50,7 +51,7 @@ func (e *Engine) newTree(k *keyedCall) *trace.Tree {
 // candidate reads an entry that the call's key has led to.
 func (k *keyedCall) candidate(stored store.Found, tree *trace.Tree) (candidate, error) {
 	set, err := cache.TraceOf(stored.Entry)
-	if err == nil && (tree != nil && stored.Base != k.key || tree == nil && set != nil) {
+	if err == nil && (cmp.Or(stored.Base, stored.Key) != k.key || (tree == nil) != (set == nil)) {
 		err = errors.New("it is another call's")
 	}
 	if err != nil {

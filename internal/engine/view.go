@@ -2,6 +2,7 @@ package engine
 
 import (
 	"github.com/cachier-cli/cachier/internal/config"
+	"github.com/cachier-cli/cachier/internal/fsys"
 	"github.com/cachier-cli/cachier/internal/pattern"
 	"github.com/cachier-cli/cachier/internal/trace"
 	"github.com/cachier-cli/cachier/keying"
@@ -21,6 +22,11 @@ func traceView(place pattern.Place, s *config.Settings, outputs pattern.Set, cac
 	for _, output := range outputs {
 		if s.Clean { // the command never finds what is there, and a hit replaces it whole
 			view.LeaveOut(output.Path())
+		}
+		for _, out := range output.Except {
+			if _, inside := fsys.Within(out.Base, output.Top()); inside && output.Outright() {
+				view.Exclude(out.Path())
+			}
 		}
 	}
 	return view

@@ -29,7 +29,7 @@ const (
 )
 
 // turn is a call's place among those with its key, here and on other machines.
-// It is the one part of a call that changes, and only this file changes it.
+// It is the one part of a call that changes.
 type turn struct {
 	call   *keyedCall
 	locks  lock.Dir
@@ -41,8 +41,8 @@ type turn struct {
 	// outwaited says that a holder finished while this call waited. If that left
 	// it nothing to use, the next is unlikely to, so it waits no more.
 	outwaited bool
-	// alongside says that this call runs while another holds its key.
-	alongside bool
+	// watch is set from just before the run until its result is stored.
+	watch *watch
 	// finished says that this call's own command ran to its end.
 	finished bool
 }
@@ -66,7 +66,7 @@ func (t *turn) stepAside() {
 
 // unlock ends the turn on this machine.
 func (t *turn) unlock() {
-	if t.finished {
+	if t.watch.end(); t.finished {
 		lock.Finish(t.held)
 	}
 	t.held.Release()
@@ -117,8 +117,7 @@ func (t *turn) take() bool {
 	if t.held != nil || err != nil {
 		return true
 	}
-	t.alongside = !t.wait()
-	return t.alongside
+	return !t.wait()
 }
 
 // wait reports whether it waited until the key was free.

@@ -59,6 +59,13 @@ type Stamp struct {
 // Tick is the longest step of the kernel's file clock, at 100 Hz.
 const Tick = 10 * time.Millisecond
 
+// AwaitTick returns once the file clock has moved on from a ctime.
+func AwaitTick(ctime int64) {
+	if wait := time.Until(time.Unix(0, ctime).Add(Tick)); wait > 0 {
+		time.Sleep(min(wait, Tick))
+	}
+}
+
 // Settled reports whether every change after now will show in the stamp. Two
 // changes within one step of the filesystem's clock leave the same times.
 func (s Stamp) Settled(now time.Time) bool {

@@ -25,10 +25,21 @@ func InRepository(dir string) bool {
 	}
 }
 
+// Ignore is how git ignores a path. It is zero if git doesn't.
+type Ignore uint8
+
+// The ways.
+const (
+	IgnoredFile Ignore = iota + 1
+	IgnoredDir
+	// IgnoredContents is a directory that no rule matches, but that holds only what is ignored.
+	IgnoredContents
+)
+
 // Ignored returns the untracked files and directories below dir that git
 // ignores, relative to dir. If it ignores dir itself, there are none.
 // env is git's environment, or nil for this process's.
-func Ignored(dir string, env []string) (map[string]bool, error) {
+func Ignored(dir string, env []string) (map[string]Ignore, error) {
 	if !InRepository(dir) {
 		return nil, nil
 	}
@@ -39,26 +50,34 @@ func Ignored(dir string, env []string) (map[string]bool, error) {
 			return nil, err
 		}
 	}
-	ignored := make(map[string]bool, len(paths))
-	for _, path := range paths {
-		if path == "./" {
+	ignored := make(map[string]Ignore, len(paths))
+	for i, path := range paths {
+		switch name, isDir := strings.CutSuffix(path, "/"); {
+		case path == "./":
 			return nil, nil
+		case !isDir:
+			ignored[name] = IgnoredFile
+		case i+1 < len(paths) && strings.HasPrefix(paths[i+1], path): // the list is sorted
+			ignored[name] = IgnoredContents
+		default:
+			ignored[name] = IgnoredDir
 		}
-		ignored[strings.TrimSuffix(path, "/")] = true
 	}
 	return ignored, nil
 }
 
-// Tracked returns a file that git tracks at or below name in dir, or "".
-func Tracked(dir, name string) (string, error) {
+// Tracked returns a file at or below name in dir that git tracks and that counts, or "".
+func Tracked(dir, name string, counts func(path string) bool) (string, error) {
 	if !InRepository(dir) {
 		return "", nil
 	}
 	paths, err := list(dir, nil, "--literal-pathspecs", "ls-files", "-z", "--", name)
-	if len(paths) == 0 {
-		return "", err
+	for _, path := range paths {
+		if path = fsys.Join(dir, path); counts(path) {
+			return path, nil
+		}
 	}
-	return fsys.Join(dir, paths[0]), nil
+	return "", err
 }
 
 func list(dir string, env []string, args ...string) ([]string, error) {

@@ -49,6 +49,7 @@ type sink struct {
 
 	mu       sync.Mutex
 	record   func(Stream, []byte)
+	waited   time.Duration
 	cutShort bool
 	writeErr error
 }
@@ -64,10 +65,11 @@ func newSink(c Command) *sink {
 // put passes p on, and reports whether the stream should stay open. Closing it
 // is our only way to tell the command that its output goes nowhere.
 func (k *sink) put(s Stream, p []byte) bool {
+	began := time.Now()
 	err := k.write(s, p)
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	if err == nil {
+	if k.waited += time.Since(began); err == nil {
 		if k.record != nil {
 			k.record(s, p)
 		}
@@ -94,7 +96,7 @@ func (k *sink) finish(r *Result) {
 	defer k.mu.Unlock()
 	k.record = nil
 	r.CutShort = r.CutShort || k.cutShort
-	r.WriteErr = k.writeErr
+	r.WriteErr, r.Waited = k.writeErr, k.waited
 	if k.writeErr != nil && (r.Exit == Exit{} || r.Exit == KilledBy(syscall.SIGPIPE)) {
 		r.Exit = WriteExit(k.writeErr)
 	}

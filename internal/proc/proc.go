@@ -108,6 +108,8 @@ func (c Command) captures() bool { return c.Record != nil || c.PTY }
 type Result struct {
 	Exit     Exit
 	Duration time.Duration
+	// Waited is the time spent waiting for our own streams to take the output.
+	Waited time.Duration
 
 	Interrupted bool // we were sent a signal, whatever the command made of it
 	CutShort    bool // our stdout or stderr stopped taking the output

@@ -18,6 +18,10 @@ var (
 	errDenied     = errors.New("is inaccessible")
 	errEdited     = errors.New("has content that the cache doesn't hold")
 	errNotMade    = errors.New("has changed, and the stored run didn't write it")
+	errNotThere   = errors.New("is gone, and the stored run didn't write it")
+	errNotFound   = errors.New("is not what the stored run found, and the command may work on it in place")
+	errOtherMode  = errors.New("has another mode, and the entry doesn't say whether its run set one")
+	errOtherNames = errors.New("has other hard links, which the command may change with it")
 	errNotEmpty   = errors.New("is a directory with files in it, where the entry has none")
 	errReadOnly   = errors.New("is not writable")
 	errNotOurs    = errors.New("belongs to another user")
@@ -45,12 +49,21 @@ func (p *plan) decide(st *step, content entry.Blob) error {
 		cause = ErrSpecial
 	case now.Kind == fsys.KindDenied:
 		cause = errDenied
-	case st.action == keep || st.Disposable:
-	case st.Untouched && leaf:
+	case st.Untouched && now.Kind == fsys.KindAbsent:
+		cause = errNotThere
+	case st.Untouched && st.action != keep:
 		cause = errNotMade
+	case st.Disposable:
+	case st.ModeUnsure && right && now.Mode.Perm() != st.Mode:
+		cause = errOtherMode
+	case st.action == keep:
 	case now.Kind == fsys.KindDir && !p.empties(st):
 		cause = errNotEmpty
 	case now.Kind != fsys.KindFile || right:
+	case st.InPlace && (st.Consumed == nil || *st.Consumed != content):
+		cause = errNotFound
+	case st.InPlace && now.Links > 1 && st.Kind != Removed:
+		cause = errOtherNames
 	case st.Traced && content.Size == 0, st.Consumed != nil && *st.Consumed == content:
 	case st.SameAs != "" && now.ID == p.byPath[st.SameAs].present.ID:
 	case p.Blobs.Verify(content) != nil:
@@ -103,7 +116,9 @@ func (p *plan) checkPlaces() error {
 			continue
 		}
 		if !writable[st.parent] && !fsys.Allows(st.parent.Path, mayWrite) {
-			return &ConflictError{st.parent.Path, errReadOnly}
+			if st.parent.opened = st.parent.mayOpen(); !st.parent.opened {
+				return &ConflictError{st.parent.Path, errReadOnly}
+			}
 		}
 		writable[st.parent] = true
 		switch now, dir := &st.present, &st.parent.present; {
@@ -112,11 +127,17 @@ func (p *plan) checkPlaces() error {
 		case now.Kind != fsys.KindFile || st.Kind != entry.Regular || st.Disposable:
 		case held()[now.ID]:
 			return &ConflictError{st.Path, errHeld}
-		case st.Traced && (now.GID != groupOfNewFiles(dir) || fsys.HasAttributes(st.Path)):
+		case (st.Traced || st.InPlace) && (now.GID != groupOfNewFiles(dir) || fsys.HasAttributes(st.Path)):
 			return &ConflictError{st.Path, errAttributes}
 		}
 	}
 	return nil
+}
+
+// mayOpen reports whether a directory is read-only by the command's own doing.
+func (st *step) mayOpen() bool {
+	return st.File != implied && !st.Traced && st.present.Ours() && st.present.Mode&ownerWrite == 0 &&
+		(st.Disposable || st.Mode&ownerWrite == 0 && !st.ModeKept)
 }
 
 func groupOfNewFiles(dir *fsys.Info) uint32 {

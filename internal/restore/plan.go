@@ -32,20 +32,22 @@ type step struct {
 	action  action
 	entered bool // it is in plan.dirs
 	needed  bool // something is left below it
+	opened  bool // it is a read-only directory, which is made writable for a time
 }
 
 // implied is the File of a path that no target names, but that leads to one.
 var implied = &entry.File{Kind: entry.Directory}
 
-func (st *step) hasBlob() bool { return st.Kind == entry.Regular && st.SameAs == "" }
+func (st *step) hasBlob() bool { return st.Kind == entry.Regular && st.SameAs == "" && !st.Untouched }
 
 // plan is a restore worked out in full, before anything is written.
 type plan struct {
 	Restorer
 	steps  []*step          // in the targets' order, and then the implied directories to make
 	dirs   []*step          // all that something may lie below, parents first
-	byPath map[string]*step // dirs; if any target is traced, all
+	byPath map[string]*step // dirs and removals; if any target is traced, all
 	spent  bool             // a consumed file has been replaced
+	dating
 }
 
 func (r Restorer) plan(targets []Target) (*plan, error) {
@@ -54,7 +56,7 @@ func (r Restorer) plan(targets []Target) (*plan, error) {
 	for i := range targets {
 		st := &steps[i]
 		// A declared list has no path twice, nor any below a file, so a large tree is spared the map.
-		if st.Target = &targets[i]; st.Kind == entry.Directory || targets[0].Traced {
+		if st.Target = &targets[i]; st.Kind == entry.Directory || st.Kind == Removed || targets[0].Traced {
 			if first := p.byPath[st.Path]; first != nil && first.Traced && !st.Traced {
 				continue
 			} else if first != nil {

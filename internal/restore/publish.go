@@ -15,14 +15,54 @@ import (
 	"github.com/cachier-cli/cachier/internal/memo"
 )
 
+const ownerWrite fs.FileMode = 0o200
+
 func (p *plan) carryOut() error {
+	p.redate = p.outdated()
+	defer p.announce()
+	if err := p.replace(); err != nil {
+		return err
+	}
+	return p.finish()
+}
+
+func (p *plan) replace() error {
+	p.setOpen(ownerWrite)
+	defer p.setOpen(0)
 	defer p.discard()
-	for _, phase := range []func() error{p.stage, p.lookAgain, p.publish, p.finish} {
-		if err := phase(); err != nil {
-			return err
+	if err := p.stage(); err != nil {
+		return err
+	}
+	p.announce()
+	if err := p.lookAgain(); err != nil {
+		return err
+	}
+	return p.publish()
+}
+
+// setOpen opens the read-only directories, or closes them. If it can't, the writing says so.
+func (p *plan) setOpen(write fs.FileMode) {
+	for _, st := range p.dirs {
+		if st.opened {
+			_ = os.Chmod(st.Path, st.present.Mode|write)
 		}
 	}
-	return nil
+}
+
+func (p *plan) announce() {
+	changes := func(st *step) bool {
+		return st.Kind != entry.Directory && (st.action != keep || st.Kind == Removed && st.present.Kind != fsys.KindAbsent || p.isDue(st))
+	}
+	if p.Changing == nil || !slices.ContainsFunc(p.steps, changes) {
+		return
+	}
+	p.Changing(func(yield func(*Target) bool) {
+		for _, st := range p.steps {
+			if changes(st) && !yield(st.Target) {
+				return
+			}
+		}
+	})
 }
 
 // top returns the step whose rename publishes st. A new directory is built
@@ -73,7 +113,11 @@ func (p *plan) stage() (err error) {
 		if st.action == keep {
 			return p.Blobs.Verify(st.Blob)
 		}
-		return st.blame(p.Blobs.CopyOut(st.Blob, st.temp, st.Mode))
+		err := p.Blobs.CopyOut(st.Blob, st.temp, st.Mode)
+		if err == nil && !st.Traced {
+			err = p.date(st.temp)
+		}
+		return st.blame(err)
 	})
 	for _, st := range p.steps {
 		if err == nil && st.SameAs != "" {
@@ -124,7 +168,7 @@ func (st *step) raced() error {
 func (p *plan) publish() error {
 	for _, st := range p.steps {
 		if st.Traced && (st.hasBlob() || st.Kind == entry.Symlink) {
-			if err := st.setTime(cmp.Or(st.temp, st.Path)); err != nil {
+			if err := p.setTime(st, cmp.Or(st.temp, st.Path)); err != nil {
 				return st.blame(err)
 			}
 		}
@@ -201,8 +245,8 @@ func (p *plan) discard() {
 // directories, which only now and from the bottom up may become read-only.
 func (p *plan) finish() error {
 	for _, st := range p.steps {
-		if st.Named && st.action == keep && st.Kind != entry.Directory {
-			if err := st.setTime(st.Path); err != nil {
+		if st.action == keep && st.Kind != entry.Directory && p.isDue(st) {
+			if err := p.setTime(st, st.Path); err != nil {
 				return err
 			}
 		}
@@ -211,8 +255,8 @@ func (p *plan) finish() error {
 		if st.Kind != entry.Directory || st.File == implied {
 			continue
 		}
-		if st.Named || st.Traced || st.action == build || st.present.Mode.Perm() != st.Mode {
-			if err := st.finishDir(); err != nil {
+		if p.isDue(st) || st.Traced || st.action == build || !st.ModeKept && st.present.Mode.Perm() != st.Mode {
+			if err := p.finishDir(st); err != nil {
 				return err
 			}
 		}
@@ -220,7 +264,7 @@ func (p *plan) finish() error {
 	return nil
 }
 
-func (st *step) finishDir() error {
+func (p *plan) finishDir(st *step) error {
 	path := st.Path
 	if st.via == st {
 		path += "/." // through the link: that is where make looks
@@ -229,23 +273,16 @@ func (st *step) finishDir() error {
 	if err == nil && now.Kind != fsys.KindDir {
 		return st.raced()
 	}
-	if err == nil && (st.Named || st.Traced) {
-		err = st.setTime(path)
+	if err == nil && (p.isDue(st) || st.Traced || st.action == build) {
+		err = p.setTime(st, path)
 	}
 	// Only a trace records the sticky bit, and the setgid bit comes from the parent.
 	recorded := fs.ModePerm
 	if st.Traced {
 		recorded |= fs.ModeSticky
 	}
-	if err != nil || now.Mode&recorded == st.Mode {
+	if err != nil || now.Mode&recorded == st.Mode || st.ModeKept && st.action == keep {
 		return err
 	}
 	return os.Chmod(path, now.Mode&^recorded|st.Mode)
-}
-
-func (st *step) setTime(path string) error {
-	if st.Mtime != nil {
-		return fsys.SetTime(path, *st.Mtime)
-	}
-	return fsys.Touch(path)
 }

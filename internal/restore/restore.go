@@ -9,6 +9,8 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"iter"
+	"slices"
 
 	"github.com/cachier-cli/cachier/internal/entry"
 	"github.com/cachier-cli/cachier/internal/fsys"
@@ -40,6 +42,10 @@ type Target struct {
 	Traced bool
 	// Disposable says that whatever is at Path may be destroyed.
 	Disposable bool
+	// InPlace says that the command may work on what is at Path, so only Consumed may be replaced.
+	InPlace bool
+	// ModeUnsure says that a directory's mode may be the run's doing, or not.
+	ModeUnsure bool
 }
 
 // Removed is the Kind of a target that the run removed.
@@ -72,6 +78,10 @@ type Restorer struct {
 	Blobs Blobs
 	// Hasher hashes the files that are in the way. Its Workers bounds all work on files.
 	Hasher memo.Hasher
+	// NewestInput is the mtime that make will compare the outputs with, or zero.
+	NewestInput int64
+	// Changing, if set, is told of the files that a hit changes, before and after it does.
+	Changing func(iter.Seq[*Target])
 }
 
 // tries allows for other calls that restore the same outputs, or make the same
@@ -105,4 +115,16 @@ func (r Restorer) Check(targets []Target) error {
 		return err
 	}
 	return p.eachBlob(func(st *step) error { return r.Blobs.Verify(st.Blob) })
+}
+
+// CheckConditions looks only at the files that the run left alone, and so needs no blob.
+func (r Restorer) CheckConditions(targets []Target) error {
+	traced := map[string]bool{}
+	_, err := r.plan(slices.DeleteFunc(slices.Clone(targets), func(t Target) bool {
+		if t.Traced {
+			traced[t.Path] = true
+		}
+		return !t.Untouched || traced[t.Path]
+	}))
+	return err
 }

@@ -2,15 +2,16 @@ package upkeep
 
 import (
 	"fmt"
+	"path"
 	"path/filepath"
 	"slices"
 	"strings"
 
+	"github.com/cachier-cli/cachier/artifacts"
 	"github.com/cachier-cli/cachier/internal/cache"
 	"github.com/cachier-cli/cachier/internal/clock"
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/entry"
-	"github.com/cachier-cli/cachier/internal/fsys"
 	"github.com/cachier-cli/cachier/internal/pattern"
 	"github.com/cachier-cli/cachier/keying"
 	"github.com/cachier-cli/cachier/lock"
@@ -27,7 +28,7 @@ type Details struct {
 	// Files has paths as the call would spell them, from its directory.
 	Files   []entry.File
 	History []store.Event
-	// Observed and Removed are of a traced run, whose other outputs are in Files.
+	// Observed is what the run relied on, beyond its key. Files and Removed are what it changed.
 	Observed []Observation
 	Removed  []string
 }
@@ -38,7 +39,8 @@ func (c Local) Show(prefix string) (Details, error) {
 	if err != nil {
 		return Details{}, err
 	}
-	d := Details{Entry: item.Entry, Foreign: item.Foreign, Signed: len(item.Sealed.Signature) > 0, Files: filesOf(item.Entry)}
+	d := Details{Entry: item.Entry, Foreign: item.Foreign, Signed: len(item.Sealed.Signature) > 0}
+	d.addOutputs()
 	rows, err := c.Index.Summaries([]digest.Key{item.Key})
 	if err != nil {
 		return d, err
@@ -63,15 +65,21 @@ func (c Local) Show(prefix string) (Details, error) {
 	return d, err
 }
 
-func filesOf(e *entry.Entry) (files []entry.File) {
-	for _, output := range e.Outputs {
-		base, _ := pattern.Split(output.Pattern)
-		for _, f := range output.Files {
-			f.Path = filepath.ToSlash(filepath.Clean(fsys.Join(base, f.Path)))
-			files = append(files, f)
+// addOutputs sorts the declared outputs into what the run wrote, left alone and removed.
+func (d *Details) addOutputs() {
+	for _, f := range artifacts.Files(d.Entry.Outputs) {
+		if f.Untouched && d.Entry.Format != entry.Format1 {
+			d.Observed = append(d.Observed, Observation{Path: f.Path, How: "found", Digest: f.Blob.Digest})
+		} else {
+			d.Files = append(d.Files, f)
 		}
 	}
-	return files
+	for _, output := range d.Entry.Outputs {
+		base, _ := pattern.Split(output.Pattern)
+		for _, rel := range output.Removed {
+			d.Removed = append(d.Removed, path.Join(base, rel))
+		}
+	}
 }
 
 // StoredPath returns where an entry's output can be read in place, having checked it.
