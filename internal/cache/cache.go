@@ -71,7 +71,7 @@ func (c *Cache) open() (err error) {
 		return hint.Errorf("set CACHIER_DIR, or HOME to this user's own, as sudo -H does", "%s belongs to another user, so no cache is begun there", above)
 	}
 	tracer.UsingCache()
-	if c.Dir, err = store.Prepare(s.Dir); err == nil {
+	if c.Dir, err = c.prepare(); err == nil {
 		c.Blobs, c.Locks = artifacts.New(c.Dir), lock.Dir(fsys.Join(c.Dir, "locks"))
 		c.Index, err = store.Open(c.Dir, store.Limits{
 			MaxSize: int64(s.MaxSize), MaxEntries: s.MaxEntries, MinFree: int64(s.MinFree), Eviction: store.Policy(s.Eviction),
