@@ -125,6 +125,7 @@ func TestARemoteKilledDuringADownload(t *testing.T) {
 		}
 	}).URL
 	s := f.join()
+	s.setenv("CACHIER_REMOTE_TIMEOUT", "3s") // for which the download is tried again
 	s.cachier(call...).exits(0).prints("copied\n").warns(1)
 	delivered(s)
 	s.cachier("verify").exits(0)

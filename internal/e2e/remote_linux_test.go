@@ -1,13 +1,9 @@
 package e2e
 
 import (
-	"crypto/ed25519"
-	"crypto/rand"
-	"crypto/x509"
 	"encoding/pem"
 	"fmt"
 	"io"
-	"math/big"
 	mathrand "math/rand/v2"
 	"net"
 	"net/http"
@@ -253,20 +249,6 @@ func TestThePasswordIsInNoChildsArguments(t *testing.T) {
 	s.eventually("the result is uploaded", func() bool { return strings.Contains(s.cachier("ls", "--json", "--remote", f.url).stdout, `"key"`) })
 }
 
-// newCertificate writes a certificate for loopback, and its key.
-func newCertificate(s *sandbox) (certificate, key string) {
-	public, private, err := ed25519.GenerateKey(nil)
-	check(s.t, err)
-	template := &x509.Certificate{SerialNumber: big.NewInt(1), NotAfter: time.Now().Add(time.Hour), IPAddresses: []net.IP{{127, 0, 0, 1}}}
-	der, err := x509.CreateCertificate(rand.Reader, template, template, public, private)
-	check(s.t, err)
-	secret, err := x509.MarshalPKCS8PrivateKey(private)
-	check(s.t, err)
-	s.write("cert.pem", string(pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: der})))
-	s.write("key.pem", string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: secret})))
-	return s.path("cert.pem"), s.path("key.pem")
-}
-
 // testTLS requires that a remote works for machines that trust its certificate, and only for them.
 func testTLS(f *fleet, certificate string) {
 	for range 2 {
@@ -283,7 +265,7 @@ func testTLS(f *fleet, certificate string) {
 
 func TestRedisOverTLS(t *testing.T) {
 	t.Parallel()
-	certificate, key := newCertificate(newSandbox(t))
+	certificate, key := remotetest.Certificate(t)
 	addr := remotetest.FreeAddr()
 	_, port, _ := net.SplitHostPort(addr)
 	remotetest.RedisWith(t, remotetest.FreeAddr(), "--tls-port", port, "--tls-cert-file", certificate, "--tls-key-file", key, "--tls-auth-clients", "no")
@@ -322,7 +304,7 @@ func TestAnAccountThatCanOnlyRead(t *testing.T) {
 	f := newFleet(t, server.URL)
 	_, rule, _ := strings.Cut(f.read(filepath.Join(moduleRoot, "docs/remotes.md")), "    ACL ")
 	rule, _, _ = strings.Cut(rule, "\n")
-	remotetest.RedisCLI(t, server.Addr, strings.Fields("ACL "+rule)...)
+	remotetest.RedisCLI(t, server.Addr, strings.Fields("ACL "+strings.Replace(rule, "reader", "reader reset", 1))...)
 	f.join().cachier(shared("tally", "seq", "30000")...).ok()
 
 	f.url = "redis://reader:READER_PASSWORD@" + server.Addr

@@ -3,7 +3,6 @@ package engine
 import (
 	"errors"
 	"fmt"
-	"iter"
 	"slices"
 	"strings"
 
@@ -11,7 +10,6 @@ import (
 	"github.com/cachier-cli/cachier/internal/cache"
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/entry"
-	"github.com/cachier-cli/cachier/internal/remote"
 	"github.com/cachier-cli/cachier/internal/restore"
 	"github.com/cachier-cli/cachier/internal/tier"
 	"github.com/cachier-cli/cachier/store"
@@ -47,24 +45,20 @@ func (e *Engine) entryKeys(k *keyedCall) ([]digest.Key, error) {
 	return append(first, keys[:min(len(keys), maxCheckouts)]...), err
 }
 
-// remoteEntries is entryKeys for the remote, where each question costs a round trip.
+// remoteKeys is entryKeys for the remote, where each question costs a round trip.
 // Other checkouts' entries are asked for only to use them, or to explain a miss.
-func (k *keyedCall) remoteEntries(from *tier.Session, mend bool) iter.Seq2[*remote.Entry, error] {
-	lists := []iter.Seq2[*remote.Entry, error]{from.Candidates(k.key, k.Options.Trace, mend)}
-	if k.place.Shared() && !k.Options.Trace {
-		if lists = append(lists, from.Candidates(k.ownKey(), false, mend)); k.Options.IgnoreRootPath || k.Options.Verbose || k.explains {
-			lists = append(lists, from.Candidates(k.key, true, mend))
-		}
+func (k *keyedCall) remoteKeys() tier.Keys {
+	switch {
+	case k.Options.Trace:
+		return tier.Keys{Base: k.key}
+	case !k.place.Shared():
+		return tier.Keys{Known: []digest.Key{k.key}}
 	}
-	return func(yield func(*remote.Entry, error) bool) {
-		for _, list := range lists {
-			for offered, refusal := range list {
-				if !yield(offered, refusal) {
-					return
-				}
-			}
-		}
+	keys := tier.Keys{Known: []digest.Key{k.key, k.ownKey()}}
+	if k.Options.IgnoreRootPath || k.Options.Verbose || k.explains {
+		keys.Base = k.key
 	}
+	return keys
 }
 
 // ofAnotherCheckout says why an entry answers only elsewhere, if it does.

@@ -58,7 +58,7 @@ func (e *Engine) noteMiss(k *keyedCall, m miss) {
 	}
 }
 
-// explain gives the reasons for a miss. thorough also searches the log, which is too slow for every miss.
+// explain gives the reasons for a miss. thorough also searches the log and the remote, which is too slow for every miss.
 func (e *Engine) explain(k *keyedCall, m miss, thorough bool) (reasons []Reason) {
 	if m.reason != nil {
 		return []Reason{*m.reason}
@@ -70,6 +70,11 @@ func (e *Engine) explain(k *keyedCall, m miss, thorough bool) (reasons []Reason)
 	}
 	if traced := m.nearest.differences(); len(traced) > 0 {
 		return append(reasons, traced...)
+	}
+	if thorough && len(reasons) == 0 {
+		if reasons = e.explainByRemote(k, m); len(reasons) > 0 {
+			return reasons
+		}
 	}
 	if key, err := index.Relative(k.snapshot.Family, k.name()); err == nil {
 		// Another command of the same name is only a guess, and adds nothing to a known cause.

@@ -21,16 +21,26 @@ type fetched struct {
 	stored int64
 }
 
+// remoteMiss is what a call has learnt from the remote's entries that didn't answer it.
+type remoteMiss struct {
+	// fetched has those that were tried.
+	fetched []fetched
+	// nearest is the latest traced one whose observations don't hold.
+	nearest candidate
+	// hidden says that the remote has forbidden what was taken for absent.
+	hidden error
+}
+
 func (e *Engine) asksRemote(k *keyedCall) bool { return e.remote.Reads() && !k.Options.Overwrite }
 
 // fetch is lookup for the remote.
 func (e *Engine) fetch(k *keyedCall, from *tier.Session, deliver delivery, m miss) (h *hit, _ miss, err error) {
-	for h == nil && err == nil && len(m.fetched) < maxFetches {
+	for h == nil && err == nil && len(m.remote.fetched) < maxFetches {
 		var offered *remote.Entry
 		if offered, m = e.findRemote(k, from, m); offered == nil {
 			break
 		}
-		m.fetched = append(m.fetched, fetched{offered.Key, offered.Stored.UnixNano()})
+		m.remote.fetched = append(m.remote.fetched, fetched{offered.Key, offered.Stored.UnixNano()})
 		stored, refusal := from.Fetch(offered, m.isDamage())
 		if stored.Entry == nil {
 			return nil, m.refusedByRemote(refusal), nil
@@ -46,25 +56,69 @@ func (e *Engine) fetch(k *keyedCall, from *tier.Session, deliver delivery, m mis
 // findRemote returns the remote's entry for the call, if it has one that is worth fetching.
 func (e *Engine) findRemote(k *keyedCall, from *tier.Session, m miss) (*remote.Entry, miss) {
 	tree := e.newTree(k)
-	for offered, refusal := range k.remoteEntries(from, m.isDamage()) {
-		if refusal != nil || slices.Contains(m.fetched, fetched{offered.Key, offered.Stored.UnixNano()}) {
-			m = m.refusedByRemote(refusal)
-			continue
+	var found candidate
+	matches := func(offered *remote.Entry) bool {
+		var err error
+		if found, err = k.candidate(store.Found{Entry: offered.Entry, Foreign: true}, tree); err != nil {
+			return false
 		}
-		found, err := k.candidate(store.Found{Entry: offered.Entry, Foreign: true}, tree)
-		if err != nil || !found.holds() {
+		if found.holds() {
+			return true
+		}
+		m.remote.nearest = cmp.Or(m.remote.nearest, found)
+		return false
+	}
+	for offered, refusal := range from.Candidates(k.remoteKeys(), m.isDamage(), matches) {
+		if refusal != nil || slices.Contains(m.remote.fetched, fetched{offered.Key, offered.Stored.UnixNano()}) {
+			m = m.refusedByRemote(refusal)
 			continue
 		}
 		why := k.judge(found.Entry)
 		if k.takes(why) {
-			if err = cmp.Or(cache.CheckShareable(found.Entry), e.destination(k).confine(found)); err == nil {
+			err := cmp.Or(cache.CheckShareable(found.Entry), e.destination(k).confine(found))
+			if err == nil {
 				return offered, m
 			}
 			why = &Reason{Kind: ReasonRemote, Text: fmt.Sprintf("entry %s is not used: %v", found.Key.Short(), err)}
 		}
 		m.reason = cmp.Or(m.reason, &Reason{Kind: why.Kind, Name: why.Name, Text: "on the remote, " + why.Text})
 	}
+	m.remote.hidden = from.Hidden()
 	return nil, m
+}
+
+// explainByRemote says how a call differs from the remote's latest entry of its command, unless this cache has one.
+func (e *Engine) explainByRemote(k *keyedCall, m miss) (reasons []Reason) {
+	if !e.asksRemote(k) || e.hasRelative(k) {
+		return nil
+	}
+	var other digest.Key
+	if reasons = m.remote.nearest.differences(); len(reasons) > 0 {
+		other = m.remote.nearest.Key
+	} else {
+		session := e.remote.Begin()
+		defer session.End()
+		if latest := session.Latest(k.snapshot.Family); latest != nil {
+			differences, _ := k.snapshot.Diff(latest.Sealed.Parts)
+			other, reasons = latest.Key, describe(differences, latest.Key)
+		}
+	}
+	for i := range reasons {
+		reasons[i].Text += ", compared with the remote's entry " + other.Short()
+	}
+	if len(reasons) == 0 && m.remote.hidden != nil {
+		return []Reason{{Kind: ReasonRemote, Text: m.remote.hidden.Error()}}
+	}
+	return reasons
+}
+
+func (e *Engine) hasRelative(k *keyedCall) bool {
+	key, err := e.cache.Index.Relative(k.snapshot.Family, k.name())
+	if err != nil {
+		return false
+	}
+	other, err := e.cache.Index.Lookup(key)
+	return err == nil && other.Family == k.snapshot.Family
 }
 
 // refusedByRemote makes a refusal the reason, if there is one and the local cache has given none.

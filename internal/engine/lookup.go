@@ -27,8 +27,7 @@ type miss struct {
 	reason *Reason
 	// refused is when an entry that couldn't be delivered was stored, to spare it a second try.
 	refused time.Time
-	// fetched has the remote's entries that were tried.
-	fetched []fetched
+	remote  remoteMiss
 	// damaged lists the entries that could not be read.
 	damaged []digest.Key
 	// nearest is a traced entry whose observations don't hold.

@@ -24,6 +24,7 @@ const (
 )
 
 // claim does nothing where there is no swap: such a server may not delete either.
+// Nor does a refusal matter, since that of the writes would follow.
 func (r *Remote) claim(ctx context.Context, names []id) (release func(), err error) {
 	var made []id
 	release = func() {
@@ -37,7 +38,7 @@ func (r *Remote) claim(ctx context.Context, names []id) (release func(), err err
 			words = append(words, name.String())
 		}
 		name := digest.OfString(rand.Text())
-		if _, err := r.swap(ctx, claims, name, "", strings.Join(words, " ")); errors.Is(err, errors.ErrUnsupported) {
+		if _, err := r.swap(ctx, claims, name, "", strings.Join(words, " ")); errors.Is(err, errors.ErrUnsupported) || IsRefusal(err) {
 			break
 		} else if err != nil {
 			return release, err

@@ -167,7 +167,7 @@ func (p *packReader) start() chan fetched {
 	result := make(chan fetched, 1)
 	go func() {
 		var f fetched
-		switch value, err := p.remote.get(p.ctx, chunks, name); {
+		switch value, err := p.remote.getChunk(p.ctx, name); {
 		case errors.Is(err, ErrAbsent):
 			f.err = damaged("a part of it is gone, perhaps evicted")
 		case err != nil:
@@ -179,4 +179,12 @@ func (p *packReader) start() chan fetched {
 		result <- f
 	}()
 	return result
+}
+
+func (r *Remote) getChunk(ctx context.Context, name id) ([]byte, error) {
+	if err := r.transfers.take(ctx); err != nil {
+		return nil, err
+	}
+	defer r.transfers.free()
+	return r.get(ctx, chunks, name)
 }

@@ -5,7 +5,9 @@ import (
 	"context"
 	"errors"
 	"io"
+	"iter"
 	"slices"
+	"sync"
 
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/entry"
@@ -77,6 +79,45 @@ func (r *Remote) Entry(ctx context.Context, key digest.Key) (*Entry, error) {
 	return r.readHead(ctx, key, value)
 }
 
+// A Lookup is what Entry returns for a key.
+type Lookup struct {
+	Key   digest.Key
+	Entry *Entry
+	Err   error
+}
+
+// Entries looks keys up in their order, and asks ahead. The first is the likeliest to be the
+// last that the caller wants, so until it is passed over only idle connections ask for more.
+func (r *Remote) Entries(ctx context.Context, keys []digest.Key) iter.Seq[Lookup] {
+	return func(yield func(Lookup) bool) {
+		ctx, cancel := context.WithCancel(ctx)
+		defer cancel()
+		var values []func() ([]byte, error)
+		ahead := max(1, r.link.slots.idle())
+		for i, key := range keys {
+			for _, next := range keys[len(values):min(ahead, len(keys))] {
+				values = append(values, begin(func() ([]byte, error) { return r.get(ctx, heads, id(next)) }))
+			}
+			l := Lookup{Key: key}
+			value, err := values[i]()
+			if l.Err = err; err == nil {
+				l.Entry, l.Err = r.readHead(ctx, key, value)
+			}
+			if !yield(l) {
+				return
+			}
+			ahead = len(keys)
+		}
+	}
+}
+
+// begin starts f, and returns a function that waits for its result.
+func begin[T any](f func() (T, error)) func() (T, error) {
+	wait := sync.OnceValues(f)
+	go func() { _, _ = wait() }()
+	return wait
+}
+
 func (r *Remote) readHead(ctx context.Context, key digest.Key, value []byte) (*Entry, error) {
 	h, err := decodeHead(value)
 	if err != nil {
@@ -121,12 +162,9 @@ func checkSize(e *entry.Entry) error {
 const maxVariants = 16
 
 // Variants returns the keys of the traced entries whose Base is base, latest
-// first. It is a hint: each entry itself says what its base is.
+// first, or ErrAbsent. It is a hint: each entry itself says what its base is.
 func (r *Remote) Variants(ctx context.Context, base digest.Key) ([]digest.Key, error) {
 	value, err := r.get(ctx, variants, id(base))
-	if errors.Is(err, ErrAbsent) {
-		return nil, nil
-	}
 	var keys []digest.Key
 	for ; len(value) >= digest.Size && len(keys) < maxVariants; value = value[digest.Size:] {
 		keys = append(keys, digest.Key(value))
@@ -134,10 +172,11 @@ func (r *Remote) Variants(ctx context.Context, base digest.Key) ([]digest.Key, e
 	return keys, err
 }
 
-// addVariant may lose a race with another writer that holds no lease, which costs a miss.
-func (r *Remote) addVariant(ctx context.Context, base, key digest.Key) error {
-	keys, err := r.Variants(ctx, base)
-	if err != nil {
+// addVariant puts key before the others that list returns. It may lose a race
+// with another writer that holds no lease, which costs a miss.
+func (r *Remote) addVariant(ctx context.Context, base, key digest.Key, list func() ([]digest.Key, error)) error {
+	keys, err := list()
+	if err != nil && !errors.Is(err, ErrAbsent) {
 		return err
 	}
 	keys = slices.DeleteFunc(keys, func(k digest.Key) bool { return k == key })

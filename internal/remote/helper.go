@@ -22,6 +22,7 @@ type helper struct {
 	address address
 	process *os.Process
 	exited  chan struct{}
+	opened  chan struct{} // closed when the first request has its answer
 	watch   *watchdog
 	// alive ends with the first failure, whose cause all requests then return.
 	alive context.Context
@@ -33,12 +34,12 @@ type helper struct {
 
 	mu      sync.Mutex
 	lastID  uint64
-	pending map[uint64]*request
+	pending map[uint64]*pending
 }
 
-type request struct {
+type pending struct {
+	request
 	reply chan protocol.Frame
-	more  func(page []byte) error
 }
 
 // findHelper prefers the program beside this one, which is of the same release.
@@ -61,13 +62,14 @@ func findHelper(scheme string) (string, error) {
 	return path, nil
 }
 
-func startHelper(a address, timeout time.Duration) (*helper, error) {
+// startHelper doesn't wait for the remote to open. The first requests do.
+func startHelper(a address, limits protocol.Limits) (*helper, error) {
 	path, err := findHelper(a.scheme)
 	if err != nil {
 		return nil, err
 	}
 	cmd := exec.Command(path)
-	cmd.SysProcAttr = ownGroup()
+	cmd.SysProcAttr, cmd.Env = ownGroup(), append(os.Environ(), limits.Environ()...)
 	complaint := new(firstBytes)
 	cmd.Stderr, cmd.WaitDelay = complaint, farewell
 	stdin, err := cmd.StdinPipe()
@@ -87,8 +89,8 @@ func startHelper(a address, timeout time.Duration) (*helper, error) {
 		return nil, err
 	}
 	h := &helper{
-		address: a, process: cmd.Process, exited: make(chan struct{}), watch: newWatchdog(timeout),
-		stdin: stdin, out: bufio.NewWriter(stdin), pending: map[uint64]*request{},
+		address: a, process: cmd.Process, exited: make(chan struct{}), opened: make(chan struct{}),
+		watch: newWatchdog(limits.Timeout), stdin: stdin, out: bufio.NewWriter(stdin), pending: map[uint64]*pending{},
 	}
 	h.alive, h.fail = context.WithCancelCause(context.Background())
 	go func() { h.fail(h.watch.run(h.alive)) }()
@@ -100,8 +102,18 @@ func startHelper(a address, timeout time.Duration) (*helper, error) {
 		_ = cmd.Wait()
 		h.fail(fmt.Errorf("%s ended (%v) %s", filepath.Base(path), cmd.ProcessState, a.quote(*complaint)))
 	}()
+	go func() {
+		defer close(h.opened)
+		if _, err := h.exchange(request{Frame: protocol.Frame{Word: protocol.Open, Arg: protocol.Version, Body: []byte(a.url)}}); err != nil {
+			said, _ := errors.AsType[serviceError](err)
+			said.text = err.Error() // even "unsupported" is a failure here
+			h.fail(said)
+		}
+	}()
 	return h, nil
 }
+
+func (h *helper) isAlive() bool { return h != nil && h.alive.Err() == nil }
 
 // firstBytes keeps the start of a helper's stderr, to explain its death.
 type firstBytes []byte
@@ -129,6 +141,10 @@ func (h *helper) receive(replies *bufio.Reader) error {
 		if f.Word != protocol.More {
 			delete(h.pending, f.ID)
 		}
+		overtook := false
+		for other := range h.pending {
+			overtook = overtook || other < f.ID
+		}
 		h.mu.Unlock()
 		switch {
 		case r == nil || f.Word == protocol.More && r.more == nil:
@@ -138,6 +154,9 @@ func (h *helper) receive(replies *bufio.Reader) error {
 				return err
 			}
 			h.watch.answered(0)
+		case r.routine && overtook: // or a lease's renewals would hide a request that is stuck for ever
+			h.watch.dropped()
+			r.reply <- f
 		default:
 			h.watch.answered(1)
 			r.reply <- f
@@ -154,16 +173,32 @@ type unsupportedError string
 func (e unsupportedError) Error() string        { return string(e) }
 func (e unsupportedError) Is(target error) bool { return target == errors.ErrUnsupported }
 
-// ask sends a request and waits for its reply. Any error but ErrAbsent, an
-// unsupportedError or the end of ctx is the end of the helper.
-func (h *helper) ask(ctx context.Context, f protocol.Frame, more func([]byte) error) ([]byte, error) {
-	if ctx.Err() != nil {
-		return nil, context.Cause(ctx)
-	}
-	if h.alive.Err() != nil {
+// A HiddenError is ErrAbsent from a service that won't say so: the value may be there, and forbidden.
+type HiddenError struct{ said string }
+
+func (e *HiddenError) Error() string        { return e.said }
+func (e *HiddenError) Is(target error) bool { return target == ErrAbsent }
+
+// A serviceError is a helper's error reply.
+type serviceError struct {
+	text  string
+	cause protocol.Cause
+	wait  time.Duration
+}
+
+func (e serviceError) Error() string { return e.text }
+
+// ask sends a request once the remote is open, and waits for its reply or the helper's end.
+// A request to open only waits for that.
+func (h *helper) ask(r request) ([]byte, error) {
+	if <-h.opened; !h.isAlive() || r.Word == protocol.Open {
 		return nil, context.Cause(h.alive)
 	}
-	r := &request{reply: make(chan protocol.Frame, 1), more: more}
+	return h.exchange(r)
+}
+
+func (h *helper) exchange(asked request) ([]byte, error) {
+	f, r := asked.Frame, &pending{asked, make(chan protocol.Frame, 1)}
 	h.mu.Lock()
 	h.lastID++
 	f.ID = h.lastID
@@ -177,9 +212,8 @@ func (h *helper) ask(ctx context.Context, f protocol.Frame, more func([]byte) er
 	}()
 
 	select {
-	case <-ctx.Done():
-		return nil, context.Cause(ctx)
 	case <-h.alive.Done():
+		return nil, context.Cause(h.alive)
 	case reply := <-r.reply:
 		switch reply.Word {
 		case protocol.OK:
@@ -189,17 +223,17 @@ func (h *helper) ask(ctx context.Context, f protocol.Frame, more func([]byte) er
 		case protocol.Unsupported:
 			return nil, unsupportedError(h.address.quote(reply.Body))
 		default:
-			h.fail(errors.New(h.address.quote(reply.Body)))
+			cause, wait := protocol.ParseCause(reply.Arg)
+			return nil, serviceError{h.address.quote(reply.Body), cause, wait}
 		}
 	}
-	return nil, context.Cause(h.alive)
 }
 
 // farewell is how long a helper gets to close its connections and exit.
 const farewell = 250 * time.Millisecond
 
 func (h *helper) close() {
-	healthy := h.alive.Err() == nil
+	healthy := h.isAlive()
 	h.fail(os.ErrClosed)
 	_ = h.stdin.Close()
 	if healthy && h.exits() {

@@ -8,6 +8,7 @@ import (
 	"os"
 	"strconv"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/cachier-cli/cachier/internal/digest"
@@ -35,18 +36,19 @@ type Lease struct {
 	remote *Remote
 	key    id
 	token  string
-	stop   chan struct{}
-	done   chan struct{}
-	// abandoned is set before stop is closed.
-	abandoned bool
+	// line is what the remote held at the time confirmed. It is empty once the lease is lost.
+	line      string
+	confirmed time.Time
+	stop      func() // ends the renewals, and waits for that
 }
 
-func (l *Lease) line() string { return l.lineAt(time.Now()) }
-
-func (l *Lease) lineAt(renewed time.Time) string {
+func lineOf(token string, renewed time.Time) string {
 	host, _ := os.Hostname()
-	return fmt.Sprintf("%s %d process %d on %+.64q", l.token, renewed.UnixMilli(), os.Getpid(), host)
+	return fmt.Sprintf("%s %d process %d on %+.64q", token, renewed.UnixMilli(), os.Getpid(), host)
 }
+
+// wallTime goes on while the machine sleeps, as other machines' clocks do.
+func wallTime() time.Time { return time.Now().Round(0) }
 
 type leaseLine struct {
 	text, token, holder string
@@ -78,34 +80,44 @@ func (l leaseLine) lapsed() bool { return time.Since(l.renewed) > lapsedAt }
 // tells waiting who the holder is. An error that is errors.ErrUnsupported means
 // that the service has no leases.
 func (r *Remote) Acquire(ctx context.Context, key digest.Key, waiting func(holder string)) (_ *Lease, finished bool, _ error) {
-	l := &Lease{remote: r, key: id(key), token: rand.Text(), stop: make(chan struct{}), done: make(chan struct{})}
-	line := l.line()
+	l := &Lease{remote: r, key: id(key), token: rand.Text(), confirmed: wallTime()}
+	l.line = lineOf(l.token, l.confirmed)
 	// If this were abandoned half way, others would wait for a lease that no one holds.
-	won, err := r.swap(context.WithoutCancel(ctx), leases, l.key, "", line)
+	won, err := r.swap(context.WithoutCancel(ctx), leases, l.key, "", l.line)
 	if err == nil && !won {
 		var dead *leaseLine
-		if dead, finished, err = r.watch(ctx, key, waiting); dead != nil {
-			l.token = dead.lineage() + "." + l.token
-			line = l.line()
-			won, err = r.takeOver(context.WithoutCancel(ctx), l.key, *dead, line)
+		switch dead, finished, err = r.watch(ctx, key, l.token, waiting); {
+		case dead == nil:
+		case dead.token == l.token: // the swap was sent twice
+			won = true
+		default:
+			l.token, l.confirmed = dead.lineage()+"."+l.token, wallTime()
+			l.line = lineOf(l.token, l.confirmed)
+			won, err = r.takeOver(context.WithoutCancel(ctx), l.key, *dead, l.line)
 		}
 	}
 	if !won {
 		return nil, finished, err
 	}
-	go l.renew(line)
+	renewing, cancel := context.WithCancel(quietly(context.Background()))
+	var renewer sync.WaitGroup
+	renewer.Go(func() { l.renew(renewing) })
+	l.stop = func() {
+		cancel()
+		renewer.Wait()
+	}
 	return l, false, nil
 }
 
 // Await waits while another machine holds the lease on key, and writes
 // nothing. It reports whether there was a holder, and it finished.
 func (r *Remote) Await(ctx context.Context, key digest.Key, waiting func(holder string)) (bool, error) {
-	_, finished, err := r.watch(ctx, key, waiting)
+	_, finished, err := r.watch(ctx, key, "", waiting)
 	return finished, err
 }
 
-// watch returns when the present holder, if there is one, is dead or has finished.
-func (r *Remote) watch(ctx context.Context, key digest.Key, waiting func(string)) (dead *leaseLine, finished bool, err error) {
+// watch returns when the present holder, if there is one, is dead, has finished or has the token ours.
+func (r *Remote) watch(ctx context.Context, key digest.Key, ours string, waiting func(string)) (dead *leaseLine, finished bool, err error) {
 	var last leaseLine
 	var changed time.Time
 	for poll := firstPoll; ; poll = min(poll*3/2, slowestPoll) {
@@ -122,14 +134,12 @@ func (r *Remote) watch(ctx context.Context, key digest.Key, waiting func(string)
 		if changed.IsZero() || now.text != last.text {
 			last, changed = now, time.Now()
 		}
-		if now.lapsed() || time.Since(changed) > lapseAfter {
+		if now.lapsed() || now.token == ours || time.Since(changed) > lapseAfter {
 			return &now, false, nil
 		}
-		waiting(r.helper.address.quote([]byte(now.holder)))
-		select {
-		case <-ctx.Done():
-			return nil, false, context.Cause(ctx)
-		case <-time.After(poll):
+		waiting(r.link.address.quote([]byte(now.holder)))
+		if err := sleep(ctx, poll); err != nil {
+			return nil, false, err
 		}
 	}
 }
@@ -138,7 +148,8 @@ func (r *Remote) takeOver(ctx context.Context, key id, dead leaseLine, line stri
 	if dead.renewed.IsZero() { // garbage can't be named in a swap
 		return false, r.delete(ctx, leases, key)
 	}
-	if won, err := r.swap(ctx, leases, key, dead.text, line); !won {
+	// The line decides, and not the reply: a swap that is sent twice loses to itself.
+	if _, err := r.swap(ctx, leases, key, dead.text, line); err != nil {
 		return false, err
 	}
 	time.Sleep(settleTime)
@@ -149,42 +160,59 @@ func (r *Remote) takeOver(ctx context.Context, key id, dead leaseLine, line stri
 	return string(value) == line, nil
 }
 
-func (l *Lease) renew(line string) {
-	defer close(l.done)
-	ctx := context.Background()
-	ticker := time.NewTicker(renewEvery)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-ticker.C:
-			next := l.line()
-			if won, _ := l.remote.swap(ctx, leases, l.key, line, next); !won {
-				return // it was taken or dropped; a failure shows in Remote.Err
-			}
-			line = next
-		case <-l.stop:
-			if l.abandoned {
-				_, _ = l.remote.swap(ctx, leases, l.key, line, l.lineAt(time.UnixMilli(0))) // or it lapses
-				return
-			}
-			if value, err := l.remote.get(ctx, leases, l.key); err == nil && string(value) == line {
-				_ = l.remote.delete(ctx, leases, l.key) // or it lapses
-			}
-			return
+// renew goes on through a remote's absence, for the lease may still be ours when it is back.
+func (l *Lease) renew(ctx context.Context) {
+	for l.line != "" && sleep(ctx, renewEvery-min(time.Since(l.confirmed), renewEvery/2)) == nil {
+		l.rewrite(ctx, lineOf(l.token, time.Now()))
+	}
+}
+
+// rewrite replaces the line, unless the lease was taken or dropped.
+func (l *Lease) rewrite(ctx context.Context, next string) {
+	began := wallTime()
+	won, err := l.remote.swap(ctx, leases, l.key, l.line, next)
+	// A swap whose reply was lost may have left another line of ours.
+	if err == nil && !won && l.reread(ctx) {
+		if won = l.line == next; !won {
+			won, _ = l.remote.swap(ctx, leases, l.key, l.line, next)
 		}
 	}
+	if won {
+		l.line, l.confirmed = next, began
+	}
+}
+
+// reread reports whether the lease is known to be ours still.
+func (l *Lease) reread(ctx context.Context) bool {
+	value, err := l.remote.get(ctx, leases, l.key)
+	if _, err := found(value, err); err != nil {
+		return false
+	}
+	if l.line = string(value); readLease(value).token != l.token {
+		l.line = ""
+	}
+	return l.line != ""
 }
 
 // Abandon leaves the lease lapsed, so that one waiter takes over. Call it in place of Release.
 func (l *Lease) Abandon() {
-	l.abandoned = true
-	l.Release()
+	if l.stop(); l.line != "" {
+		l.rewrite(context.Background(), lineOf(l.token, time.UnixMilli(0)))
+	}
 }
 
-// Release gives the lease up, and tells waiters that the run is over. Call it once.
+// Release gives the lease up, and tells waiters that the run is over. Call it once. If it fails, the lease lapses.
 func (l *Lease) Release() {
-	close(l.stop)
-	<-l.done
+	l.stop()
+	ctx := context.Background()
+	// No one takes over a lease that was renewed a moment ago.
+	if l.line == "" || time.Since(l.confirmed) > lapseAfter/2 && !l.reread(ctx) {
+		return
+	}
+	if err := l.remote.delete(ctx, leases, l.key); IsRefusal(err) || errors.Is(err, errors.ErrUnsupported) {
+		// To a waiter, another lineage says the same.
+		l.rewrite(ctx, lineOf(rand.Text(), time.UnixMilli(0)))
+	}
 }
 
 // Leased returns the keys that have a lease, live or not.

@@ -16,6 +16,7 @@ import (
 	"path"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/cachier-cli/cachier/internal/digest"
@@ -26,18 +27,26 @@ import (
 type Options struct {
 	URL     string
 	Timeout time.Duration
-	Workers int // transfers at once
+	Workers int // requests at once, and so connections
+	// PauseFiles shares the pauses with other processes.
+	PauseFiles PauseFiles
+	// Paused, if set, is told once of each pause. It must not use the Remote.
+	Paused func(*PausedError)
 }
 
 // maxWorkers bounds the chunks in memory, and the connections that a server sees.
 const maxWorkers = 32
 
-// A Remote is an open connection. Its methods may be called concurrently.
+// A Remote may be used by any number of goroutines, which share one helper and its connections.
 type Remote struct {
-	helper  *helper
+	link    *link
 	root    string
 	workers int
 	codec   *codec
+	// transfers bounds the chunks under way, so that a small request queues behind few of them.
+	transfers *slots
+	// listed says that this account may list. A service has no cause to hide a miss from it.
+	listed atomic.Bool
 }
 
 // A shelf holds one kind of value. Each value is named by 64 hex digits.
@@ -46,7 +55,7 @@ type shelf string
 const (
 	heads    shelf = "entry" // by key
 	chunks   shelf = "chunk" // by the digest of what it holds a part of
-	variants shelf = "base"  // the keys of a traced call's entries, by its key
+	variants shelf = "base"  // the keys of a traced call's entries, by its key; and a family's latest
 	leases   shelf = "lease" // by key
 	claims   shelf = "claim" // chunks whose head is yet to come, by chance
 )
@@ -75,32 +84,61 @@ func CheckURL(url string) error {
 	return err
 }
 
-// Connect starts the helper for a remote.
-func Connect(ctx context.Context, o Options) (*Remote, error) {
+// New returns a remote, and starts nothing until it is used.
+func New(o Options) (*Remote, error) {
 	a, err := parseAddress(o.URL)
 	if err != nil {
 		return nil, err
 	}
-	h, err := startHelper(a, o.Timeout)
+	workers := max(1, min(o.Workers, maxWorkers))
+	return &Remote{
+		link: &link{address: a, limits: protocol.Limits{Connections: workers, Timeout: o.Timeout}, slots: newSlots(workers), pauses: newPauses(o)},
+		root: path.Join(a.prefix, layout), workers: workers, codec: newCodec(workers), transfers: newSlots(workers),
+	}, nil
+}
+
+// Connect is New, and starts the helper.
+func Connect(ctx context.Context, o Options) (*Remote, error) {
+	r, err := New(o)
 	if err != nil {
 		return nil, err
 	}
-	if _, err := h.ask(ctx, protocol.Frame{Word: protocol.Open, Arg: protocol.Version, Body: []byte(a.url)}, nil); err != nil {
-		h.close()
+	if _, err := r.link.ask(ctx, request{Frame: protocol.Frame{Word: protocol.Open}}); err != nil {
+		r.Close()
 		return nil, err
 	}
-	workers := max(1, min(o.Workers, maxWorkers))
-	return &Remote{helper: h, root: path.Join(a.prefix, layout), workers: workers, codec: newCodec(workers)}, nil
+	return r, nil
 }
 
-// Err returns the failure that ended the connection, if there was one.
-func (r *Remote) Err() error { return context.Cause(r.helper.alive) }
+// Connected reports whether a helper runs, and has not failed.
+func (r *Remote) Connected() bool { return r.link.isConnected() }
 
-// Close ends the helper.
-func (r *Remote) Close() { r.helper.close() }
+// Paused returns the PausedError that a request of the kind would get now, if any.
+func (r *Remote) Paused(k Kind) error { return r.link.paused(k) }
+
+// Resume tries again a remote that has failed since a time, and ends its pause if it answers.
+func (r *Remote) Resume(ctx context.Context, since time.Time) {
+	r.link.resume(ctx, since, r.request(protocol.Get, heads, id{}, nil))
+}
+
+// Close ends the helper. A later request would start another.
+func (r *Remote) Close() { r.link.hangUp() }
+
+// kinds says what a refusal of each request pauses. Only a writer asks has.
+var kinds = map[protocol.Word]Kind{protocol.Has: Writes, protocol.Put: Writes, protocol.Delete: Removals, protocol.Swap: Leases}
+
+func (r *Remote) request(word protocol.Word, s shelf, name id, body []byte) request {
+	frame := protocol.Frame{Word: word, Arg: r.root + "/" + string(s) + "/" + name.String(), Body: body}
+	return request{Frame: frame, kind: kinds[word], routine: s == leases}
+}
 
 func (r *Remote) ask(ctx context.Context, word protocol.Word, s shelf, name id, body []byte) ([]byte, error) {
-	return r.helper.ask(ctx, protocol.Frame{Word: word, Arg: r.root + "/" + string(s) + "/" + name.String(), Body: body}, nil)
+	value, err := r.link.ask(ctx, r.request(word, s, name, body))
+	// Sweep must not take the chunks of an entry that it can't read for garbage.
+	if hidden, ok := errors.AsType[*HiddenError](err); ok && r.listed.Load() {
+		return nil, errors.New(hidden.said)
+	}
+	return value, err
 }
 
 func (r *Remote) get(ctx context.Context, s shelf, name id) ([]byte, error) {
@@ -151,12 +189,13 @@ func (r *Remote) list(ctx context.Context, s shelf) ([]id, error) {
 		}
 		return nil
 	}
-	last, err := r.helper.ask(ctx, protocol.Frame{Word: protocol.List, Arg: r.root + "/" + string(s)}, read)
+	last, err := r.link.ask(ctx, request{Frame: protocol.Frame{Word: protocol.List, Arg: r.root + "/" + string(s)}, more: read})
 	if err == nil {
 		err = read(last)
 	}
 	if err != nil {
 		return nil, err
 	}
+	r.listed.Store(true)
 	return slices.Collect(maps.Keys(names)), nil
 }

@@ -19,21 +19,10 @@ import (
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/entry"
 	"github.com/cachier-cli/cachier/internal/remote/backend"
+	"github.com/cachier-cli/cachier/internal/remote/remotetest"
 )
 
-// TestMain lets the test binary stand in for cachier-remote, by a link on PATH.
-func TestMain(m *testing.M) {
-	if filepath.Base(os.Args[0]) == "cachier-remote" {
-		_ = backend.Serve(os.Stdin, os.Stdout)
-		return
-	}
-	dir, _ := os.MkdirTemp("", "helper")
-	defer os.RemoveAll(dir)
-	self, _ := os.Executable()
-	_ = os.Symlink(self, filepath.Join(dir, "cachier-remote"))
-	_ = os.Setenv("PATH", dir+":"+os.Getenv("PATH"))
-	m.Run()
-}
+func TestMain(m *testing.M) { remotetest.Main(m, backend.Serve) }
 
 func check(t *testing.T, err error) {
 	t.Helper()
@@ -146,8 +135,8 @@ func TestLocalDamageIsNotUploaded(t *testing.T) {
 		files := noise(1, size)
 		s := newSample(t, "x", nil, files...)
 		files[0][size-1]++
-		if err := r.Upload(t.Context(), s.Upload); err == nil || r.Err() != nil {
-			t.Fatalf("Upload: %v; the remote: %v", err, r.Err())
+		if err := r.Upload(t.Context(), s.Upload); err == nil || !r.Connected() {
+			t.Fatalf("Upload: %v; connected: %v", err, r.Connected())
 		}
 		if stored, _ := r.list(t.Context(), chunks); len(stored) > 0 {
 			t.Fatalf("%d chunks were stored", len(stored))
@@ -171,17 +160,18 @@ func TestSweepSparesAnUploadUnderWay(t *testing.T) {
 	s.comesBack(t, sweeper)
 
 	check(t, sweeper.Remove(t.Context(), []digest.Key{s.Entry.Key}))
-	if swept, err := sweeper.Sweep(t.Context(), false); swept != 3 || err != nil {
+	if swept, err := sweeper.Sweep(t.Context(), false); swept != 4 || err != nil {
 		t.Errorf("swept %d, %v", swept, err)
 	}
 }
 
 func TestVariantsAreTheLatestSixteen(t *testing.T) {
 	r, base := connect(t, "file://"+t.TempDir()), digest.Key{1}
+	list := func() ([]digest.Key, error) { return r.Variants(t.Context(), base) }
 	var want []digest.Key
 	for i := range 20 {
-		check(t, r.addVariant(t.Context(), base, digest.Key{2, byte(i)}))
-		check(t, r.addVariant(t.Context(), base, digest.Key{2, byte(i)}))
+		check(t, r.addVariant(t.Context(), base, digest.Key{2, byte(i)}, list))
+		check(t, r.addVariant(t.Context(), base, digest.Key{2, byte(i)}, list))
 		want = slices.Insert(want, 0, digest.Key{2, byte(i)})
 	}
 	if got, err := r.Variants(t.Context(), base); err != nil || !slices.Equal(got, want[:16]) {

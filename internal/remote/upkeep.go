@@ -88,7 +88,7 @@ func (r *Remote) deleteAll(ctx context.Context, s shelf, names []id) error {
 }
 
 // Sweep deletes the chunks that no entry or upload needs, and the leases,
-// claims and lists of variants that are spent. It returns how many values that was.
+// claims, hints and lists of variants that are spent. It returns how many values that was.
 //
 // It looks at chunks, then claims, then heads. A writer goes claim, chunks,
 // head, and then drops the claim, so a new chunk is seen with its claim or its head.
@@ -125,7 +125,7 @@ func (r *Remote) Sweep(ctx context.Context, dryRun bool) (int, error) {
 		if errors.Is(damage, entry.ErrNewer) {
 			return fmt.Errorf("can't tell what %s needs: %w", key.Short(), damage)
 		} else if damage == nil {
-			need(append(chunkNames(e.packs()...), id(e.Base)))
+			need(append(chunkNames(e.packs()...), id(e.Base), e.Family))
 		}
 		return nil
 	}); err != nil {

@@ -7,6 +7,9 @@ import (
 	"fmt"
 	"io"
 	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/entry"
@@ -20,18 +23,35 @@ type Content interface {
 
 // An Upload is an entry on its way to a remote.
 type Upload struct {
-	Entry  *entry.Entry
-	Sealed entry.Sealed
-	Open   func(entry.Blob) (Content, error)
-	// Repair sends even the chunks that the remote has, since some are damaged.
-	Repair   bool
+	Entry    *entry.Entry
+	Sealed   entry.Sealed
+	Open     func(entry.Blob) (Content, error)
+	Care     Care
 	Progress Progress
+	// Visible, if set, is called once readers can find the entry, while the upload tidies up.
+	Visible func()
 }
+
+// Care is how far an upload trusts that the remote has a chunk already.
+type Care int
+
+// The degrees of care.
+const (
+	// Thorough asks for each chunk.
+	Thorough Care = iota
+	// Quick takes the word of the command's last entry for the chunks that the two share.
+	Quick
+	// Repair sends even the chunks that the remote has, since some are damaged.
+	Repair
+)
 
 // Upload stores an entry. Readers see the one that was there before or all of
 // this one, even if this process is killed.
 func (r *Remote) Upload(ctx context.Context, u Upload) error {
 	if err := checkSize(u.Entry); err != nil {
+		return err
+	}
+	if err := r.Paused(Writes); err != nil {
 		return err
 	}
 	body := u.Sealed.Pack()
@@ -50,18 +70,51 @@ func (r *Remote) Upload(ctx context.Context, u Upload) error {
 	}
 	packs := append(plan(u.Entry.Blobs()), h.packs()...)
 
-	release, err := r.claim(ctx, chunkNames(packs...))
-	defer release()
-	if err != nil {
+	names := chunkNames(packs...)
+
+	// Requests that needn't wait for each other go together: far away, round trips are the cost.
+	claim := begin(func() (func(), error) { return r.claim(ctx, names) })
+	var tidying sync.WaitGroup
+	defer tidying.Wait()
+	defer func() {
+		release, _ := claim()
+		release()
+	}()
+	others := func() ([]digest.Key, error) { return r.Variants(ctx, u.Entry.Base) }
+	if !u.Entry.Base.IsZero() && len(names) <= r.workers { // after a long upload the list would be out of date
+		others = begin(others)
+		defer func() { _, _ = others() }()
+	}
+	there, checked := r.vouched(ctx, u, names)
+	needs := func(ctx context.Context, name id) (needed bool, err error) {
+		present := there[name]
+		if !present && u.Care != Repair {
+			present, err = r.has(ctx, chunks, name)
+		}
+		if err == nil {
+			_, err = claim()
+		}
+		return !present, err
+	}
+	if err := r.sendPacks(ctx, packs, open, needs, newTally(u.Progress, packs)); err != nil {
 		return err
 	}
-	if err := r.sendPacks(ctx, packs, open, u.Repair, newTally(u.Progress, packs)); err != nil {
-		return err
+	err := r.publish(ctx, u.Entry, h, others, checked)
+	if err == nil && u.Visible != nil {
+		tidying.Go(u.Visible)
 	}
-	if err := r.put(ctx, heads, id(u.Entry.Key), h.encode()); err != nil || u.Entry.Base.IsZero() {
-		return err
+	return err
+}
+
+// publish stores an entry's head, and what leads to it. A reader that comes between them only misses.
+func (r *Remote) publish(ctx context.Context, e *entry.Entry, h head, others func() ([]digest.Key, error), checked time.Time) error {
+	var writes errgroup.Group
+	writes.Go(func() error { return r.put(ctx, heads, id(e.Key), h.encode()) })
+	if !e.Base.IsZero() {
+		writes.Go(func() error { return r.addVariant(ctx, e.Base, e.Key, others) })
 	}
-	return r.addVariant(ctx, u.Entry.Base, u.Entry.Key)
+	r.writeLatest(ctx, e.Family, latest{e.Key, checked})
+	return writes.Wait()
 }
 
 type inMemory struct{ *bytes.Reader }
@@ -70,7 +123,7 @@ func (inMemory) Close() error { return nil }
 
 type opener func(entry.Blob) (Content, error)
 
-func (r *Remote) sendPacks(ctx context.Context, packs []pack, open opener, repair bool, t *tally) error {
+func (r *Remote) sendPacks(ctx context.Context, packs []pack, open opener, needs func(context.Context, id) (bool, error), t *tally) error {
 	type job struct {
 		pack  pack
 		index int
@@ -86,11 +139,13 @@ func (r *Remote) sendPacks(ctx context.Context, packs []pack, open opener, repai
 	return each(ctx, r.workers, jobs, func(ctx context.Context, j job) error {
 		name, size := j.pack.chunk(j.index)
 		defer t.add(size)
-		if !repair {
-			if present, err := r.has(ctx, chunks, name); present || err != nil {
-				return err
-			}
+		if needed, err := needs(ctx, name); !needed || err != nil {
+			return err
 		}
+		if err := r.transfers.take(ctx); err != nil {
+			return err
+		}
+		defer r.transfers.free()
 		buf := getBuffer()
 		defer buffers.Put(buf)
 		plain := buf[:size]

@@ -10,9 +10,7 @@ import (
 )
 
 const (
-	// minRate, in bytes a second, is the line between a slow transfer and one
-	// that crawls: at half a megabit, 200 MB take an hour.
-	minRate = 64 << 10
+	minRate = protocol.MinRate
 	// ticksPerTimeout sets how closely a timeout is kept.
 	ticksPerTimeout = 20
 )
@@ -83,6 +81,13 @@ func (w *watchdog) answered(completed int64) {
 	defer w.mu.Unlock()
 	w.waiting -= completed
 	w.patience, w.silence, w.traffic = w.timeout, 0, 0
+}
+
+// dropped notes an answer that shows no progress of the other requests.
+func (w *watchdog) dropped() {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.waiting--
 }
 
 func (w *watchdog) moved(bytes int64) {

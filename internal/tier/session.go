@@ -1,15 +1,17 @@
 package tier
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"iter"
+	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/cachier-cli/cachier/internal/cache"
+	"github.com/cachier-cli/cachier/internal/clock"
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/remote"
 	"github.com/cachier-cli/cachier/store"
@@ -17,7 +19,12 @@ import (
 
 // Session is one call's use of the remote. The helper runs until the last one ends.
 type Session struct {
-	tier *Tier
+	tier  *Tier
+	began time.Time
+	// others has the entries that are not this call's, which a second look needn't ask for.
+	others map[digest.Key]bool
+	// hidden is why a miss may not be one.
+	hidden error
 	// repair says that the remote's entry was damaged, so the upload is to replace all of it.
 	repair bool
 	lease  atomic.Pointer[remote.Lease] // a blocked output gives it up from another goroutine
@@ -30,60 +37,110 @@ func (t *Tier) Begin() *Session {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.sessions++
-	s := &Session{tier: t}
+	s := &Session{tier: t, began: clock.Now(), others: map[digest.Key]bool{}}
 	s.End = sync.OnceFunc(func() {
 		s.ReleaseLease()
 		t.mu.Lock()
 		defer t.mu.Unlock()
-		t.noticeFailure()
-		if t.sessions--; t.sessions == 0 {
-			t.hangUp()
+		if t.sessions--; t.sessions == 0 && t.shared != nil {
+			t.shared.Close()
 		}
 	})
 	return s
 }
 
-// Candidates yields the remote's entries for a call that the cache would accept.
-// One that is refused is warned of, and yielded as an error. mend is as for cache.Accept.
-func (s *Session) Candidates(call digest.Key, traced, mend bool) iter.Seq2[*remote.Entry, error] {
+// Keys are those of the entries that could answer a call.
+type Keys struct {
+	Known []digest.Key
+	// Base, unless zero, leads to more, which are asked for if none of the known serves.
+	Base digest.Key
+}
+
+// Candidates yields the remote's entries that the cache would accept, and of which matches says
+// that they are the call's, on the files as they are. One that is refused is warned of, and yielded
+// as an error. mend is as for cache.Accept.
+func (s *Session) Candidates(keys Keys, mend bool, matches func(*remote.Entry) bool) iter.Seq2[*remote.Entry, error] {
 	return func(yield func(*remote.Entry, error) bool) {
-		conn, err := s.tier.reach()
-		if err != nil {
-			return
-		}
-		keys := []digest.Key{call}
-		if traced {
-			if keys, err = conn.Variants(context.Background(), call); err != nil {
-				_ = s.tier.fault(err)
-			}
-		}
-		for _, key := range keys {
-			found, err := conn.Entry(context.Background(), key)
+		for found := range s.lookUp(keys) {
+			err := found.Err
 			if err == nil {
-				_, err = s.tier.cache.Screen(found.Sealed, mend)
+				_, err = s.tier.cache.Screen(found.Entry.Sealed, mend)
 			}
-			if errors.Is(err, remote.ErrAbsent) || errors.Is(err, cache.ErrSuperseded) {
-				continue
-			}
-			if err != nil {
-				if found, err = nil, s.refuse(key, err); err == nil {
+			switch superseded := errors.Is(err, cache.ErrSuperseded); {
+			case s.isMiss(err):
+			case remote.IsPaused(err):
+				return
+			case err != nil && !superseded:
+				if !yield(nil, s.refuse(found.Key, err)) {
 					return
 				}
-			}
-			if !yield(found, err) {
+			case !matches(found.Entry):
+				s.others[found.Key] = true
+			case !superseded && !yield(found.Entry, nil):
 				return
 			}
 		}
 	}
 }
 
-// refuse warns of an entry that can't be used, and returns why, unless it is the remote that has failed.
-func (s *Session) refuse(key digest.Key, err error) error {
-	s.repair = s.repair || remote.IsDamage(err)
-	err = fmt.Errorf("entry %s is not used: %w", key.Short(), err)
-	if s.tier.fault(err) != nil {
+func (s *Session) lookUp(keys Keys) iter.Seq[remote.Lookup] {
+	return func(yield func(remote.Lookup) bool) {
+		conn, err := s.tier.reach()
+		if err != nil {
+			return
+		}
+		ctx := context.Background()
+		for found := range conn.Entries(ctx, keys.Known) {
+			if !yield(found) {
+				return
+			}
+		}
+		if keys.Base.IsZero() {
+			return
+		}
+		more, err := conn.Variants(ctx, keys.Base)
+		if err != nil && !s.isMiss(err) {
+			s.tier.fault(err)
+		}
+		more = slices.DeleteFunc(more, func(key digest.Key) bool { return s.others[key] || slices.Contains(keys.Known, key) })
+		conn.Entries(ctx, more)(yield)
+	}
+}
+
+func (s *Session) isMiss(err error) bool {
+	if errors.As(err, new(*remote.HiddenError)) {
+		s.hidden = s.tier.Name(fmt.Errorf("%w, which is taken for a miss", err))
+	}
+	return errors.Is(err, remote.ErrAbsent)
+}
+
+// Hidden says, if so, that the remote has forbidden what this session took for absent.
+func (s *Session) Hidden() error { return s.hidden }
+
+// Latest returns the last entry of a family that was uploaded, if there is one that the cache would accept.
+func (s *Session) Latest(family digest.Digest) *remote.Entry {
+	conn, err := s.tier.reach()
+	if err != nil {
 		return nil
 	}
+	found, err := conn.Latest(context.Background(), family)
+	if err == nil {
+		_, err = s.tier.cache.Screen(found.Sealed, false)
+	}
+	if err != nil {
+		return nil
+	}
+	return found
+}
+
+// refuse warns of an entry that can't be used, and returns why, unless it is the remote that has failed.
+func (s *Session) refuse(key digest.Key, err error) error {
+	if remote.IsPaused(err) {
+		return nil
+	}
+	s.repair = s.repair || remote.IsDamage(err)
+	err = fmt.Errorf("entry %s is not used: %w", key.Short(), err)
+	s.tier.fault(err)
 	return s.tier.Name(err)
 }
 
@@ -103,7 +160,7 @@ func (s *Session) Fetch(found *remote.Entry, mend bool) (store.Found, error) {
 	return item.Found, nil
 }
 
-// Upload sends a result that was just stored. It returns why it could not, which the user has been told.
+// Upload sends a result that was just stored, and releases the lease. It returns why it could not, which the user has been told.
 func (s *Session) Upload(item store.Item) error {
 	report := s.tier.cache.Report
 	if err := cache.CheckShareable(item.Entry); err != nil {
@@ -114,12 +171,18 @@ func (s *Session) Upload(item store.Item) error {
 	if err != nil {
 		return err
 	}
+	conn.Resume(context.Background(), s.began)
 	if item, err = s.tier.cache.Sign(item); err == nil {
-		err = s.tier.Send(conn, item, s.repair, func(done, total int64) { report.Progress("uploading", done, total) })
+		u := s.tier.UploadOf(item, func(done, total int64) { report.Progress("uploading", done, total) })
+		if u.Care, u.Visible = remote.Quick, s.ReleaseLease; s.repair {
+			u.Care = remote.Repair
+		}
+		err = conn.Upload(context.Background(), u)
 		report.EndProgress()
 	}
 	if err != nil {
-		return cmp.Or(s.tier.fault(fmt.Errorf("not uploaded: %w", err)), err)
+		s.tier.fault(fmt.Errorf("not uploaded: %w", err))
+		return s.tier.Name(err)
 	}
 	report.Notef("uploaded %s", item.Key.Short())
 	return nil
@@ -137,24 +200,29 @@ func (s *Session) AwaitLease(key digest.Key, waiting func(holder string) error) 
 	ctx, giveUp := context.WithCancelCause(context.Background())
 	defer giveUp(nil)
 	poll := func(holder string) {
+		clear(s.others) // the files may change meanwhile
 		if err := waiting(holder); err != nil {
 			giveUp(err)
 		}
 	}
-	if s.tier.Writes() {
+	// No one should wait for a result that can't be uploaded.
+	takes := s.tier.Writes() && conn.Paused(remote.Writes) == nil
+	if takes {
 		var lease *remote.Lease
 		lease, finished, err = conn.Acquire(ctx, key, poll)
 		s.lease.Store(lease)
-	} else {
+		takes = !remote.IsRefusal(err)
+	}
+	if !takes {
 		finished, err = conn.Await(ctx, key, poll)
 	}
 	switch {
 	case err == nil:
-		return finished || s.tier.Writes(), finished
+		return finished || takes, finished
 	case ctx.Err() != nil || errors.Is(err, errors.ErrUnsupported):
 		s.tier.cache.Report.Notef("not waiting for other machines: %v", err)
 	default:
-		_ = s.tier.fault(err)
+		s.tier.fault(err)
 	}
 	return false, finished
 }
@@ -163,7 +231,7 @@ func (s *Session) AwaitLease(key digest.Key, waiting func(holder string) error) 
 func (s *Session) Connected() bool {
 	s.tier.mu.Lock()
 	defer s.tier.mu.Unlock()
-	return s.tier.conn != nil
+	return s.tier.shared != nil && s.tier.shared.Connected()
 }
 
 // ReleaseLease tells other machines that this call's run is over.

@@ -3,6 +3,7 @@
 package tier
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"sync"
@@ -13,19 +14,24 @@ import (
 	"github.com/cachier-cli/cachier/internal/remote"
 )
 
-// Tier is the remote of a cache's settings. Any number of calls may share it.
-// Nothing is started until one of them needs it.
+// Tier is the remote of a cache's settings. Any number of calls may share it, and with it one
+// helper and its bound on connections. Nothing is started until one of them needs it.
 type Tier struct {
 	cache *cache.Cache
+	// reach returns the calls' remote, or why they must do without. The user has been told that.
+	reach func() (*remote.Remote, error)
 
 	mu       sync.Mutex
-	conn     *remote.Remote
-	off      error // why this process does without the remote
+	shared   *remote.Remote // once reach has made it
 	sessions int
 }
 
 // New returns the remote behind c, which may be none.
-func New(c *cache.Cache) *Tier { return &Tier{cache: c} }
+func New(c *cache.Cache) *Tier {
+	t := &Tier{cache: c}
+	t.reach = sync.OnceValues(t.newShared)
+	return t
+}
 
 // Exists reports whether a remote is set, and may be used.
 func (t *Tier) Exists() bool { return t.cache.Settings.Remote != "" && !t.cache.Settings.Memory }
@@ -56,9 +62,9 @@ func (t *Tier) CheckURL() error {
 	return t.Name(remote.CheckURL(t.cache.Settings.Remote))
 }
 
-// Pause is what keeps this machine's calls from a remote that has failed.
-func (t *Tier) Pause() remote.Pause {
-	return remote.PauseOf(fsys.Join(t.cache.Settings.Dir, "remote-pauses"), t.cache.Settings.Remote)
+// Pauses are what keeps this machine's calls from a remote that has failed, or has refused them.
+func (t *Tier) Pauses() remote.PauseFiles {
+	return remote.PauseFilesOf(fsys.Join(cmp.Or(t.cache.Dir, t.cache.Settings.Dir), "remote-pauses"), t.cache.Settings.Remote)
 }
 
 // LoadKeys reads the keys that the mode has a use for.
@@ -72,57 +78,50 @@ func (t *Tier) LoadKeys() (err error) {
 	return err
 }
 
+func (t *Tier) options() remote.Options {
+	s := t.cache.Settings
+	return remote.Options{URL: s.Remote, Timeout: s.RemoteTimeout, Workers: s.MaxWorkers}
+}
+
 // Connect makes a new connection, whether or not the remote is paused.
 func (t *Tier) Connect() (*remote.Remote, error) {
-	s := t.cache.Settings
-	return remote.Connect(context.Background(), remote.Options{URL: s.Remote, Timeout: s.RemoteTimeout, Workers: s.MaxWorkers})
+	return remote.Connect(context.Background(), t.options())
 }
 
-// reach returns the calls' connection, or why they must do without. The user has been told that.
-func (t *Tier) reach() (*remote.Remote, error) {
+func (t *Tier) newShared() (*remote.Remote, error) {
+	o := t.options()
+	o.PauseFiles, o.Paused = t.Pauses(), t.tellPause
+	shared, err := remote.New(o)
+	if err = cmp.Or(t.Name(err), t.LoadKeys()); err != nil {
+		err = fmt.Errorf("the remote is not used: %w", err)
+		t.cache.Report.Fault(err)
+		return nil, err
+	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if t.noticeFailure(); t.conn != nil || t.off != nil {
-		return t.conn, t.off
-	}
-	if reason, paused := t.Pause().Reason(); paused {
-		t.off = fmt.Errorf("the remote is skipped for a minute after a failure: %s", reason)
-		t.cache.Report.Notef("%v", t.off)
-	} else if err := t.LoadKeys(); err != nil {
-		t.off = fmt.Errorf("the remote is not used: %w", err)
-		t.cache.Report.Fault(t.off)
-	} else if t.conn, err = t.Connect(); err != nil {
-		t.giveUp(err)
-	}
-	return t.conn, t.off
+	t.shared = shared
+	return shared, nil
 }
 
-// noticeFailure also learns of one that only a lease has met.
-func (t *Tier) noticeFailure() {
-	if t.conn != nil && t.conn.Err() != nil {
-		t.giveUp(t.conn.Err())
+// tellPause warns of a pause that this process began, unless it costs no result.
+func (t *Tier) tellPause(p *remote.PausedError) {
+	what := "it"
+	if p.Kind != remote.Everything {
+		what = "them"
+	}
+	switch err := fmt.Errorf("%w; skipping %s for a minute", t.Name(p), what); {
+	case p.Inherited:
+		t.cache.Report.Notef("%v; skipping %s for now", t.Name(p), what)
+	case p.Kind == remote.Leases || p.Kind == remote.Hints:
+		t.cache.Report.Notef("%v", err)
+	default:
+		t.cache.Report.Fault(err)
 	}
 }
 
-// giveUp warns of a failure, and spares other processes the same wait.
-func (t *Tier) giveUp(err error) {
-	t.Pause().Begin(err.Error())
-	t.hangUp()
-	t.off = t.Name(err)
-	t.cache.Report.Fault(fmt.Errorf("%w; skipping it for a minute", t.off))
-}
-
-func (t *Tier) hangUp() {
-	if t.conn != nil {
-		t.conn.Close()
-		t.conn = nil
-	}
-}
-
-// fault warns of an error that came of using the remote. If the remote itself has failed, it returns that.
-func (t *Tier) fault(err error) (failure error) {
-	if _, failure = t.reach(); failure == nil {
+// fault warns of an error that came of using the remote, unless it is a pause, which has been told of.
+func (t *Tier) fault(err error) {
+	if !remote.IsPaused(err) {
 		t.cache.Report.Fault(t.Name(err))
 	}
-	return failure
 }

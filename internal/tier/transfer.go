@@ -66,13 +66,13 @@ func asDamage(err error) error {
 	return err
 }
 
-// Send uploads an entry as it is. With repair, it sends even what the remote seems to have.
-func (t *Tier) Send(conn *remote.Remote, item store.Item, repair bool, progress remote.Progress) error {
-	return conn.Upload(context.Background(), remote.Upload{
-		Entry: item.Entry, Sealed: item.Sealed, Repair: repair, Progress: progress,
+// UploadOf returns the upload of an entry as it is.
+func (t *Tier) UploadOf(item store.Item, progress remote.Progress) remote.Upload {
+	return remote.Upload{
+		Entry: item.Entry, Sealed: item.Sealed, Progress: progress,
 		Open: func(b entry.Blob) (remote.Content, error) {
 			file, _, err := fsys.Open(t.cache.Blobs.Path(b.Digest))
 			return file, err
 		},
-	})
+	}
 }

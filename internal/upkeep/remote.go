@@ -51,11 +51,11 @@ func (r *Remote) open(a access) (err error) {
 	return r.tier.Name(err)
 }
 
-// done hangs up. It names the remote in a subcommand's error, or else lifts its pause.
+// done hangs up. It names the remote in a subcommand's error, or else lifts its pauses.
 func (r *Remote) done(err error) error {
 	r.conn.Close()
 	if err == nil && r.cache.Settings.Dir != "" {
-		r.tier.Pause().End()
+		r.tier.Pauses().End()
 	}
 	return r.tier.Name(err)
 }
@@ -65,6 +65,9 @@ func (r *Remote) done(err error) error {
 func (r *Remote) keys(sel Selection, list func(context.Context) ([]digest.Key, error)) ([]digest.Key, error) {
 	if !sel.Call.IsZero() {
 		variants, err := r.conn.Variants(context.Background(), sel.Call)
+		if errors.Is(err, remote.ErrAbsent) {
+			err = nil
+		}
 		return append(variants, sel.Call), err
 	}
 	all := sync.OnceValues(func() ([]digest.Key, error) { return list(context.Background()) })

@@ -22,8 +22,8 @@ func (r *Remote) move(what string, list []Summary, transfer func(digest.Key, rem
 		moved, err := transfer(row.Key, func(done, _ int64) { r.cache.Report.Progress(what, before+done, total) })
 		before += row.Size
 		switch {
-		case r.conn.Err() != nil:
-			return t, r.conn.Err()
+		case remote.IsPaused(err):
+			return t, err
 		case err != nil:
 			t.Refused++
 			r.cache.leaveOut(row.Key, err)
@@ -80,7 +80,11 @@ func (r *Remote) pushOne(key digest.Key, progress remote.Progress) (bool, error)
 	}
 	same = same && bytes.Equal(theirs.Sealed.Signature, item.Sealed.Signature)
 	// Even the same entry is gone through, for any chunk that has been evicted.
-	return !same, r.tier.Send(r.conn, item, remote.IsDamage(err), progress)
+	u := r.tier.UploadOf(item, progress)
+	if remote.IsDamage(err) {
+		u.Care = remote.Repair
+	}
+	return !same, r.conn.Upload(context.Background(), u)
 }
 
 // Pull downloads the selected entries, but for those of which this cache has one as fresh.

@@ -2,8 +2,8 @@
 // named values, and serves it to cachier. It knows nothing of entries, and is
 // linked only into cachier-remote.
 //
-// No backend sets a timeout. cachier knows the user's, sees the traffic through
-// the meter, and ends this process when a service stalls.
+// No backend sets a timeout, or waits to try again. cachier sees the traffic through
+// the meter and each error's cause, and decides when to retry, pause or end this process.
 package backend
 
 import (
@@ -11,6 +11,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net/http"
 	"strings"
 
 	"github.com/cachier-cli/cachier/internal/remote/protocol"
@@ -45,27 +46,45 @@ type unsupported string
 
 func (u unsupported) Error() string { return string(u) }
 
-// connections is how many a backend keeps open: cachier's default of eight
-// transfers, and room for a lease's renewal beside them.
-const connections = 10
+// A setup is what every backend is opened with.
+type setup struct {
+	*meter
+	protocol.Limits
+	// ownRetries leaves the clients' retries on, for a cachier that makes none.
+	ownRetries bool
+}
 
-func open(ctx context.Context, url string, m *meter) (backend, error) {
+func newSetup() setup {
+	limits, given := protocol.GivenLimits()
+	if !given {
+		limits.Connections = 10 // its default of eight transfers, and room for a lease beside them
+	}
+	return setup{new(meter), limits, !given}
+}
+
+// applyTo bounds a transport's connections, and keeps them all. Otherwise it
+// dials whenever none is idle, and drops the surplus.
+func (s setup) applyTo(t *http.Transport) {
+	t.DialContext, t.MaxConnsPerHost, t.MaxIdleConnsPerHost = s.DialContext, s.Connections, s.Connections
+}
+
+func open(ctx context.Context, url string, s setup) (backend, error) {
 	scheme, _, _ := strings.Cut(url, "://")
 	switch scheme {
 	case "redis", "rediss":
-		return openRedis(ctx, url, m)
+		return openRedis(ctx, url, s)
 	case "postgres", "postgresql":
-		return openPostgres(url, m)
+		return openPostgres(url, s)
 	case "mysql":
-		return openMySQL(url, m)
+		return openMySQL(url, s)
 	case "mongodb", "mongodb+srv":
-		return openMongo(ctx, url, m)
+		return openMongo(ctx, url, s)
 	case "s3":
-		return openS3(ctx, url, m)
+		return openS3(ctx, url, s)
 	case "http", "https":
-		return openHTTP(url, m)
+		return openHTTP(url, s)
 	case "file":
-		return openFile(url, m)
+		return openFile(url, s.meter)
 	}
 	return nil, unsupported(fmt.Sprintf("unknown scheme %q", scheme))
 }

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"maps"
 	"math/rand/v2"
-	"os"
 	"slices"
 	"strings"
 	"sync"
@@ -19,28 +18,25 @@ import (
 	"github.com/cachier-cli/cachier/internal/remote/remotetest"
 )
 
-func TestMain(m *testing.M) {
-	for name, value := range remotetest.Env() {
-		_ = os.Setenv(name, value)
-	}
-	m.Run()
-}
+func TestMain(m *testing.M) { remotetest.Main(m, Serve) }
 
 // A subject is a backend under test.
 type subject struct {
 	backend
 	service remotetest.Service
-	url     string
-	meter   *meter
+	server  remotetest.Server
+	setup   setup
 }
+
+func testSetup() setup { return setup{meter: new(meter), Limits: protocol.Limits{Connections: 8}} }
 
 // TestConformance holds every backend to the contract, against a real server.
 func TestConformance(t *testing.T) {
 	for _, service := range remotetest.Services() {
 		t.Run(service.Name, func(t *testing.T) {
 			t.Parallel()
-			s := subject{service: service, url: service.Start(t).URL, meter: new(meter)}
-			s.backend = connect(t, s.url, s.meter)
+			s := subject{service: service, server: service.Start(t), setup: testSetup()}
+			s.backend = connect(t, s.server.URL, s.setup)
 			// These two need a server that has never been written to.
 			t.Run("empty", s.testEmpty)
 			t.Run("first writers", s.testFirstWriters)
@@ -52,13 +48,25 @@ func TestConformance(t *testing.T) {
 			if service.Password {
 				t.Run("wrong password", s.testWrongPassword)
 			}
+			if s.server.Addr == "" {
+				t.Run("refusals", s.testRefusedFiles)
+				return
+			}
+			t.Run("refusals", s.testRefusals)
+			t.Run("cut replies", s.testCutReplies)
+			if service.Name != "redis-cluster" && service.Name != "redis-sentinel" { // their clients go round the relay
+				t.Run("connections", s.testConnections)
+			}
+			if s.server.Limited != "" {
+				t.Run("few connections", s.testFewConnections)
+			}
 		})
 	}
 }
 
-func connect(t *testing.T, url string, m *meter) backend {
+func connect(t *testing.T, url string, s setup) backend {
 	t.Helper()
-	b, err := open(t.Context(), url, m)
+	b, err := open(t.Context(), url, s)
 	want(t, err, nil)
 	t.Cleanup(func() { _ = b.Close() })
 	return b
@@ -116,7 +124,7 @@ func (s subject) testValues(t *testing.T) {
 		want(t, s.has(t.Context(), name), nil)
 		wantValue(t, s, name, value)
 	}
-	if moved := s.meter.moved.Load(); moved < 2*protocol.MaxBody {
+	if moved := s.setup.moved.Load(); moved < 2*protocol.MaxBody {
 		t.Errorf("the meter saw %d bytes", moved)
 	}
 	want(t, s.has(t.Context(), "team:a/values/X"), errNo)
@@ -180,7 +188,7 @@ func (s subject) testSwap(t *testing.T) {
 		return
 	}
 	want(t, s.swap(t.Context(), name, []byte("a"), []byte("b")), errNo)
-	other := connect(t, s.url, new(meter))
+	other := connect(t, s.server.URL, testSetup())
 	var old []byte
 	for round := range 5 {
 		var rivals sync.WaitGroup
@@ -211,7 +219,7 @@ func (s subject) testSwap(t *testing.T) {
 }
 
 func (s subject) testWrongPassword(t *testing.T) {
-	b, err := open(t.Context(), strings.Replace(s.url, remotetest.Password, "guesswork", 1), new(meter))
+	b, err := open(t.Context(), strings.Replace(s.server.URL, remotetest.Password, "guesswork", 1), testSetup())
 	if err == nil {
 		defer b.Close()
 		_, err = b.get(t.Context(), "first/deep/0")

@@ -20,6 +20,7 @@ import (
 	"github.com/gofrs/flock"
 
 	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/remote/protocol"
 )
 
 // fileStore keeps each value as a file below a shared directory. Others can
@@ -265,4 +266,17 @@ func (s *fileStore) swap(ctx context.Context, name string, old, value []byte) er
 		return errNo
 	}
 	return s.put(ctx, name, value)
+}
+
+func fileCause(err error) protocol.Cause {
+	if !errors.As(err, new(*fs.PathError)) && !errors.As(err, new(*os.LinkError)) {
+		return ""
+	}
+	switch {
+	case errors.Is(err, fs.ErrPermission), errors.Is(err, syscall.EROFS), errors.Is(err, syscall.ENOSPC), errors.Is(err, syscall.EDQUOT):
+		return protocol.Refused
+	case errors.Is(err, syscall.ESTALE), errors.Is(err, syscall.EAGAIN):
+		return protocol.Busy
+	}
+	return ""
 }

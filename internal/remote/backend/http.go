@@ -2,6 +2,7 @@ package backend
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"encoding/xml"
 	"errors"
@@ -21,18 +22,17 @@ type httpStore struct {
 	user   *url.Userinfo
 }
 
-func openHTTP(address string, m *meter) (backend, error) {
+func openHTTP(address string, with setup) (backend, error) {
 	root, err := url.Parse(address)
 	if err != nil {
 		return nil, err
 	}
 	s := &httpStore{root: root, user: root.User}
-	root.User = nil
+	root.User, root.Path = nil, cmp.Or(root.Path, "/")
+	transport := &http.Transport{Proxy: http.ProxyFromEnvironment, DisableCompression: true}
+	with.applyTo(transport)
 	s.client = &http.Client{
-		Transport: &http.Transport{
-			Proxy: http.ProxyFromEnvironment, DialContext: m.DialContext,
-			MaxIdleConnsPerHost: connections, DisableCompression: true,
-		},
+		Transport: transport,
 		CheckRedirect: func(next *http.Request, via []*http.Request) error {
 			// A PUT that a redirect has turned into a GET would pass for a success,
 			// and credentials must not leave TLS.
@@ -83,7 +83,11 @@ func withoutURL(err error) error {
 
 // do sends a request, and gives the body of a successful response to read, if that isn't nil.
 func (s *httpStore) do(ctx context.Context, method, name string, body []byte, read func(io.Reader) error) error {
-	request, err := http.NewRequestWithContext(ctx, method, s.root.JoinPath(name).String(), bytes.NewReader(body))
+	return s.send(ctx, method, s.root.JoinPath(name), body, read)
+}
+
+func (s *httpStore) send(ctx context.Context, method string, to *url.URL, body []byte, read func(io.Reader) error) error {
+	request, err := http.NewRequestWithContext(ctx, method, to.String(), bytes.NewReader(body))
 	if err != nil {
 		return withoutURL(err)
 	}
@@ -104,11 +108,11 @@ func (s *httpStore) do(ctx context.Context, method, name string, body []byte, re
 	}
 	response, err := s.client.Do(request)
 	if err != nil {
-		return withoutURL(err)
+		return unanswered(err)
 	}
 	defer response.Body.Close()
 	if response.StatusCode/100 != 2 {
-		err = statusError{method, response.StatusCode}
+		err = withStatus(statusError{method, response.StatusCode}, method, response)
 	} else if read != nil {
 		return read(response.Body)
 	}
@@ -140,16 +144,27 @@ func (s *httpStore) has(ctx context.Context, name string) error {
 
 func (s *httpStore) put(ctx context.Context, name string, value []byte) error {
 	err := s.do(ctx, http.MethodPut, name, value, nil)
-	// WebDAV's answer to a missing directory is 409; nginx gives 500.
-	if code := statusOf(err); code != http.StatusConflict && code != http.StatusInternalServerError && !absent(err) {
+	if !lacksParent(err) {
 		return err
 	}
-	dir := ""
-	for segment := range strings.SplitSeq("/"+path.Dir(name), "/") {
-		dir += segment + "/"
-		_ = s.do(ctx, "MKCOL", dir, nil, nil) // fails if it exists; the PUT decides
-	}
+	s.makeDir(ctx, s.root.JoinPath(path.Dir(name)+"/"))
 	return s.do(ctx, http.MethodPut, name, value, nil)
+}
+
+// lacksParent reports whether an error may mean a missing directory. WebDAV's
+// answer is 409, but nginx gives 500, and older versions of Apache 403.
+func lacksParent(err error) bool {
+	code := statusOf(err)
+	return code == http.StatusConflict || code == http.StatusInternalServerError || code == http.StatusForbidden || absent(err)
+}
+
+// makeDir makes a directory and those above it, the URL's own too. It fails if another writer was first, so the PUT decides.
+func (s *httpStore) makeDir(ctx context.Context, dir *url.URL) {
+	err := s.send(ctx, "MKCOL", dir, nil, nil)
+	if parent := dir.JoinPath("../"); (statusOf(err) == http.StatusConflict || absent(err)) && strings.Trim(dir.Path, "/") != "" {
+		s.makeDir(ctx, parent)
+		_ = s.send(ctx, "MKCOL", dir, nil, nil)
+	}
 }
 
 func (s *httpStore) delete(ctx context.Context, name string) error {

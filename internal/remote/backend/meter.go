@@ -8,13 +8,23 @@ import (
 
 // A meter counts the bytes that go to and from a service, and dials
 // connections that it can count.
-type meter struct{ moved atomic.Int64 }
+type meter struct {
+	moved     atomic.Int64
+	connected atomic.Bool // ever
+	// excused counts the waits that have a limit of their own, and are no stall of the service.
+	excused atomic.Int64
+}
 
 func (m *meter) DialContext(ctx context.Context, network, address string) (net.Conn, error) {
-	conn, err := new(net.Dialer).DialContext(ctx, network, address)
+	return m.dial(ctx, new(net.Dialer), network, address)
+}
+
+func (m *meter) dial(ctx context.Context, d *net.Dialer, network, address string) (net.Conn, error) {
+	conn, err := d.DialContext(ctx, network, address)
 	if err != nil {
 		return nil, err
 	}
+	m.connected.Store(true)
 	return &meteredConn{conn, m}, nil
 }
 

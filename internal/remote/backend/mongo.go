@@ -6,12 +6,15 @@ import (
 	"errors"
 	"fmt"
 	"hash/crc32"
+	"slices"
 	"strings"
 
 	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/event"
 	"go.mongodb.org/mongo-driver/v2/mongo"
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
+
+	"github.com/cachier-cli/cachier/internal/remote/protocol"
 )
 
 // mongoStore keeps each value as a document of one of the collections cachier_0 to cachier_15.
@@ -34,8 +37,10 @@ type document struct {
 	Value []byte `bson:"value"`
 }
 
-func openMongo(ctx context.Context, address string, m *meter) (backend, error) {
-	o := options.Client().ApplyURI(address).SetDialer(m).SetMaxPoolSize(connections)
+func openMongo(ctx context.Context, address string, s setup) (backend, error) {
+	// The driver watches each server over a connection of its own, or over two unless it polls.
+	o := options.Client().SetServerMonitoringMode(options.ServerMonitoringModePoll).ApplyURI(address).
+		SetDialer(s.meter).SetMaxPoolSize(uint64(max(1, s.Connections-1)))
 
 	// The driver waits for a dead server to come back. That is right for one of
 	// several, but if it is the only one, the user should hear the cause now.
@@ -148,4 +153,16 @@ func (s mongoStore) swap(ctx context.Context, name string, old, value []byte) er
 		return err
 	}
 	return yes(result.MatchedCount, nil)
+}
+
+func mongoCause(err error) protocol.Cause {
+	said, ok := errors.AsType[mongo.ServerError](err)
+	is := func(codes ...int) bool { return ok && slices.ContainsFunc(codes, said.HasErrorCode) }
+	switch {
+	case is(13, 10107, 14031, 8000): // no privilege, a secondary, a full disk, and Atlas's code for the same
+		return protocol.Refused
+	case is(91, 189, 11600, 11602, 13436, 16500), mongo.IsNetworkError(err): // a restart, an election, and Cosmos DB's 429
+		return protocol.Busy
+	}
+	return ""
 }

@@ -2,117 +2,94 @@ package backend
 
 import (
 	"context"
-	"crypto/tls"
 	"errors"
-	"net"
-	"net/url"
+	"slices"
 	"strings"
 	"sync"
 	"time"
 
 	"github.com/redis/go-redis/v9"
-	"github.com/redis/go-redis/v9/logging"
+
+	"github.com/cachier-cli/cachier/internal/remote/protocol"
 )
 
-type redisStore struct{ redis.UniversalClient }
+type redisStore struct {
+	address string
+	setup   setup
+	ttl     time.Duration // 0 for none
 
-// go-redis reads a timeout of 0 as its default of 5 s.
-const redisNoTimeout = 24 * time.Hour
-
-// openRedis reaches a Sentinel's master if the URL names one, and otherwise
-// asks the server whether it is part of a cluster.
-func openRedis(ctx context.Context, address string, m *meter) (backend, error) {
-	logging.Disable()
-	u, err := url.Parse(address)
-	if err != nil {
-		return nil, err
-	}
-	switch query := u.Query(); {
-	case query.Has("master_name"):
-		return openSentinel(address, m)
-	case query.Has("addr"):
-		return openCluster(address, m)
-	}
-	o, err := redis.ParseURL(address)
-	if err != nil {
-		return nil, err
-	}
-	o.Dialer, o.DialerRetries = redisDialer(o.TLSConfig, m), 1
-	o.DialTimeout, o.ReadTimeout, o.WriteTimeout = redisNoTimeout, redisNoTimeout, redisNoTimeout
-	o.Protocol, o.DisableIdentity = 2, true // each saves a round trip per connection
-	client := redis.NewClient(o)
-
-	err = client.ClusterInfo(ctx).Err()
-	if refusal := redis.Error(nil); errors.As(err, &refusal) {
-		// Not a cluster, or we may not ask. A bad password is refused again soon enough.
-		return redisStore{client}, nil
-	}
-	_ = client.Close()
-	if err != nil {
-		return nil, err
-	}
-	return openCluster(address, m)
+	// Requests hold mu for reading, so that a client is not closed under them.
+	mu     sync.RWMutex
+	client redis.UniversalClient
+	known  bool // whether the client suits the server
+	// unlistable says why the nodes of a cluster are not known.
+	unlistable error
 }
 
-func openCluster(address string, m *meter) (backend, error) {
-	o, err := redis.ParseClusterURL(address)
-	if err != nil {
-		return nil, err
-	}
-	o.Dialer, o.DialerRetries = redisDialer(o.TLSConfig, m), 1
-	o.DialTimeout, o.ReadTimeout, o.WriteTimeout = redisNoTimeout, redisNoTimeout, redisNoTimeout
-	o.Protocol, o.DisableIdentity = 2, true
-	return redisStore{redis.NewClusterClient(o)}, nil
+func (r *redisStore) Close() error {
+	r.mu.RLock()
+	defer r.mu.RUnlock()
+	return r.client.Close()
 }
 
-func openSentinel(address string, m *meter) (backend, error) {
-	o, err := redis.ParseFailoverURL(address)
-	if err != nil {
-		return nil, err
+// do runs a request, and again if the server turns out to be part of a cluster.
+func (r *redisStore) do(ctx context.Context, request func(redis.UniversalClient) error) error {
+	try := func() error {
+		r.mu.RLock()
+		defer r.mu.RUnlock()
+		return request(r.client)
 	}
-	o.Dialer, o.DialerRetries = redisDialer(o.TLSConfig, m), 1
-	o.DialTimeout, o.ReadTimeout, o.WriteTimeout = redisNoTimeout, redisNoTimeout, redisNoTimeout
-	o.Protocol, o.DisableIdentity = 2, true
-	return redisStore{redis.NewFailoverClient(o)}, nil
+	err := try()
+	if !redis.HasErrorPrefix(err, "MOVED ") && !redis.HasErrorPrefix(err, "ASK ") {
+		return err
+	}
+	if err := r.findCluster(ctx); err != nil {
+		return err
+	}
+	return try()
 }
 
-// redisDialer does the TLS itself, as go-redis expects of any dialer but its own.
-func redisDialer(config *tls.Config, m *meter) func(context.Context, string, string) (net.Conn, error) {
-	return func(ctx context.Context, network, address string) (net.Conn, error) {
-		conn, err := m.DialContext(ctx, network, address)
-		if err != nil || config == nil {
-			return conn, err
-		}
-		config := config.Clone()
-		if config.ServerName == "" {
-			config.ServerName, _, _ = net.SplitHostPort(address)
-		}
-		return tls.Client(conn, config), nil
-	}
-}
-
-func (r redisStore) get(ctx context.Context, name string) ([]byte, error) {
-	value, err := r.Get(ctx, name).Bytes()
+func (r *redisStore) get(ctx context.Context, name string) (value []byte, err error) {
+	err = r.do(ctx, func(c redis.UniversalClient) (err error) {
+		value, err = c.Get(ctx, name).Bytes()
+		return err
+	})
 	if errors.Is(err, redis.Nil) {
 		return nil, errNo
 	}
 	return value, err
 }
 
-// has counts as a use, so that Redis doesn't evict what a new entry is about to rely on.
-func (r redisStore) has(ctx context.Context, name string) error {
-	return yes(r.Touch(ctx, name).Result())
+// has counts as a use, so that Redis doesn't evict or expire what a new entry is about to rely on.
+func (r *redisStore) has(ctx context.Context, name string) error {
+	return r.do(ctx, func(c redis.UniversalClient) error {
+		if r.ttl == 0 {
+			return yes(c.Touch(ctx, name).Result())
+		}
+		present, err := c.PExpire(ctx, name, r.ttl).Result()
+		if err == nil && !present {
+			return errNo
+		}
+		return err
+	})
 }
 
-func (r redisStore) put(ctx context.Context, name string, value []byte) error {
-	return r.Set(ctx, name, value, 0).Err()
+func (r *redisStore) put(ctx context.Context, name string, value []byte) error {
+	return r.do(ctx, func(c redis.UniversalClient) error { return c.Set(ctx, name, value, r.ttl).Err() })
 }
 
-func (r redisStore) delete(ctx context.Context, name string) error {
-	return r.Del(ctx, name).Err()
+func (r *redisStore) delete(ctx context.Context, name string) error {
+	return r.do(ctx, func(c redis.UniversalClient) error { return c.Del(ctx, name).Err() })
 }
 
-func (r redisStore) list(ctx context.Context, dir string, yield func(string)) error {
+// list must ask every node: by part of a list, gc would remove what is needed.
+func (r *redisStore) list(ctx context.Context, dir string, yield func(string)) error {
+	if err := r.findCluster(ctx); err != nil {
+		return err
+	}
+	if r.unlistable != nil {
+		return r.unlistable
+	}
 	var mu sync.Mutex
 	scan := func(ctx context.Context, node redis.Cmdable) error {
 		for cursor := uint64(0); ; {
@@ -128,20 +105,41 @@ func (r redisStore) list(ctx context.Context, dir string, yield func(string)) er
 			}
 		}
 	}
-	if cluster, ok := r.UniversalClient.(*redis.ClusterClient); ok {
+	if cluster, ok := r.client.(*redis.ClusterClient); ok {
 		return cluster.ForEachMaster(ctx, func(ctx context.Context, node *redis.Client) error { return scan(ctx, node) })
 	}
-	return scan(ctx, r)
+	return scan(ctx, r.client)
 }
 
 const redisSwap = `if (redis.call('GET', KEYS[1]) or '') ~= ARGV[1] then return 0 end
-redis.call('SET', KEYS[1], ARGV[2])
+if ARGV[3] == '0' then redis.call('SET', KEYS[1], ARGV[2]) else redis.call('SET', KEYS[1], ARGV[2], 'PX', ARGV[3]) end
 return 1`
 
-func (r redisStore) swap(ctx context.Context, name string, old, value []byte) error {
-	err := yes(r.Eval(ctx, redisSwap, []string{name}, old, value).Int64())
+func (r *redisStore) swap(ctx context.Context, name string, old, value []byte) error {
+	err := r.do(ctx, func(c redis.UniversalClient) error {
+		return yes(c.Eval(ctx, redisSwap, []string{name}, old, value, r.ttl.Milliseconds()).Int64())
+	})
 	if redis.HasErrorPrefix(err, "NOPERM") || redis.HasErrorPrefix(err, "unknown command") {
 		return unsupported("leases need EVAL: " + err.Error())
 	}
 	return err
+}
+
+func redisCause(err error) protocol.Cause {
+	if !isRedisReply(err) {
+		return ""
+	}
+	// A script's error has the command's in its midst.
+	says := func(words ...string) bool {
+		return slices.ContainsFunc(words, func(word string) bool { return strings.Contains(err.Error(), word) })
+	}
+	switch {
+	case says("NOPERM", "READONLY", "OOM ", "MISCONF", "NOREPLICAS", "can't run this command", "ACL failure"):
+		return protocol.Refused
+	case says("max number of clients"):
+		return protocol.Crowded
+	case says("LOADING", "BUSY ", "TRYAGAIN", "CLUSTERDOWN", "MASTERDOWN"):
+		return protocol.Busy
+	}
+	return ""
 }

@@ -2,108 +2,110 @@ package backend
 
 import (
 	"bytes"
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"net/http"
-	"net/url"
 	"path"
-	"strconv"
 	"strings"
-	"time"
+	"sync"
+	"sync/atomic"
 
 	"github.com/aws/aws-sdk-go-v2/aws"
-	"github.com/aws/aws-sdk-go-v2/aws/retry"
-	awshttp "github.com/aws/aws-sdk-go-v2/aws/transport/http"
-	"github.com/aws/aws-sdk-go-v2/config"
 	"github.com/aws/aws-sdk-go-v2/service/s3"
 	"github.com/aws/smithy-go"
-	"github.com/aws/smithy-go/logging"
+	smithyhttp "github.com/aws/smithy-go/transport/http"
+
+	"github.com/cachier-cli/cachier/internal/remote/protocol"
 )
 
 type s3Store struct {
-	client       *s3.Client
+	client       atomic.Pointer[s3.Client] // of the bucket's region, as far as we know
 	bucket, root string
+
+	// swapped has what swap last stored under each name, as a version, so that renewing a lease is one request.
+	swapped sync.Map
+	// bareTags says that the service takes an ETag only without its quotes, as Ceph does.
+	bareTags atomic.Bool
 }
 
-func openS3(ctx context.Context, address string, m *meter) (backend, error) {
-	u, err := url.Parse(address)
-	if err != nil {
-		return nil, err
-	}
-	if u.User != nil {
-		return nil, errors.New("an s3 URL takes no credentials: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or use a profile or a role")
-	}
-	query := u.Query()
-	for name := range query {
-		if name != "endpoint" && name != "region" && name != "profile" && name != "path-style" {
-			return nil, fmt.Errorf("unknown parameter %q: an s3 URL takes endpoint, region, profile, path-style and prefix", name)
-		}
-	}
-	pathStyle, err := strconv.ParseBool(cmp.Or(query.Get("path-style"), "true"))
-	if err != nil {
-		return nil, errors.New("path-style must be true or false")
-	}
-	transport := awshttp.NewBuildableClient().WithTransportOptions(func(t *http.Transport) {
-		t.MaxIdleConnsPerHost = connections
-	})
-	settings, err := config.LoadDefaultConfig(ctx, config.WithHTTPClient(transport), config.WithLogger(logging.Nop{}),
-		config.WithRegion(query.Get("region")), config.WithSharedConfigProfile(query.Get("profile")))
-	if err != nil {
-		return nil, err
-	}
-	client := s3.NewFromConfig(settings, func(o *s3.Options) {
-		o.Region = cmp.Or(o.Region, "us-east-1")
-		if query.Has("endpoint") {
-			o.BaseEndpoint = aws.String(query.Get("endpoint"))
-		}
-		o.UsePathStyle = pathStyle && (o.BaseEndpoint != nil || query.Has("path-style"))
-		// cachier checks digests itself, and many of S3's likes refuse the newer checksums.
-		o.RequestChecksumCalculation = aws.RequestChecksumCalculationWhenRequired
-		o.ResponseChecksumValidation = aws.ResponseChecksumValidationWhenRequired
-		// The default pauses, of seconds, would pass for a stall.
-		o.Retryer = retry.AddWithMaxBackoffDelay(o.Retryer, 200*time.Millisecond)
-		// Only S3's own traffic is metered: the credential providers keep their short dial timeouts.
-		if built, ok := o.HTTPClient.(*awshttp.BuildableClient); ok {
-			o.HTTPClient = built.WithTransportOptions(func(t *http.Transport) { t.DialContext = m.DialContext }).Freeze()
-		}
-	})
-	return &s3Store{client, u.Host, strings.Trim(u.Path, "/")}, nil
+type version struct {
+	value []byte
+	etag  string
 }
 
 func (s *s3Store) Close() error { return nil }
 
 func (s *s3Store) key(name string) *string { return aws.String(path.Join(s.root, name)) }
 
-func (s *s3Store) get(ctx context.Context, name string) ([]byte, error) {
-	value, _, err := s.getTagged(ctx, name)
-	return value, err
+// do sends a request, and again to another region if it is told that the bucket is there.
+func (s *s3Store) do(method string, request func(*s3.Client) error) error {
+	client := s.client.Load()
+	err := request(client)
+	if response := responseOf(err); response != nil {
+		if region := response.Header.Get("X-Amz-Bucket-Region"); region != "" && region != client.Options().Region {
+			client = s3.New(client.Options(), func(o *s3.Options) { o.Region = region })
+			s.client.Store(client)
+			err = request(client)
+		}
+	}
+	return s3Error(err, method)
 }
 
-func (s *s3Store) getTagged(ctx context.Context, name string) (value []byte, etag *string, err error) {
-	object, err := s.client.GetObject(ctx, &s3.GetObjectInput{Bucket: &s.bucket, Key: s.key(name)})
-	if err != nil {
-		return nil, nil, s3Error(err)
-	}
-	defer object.Body.Close()
-	value, err = readValue(object.Body)
-	return value, object.ETag, err
+func (s *s3Store) get(ctx context.Context, name string) ([]byte, error) {
+	v, err := s.getVersion(ctx, name)
+	return v.value, err
+}
+
+func (s *s3Store) getVersion(ctx context.Context, name string) (v version, err error) {
+	err = s.do(http.MethodGet, func(c *s3.Client) error {
+		object, err := c.GetObject(ctx, &s3.GetObjectInput{Bucket: &s.bucket, Key: s.key(name)})
+		if err != nil {
+			return err
+		}
+		defer object.Body.Close()
+		v.etag = aws.ToString(object.ETag)
+		if v.value, err = readValue(object.Body); err != nil {
+			return causedError{error: err, cause: protocol.Busy}
+		}
+		return nil
+	})
+	return v, err
 }
 
 func (s *s3Store) has(ctx context.Context, name string) error {
-	_, err := s.client.HeadObject(ctx, &s3.HeadObjectInput{Bucket: &s.bucket, Key: s.key(name)})
-	return s3Error(err)
+	return s.do(http.MethodHead, func(c *s3.Client) error {
+		_, err := c.HeadObject(ctx, &s3.HeadObjectInput{Bucket: &s.bucket, Key: s.key(name)})
+		return err
+	})
 }
 
 func (s *s3Store) put(ctx context.Context, name string, value []byte) error {
-	_, err := s.client.PutObject(ctx, &s3.PutObjectInput{Bucket: &s.bucket, Key: s.key(name), Body: bytes.NewReader(value)})
-	return s3Error(err)
+	s.swapped.Delete(name)
+	_, err := s.putIf(ctx, name, value, s3.PutObjectInput{})
+	return err
+}
+
+func (s *s3Store) putIf(ctx context.Context, name string, value []byte, in s3.PutObjectInput) (etag string, err error) {
+	err = s.do(http.MethodPut, func(c *s3.Client) error {
+		in.Bucket, in.Key, in.Body = &s.bucket, s.key(name), bytes.NewReader(value)
+		out, err := c.PutObject(ctx, &in)
+		if err == nil {
+			etag = aws.ToString(out.ETag)
+		}
+		return err
+	})
+	return etag, err
 }
 
 func (s *s3Store) delete(ctx context.Context, name string) error {
-	_, err := s.client.DeleteObject(ctx, &s3.DeleteObjectInput{Bucket: &s.bucket, Key: s.key(name)})
-	if err = s3Error(err); errors.Is(err, errNo) {
+	s.swapped.Delete(name)
+	err := s.do(http.MethodDelete, func(c *s3.Client) error {
+		_, err := c.DeleteObject(ctx, &s3.DeleteObjectInput{Bucket: &s.bucket, Key: s.key(name)})
+		return err
+	})
+	if errors.Is(err, errNo) {
 		return nil
 	}
 	return err
@@ -111,48 +113,113 @@ func (s *s3Store) delete(ctx context.Context, name string) error {
 
 func (s *s3Store) list(ctx context.Context, dir string, yield func(string)) error {
 	prefix := *s.key(dir) + "/"
-	pages := s3.NewListObjectsV2Paginator(s.client, &s3.ListObjectsV2Input{Bucket: &s.bucket, Prefix: &prefix})
-	for pages.HasMorePages() {
-		page, err := pages.NextPage(ctx)
-		if err != nil {
-			return s3Error(err)
+	return s.do(http.MethodGet, func(c *s3.Client) error {
+		pages := s3.NewListObjectsV2Paginator(c, &s3.ListObjectsV2Input{Bucket: &s.bucket, Prefix: &prefix})
+		for pages.HasMorePages() {
+			page, err := pages.NextPage(ctx)
+			if err != nil {
+				return err
+			}
+			for _, object := range page.Contents {
+				yield(strings.TrimPrefix(aws.ToString(object.Key), prefix))
+			}
 		}
-		for _, object := range page.Contents {
-			yield(strings.TrimPrefix(aws.ToString(object.Key), prefix))
+		return nil
+	})
+}
+
+func (s *s3Store) swap(ctx context.Context, name string, old, value []byte) (err error) {
+	var etag string
+	if len(old) == 0 {
+		etag, err = s.putIf(ctx, name, value, s3.PutObjectInput{IfNoneMatch: aws.String("*")})
+	} else {
+		etag, err = s.replace(ctx, name, old, value)
+	}
+	const longestLease = 1024
+	if err == nil && etag != "" && len(value) < longestLease {
+		s.swapped.Store(name, version{value, etag})
+	}
+	return err
+}
+
+func (s *s3Store) replace(ctx context.Context, name string, old, value []byte) (string, error) {
+	over := func(v version, bare bool) (string, error) {
+		if bare {
+			v.etag = strings.Trim(v.etag, `"`)
 		}
+		return s.putIf(ctx, name, value, s3.PutObjectInput{IfMatch: &v.etag})
+	}
+	stored, _ := s.swapped.LoadAndDelete(name)
+	was, _ := stored.(version)
+	var err error
+	if !bytes.Equal(was.value, old) {
+		if was, err = s.versionWith(ctx, name, old); err != nil {
+			return "", err
+		}
+	}
+	bare := s.bareTags.Load()
+	if etag, err := over(was, bare); bare || !errors.Is(err, errNo) {
+		return etag, err
+	}
+	// If the value is the same still, it was the quotes that didn't match.
+	if was, err = s.versionWith(ctx, name, old); err != nil {
+		return "", err
+	}
+	etag, err := over(was, true)
+	if err == nil {
+		s.bareTags.Store(true)
+	}
+	return etag, err
+}
+
+// versionWith returns the present version if it has the value, and otherwise errNo.
+func (s *s3Store) versionWith(ctx context.Context, name string, value []byte) (version, error) {
+	v, err := s.getVersion(ctx, name)
+	if e, _ := errors.AsType[causedError](err); e.cause == protocol.Hidden || err == nil && !bytes.Equal(v.value, value) {
+		return v, errNo
+	}
+	return v, err
+}
+
+// responseOf returns the response that an error came in, if there was one. The SDK has closed its body.
+func responseOf(err error) *smithyhttp.Response {
+	if e, ok := errors.AsType[*smithyhttp.ResponseError](err); ok && e.Response != nil && e.Response.Response != nil && e.Response.StatusCode != 0 {
+		return e.Response
 	}
 	return nil
 }
 
-func (s *s3Store) swap(ctx context.Context, name string, old, value []byte) error {
-	put := &s3.PutObjectInput{Bucket: &s.bucket, Key: s.key(name), Body: bytes.NewReader(value)}
-	if len(old) == 0 {
-		put.IfNoneMatch = aws.String("*")
-	} else {
-		present, etag, err := s.getTagged(ctx, name)
-		if err != nil {
-			return err
-		}
-		if !bytes.Equal(present, old) {
-			return errNo
-		}
-		put.IfMatch = etag
-	}
-	_, err := s.client.PutObject(ctx, put)
-	return s3Error(err)
-}
-
 // s3Error sorts out the ordinary answers, and cuts the rest down to the service's own words.
-func s3Error(err error) error {
-	refusal, ok := errors.AsType[smithy.APIError](err)
-	if !ok {
-		return withoutURL(err)
+func s3Error(err error, method string) error {
+	if e, ok := errors.AsType[credentialsError](err); ok {
+		return e
 	}
-	switch refusal.ErrorCode() {
+	said, ok := errors.AsType[smithy.APIError](err)
+	response := responseOf(err)
+	switch {
+	case errors.As(err, new(*smithyhttp.RequestSendError)):
+		return unanswered(err)
+	case response == nil, !ok && (response.StatusCode < http.StatusBadRequest || errors.Is(err, io.ErrUnexpectedEOF)):
+		return withoutURL(err)
+	case !ok: // a proxy's page
+		return withStatus(statusError{method, response.StatusCode}, method, response.Response)
+	}
+	err = fmt.Errorf("%s: %s", said.ErrorCode(), said.ErrorMessage())
+	switch said.ErrorCode() {
 	case "NoSuchKey", "NotFound", "PreconditionFailed", "ConditionalRequestConflict":
 		return errNo
 	case "NotImplemented":
-		return unsupported("the server doesn't implement this request: " + refusal.ErrorMessage())
+		return unsupported("the server doesn't implement this request: " + said.ErrorMessage())
+	case "RequestTimeout", "IncompleteBody", "OperationAborted", "InternalError":
+		return causedError{error: err, cause: protocol.Busy}
+	case "QuotaExceeded", "XMinioAdminBucketQuotaExceeded":
+		return causedError{error: err, cause: protocol.Refused}
+	case "AccessDenied", "Forbidden": // the answer to HEAD has only its status
+	default:
+		// A wrong key, signature or clock is 403 too, and must not pass for a miss.
+		if response.StatusCode == http.StatusForbidden {
+			return err
+		}
 	}
-	return fmt.Errorf("%s: %s", refusal.ErrorCode(), refusal.ErrorMessage())
+	return withStatus(err, method, response.Response)
 }

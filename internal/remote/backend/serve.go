@@ -24,7 +24,7 @@ const (
 )
 
 type server struct {
-	meter meter
+	setup setup
 	ready chan struct{} // closed once the first request has set backend, or failed to
 	store backend
 
@@ -37,7 +37,7 @@ type server struct {
 func Serve(in io.Reader, out io.Writer) error {
 	ctx, cancel := context.WithCancel(context.Background())
 	defer cancel()
-	s := &server{ready: make(chan struct{}), out: bufio.NewWriter(out)}
+	s := &server{setup: newSetup(), ready: make(chan struct{}), out: bufio.NewWriter(out)}
 	go s.reportTraffic(ctx)
 	defer s.close()
 
@@ -63,7 +63,7 @@ func (s *server) open(ctx context.Context, request protocol.Frame) {
 		s.reply(request.ID, nil, unsupported("this cachier-remote speaks version "+protocol.Version+" of the protocol"))
 		return
 	}
-	store, err := open(ctx, string(request.Body), &s.meter)
+	store, err := open(ctx, string(request.Body), s.setup)
 	if err == nil {
 		s.store = store
 	}
@@ -127,7 +127,8 @@ func (s *server) reply(id uint64, body []byte, err error) {
 	case errors.As(err, new(unsupported)):
 		reply.Word, reply.Body = protocol.Unsupported, []byte(err.Error())
 	case err != nil:
-		reply.Word, reply.Body = protocol.Failed, fmt.Appendf(nil, "%.2000s", err)
+		cause, wait := causeOf(err, s.setup.meter)
+		reply.Word, reply.Arg, reply.Body = protocol.Failed, cause.Arg(wait), fmt.Appendf(nil, "%.2000s", err)
 	}
 	s.send(reply)
 }
@@ -141,12 +142,16 @@ func (s *server) send(f protocol.Frame) {
 func (s *server) reportTraffic(ctx context.Context) {
 	ticker := time.NewTicker(reportEvery)
 	defer ticker.Stop()
-	for {
+	for last := time.Now(); ; {
 		select {
 		case <-ctx.Done():
 			return
 		case <-ticker.C:
-			if n := s.meter.moved.Swap(0); n > 0 {
+			n := s.setup.moved.Swap(0)
+			if s.setup.excused.Load() > 0 { // as much as earns the time that has passed, and some to spare
+				n += int64(1.25 * protocol.MinRate * time.Since(last).Seconds())
+			}
+			if last = time.Now(); n > 0 {
 				s.send(protocol.Frame{Word: protocol.Moved, Arg: strconv.FormatInt(n, 10)})
 			}
 		}

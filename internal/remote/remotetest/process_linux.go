@@ -24,6 +24,8 @@ import (
 type Server struct {
 	URL  string
 	Addr string // host and port
+	// Reader is the URL of an account that can only read, and Limited of one that may have two connections, if there are such.
+	Reader, Limited string
 	// Kill ends the server at once.
 	Kill func()
 }
@@ -100,6 +102,24 @@ func run(t *testing.T, cmd *exec.Cmd) {
 	t.Helper()
 	if output, err := cmd.CombinedOutput(); err != nil {
 		t.Fatalf("%s: %v\n%s", cmd, err, output)
+	}
+}
+
+// unprivileged returns a directory, and a way to run there the programs that refuse to run as root.
+func unprivileged(t *testing.T) (dir string, command func(program string, args ...string) *exec.Cmd) {
+	t.Helper()
+	dir, err := os.MkdirTemp("", "server") // another user can't reach t.TempDir
+	check(t, err)
+	t.Cleanup(func() { _ = os.RemoveAll(dir) })
+	return dir, func(program string, args ...string) *exec.Cmd {
+		cmd := exec.Command(program, args...)
+		cmd.Dir = dir
+		if os.Getuid() == 0 {
+			const nobody = 65534
+			check(t, os.Chown(dir, nobody, nobody))
+			cmd.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: nobody, Gid: nobody}}
+		}
+		return cmd
 	}
 }
 

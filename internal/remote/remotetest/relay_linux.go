@@ -13,6 +13,8 @@ type Relay struct {
 	URL         string // the server's, with the relay's address
 	Connections atomic.Int64
 	Sent        atomic.Int64 // bytes from clients
+	// Cuts is how many of the next replies are to break off half way, with their connections.
+	Cuts atomic.Int64
 }
 
 // A Spoiler sees each piece of traffic before it is passed on, with the
@@ -22,10 +24,7 @@ type Spoiler func(toServer bool, before int64)
 // NewRelay relays to server in pieces of at most the given size. spoil may be nil.
 func NewRelay(t *testing.T, server Server, piece int, spoil Spoiler) *Relay {
 	t.Helper()
-	listener, err := net.Listen("tcp", FreeAddr())
-	check(t, err)
-	t.Cleanup(func() { _ = listener.Close() })
-	r := &Relay{URL: strings.Replace(server.URL, server.Addr, listener.Addr().String(), 1)}
+	r := new(Relay)
 	var received atomic.Int64
 	pass := func(to, from net.Conn, count *atomic.Int64) {
 		defer to.Close()
@@ -35,32 +34,32 @@ func NewRelay(t *testing.T, server Server, piece int, spoil Spoiler) *Relay {
 			if before := count.Add(int64(n)) - int64(n); n > 0 && spoil != nil {
 				spoil(count == &r.Sent, before)
 			}
+			if left := r.Cuts.Load(); n > 0 && count == &received && left > 0 && r.Cuts.CompareAndSwap(left, left-1) {
+				n, err = n/2, io.EOF
+			}
 			if _, writeErr := to.Write(buf[:n]); err != nil || writeErr != nil {
 				return
 			}
 		}
 	}
-	go func() {
-		for {
-			client, err := listener.Accept()
-			if err != nil {
-				return
-			}
-			r.Connections.Add(1)
-			upstream, err := net.Dial("tcp", server.Addr)
-			if err != nil {
-				_ = client.Close()
-				continue
-			}
+	r.URL = strings.Replace(server.URL, server.Addr, listen(t, func(client net.Conn) {
+		r.Connections.Add(1)
+		if upstream, err := net.Dial("tcp", server.Addr); err == nil {
 			go pass(upstream, client, &r.Sent)
-			go pass(client, upstream, &received)
+			pass(client, upstream, &received)
 		}
-	}()
+	}), 1)
 	return r
 }
 
 // Silent accepts connections, reads what comes, and never says a word.
 func Silent(t *testing.T) (addr string) {
+	t.Helper()
+	return listen(t, func(conn net.Conn) { _, _ = io.Copy(io.Discard, conn) })
+}
+
+// listen gives each connection to serve, and then closes it.
+func listen(t *testing.T, serve func(net.Conn)) (addr string) {
 	t.Helper()
 	listener, err := net.Listen("tcp", FreeAddr())
 	check(t, err)
@@ -73,7 +72,7 @@ func Silent(t *testing.T) (addr string) {
 			}
 			go func() {
 				defer conn.Close()
-				_, _ = io.Copy(io.Discard, conn)
+				serve(conn)
 			}()
 		}
 	}()
