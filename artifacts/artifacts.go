@@ -156,7 +156,10 @@ func duplicate(src fsys.File, size int64, path string, mode fs.FileMode, check f
 		err = check(src, fsys.Sparse{File: dst, Size: size}.Put)
 	}
 	if err == nil && mode != fileMode {
-		err = dst.Chmod(mode)
+		// The umask seldom takes anything away, and to ask is cheaper than to set.
+		if info, _ := dst.Stat(); info.Mode != mode {
+			err = dst.Chmod(mode)
+		}
 	}
 	if err = errors.Join(err, dst.Close()); err != nil {
 		_ = os.Remove(path)
