@@ -136,8 +136,8 @@ func (p *plan) checkPlaces() error {
 
 // mayOpen reports whether a directory is read-only by the command's own doing.
 func (st *step) mayOpen() bool {
-	return st.File != implied && !st.Traced && st.present.Ours() && st.present.Mode&ownerWrite == 0 &&
-		(st.Disposable || st.Mode&ownerWrite == 0 && !st.ModeKept)
+	return st.File != implied && st.present.Ours() && st.present.Mode&ownerWrite == 0 &&
+		(st.Disposable || st.ModeSeen || !st.Traced && st.Mode&ownerWrite == 0 && !st.ModeKept)
 }
 
 func groupOfNewFiles(dir *fsys.Info) uint32 {

@@ -43,7 +43,10 @@ func (p *plan) replace() error {
 // setOpen opens the read-only directories, or closes them. If it can't, the writing says so.
 func (p *plan) setOpen(write fs.FileMode) {
 	for _, st := range p.dirs {
-		if st.opened {
+		if !st.opened {
+			continue
+		}
+		if now, _ := fsys.Stat(st.Path); st.present.Same(now) { // the hit may have replaced it
 			_ = os.Chmod(st.Path, st.present.Mode|write)
 		}
 	}

@@ -44,6 +44,8 @@ type Target struct {
 	Disposable bool
 	// InPlace says that the command may work on what is at Path, so only Consumed may be replaced.
 	InPlace bool
+	// ModeSeen says that a traced run found the path with the mode that it has now.
+	ModeSeen bool
 	// ModeUnsure says that a directory's mode may be the run's doing, or not.
 	ModeUnsure bool
 }

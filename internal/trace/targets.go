@@ -43,6 +43,7 @@ func (t *Tree) Targets(s *Set, foreign bool) ([]restore.Target, error) {
 			if err != nil {
 				return nil, err
 			}
+			target.ModeSeen = in.Facets.Has(FacetMode)
 			if target.Seen = &seen; in.Facets.Has(FacetContent) {
 				target.Consumed = &entry.Blob{Digest: in.Digest, Size: in.Size}
 			}
