@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"path/filepath"
 	"sync"
 
 	"github.com/cachier-cli/cachier/artifacts"
@@ -67,8 +66,10 @@ func (c *Cache) open() (err error) {
 	case s.Dir == "":
 		return hint.With(errors.New("there is no home directory for the cache"), "set CACHIER_DIR")
 	}
-	if above := anothersHome(s); above != "" {
-		return hint.Errorf("set CACHIER_DIR, or HOME to this user's own, as sudo -H does", "%s belongs to another user, so no cache is begun there", above)
+	if !s.Memory && s.Origin("dir").Source == config.FromDefault {
+		if err := fsys.CheckMayMake(s.Dir); err != nil {
+			return hint.Errorf("set CACHIER_DIR, or use sudo -H", "can't begin a cache in %s: %v", s.Dir, err)
+		}
 	}
 	tracer.UsingCache()
 	if c.Dir, err = c.prepare(); err == nil {
@@ -82,23 +83,6 @@ func (c *Cache) open() (err error) {
 	}
 	c.Blobs.Hasher = c.Hasher()
 	return nil
-}
-
-// anothersHome returns the directory in which root would make the default cache, if
-// that is another user's. They could then use neither the cache nor what was made above it.
-func anothersHome(s *config.Settings) string {
-	if os.Geteuid() != 0 || s.Memory || s.Origin("dir").Source != config.FromDefault {
-		return ""
-	}
-	for dir := s.Dir; dir != filepath.Dir(dir); dir = filepath.Dir(dir) {
-		if info, err := fsys.Stat(dir); err == nil {
-			if dir == s.Dir || info.Ours() {
-				break
-			}
-			return dir
-		}
-	}
-	return ""
 }
 
 // Close finishes the bookkeeping. Blobs that no entry has come to name are removed.

@@ -30,6 +30,9 @@ func rewrite(path string, change func(*document) error) error {
 		return hint.Errorf("unset "+configVariable+", or point it at a file", "can't keep settings in %s", path)
 	}
 	path = fsys.FollowLinks(path) // it is often a link into a repository of dot files
+	if err := fsys.CheckMayMake(filepath.Dir(path)); err != nil && os.Getenv(configVariable) == "" {
+		return hint.Errorf("run this as that user, or use sudo -H", "write settings: %v", err)
+	}
 	if err := os.MkdirAll(filepath.Dir(path), 0o700); err != nil {
 		return fmt.Errorf("write settings: %w", err)
 	}

@@ -4,6 +4,7 @@ package fsys
 
 import (
 	"errors"
+	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -68,6 +69,19 @@ func RenameNew(from, to string) error {
 		return fs.ErrExist
 	}
 	return os.Rename(from, to)
+}
+
+// CheckMayMake keeps root from making an absolute directory in another user's, as
+// under sudo with their HOME. They could use neither it nor what was made above it.
+func CheckMayMake(dir string) error {
+	for above := dir; euid() == 0 && above != filepath.Dir(above); above = filepath.Dir(above) {
+		if info, err := Stat(above); err == nil && above != dir && !info.Ours() {
+			return fmt.Errorf("%s belongs to another user", above)
+		} else if err == nil {
+			break
+		}
+	}
+	return nil
 }
 
 // RemoveAll removes a tree, its read-only directories too.
