@@ -93,3 +93,23 @@ func TestCleanRemovesNothingThroughALinkThatItRestores(t *testing.T) {
 		t.Errorf("got %q, want %q", got, want)
 	}
 }
+
+func TestAnEntryRemovesAndWritesOnlyWhatItsCallCouldHave(t *testing.T) {
+	s := newStore(t)
+	for name, c := range map[string]struct {
+		output  entry.Output
+		inPlace bool
+	}{
+		"a removal, not in place":    {entry.Output{Removed: []string{"a"}}, false},
+		"a removal in .git":          {entry.Output{Removed: []string{".git/HEAD"}}, true},
+		"a removal that is held":     {entry.Output{Removed: []string{"a"}, Files: []entry.File{{Path: "a", Kind: entry.Regular}}}, true},
+		"a removal of what is out":   {entry.Output{Removed: []string{"own/a"}}, true},
+		"a file in what's taken out": {entry.Output{Files: []entry.File{{Path: "own/a", Kind: entry.Regular}}}, false},
+	} {
+		declared := declare(t, "out")
+		declared[0].InPlace, declared[0].Except, c.output.Pattern = c.inPlace, declare(t, "out/own"), "out"
+		if _, err := s.Targets(declared, []entry.Output{c.output}, false); err == nil {
+			t.Errorf("%s was accepted", name)
+		}
+	}
+}

@@ -1,8 +1,10 @@
 package lock
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -75,5 +77,34 @@ func TestCycleFollowsNestedWaiters(t *testing.T) {
 	take(t, d, Waiting, Holder{Key: a, Within: []digest.Key{c}})
 	if !d.Cycle(inAWantsB) {
 		t.Error("a cycle of three was missed")
+	}
+}
+
+func TestMailboxesOfOneProcessAndKeyAreApart(t *testing.T) {
+	d := Dir(t.TempDir())
+	open := func(card string) *Mailbox {
+		m, err := d.OpenMailbox(digest.Key{1}, []byte(card))
+		if err != nil {
+			t.Fatal(err)
+		}
+		t.Cleanup(m.Close)
+		return m
+	}
+	long := strings.Repeat("card", 5000)
+	first, second := open(long), open("second")
+	open("dead").lock.Abandon()
+	peers := d.Peers(second)
+	if len(peers) != 1 || string(peers[0].Card) != long {
+		t.Fatalf("found %d peers, want the first alone", len(peers))
+	}
+	peers[0].Send([]byte("one"))
+	peers[0].Send([]byte("two"))
+	if got, err := first.Read(); err != nil || fmt.Sprintf("%s", got) != "[one two]" {
+		t.Errorf("got %s, %v", got, err)
+	}
+	first.Close()
+	peers[0].Send([]byte("late"))
+	if swept := d.Sweep(false); swept != 1 || len(d.files()) != 1 {
+		t.Errorf("swept %d, and left %q", swept, d.files())
 	}
 }

@@ -23,8 +23,8 @@ var (
 	declaredProgram   = flag.String("declared.program", "cachier", "another cachier to try, by its path")
 )
 
-// leastDeclaredHitShare is of all calls. Most are a task's first in their history, or follow an edit.
-const leastDeclaredHitShare = 0.2
+// leastDeclaredHitShare is of all calls. Half are a task's first in their history, or follow an edit.
+const leastDeclaredHitShare = 0.35
 
 // A task is a declared call. Its command uses the shell's own commands where it can, which keeps a history cheap.
 type task struct {

@@ -63,6 +63,14 @@ func TestEntryComesBackTheSame(t *testing.T) {
 	}
 }
 
+func TestUnsafeRemovalIsRefused(t *testing.T) {
+	e := sample()
+	e.Outputs[0].Removed = []string{"../x"}
+	if _, err := Open(forge(e)); err == nil {
+		t.Error("it was accepted")
+	}
+}
+
 func TestUnsafeFilesAreRefused(t *testing.T) {
 	file := func(path string) File { return File{Path: path, Kind: Regular} }
 	for name, files := range map[string][]File{
