@@ -5,6 +5,7 @@ import (
 	"maps"
 	"path"
 	"slices"
+	"strings"
 
 	"github.com/cachier-cli/cachier/internal/fsys"
 )
@@ -220,7 +221,8 @@ func (r *Recorder) addOutputs(rec *Recording, nodes []*node) {
 				anchors[n.now.ID] = n
 			}
 		}
-		rec.set.Pinned = rec.set.Pinned || r.tiesToRoot(n)
+		// A link that spells the root out keeps the entry here as any result that names it does.
+		rec.set.Pinned = rec.set.Pinned || r.tiesToRoot(n) && (r.view.AnyDir || !strings.Contains(n.now.Target, r.view.Root))
 		if fault := n.unreplayable(out); fault != "" {
 			r.Refuse("it changed %s, which %s", r.view.show(n.path), fault)
 		}

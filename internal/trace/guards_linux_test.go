@@ -179,7 +179,6 @@ func TestWhatTiesARunToItsCheckout(t *testing.T) {
 		"climbing out":          func(w *world, _ string) { w.read("../absent") },
 		"a file found above it": func(w *world, above string) { w.read(above + "/settings") },
 		"listing what is above": func(w *world, above string) { w.list(above) },
-		"making a link into it": func(w *world, _ string) { tell(w.rec.Create(w.at("l")), os.Symlink(w.abs("a"), w.abs("l"))) },
 		"a link into it":        func(w *world, above string) { w.make(above + "/../l->x/one/a"); w.read(above + "/../l") },
 	} {
 		t.Run(name, func(t *testing.T) {
