@@ -38,7 +38,7 @@ func newFinder(c *Call, outputs pattern.Set, workers int) (*finder, error) {
 	if err := cmp.Or(err, errOptional); err != nil {
 		return nil, &UsageError{Problem: fmt.Sprintf("input %v", err)}
 	}
-	f.inputs, f.optional = append(required, optional...), len(optional)
+	f.inputs, f.optional = slices.Concat(required, optional), len(optional)
 	for _, output := range outputs {
 		if !slices.ContainsFunc(f.inputs, func(input pattern.Pattern) bool { _, ok := fsys.Within(input.Top(), output.Top()); return ok }) {
 			output.Except = nil
