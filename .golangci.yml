@@ -71,13 +71,14 @@ linters:
             - github.com/cachier-cli/cachier/internal/parallel
             - github.com/cachier-cli/cachier/internal/pattern
             - github.com/cachier-cli/cachier/internal/restore
+            - github.com/cachier-cli/cachier/internal/tools
             - github.com/cachier-cli/cachier/internal/units
             - github.com/cachier-cli/cachier/internal/wire
           deny:
             - pkg: github.com/cachier-cli/cachier
               desc: the engine and the cache compose these packages, which may import the leaves alone
         leaves-stay-leaves:
-          files: ["${base-path}/internal/{clock,digest,entry,filelock,fsys,git,hint,makeflags,memo,parallel,pattern,restore,units,wire}/**", "!$test"]
+          files: ["${base-path}/internal/{clock,digest,entry,filelock,fsys,git,hint,makeflags,memo,parallel,pattern,restore,tools,units,wire}/**", "!$test"]
           list-mode: lax
           allow: *leaves
           deny:

@@ -175,8 +175,8 @@ func (s *Settings) CheckCall() error {
 		return hint.Errorf("without it, no result is shared between checkouts", "--ignore-root-path needs --root")
 	case s.Clean && len(s.Outputs) == 0:
 		return hint.Errorf("declare the outputs with -o", "--clean has nothing to clean")
-	case len(s.IgnoreEnvs) > 0 && !s.Trace:
-		return hint.Errorf("without it, only the variables named by -e are in the key", "--ignore-env needs --trace")
+	case len(s.IgnoreEnvs) > 0 && s.AskedFor("ignore-env") && !s.Trace && !s.PureEnv:
+		return hint.Errorf("otherwise only the variables named by -e are in the key", "--ignore-env needs --trace or --pure-env")
 	}
 	return nil
 }

@@ -45,6 +45,7 @@ type Settings struct {
 	Steps          bool // it implies Trace
 	Drivers        []string
 	IgnoreEnvs     []string
+	PureEnv        bool
 
 	// Outputs.
 	Outputs []string

@@ -7,7 +7,6 @@ import (
 	"flag"
 	"fmt"
 	"maps"
-	"math/rand/v2"
 	"os"
 	"strings"
 	"sync/atomic"
@@ -51,8 +50,7 @@ func TestStepsDifferential(t *testing.T) {
 
 func (d differential) trySteps(seed uint64) {
 	const builds = 3
-	g := generator{Rand: rand.New(rand.NewPCG(seed, 1))}
-	g.favourites = []string{g.oneOf("a", "b"), g.oneOf("c", "d/a"), g.plainPath()}
+	g := newGenerator(seed, 1)
 	var lines []string
 	for range 1 + g.IntN(3) {
 		lines = append(lines, g.stepLine(seed), "echo $?")

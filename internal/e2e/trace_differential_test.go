@@ -6,10 +6,8 @@ import (
 	"flag"
 	"fmt"
 	"maps"
-	"math/rand/v2"
 	"os"
-	"slices"
-	"strings"
+	"regexp"
 	"sync/atomic"
 	"syscall"
 	"testing"
@@ -53,7 +51,10 @@ func TestTraceDifferential(t *testing.T) {
 
 type differential struct {
 	*sandbox
-	user *syscall.Credential // nil means us
+	user      *syscall.Credential // nil means us
+	variables variables
+	// holds says that another process has each file open during a call.
+	holds bool
 }
 
 // Permissions don't bind root, so root has half of the programs run by nobody.
@@ -70,16 +71,23 @@ func newDifferential(t *testing.T, unprivileged bool) differential {
 	return d
 }
 
+// overwrites matches a program that may do more to a file in place than add to it or change its mode.
+var overwrites = regexp.MustCompile(`[^>2]>[^>&]|\b(cp|ln) `)
+
 func (d differential) try(seed uint64) (hits int64) {
-	g := generator{Rand: rand.New(rand.NewPCG(seed, 0))}
-	g.favourites = []string{g.oneOf("a", "b"), g.oneOf("c", "d/a"), g.plainPath()}
+	g := newGenerator(seed, 0)
 	program := g.program()
 	text := fmt.Sprintf(": %d >'%s'\n%s", seed, d.path("ran"), program)
 
 	start := g.tree()
 	var starts []tree
+	var settings []variables
+	d.variables, d.holds = variables{}, !overwrites.MatchString(program)
+	for range g.IntN(4) {
+		g.changeVariable(d.variables)
+	}
 	for range callsPerProgram {
-		starts = append(starts, start)
+		starts, settings = append(starts, start), append(settings, maps.Clone(d.variables))
 		bare, wanted := d.call(start, "sh", "-c", text)
 		check(d.t, os.Remove(d.path("ran")))
 		traced, got := d.call(start, "cachier", "run", "--trace", "-q", "--cache-exit", "any", "-x", d.path("ran"), "-c", text)
@@ -88,8 +96,8 @@ func (d differential) try(seed uint64) (hits int64) {
 			hits++
 		}
 		if traced.code != bare.code || traced.stdout != bare.stdout || traced.stderr != bare.stderr || got.String() != wanted.String() {
-			d.t.Fatalf("-trace.seed=%d -trace.programs=1 (hit: %v, user: %v)\n%s\nearlier trees, then this one:\n%v\nbare: %d %q %q\n%v\ntraced: %d %q %q\n%v",
-				seed, hit, d.user, program, starts, bare.code, bare.stdout, bare.stderr, wanted, traced.code, traced.stdout, traced.stderr, got)
+			d.t.Fatalf("-trace.seed=%d -trace.programs=1 (hit: %v, user: %v)\n%s\nvariables: %v\nearlier trees, then this one:\n%v\nbare: %d %q %q\n%v\ntraced: %d %q %q\n%v",
+				seed, hit, d.user, program, settings, starts, bare.code, bare.stdout, bare.stderr, wanted, traced.code, traced.stdout, traced.stderr, got)
 		}
 		if start = starts[g.IntN(len(starts))]; g.IntN(4) == 0 {
 			start = wanted
@@ -97,6 +105,9 @@ func (d differential) try(seed uint64) (hits int64) {
 		start = maps.Clone(start)
 		for range g.IntN(3) {
 			g.change(start)
+		}
+		if g.IntN(2) == 0 {
+			g.changeVariable(d.variables)
 		}
 	}
 	return hits
@@ -113,123 +124,26 @@ func (d differential) call(start tree, program string, args ...string) (result, 
 	if program == "sh" {
 		cmd.Path, cmd.Args[0] = "/bin/sh", "/bin/sh" // the name is in its messages
 	}
-	return d.start(cmd)(), readTree(d.t, top)
-}
-
-type generator struct {
-	*rand.Rand
-	// favourites are the paths that a program and the changes to its tree mostly
-	// name, so that a change tends to matter.
-	favourites []string
-}
-
-func (g generator) oneOf(choices ...string) string { return choices[g.IntN(len(choices))] }
-
-// Few names, so that they collide.
-func (g generator) plainPath() string {
-	if g.favourites != nil && g.IntN(3) > 0 {
-		return g.oneOf(g.favourites...)
+	for name, value := range d.variables {
+		cmd.Env = append(cmd.Env, name+"="+value)
 	}
-	return g.oneOf("a", "a", "b", "b", "c", "d", "e", "l", "d/a", "d/b", "d/l", "d/e", "e/a", "d/e/a")
-}
-
-func (g generator) path() string {
-	if g.IntN(8) == 0 {
-		return g.oneOf("l/a", "l/../a", "d/../b", "d/l/../b", "./c", "d/", "l/", "d/./a", "../a")
-	}
-	return g.plainPath()
-}
-
-func (g generator) linkTarget() string {
-	return g.oneOf("a", "b", "d", "d/e", "d/a", "e", "../a", "l", "nowhere")
-}
-
-func (g generator) content() string { return g.oneOf("", "one\n", "two\n", "three\n") }
-
-func (g generator) program() string {
-	var lines []string
-	for range 1 + g.IntN(5) {
-		lines = append(lines, g.statement())
-	}
-	return strings.Join(lines, "\n")
-}
-
-func (g generator) statement() string {
-	p, q := g.path, g.path
-	probe := func() string {
-		if g.IntN(8) == 0 {
-			return "[ " + p() + " -nt " + landmark + " ]"
-		}
-		return "[ -" + g.oneOf("e", "f", "d", "L", "s", "x", "w") + " " + p() + " ]"
-	}
-	dir := func() string { return g.oneOf(".", "d", "e", "l", "d/e") }
-	return []func() string{
-		func() string { return "cat " + p() },
-		func() string { return "read x <" + p() + ` && echo "$x"` },
-		func() string { return "readlink " + p() },
-		func() string { return probe() + "; echo $?" },
-		func() string { return "if " + probe() + "; then " + g.statement() + "; else " + g.statement() + "; fi" },
-		func() string { return "echo " + dir() + "/*" },
-		func() string { return "ls -F " + dir() },
-		func() string { return "find " + dir() + " -type f | sort" },
-		func() string { return "echo " + g.oneOf("one", "new") + " >" + p() },
-		func() string { return "echo more >>" + p() },
-		func() string { return "x=$(cat " + p() + `); echo "$x" >` + q() },
-		func() string { return "touch " + p() },
-		func() string { return "sed -i s/o/0/ " + p() + " 2>/dev/null" }, // it names a random file
-		func() string { return "cp " + p() + " " + q() },
-		func() string { return "mv " + p() + " " + q() },
-		func() string { return "mv -fT " + p() + " " + q() },
-		func() string { return "rm -f " + p() },
-		func() string { return "rm -rf " + p() + " 2>/dev/null" }, // the order of its messages is the directory's
-		func() string { return "mkdir " + g.oneOf("", "-p ") + p() },
-		func() string { return "rmdir " + p() },
-		func() string { return "ln -s" + g.oneOf("", "fn") + " " + g.linkTarget() + " " + p() },
-		func() string { return "ln " + g.oneOf("", "-f ") + p() + " " + q() },
-		func() string { return "chmod " + g.oneOf("+x", "u-w", "700", "go-r") + " " + p() },
-		func() string {
-			return "(cd " + dir() + " && { " + strings.ReplaceAll(g.statement(), "../", "") + "; })"
-		},
-	}[g.IntN(24)]()
-}
-
-func (g generator) tree() tree {
-	t := newTree()
-	for _, name := range []string{"d", "e", "d/e"} {
-		t.put(workDir+"/"+name, item{mode: os.ModeDir | 0o755})
-	}
-	for _, name := range []string{"a", "b", "c", "d/a", "d/b", "e/a", "d/e/a"} {
-		if g.IntN(4) > 0 {
-			t.put(workDir+"/"+name, item{mode: 0o644, data: g.content(), inode: g.Uint64()})
+	held := map[string]*os.File{}
+	for name, it := range start {
+		if d.holds && it.mode.IsRegular() && start.links(it) == 1 {
+			file, err := os.Open(top + "/" + name)
+			check(d.t, err)
+			defer file.Close()
+			held[name] = file
 		}
 	}
-	t.put(workDir+"/l", item{mode: os.ModeSymlink | 0o777, data: g.linkTarget()})
-	for range g.IntN(4) {
-		g.change(t)
+	outcome, left := d.start(cmd)(), readTree(d.t, top)
+	for name, file := range held { // its holder sees a change only if that was made in place
+		info, err := file.Stat()
+		check(d.t, err)
+		if it := left[name]; it.inode == info.Sys().(*syscall.Stat_t).Ino && (it.data != start[name].data || it.mode != start[name].mode) {
+			it.amended = true
+			left[name] = it
+		}
 	}
-	return t
-}
-
-// change makes one random change to t, if it is possible.
-func (g generator) change(t tree) {
-	name := workDir + "/" + g.plainPath()
-	old, present := t[name]
-	switch n := g.IntN(9); {
-	case n == 0:
-		t.remove(name)
-	case n == 1:
-		t.put(name, item{mode: os.ModeSymlink | 0o777, data: g.linkTarget()})
-	case n == 2 && present && old.mode.Type() != os.ModeSymlink:
-		old.mode ^= []os.FileMode{0o200, 0o044, 0o011}[g.IntN(3)]
-		t.update(name, old)
-	case n == 3 && present && old.mode.IsRegular():
-		old.newer = !old.newer
-		t.update(name, old)
-	case n == 4 && present && old.mode.IsRegular():
-		t.put(workDir+"/"+g.oneOf(g.plainPath(), "twin"), old)
-	case slices.Contains([]byte("de"), name[len(name)-1]) == (n > 5):
-		t.put(name, item{mode: os.ModeDir | 0o755})
-	default:
-		t.put(name, item{mode: 0o644, data: g.content(), inode: g.Uint64()})
-	}
+	return outcome, left
 }

@@ -111,7 +111,7 @@ func TestTraceRealTools(t *testing.T) {
 				if c.result != "" {
 					got = s.sh(c.result).exits(0).stdout
 				}
-				if strings.TrimSpace(got) != want {
+				if strings.TrimSpace(got) != want || strings.Contains(last.stderr, "not stored") {
 					t.Fatalf("got %q, want %q\n%s", got, want, last.stderr)
 				}
 				return s.runCount() > before

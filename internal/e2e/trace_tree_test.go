@@ -22,16 +22,20 @@ const (
 	// landmark is a file that no program changes, for others to be newer than.
 	landmark     = "landmark"
 	landmarkTime = 1_500_000_000
+	// A file is so many hours newer than the landmark, fewer than ages. One that a program has just written is young.
+	ages  = 3
+	young = 100
 )
 
 // A tree describes files, by their paths.
 type tree map[string]item
 
 type item struct {
-	mode  fs.FileMode
-	data  string // a file's content or a link's text
-	inode uint64 // equal for hard links
-	newer bool   // than the landmark
+	mode    fs.FileMode
+	data    string // a file's content or a link's text
+	inode   uint64 // equal for hard links
+	age     int
+	amended bool // it was changed where it lay, and that was watched
 }
 
 func newTree() tree {
@@ -62,6 +66,15 @@ func (t tree) update(name string, it item) {
 	}
 }
 
+func (t tree) links(file item) (n int) {
+	for _, it := range t {
+		if it.mode.IsRegular() && it.inode == file.inode {
+			n++
+		}
+	}
+	return n
+}
+
 // String has all that must be equal after a bare and a traced call.
 func (t tree) String() string {
 	var b strings.Builder
@@ -70,7 +83,10 @@ func (t tree) String() string {
 		it := t[p]
 		fmt.Fprintf(&b, "  %s %v %q", p, it.mode, it.data)
 		if it.mode.IsRegular() {
-			if first[it.inode] == "" {
+			if it.amended {
+				b.WriteString(" in place")
+			}
+			if fmt.Fprintf(&b, " +%dh", it.age); first[it.inode] == "" {
 				first[it.inode] = p
 			} else {
 				b.WriteString(" = " + first[it.inode])
@@ -94,10 +110,7 @@ func (t tree) plant(tt *testing.T, top string, owner *syscall.Credential) {
 			check(tt, os.Link(first[it.inode], name))
 		default:
 			first[it.inode] = name
-			mtime := time.Unix(landmarkTime, 0)
-			if it.newer && path.Base(p) != landmark {
-				mtime = mtime.Add(time.Hour)
-			}
+			mtime := time.Unix(landmarkTime, 0).Add(time.Duration(min(it.age, ages)) * time.Hour)
 			check(tt, os.WriteFile(name, []byte(it.data), 0o600))
 			check(tt, os.Chtimes(name, mtime, mtime))
 		}
@@ -119,7 +132,7 @@ func readTree(tt *testing.T, top string) tree {
 		if err != nil || name == top {
 			return err
 		}
-		it := item{mode: info.Mode(), newer: info.ModTime().Unix() > landmarkTime}
+		it := item{mode: info.Mode(), age: int(min(young, (info.ModTime().Unix()-landmarkTime)/3600))}
 		if it.mode.IsRegular() {
 			var data []byte
 			data, err = os.ReadFile(name)

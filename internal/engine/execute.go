@@ -28,7 +28,7 @@ func (k *keyedCall) command() (proc.Command, error) {
 		return proc.Command{}, usage("", "--clean: %v", err)
 	}
 	return proc.Command{
-		Path: path, Args: k.Args, Dir: k.Dir, Env: k.Env,
+		Path: path, Args: k.Args, Dir: k.Dir, Env: k.commandEnv(),
 		Streams: k.Streams, Stdin: k.stdin.Stdin, PTY: k.Options.PTY, Merged: k.Step != nil && k.Step.Merged,
 	}, nil
 }

@@ -94,7 +94,7 @@ func (c candidate) differences() (reasons []Reason) {
 	if c.set == nil {
 		return nil
 	}
-	kinds := [...]ReasonKind{trace.Changed: ReasonFileChanged, trace.Added: ReasonFileAdded, trace.Removed: ReasonFileRemoved}
+	kinds := [...]ReasonKind{trace.Changed: ReasonFileChanged, trace.Added: ReasonFileAdded, trace.Removed: ReasonFileRemoved, trace.Variable: ReasonKind(keying.Env.String()), trace.Outdated: ReasonNoEntry}
 	told := map[string]bool{}
 	for d := range c.tree.Differences(c.set) {
 		if !told[d.Path] {

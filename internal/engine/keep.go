@@ -65,8 +65,6 @@ func (k *keyedCall) storable(r *run) error {
 		return surprise{errors.New("the command was given keys from the terminal")}
 	case r.Survivor:
 		return surprise{hint.Errorf("redirect that process's output", "the command left a process behind that holds its output")}
-	case r.Refusal != nil && r.Refusal.Socket:
-		return surprise{hint.With(r.Refusal, "if what comes from there may be reused for a time, say how long with --stale-after")}
 	case r.Refusal != nil:
 		return surprise{r.Refusal}
 	}

@@ -163,7 +163,7 @@ func flagParts(s *config.Settings) (parts []keying.Part) {
 	for _, scope := range s.Scopes {
 		parts = append(parts, keying.Part{Kind: keying.Scope, Name: scope})
 	}
-	for flag, given := range map[string]bool{"--pty": s.PTY, "--clean": s.Clean} {
+	for flag, given := range map[string]bool{"--pty": s.PTY, "--clean": s.Clean, "--pure-env": s.PureEnv} {
 		if given {
 			parts = append(parts, keying.Part{Kind: keying.Flag, Name: flag})
 		}

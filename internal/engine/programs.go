@@ -24,7 +24,7 @@ func (k *keyedCall) executables() ([]string, error) {
 		return nil, err
 	}
 	paths := []string{path}
-	if word := firstWord(s.Shell, k.Env.Get); word != "" {
+	if word := firstWord(s.Shell, k.commandEnv().Get); word != "" {
 		if path, err := k.lookPath(word); err == nil && !k.outputs.Covers(k.place.Abs(path)) {
 			paths = append(paths, path)
 		}

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -23,21 +24,27 @@ func (k *keyedCall) traceParts() []keying.Part {
 	if !k.Options.Trace {
 		return nil
 	}
+	// The version keeps each release from meeting another's entries. A call with
+	// no variables keeps its first key, and passes over the entries of format 1.
+	variables, version := k.tracedEnv().Keyed, trace.Version
+	if len(variables) == 0 {
+		version = 1
+	}
 	parts := append(excludeParts(k.place, k.Options.Excludes),
-		keying.Part{Kind: keying.Flag, Name: "--trace", Detail: strconv.Itoa(trace.Version)},
+		keying.Part{Kind: keying.Flag, Name: "--trace", Detail: strconv.Itoa(version)},
 		keying.Part{Kind: keying.Flag, Name: "umask", Detail: fmt.Sprintf("%04o", k.Caller.Umask)})
 	for _, fact := range k.Caller.Descriptors {
 		parts = append(parts, keying.Part{Kind: keying.Flag, Name: "descriptor " + fact})
 	}
-	for _, variable := range k.tracedEnv() {
+	for _, variable := range variables {
 		name, value, _ := strings.Cut(variable, "=")
 		parts = append(parts, keying.Part{Kind: keying.Env, Name: name, Digest: digest.OfString(value)})
 	}
 	return parts
 }
 
-func (k *keyedCall) tracedEnv() []string {
-	return trace.Environment(Unnested(k.Env), k.Options.IgnoreEnvs)
+func (k *keyedCall) tracedEnv() trace.Environment {
+	return trace.SplitEnvironment(k.commandEnv(), k.Options.IgnoreEnvs)
 }
 
 // newTree returns the files as a traced call sees them now, and nil for any other call.
@@ -45,7 +52,7 @@ func (e *Engine) newTree(k *keyedCall) *trace.Tree {
 	if !k.Options.Trace {
 		return nil
 	}
-	return &trace.Tree{View: k.view, Hasher: e.cache.Hasher(), Call: k.key}
+	return &trace.Tree{View: k.view, Env: k.tracedEnv(), Hasher: e.cache.Hasher(), Call: k.key}
 }
 
 // candidate reads an entry that the call's key has led to.
@@ -75,8 +82,11 @@ func (e *Engine) trace(k *keyedCall, command proc.Command) (tracer.Result, error
 	// --stale-after allows sockets: the user has said how long the answer holds.
 	result, err := k.Host.Trace(command, tracer.Options{View: k.view, AllowSockets: k.Options.AskedFor("stale-after")})
 	if result.Seen != nil {
-		result.Seen.PinIfNamed(append(k.tracedEnv(), command.Args[1:]...))
-		if result.Refusal = result.Seen.UsedNoisyPath(k.Env.Get); result.Refusal != nil {
+		result.Seen.PinIfNamed(append(k.tracedEnv().Keyed, command.Args[1:]...))
+		if result.Refusal = result.Seen.UsedJobFile(k.Env.Get); result.Refusal == nil && result.Exit.Code != 0 {
+			result.Refusal = result.Seen.RefuseFailure()
+		}
+		if result.Refusal != nil {
 			result.Seen = nil
 		}
 	}
@@ -89,18 +99,41 @@ func (e *Engine) trace(k *keyedCall, command proc.Command) (tracer.Result, error
 	return result, err
 }
 
+// surroundings is what the call gave a traced run, other than files.
+func (k *keyedCall) surroundings(tree *trace.Tree) trace.Surroundings {
+	s := k.Options
+	around := trace.Surroundings{
+		Args: k.Args, Variables: slices.Concat(tree.Env.Keyed, variablesNamed(k.Env, s.Envs)),
+		MayAsk: s.AskedFor("stale-after") || s.AskedFor("max-age") || len(s.KeyCmds) > 0,
+	}
+	if k.stdin.keyed {
+		around.Stdin, around.StdinDigest = k.stdin.File(), k.stdin.content.Digest
+	}
+	return around
+}
+
 // captureTraced stores the files that a traced run wrote, and completes result with its observations.
 func (e *Engine) captureTraced(k *keyedCall, seen *trace.Recording, result *entry.Entry) error {
 	if seen == nil {
 		return nil
 	}
-	set, err := seen.Complete(e.newTree(k), func(path string) (entry.Blob, error) {
+	tree := e.newTree(k)
+	set, err := seen.Complete(tree, k.surroundings(tree), func(path string) (entry.Blob, error) {
 		blob, _, err := e.cache.Blobs.PutFile(path)
 		return blob, err
 	})
 	if is[*trace.UnaccountedError](err) {
 		return surprise{err}
 	} else if err != nil {
+		return err
+	}
+	files := set.Files()
+	for _, output := range result.Outputs { // with --clean, the trace lacks them
+		files = append(files, output.Files...)
+	}
+	if err := seen.CountVariables(tree, func(texts []string) (map[string]string, error) {
+		return e.cache.Blobs.Search(texts, files, result.Streams)
+	}); err != nil {
 		return err
 	}
 	result.Base, result.Key, result.Trace, result.TraceBlobs = k.key, set.Key(k.key), set.Encode(), set.Blobs()

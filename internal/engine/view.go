@@ -3,6 +3,7 @@ package engine
 import (
 	"github.com/cachier-cli/cachier/internal/config"
 	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/makeflags"
 	"github.com/cachier-cli/cachier/internal/pattern"
 	"github.com/cachier-cli/cachier/internal/trace"
 	"github.com/cachier-cli/cachier/keying"
@@ -15,7 +16,9 @@ func traceView(place pattern.Place, s *config.Settings, outputs pattern.Set, cac
 		view.Root, view.AnyDir = place.Dir, true
 	}
 	view.LeaveOut(cacheDir)
-	view.LeaveOutPrivate(getenv)
+	for _, fifo := range makeflags.FIFOs(getenv) {
+		view.LeaveOut(fifo)
+	}
 	for _, text := range s.Excludes {
 		view.Exclude(text)
 	}

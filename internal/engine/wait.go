@@ -93,7 +93,7 @@ func Unnested(env proc.Env) proc.Env { return env.Without(heldVariable) }
 
 // nestedEnv is the environment, with this call added to those that the command is nested in.
 func (k *keyedCall) nestedEnv() proc.Env {
-	return k.Env.With(heldVariable, strings.TrimSpace(k.Env.Get(heldVariable)+" "+k.key.String()))
+	return k.commandEnv().With(heldVariable, strings.TrimSpace(k.Env.Get(heldVariable)+" "+k.key.String()))
 }
 
 func (k *keyedCall) holder() lock.Holder {

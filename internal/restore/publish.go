@@ -193,6 +193,9 @@ func (p *plan) put(st *step) (err error) {
 		if err := st.checkUnchanged(); err != nil {
 			return err
 		}
+		if st.amends() {
+			return p.amend(st)
+		}
 		// A rename replaces a file or a link in one step. Anything else has to make way.
 		if st.action == remove || was == fsys.KindDir || st.Kind == entry.Directory {
 			err = p.makeWay(st)

@@ -40,6 +40,8 @@ type Target struct {
 	// Traced says that the run was seen to change the path, perhaps where it lay.
 	// Such targets get their times in order, and no directory is implied by them.
 	Traced bool
+	// Amended says that the run only added to the end of Consumed, or changed its attributes.
+	Amended bool
 	// Disposable says that whatever is at Path may be destroyed.
 	Disposable bool
 	// InPlace says that the command may work on what is at Path, so only Consumed may be replaced.

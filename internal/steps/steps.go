@@ -94,7 +94,7 @@ func (b *build) serve(step *tracer.Step) {
 
 // optionsFor returns the options of a call in the directory from, as they apply to a step in dir.
 func optionsFor(s config.Settings, from, dir string) *config.Settings {
-	s.Shell, s.NoStdin, s.PTY = "", false, false
+	s.Shell, s.NoStdin, s.PTY, s.PureEnv = "", false, false, false
 	if s.Root != "" {
 		s.Root = pattern.At(from, "", "", false).Abs(s.Root)
 		if _, inside := fsys.Within(dir, fsys.Real(s.Root)); !inside {

@@ -3,6 +3,7 @@ package tools
 import (
 	"slices"
 	"strings"
+	"time"
 )
 
 // first holds if the first argument is one of words.
@@ -34,4 +35,98 @@ func cmakeTool(words ...string) func([]string) bool {
 
 func not(holds func([]string) bool) func([]string) bool {
 	return func(args []string) bool { return !holds(args) }
+}
+
+// option holds if an argument is one of the long options, with or without a
+// value, or is a cluster of short options with one of letters in it.
+func option(letters string, long ...string) func([]string) bool {
+	return func(args []string) bool {
+		return slices.ContainsFunc(args, func(arg string) bool {
+			name, _, _ := strings.Cut(arg, "=")
+			return slices.Contains(long, name) || isCluster(arg) && strings.ContainsAny(arg[1:], letters)
+		})
+	}
+}
+
+func isCluster(arg string) bool { return len(arg) > 1 && arg[0] == '-' && arg[1] != '-' }
+
+// onlyLetters holds if every option is a short one among letters.
+func onlyLetters(letters string) func([]string) bool {
+	return func(args []string) bool {
+		return !slices.ContainsFunc(args, func(arg string) bool {
+			return strings.HasPrefix(arg, "-") && strings.Trim(arg[1:], letters+"-") != "" || len(arg) > 2 && arg[:2] == "--"
+		})
+	}
+}
+
+// onlyWords holds if every argument that begins with a dash is among words.
+func onlyWords(words string) func([]string) bool {
+	return func(args []string) bool {
+		known := strings.Fields(words)
+		return !slices.ContainsFunc(args, func(arg string) bool { return strings.HasPrefix(arg, "-") && !slices.Contains(known, arg) })
+	}
+}
+
+// mentions holds if one of texts is anywhere in an argument.
+func mentions(texts ...string) func([]string) bool {
+	return func(args []string) bool {
+		all := strings.Join(args, " ")
+		return slices.ContainsFunc(texts, func(text string) bool { return strings.Contains(all, text) })
+	}
+}
+
+// hasNoCommand holds for the arguments of an env that only prints.
+func hasNoCommand(args []string) bool {
+	splits := func(arg string) bool { return strings.HasPrefix(arg, "-S") || strings.HasPrefix(arg, "--split-string") }
+	isCommand := func(arg string) bool { return !strings.Contains(arg, "=") }
+	return !slices.ContainsFunc(args, splits) && !slices.ContainsFunc(operands(args, "-u --unset -C --chdir"), isCommand)
+}
+
+// readsClock holds for the arguments of a date that is given no whole date, nor a file to take one from.
+func readsClock(args []string) bool {
+	for i, arg := range args {
+		name, value, joined := strings.Cut(arg, "=")
+		if isCluster(arg) {
+			letters := strings.TrimLeft(arg[1:], "uR") + " "
+			name, value, joined = "-"+letters[:1], strings.TrimSpace(letters[1:]), len(letters) > 2
+		}
+		if !joined && i+1 < len(args) {
+			value = args[i+1]
+		}
+		switch name {
+		case "-r", "--reference", "--version", "--help":
+			return false
+		case "-d", "--date":
+			_, err := time.Parse(time.DateOnly, value[:min(len(value), len(time.DateOnly))])
+			return err != nil && !strings.HasPrefix(value, "@")
+		}
+	}
+	return true
+}
+
+// pythonScript finds what python runs: a file, or the module after -m.
+func pythonScript(args []string) (string, []string) {
+	rest := operands(args, "-W -X")
+	if options := args[:len(args)-len(rest)]; len(rest) == 0 || slices.Contains(options, "-c") {
+		return "", nil
+	}
+	return rest[0], rest[1:]
+}
+
+func nodeScript(args []string) (string, []string) {
+	rest := operands(args, "-r --require --import --loader -C --conditions -e --eval -p --print")
+	if len(rest) == 0 {
+		return "", nil
+	}
+	return rest[0], rest[1:]
+}
+
+// crateDirs finds where rustc is told to seek the crates that its dependencies need.
+func crateDirs(args []string) (s Search) {
+	for _, arg := range args {
+		if dir, ok := strings.CutPrefix(strings.TrimPrefix(arg, "-L"), "dependency="); ok {
+			s.Dirs = append(s.Dirs, dir)
+		}
+	}
+	return s
 }

@@ -1,7 +1,18 @@
 package tools
 
+import "strings"
+
 const (
 	shells = "sh ash bash dash ksh mksh zsh"
+
+	filters = "cat head tail dd od hexdump xxd tr base32 base64 basenc strings cut fold sed grep awk gawk mawk cp tee"
+	npm     = "node:npm node:npm-cli.js node:npx node:npx-cli.js"
+	pytest  = "python:pytest python:pytest-3 python:py.test"
+	jest    = "node:jest node:jest.js"
+	vitest  = "node:vitest node:vitest.mjs"
+
+	// What find can be asked that takes no more than a file's name and type.
+	plainFind = "-name -iname -path -ipath -wholename -regex -iregex -type -maxdepth -mindepth -depth -prune -print -print0 -not -o -or -a -and -L -H -P -follow -quit"
 
 	// The options that may stand, with a value, before a package manager's subcommand.
 	npmOptions = "--prefix -C --dir --cwd -w --workspace --filter -F --loglevel --cache --registry --userconfig"
@@ -37,5 +48,86 @@ func table() []row {
 		{"sleep flock wait kill", nil, quick, "it waits for, or signals, something else"},
 		{"date hostname id whoami groups logname nproc uname arch getconf ps df free uptime tty stty tput", nil, quick, "it reports on the system"},
 		{"mktemp uuidgen mcookie", nil, quick, "it makes a unique name"},
+
+		// Interpreters, whose scripts have rows of their own.
+		{"python pypy", nil, Traits{script: pythonScript, Caches: pythonCaches}, "bytecode stands for its source, which counts in its place"},
+		{"node", nil, Traits{script: nodeScript, Caches: nodeCaches}, "compiled code is keyed by its source's content"},
+
+		// Programs that keep a private cache.
+		{"go", not(first("clean")), Traits{Caches: goCaches}, "its build cache is keyed by content"},
+		{npm, not(subcommand(npmOptions, "cache")), Traits{Caches: npmCaches}, "packages are kept by their digests, and logs are never read"},
+		{"ccache", not(first("-s", "--show-stats", "--print-stats", "-z", "--zero-stats", "-c", "--cleanup", "-C", "--clear")), Traits{Caches: ccacheCaches}, "it gives what the compiler would"},
+		{"cargo", not(first("clean")), Traits{Caches: cargoCaches}, "these are locks, and a record of when each download was last used"},
+		{"java javac javadoc jar", nil, Traits{Caches: javaCaches}, "the JVM publishes counters there while it runs"},
+		{"sccache", nil, Traits{Caches: sccacheCaches}, "it gives what the compiler would"},
+		{pytest, not(mentions(strings.Fields(pytestHistory)...)), Traits{Caches: pytestCaches}, "it notes which tests failed, and goes by that only if asked"},
+		{"python:mypy", nil, Traits{Caches: mypyCaches}, "it checks what it has kept against the sources"},
+		{jest, not(option("f", "--onlyFailures", "--only-failures", "--clearCache")), Traits{Caches: jestCaches}, "it keeps transformed sources, and timings that only order the tests"},
+		{"node:vite node:vite.js", first("build"), Traits{Caches: named(".vite")}, "a build takes nothing from there"},
+		{vitest, not(option("", "--clearCache")), Traits{Caches: named(".vite")}, "it keeps timings that only order the tests"},
+
+		// Programs that examine a file to key their own cache.
+		{"go", nil, Traits{use: Keys, useFor: goUse}, "its index of a package is keyed by all the files in the directory, and describes the sources"},
+		{"go", first("test"), Traits{use: Keys}, "a test's kept result is keyed by the files that the test opened"},
+		{"cargo", nil, Traits{use: Keys}, "a crate is fresh if its sources are no newer than its last build"},
+		{"javac", nil, Traits{use: Keys}, "it notes when each source and archive changed, to load it no more than once"},
+		{"python:mypy " + pytest + " " + jest, nil, Traits{use: Keys}, "it reads a source again only if the size or the mtime is new"},
+
+		// Programs that examine a file only for its type.
+		{shells + " test [", nil, Traits{use: Tests}, "of test's operators only -nt, -ot and -ef look further than type, mode and emptiness"},
+		{"find", nil, Traits{use: Copies | Modes}, "it can test and print all that stat tells"},
+		{"find", onlyWords(plainFind), Traits{use: Types}, "these tests take only names and types"},
+		{"ls", nil, Traits{use: Copies | Modes}, "it can print all that stat tells"},
+		{"ls", onlyLetters("1aAdFpRrLHCxt"), Traits{use: Orders | Modes}, "-t sorts by mtime"},
+		{"ls", onlyLetters("1aAdFpRrLHCx"), Traits{use: Types | Modes}, "these options show only names and types"},
+
+		// Programs that go by times.
+		{"zsh", nil, Traits{use: Dates | Orders}, "its globs can select and sort by size and time"},
+		{"make gmake", nil, Traits{use: Builds}, "a target is made if it is older than a prerequisite"},
+		{"ninja samu", nil, Traits{use: Builds | Dates}, "it also compares mtimes with those in its log"},
+		{"cp mv install", nil, Traits{use: Dates | Modes}, "it gives a new directory the mode of the old"},
+		{"cp mv", option("u", "--update"), Traits{use: Orders | Modes}, "it replaces only an older file"},
+		{"git", nil, Traits{use: Keys | Stamps, useFor: gitUse}, "it compares a file's stamp with the index, ctime and inode too, which no other copy shares"},
+		{"tar gtar bsdtar cpio pax zip jar", nil, Traits{use: Archives | Modes}, "an archive holds its members' times and modes"},
+		{"gzip pigz rsync stat du date", nil, Traits{use: Copies | Modes}, "it puts a file's time or size in what it makes"},
+
+		// Programs that list a directory to find a few names.
+		{"esbuild", nil, Traits{Search: func([]string) Search {
+			return Search{Above: strings.Fields("package.json tsconfig.json jsconfig.json node_modules .pnp.cjs .pnp.js .pnp.data.json")}
+		}}, "its resolver lists every directory up to the top, for settings and packages"},
+		{"go", first("build", "vet", "install", "run", "list"), Traits{Search: func([]string) Search {
+			return Search{Extensions: goFiles[:], Unless: "//go:embed"}
+		}}, "a package is the sources in a directory, and the files that they embed"},
+		{"rustc", nil, Traits{Search: crateDirs}, "it takes a crate only if it has the hash that a dependency recorded"},
+
+		// Programs that ask outright for the time or for chance.
+		{"date", readsClock, Traits{Asks: "the time"}, "only a whole date, or a file's, takes nothing from the clock"},
+		{"bash ksh mksh zsh", mentions("$EPOCH", "${EPOCH"), Traits{Asks: "the time"}, "the shell fills these in from the clock"},
+		{"bash ksh mksh zsh", mentions("$RANDOM", "${RANDOM", "$SRANDOM", "${SRANDOM"), Traits{Asks: "a random number"}, "the shell draws these anew"},
+		{"uuidgen", not(option("ms", "--md5", "--sha1")), Traits{Asks: "a random name"}, "only its hashed forms repeat"},
+		{"mcookie pwgen age-keygen", not(option("", "-y")), Traits{Asks: "a random secret"}, "two machines must not get the same one"},
+		{"openssl", first("rand", "genrsa", "gendsa", "genpkey"), Traits{Asks: "a random secret"}, "two machines must not get the same one"},
+		{"openssl", option("", "-newkey", "-genkey", "-keyout"), Traits{Asks: "a random secret"}, "two machines must not get the same one"},
+		{"ssh-keygen", not(option("lyeiFRY")), Traits{Asks: "a random secret"}, "two machines must not get the same one"},
+		{"wg", first("genkey", "genpsk"), Traits{Asks: "a random secret"}, "two machines must not get the same one"},
+		{"shuf", not(option("", "--random-source")), Traits{Asks: "a random order"}, "it seeds itself, and that is its result"},
+		{"flock", option("nw", "--nonblock", "--nb", "--timeout", "--wait"), Traits{Asks: "the state of a lock"}, "it gives up if another process holds the lock"},
+		{shells + " " + filters, nil, Traits{Relays: true}, "it needs no seed, so it opens a random device for the bytes"},
+		{"cc1 cc1plus cc1obj cc1objplus clang clang++ tcc ccache", nil, Traits{Compiles: true}, "its preprocessor expands __DATE__ and __TIME__"},
+
+		// Programs and files, and the variables that they name.
+		{"printenv", nil, Traits{ListsEnv: true}, "it prints variables"},
+		{"env", hasNoCommand, Traits{ListsEnv: true}, "with no command it prints every variable"},
+		{shells + " node libnode.so cachier cachier-remote", nil, Traits{naming: NoEvidence}, "it names variables for its own sake, and a script names those that it uses"},
+		{"/ci-info/index.js /ci-info/vendors.json /_pytest/assertion/util.py /_pytest/compat.py /std-env/dist/* /prettier/internal/legacy-cli.mjs", nil, Traits{naming: OnlyDetects}, "it only finds out whether this is CI, and whose"},
+		{"/vitest/dist/chunks/*", nil, Traits{naming: OnlyDetects}, "it puts GitHub's variables only in a job's summary, and a run that writes that is not stored"},
+
+		// Programs that use a socket for which there is a cure.
+		{npm, nil, Traits{SocketCure: "npm asks now and then whether it has a newer version; \"npm config set update-notifier false\" stops that"}, "its check for updates goes to the registry"},
+		{npm, subcommand(npmOptions, "ci", "install", "i", "clean-install"), Traits{SocketCure: "an install is better declared, without --trace: -i package.json -i package-lock.json -o node_modules --clean"}, "the lock file fixes what it fetches"},
+		{jest, nil, Traits{SocketCure: "if that is watchman's socket, give jest --no-watchman; or else say with --stale-after how long the answer holds"}, "it asks watchman for the files, if that is installed"},
+		{"go", nil, Traits{SocketCure: "if go was fetching modules, the next run will be stored; \"go mod download\" fetches them beforehand"}, "it fetches the modules that it lacks"},
+		{"cargo", nil, Traits{SocketCure: "if cargo was fetching crates, the next run will be stored; \"cargo fetch\" fetches them beforehand"}, "it fetches the crates that it lacks"},
+		{"sccache", nil, Traits{SocketCure: "sccache's server does the compiling, out of sight; call the compiler without sccache"}, "it hands its work to a server"},
 	}
 }

@@ -1,6 +1,8 @@
 package tools
 
 import (
+	"reflect"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -34,8 +36,42 @@ func TestRoleOf(t *testing.T) {
 
 func TestEveryRowHasATraitAndAReason(t *testing.T) {
 	for _, r := range table() {
-		if r.is == (Traits{}) || r.why == "" {
+		if reflect.ValueOf(r.is).IsZero() || r.why == "" {
 			t.Errorf("the row of %q lacks a trait or a reason", r.names)
+		}
+	}
+}
+
+func TestTraitsThatDependOnArguments(t *testing.T) {
+	hasCache := func(name string) func(Traits) bool {
+		return func(t Traits) bool {
+			return t.Caches != nil && slices.ContainsFunc(t.Caches(func(string) string { return "/" + name }), func(c Cache) bool { return strings.Contains(c.Path, name) })
+		}
+	}
+	for _, c := range []struct {
+		trait   string
+		has     func(Traits) bool
+		yes, no string
+	}{
+		{
+			"asks", func(t Traits) bool { return t.Asks != "" },
+			"date;date -u +%s;date -d yesterday;date --date=12:00;date -Idate;uuidgen;openssl rand 8;bash -c $RANDOM;flock -n f true",
+			"date -ud @0;date -d@5;date --date=2020-01-02T03:04;date -r f;uuidgen --sha1;openssl dgst;dash -c $RANDOM;flock f true",
+		},
+		{"lists", func(t Traits) bool { return t.ListsEnv }, "env;env -0;env -u A B=1;printenv A", "env node;env -u A B=1 make;env -Snode"},
+		{
+			"looks no further than types", func(t Traits) bool { return t.UseOf("/a/README", false)&^Modes == Types },
+			"ls -F;ls -- a;find . -type f -name a;go vet", "ls -l;ls --full-time;ls -t;find . -size +1;go test;python3 ls;node find",
+		},
+		{"has pytest's cache", hasCache(".pytest_cache"), "python3.11 /usr/bin/pytest -q;python -W error -m pytest", "python3 -m pytest --lf;python3 -c pytest;pytest"},
+		{"has go's cache", hasCache("telemetry"), "go build", "go clean -cache"},
+	} {
+		for want, lines := range map[bool]string{true: c.yes, false: c.no} {
+			for line := range strings.SplitSeq(lines, ";") {
+				if words := strings.Fields(line); c.has(Of(words[0], words[1:])) != want {
+					t.Errorf("%s: %s is not %v", line, c.trait, want)
+				}
+			}
 		}
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/tools"
 )
 
 // Done tells a Recorder how a call that changes files came out: zero for
@@ -18,6 +19,11 @@ type Done func(syscall.Errno)
 // path that leads nowhere. The Done calls succeed if the call does.
 func (r *Recorder) begin(succeed func(), nodes ...*node) Done {
 	lost := slices.Contains(nodes, nil)
+	for _, n := range nodes {
+		if n != nil {
+			r.prepareChange(n)
+		}
+	}
 	nodes = slices.DeleteFunc(nodes, func(n *node) bool { return n == nil || n.hidden })
 	if len(nodes) == 0 && !lost {
 		return nil
@@ -44,9 +50,54 @@ func (r *Recorder) begin(succeed func(), nodes ...*node) Done {
 	}
 }
 
+// prepareChange does for n what must be done even if it is left out.
+func (r *Recorder) prepareChange(n *node) {
+	if r.scanBeforeChange(n); n.private != nil && n.private.stranger {
+		r.refusePrivate(n)
+	}
+}
+
+// beginRelink is begin for a call that adds or removes names. That moves a
+// file's ctime under its other names too, which is then not someone else's change.
+func (r *Recorder) beginRelink(succeed func(), nodes ...*node) Done {
+	var others []*node
+	for _, n := range nodes {
+		if n == nil || n.now.Kind != File {
+			continue
+		}
+		for _, other := range r.linked[n.now.ID] {
+			if other.now.ID == n.now.ID && !other.own && !slices.Contains(nodes, other) && !slices.Contains(others, other) {
+				others = append(others, other)
+			}
+		}
+	}
+	for _, other := range others {
+		r.refresh(other)
+		r.settle(other)
+		other.pending++
+	}
+	done := r.begin(succeed, nodes...)
+	if others == nil {
+		return done
+	}
+	return func(errno syscall.Errno) {
+		if done != nil {
+			done(errno)
+		}
+		for _, other := range others {
+			was := other.now
+			r.refresh(other)
+			if other.pending--; !other.own && other.pending == 0 && (other.now.ID != was.ID || other.now.Mtime != was.Mtime) {
+				r.refuseChanged(other)
+			}
+		}
+	}
+}
+
 // failed notes what a call learned of n by failing to change it.
 func (r *Recorder) failed(n *node, errno syscall.Errno) {
 	input := r.observe(n, FacetKind)
+	n.parent.toCache = n.parent.toCache && n.toCache
 	switch errno {
 	case syscall.EACCES, syscall.EPERM, syscall.EROFS:
 		if input {
@@ -95,6 +146,12 @@ func (r *Recorder) Edit(p Path) Done {
 	return r.write(n, func() {})
 }
 
+// Update is Edit for a call that may read the file too.
+func (r *Recorder) Update(p Path) Done {
+	r.noteSource(r.resolve(p), nil)
+	return r.Edit(p)
+}
+
 // Overwrite notes a call that empties p, or else creates it with the mode that
 // freshMode returns.
 func (r *Recorder) Overwrite(p Path, freshMode func() uint32) Done {
@@ -133,6 +190,7 @@ func (r *Recorder) write(n *node, succeed func()) Done {
 			return
 		}
 		n.shared = n.shared || was.Kind == File && was.Links > 1 && !r.made[was.ID]
+		r.written[was.ID] = true
 		r.take(n)
 	}, n)
 	if n != nil {
@@ -147,14 +205,14 @@ func (r *Recorder) Remove(p Path) Done {
 	n := r.resolve(p)
 	r.refuseIfBytecode(n)
 	r.observe(n, FacetKind)
-	r.list(n)
-	return r.begin(func() { r.take(n) }, n)
+	r.list(n, p.Program)
+	return r.beginRelink(func() { r.take(n) }, n)
 }
 
 // refuseIfBytecode refuses a run that means to be rid of Python's cache. Even if
 // there is none now, a hit would leave the next one in place.
 func (r *Recorder) refuseIfBytecode(n *node) {
-	if n != nil && n.hidden && path.Base(n.path) == pythonCache && !n.parent.hidden && !n.parent.own {
+	if n != nil && n.hidden && path.Base(n.path) == tools.Bytecode && !n.parent.hidden && !n.parent.own {
 		r.Refuse("it removes %s, which is left out of a trace", r.view.show(n.path))
 	}
 }
@@ -165,8 +223,9 @@ func (r *Recorder) Link(from, to Path) Done {
 	source, target := r.resolve(from), r.resolve(to)
 	r.consume(source)
 	r.observe(target, FacetKind)
-	return r.begin(func() {
+	return r.beginRelink(func() {
 		r.take(target)
+		r.linked[source.now.ID] = append(r.linked[source.now.ID], source)
 		if source.hidden || target.hidden {
 			r.refresh(target)
 			r.borrowed[target.now.ID] = true
@@ -202,16 +261,17 @@ func (r *Recorder) Rename(from, to Path, mode RenameMode) Done {
 		r.observe(target, FacetKind)
 		return nil // nothing will change
 	}
+	source.toCache, target.toCache = false, false
 	unseen := mode == Replace && source.now.Kind != Dir && (target.now.Kind == Absent || target.now.Kind == File)
 	if !unseen {
 		r.observe(target, FacetKind)
-		r.list(target)
+		r.list(target, from.Program)
 	}
-	moves := []func(){r.move(source)(target)}
+	moves := []func(){r.move(source, from.Program)(target)}
 	if mode == Exchange {
-		moves = append(moves, r.move(target)(source))
+		moves = append(moves, r.move(target, from.Program)(source))
 	}
-	return r.begin(func() {
+	return r.beginRelink(func() {
 		for _, moved := range moves {
 			moved()
 		}
@@ -222,10 +282,11 @@ func (r *Recorder) Rename(from, to Path, mode RenameMode) Done {
 
 // move notes the tree at n as an input. It returns a function that, given where
 // the tree is going, returns what to do once it has gone.
-func (r *Recorder) move(n *node) func(to *node) func() {
+func (r *Recorder) move(n *node, by *Program) func(to *node) func() {
 	r.consume(n)
 	r.settle(n)
-	r.list(n)
+	r.prepareChange(n)
+	r.list(n, by)
 	below := map[string]func(*node) func(){}
 	if n.now.Kind == Dir {
 		if r.observe(n, FacetKind) {
@@ -237,7 +298,7 @@ func (r *Recorder) move(n *node) func(to *node) func() {
 		}
 		for _, e := range entries {
 			if !r.Refused() {
-				below[e.Name()] = r.move(r.child(n, e.Name()))
+				below[e.Name()] = r.move(r.child(n, e.Name(), by), by)
 			}
 		}
 	}
@@ -249,7 +310,7 @@ func (r *Recorder) move(n *node) func(to *node) func() {
 			for name, move := range below {
 				child := to.children[name]
 				if child == nil {
-					child = r.add(to, name)
+					child = r.add(to, name, by)
 				}
 				move(child)()
 			}
@@ -304,7 +365,7 @@ func (r *Recorder) Alter(p Path, what Attribute) Done {
 		switch {
 		case n.now.UID != was.UID || n.now.GID != was.GID:
 			r.Refuse("it changed the owner of %s", r.view.show(n.path))
-		case what == Owner && !r.made[was.ID] && p.TimeUse != Archives: // tar does so to each directory that it fills
+		case what == Owner && !r.made[was.ID] && !p.Program.useOf(n).Has(tools.Archives): // tar does so to each directory that it fills
 			r.Refuse("it set the owner of %s", r.view.show(n.path))
 		case hadAttributes || what == Extended && fsys.HasAttributes(n.path):
 			r.Refuse("it changed extended attributes of %s", r.view.show(n.path))
@@ -312,6 +373,9 @@ func (r *Recorder) Alter(p Path, what Attribute) Done {
 			r.Refuse("it made %s setuid or setgid", r.view.show(n.path))
 		case what == ChosenTime && !r.during(n.now.Mtime):
 			r.dates[n.now.Mtime] = true
+		}
+		if what == CurrentTime || what == ChosenTime {
+			r.written[was.ID] = true
 		}
 		if was.Kind == Dir { // what is in it is still an input
 			r.changes++

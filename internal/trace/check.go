@@ -1,10 +1,10 @@
 package trace
 
 import (
-	"cmp"
 	"iter"
 	"path"
 	"slices"
+	"time"
 
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/fsys"
@@ -19,6 +19,7 @@ const ownRecordFrom = 512 << 10
 // is asked about, so a new Tree is needed whenever time has passed.
 type Tree struct {
 	View
+	Env    Environment
 	Hasher memo.Hasher
 	Call   digest.Key // names the record of remembered digests
 
@@ -34,6 +35,8 @@ const (
 	Changed Change = iota
 	Added
 	Removed
+	Variable // no path, but a variable, differs
+	Outdated // the set is of an earlier format
 )
 
 // Difference is a reason why a set doesn't hold now.
@@ -43,7 +46,16 @@ type Difference struct {
 	How    string // what to say after the path, such as "now exists"
 }
 
-func (d Difference) String() string { return quoteIfOdd(d.Path) + " " + d.How }
+func (d Difference) String() string {
+	switch d.Change {
+	case Variable:
+		return "variable " + quoteIfOdd(d.Path) + " " + d.How
+	case Outdated:
+		return d.How
+	default:
+		return quoteIfOdd(d.Path) + " " + d.How
+	}
+}
 
 // Holds reports whether a run would find all that the set's run found.
 func (t *Tree) Holds(s *Set) bool {
@@ -58,6 +70,11 @@ func (t *Tree) Holds(s *Set) bool {
 func (t *Tree) Differences(s *Set) iter.Seq[Difference] {
 	return func(yield func(Difference) bool) {
 		c := checker{Tree: t, yield: yield}
+		if s.Outdated {
+			yield(Difference{Change: Outdated, How: "the entry is from an earlier version, which traced less"})
+			return
+		}
+		c.variables(&s.Variables)
 		if s.Root != t.Root {
 			c.moved(s)
 		}
@@ -78,12 +95,6 @@ type checker struct {
 	ranked []dated
 	files  []memo.File
 	wanted []digest.Digest
-}
-
-type dated struct {
-	path  string
-	rank  uint64
-	mtime int64
 }
 
 func (c *checker) differs(change Change, p, how string) {
@@ -190,7 +201,10 @@ func (in *Input) differenceFrom(p string, now fsys.Info) string {
 // alike goes on with an input of which lstat shows no change.
 func (c *checker) alike(in *Input, p string, now fsys.Info) {
 	if in.Rank != 0 {
-		c.ranked = append(c.ranked, dated{p, in.Rank, now.Mtime})
+		c.ranked = append(c.ranked, dated{p, in.Rank, in.Facets.Has(facetSource), now.Mtime})
+		if !in.Facets.Has(FacetTimes) && time.Until(time.Unix(0, now.Mtime)) > time.Second {
+			c.differs(Changed, p, "is now dated in the future")
+		}
 	}
 	if in.Facets.Has(FacetListing) && now.Kind == Dir {
 		c.listing(in, p)
@@ -212,6 +226,7 @@ func (c *checker) listing(in *Input, dir string) {
 		c.differs(Changed, dir, "can't be listed")
 		return
 	}
+	now = slices.DeleteFunc(now, in.passesOver)
 	for then := in.Names; len(then)+len(now) > 0 && !c.stopped; {
 		switch {
 		case len(then) == 0 || len(now) > 0 && now[0].Name < then[0].Name:
@@ -225,17 +240,6 @@ func (c *checker) listing(in *Input, dir string) {
 				c.differs(Changed, join(dir, now[0].Name), "is now "+now[0].Kind.Phrase())
 			}
 			now, then = now[1:], then[1:]
-		}
-	}
-}
-
-func (c *checker) order() {
-	slices.SortStableFunc(c.ranked, func(a, b dated) int { return cmp.Compare(a.rank, b.rank) })
-	for i := 1; i < len(c.ranked); i++ {
-		a, b := c.ranked[i-1], c.ranked[i]
-		if cmp.Compare(a.rank, b.rank) != cmp.Compare(a.mtime, b.mtime) {
-			c.differs(Changed, a.path, "has moved in age against "+c.show(b.path))
-			return
 		}
 	}
 }

@@ -3,6 +3,7 @@ package trace
 import (
 	"errors"
 	"fmt"
+	"math"
 	"path"
 	"strings"
 
@@ -14,7 +15,10 @@ import (
 
 // Version is the version of a Set's encoding and of the rules that make one. It
 // belongs in the key of a traced call.
-const Version = 1
+const Version = 2
+
+// firstVersion had no variables, and outputs had neither TimeOf nor Amended.
+const firstVersion = 1
 
 const maxPaths = entry.MaxFiles
 
@@ -28,6 +32,18 @@ func (s *Set) Encode() []byte {
 // Key names the run that the call base makes on these inputs. Scratch files are
 // left out, since their names are often random.
 func (s *Set) Key(base digest.Key) digest.Key {
+	files := s.keyOfFiles(base)
+	if s.Outdated {
+		return files
+	}
+	var w wire.Writer
+	w.Uint(Version)
+	w.Digest(files)
+	s.Variables.encode(&w, false)
+	return digest.Key(digest.Of(w.Buf))
+}
+
+func (s *Set) keyOfFiles(base digest.Key) digest.Key {
 	var w wire.Writer
 	w.Text("cachier traced entry")
 	w.Digest(base)
@@ -52,7 +68,11 @@ func Decode(p []byte) (*Set, error) {
 }
 
 func (s *Set) encode(w *wire.Writer) {
-	w.Uint(Version)
+	if s.Outdated {
+		w.Uint(firstVersion)
+	} else {
+		w.Uint(Version)
+	}
 	w.Text(s.Root)
 	w.Bool(s.Pinned)
 	w.Count(len(s.Inputs))
@@ -63,10 +83,19 @@ func (s *Set) encode(w *wire.Writer) {
 	for i := range s.Outputs {
 		s.Outputs[i].encode(w)
 	}
+	if s.Outdated {
+		return
+	}
+	for i := range s.Outputs {
+		w.Text(s.Outputs[i].TimeOf)
+		w.Bool(s.Outputs[i].Amended)
+	}
+	s.Variables.encode(w, true)
 }
 
 func (s *Set) decode(r *wire.Reader) {
-	if r.Uint() != Version {
+	version := r.Uint()
+	if s.Outdated = version == firstVersion; !s.Outdated && version != Version {
 		r.Fail()
 	}
 	s.Root, s.Pinned = r.Text(), r.Bool()
@@ -78,6 +107,13 @@ func (s *Set) decode(r *wire.Reader) {
 	for i := range s.Outputs {
 		s.Outputs[i].decode(r)
 	}
+	if s.Outdated {
+		return
+	}
+	for i := range s.Outputs {
+		s.Outputs[i].TimeOf, s.Outputs[i].Amended = r.Text(), r.Bool()
+	}
+	s.Variables.decode(r)
 }
 
 func (in *Input) encode(w *wire.Writer) {
@@ -103,6 +139,9 @@ func (in *Input) encode(w *wire.Writer) {
 		}
 		w.Texts(in.Skip)
 	}
+	if in.Facets.Has(facetExtensions) {
+		w.Texts(in.Extensions)
+	}
 }
 
 func (in *Input) decode(r *wire.Reader) {
@@ -118,6 +157,9 @@ func (in *Input) decode(r *wire.Reader) {
 			in.Names[i] = Name{r.Text(), takeKind(r, Special)}
 		}
 		in.Skip = r.Texts(maxPaths)
+	}
+	if in.Facets.Has(facetExtensions) {
+		in.Extensions = r.Texts(maxPaths)
 	}
 }
 
@@ -171,7 +213,7 @@ func (s *Set) check() error {
 			allowed = dirModeBits
 		}
 		switch {
-		case !isPlain(out.Path) || out.SameAs != "" && (out.Kind != File || !isPlain(out.SameAs)):
+		case !isPlain(out.Path) || out.SameAs != "" && (out.Kind != File || !isPlain(out.SameAs)) || out.TimeOf != "" && !isPlain(out.TimeOf):
 			return fmt.Errorf("the trace writes %.200q, which is not a plain path or links to none", out.Path)
 		case out.Mode&^allowed != 0 || out.Size < 0 || (out.Kind == Symlink) != isText(out.Target):
 			return fmt.Errorf("the trace gives %q an impossible mode, size or target", out.Path)
@@ -192,38 +234,63 @@ func EncodeReport(rec *Recording, refusal *UnaccountedError) []byte {
 	if w.Bool(refusal != nil); refusal != nil {
 		w.Text(refusal.Reason)
 		w.Bool(refusal.Disturbed)
-		w.Bool(refusal.Socket)
+		w.Text(refusal.Cure)
 		return w.Buf
 	}
 	rec.set.encode(&w)
 	for _, list := range [][]lastSeen{rec.inputs, rec.outputs} {
 		for _, seen := range list {
-			w.Uint(seen.stamp.Dev)
-			w.Uint(seen.stamp.Ino)
-			w.Int(seen.stamp.Size)
-			w.Int(seen.stamp.Mtime)
-			w.Int(seen.stamp.Ctime)
+			encodeStamp(&w, seen.stamp)
 			w.Bool(seen.gone)
 			w.Bool(seen.hashed)
+			w.Uint(uint64(seen.ifCompared.facets))
+			w.Int(seen.ifCompared.size)
+			w.Int(seen.ifCompared.mtime)
+			w.Uint(seen.ifCompared.rank)
 		}
 	}
+	w.Count(len(rec.sources))
+	for _, s := range rec.sources {
+		w.Text(s.path)
+		encodeStamp(&w, s.stamp)
+		w.Uint(uint64(s.expands))
+	}
+	rec.evidence.encode(&w)
+	w.Text(rec.evidence.asked)
+	w.Bool(rec.sought)
 	return w.Buf
+}
+
+func encodeStamp(w *wire.Writer, s fsys.Stamp) {
+	w.Uint(s.Dev)
+	w.Uint(s.Ino)
+	w.Int(s.Size)
+	w.Int(s.Mtime)
+	w.Int(s.Ctime)
+}
+
+func decodeStamp(r *wire.Reader) fsys.Stamp {
+	return fsys.Stamp{ID: fsys.ID{Dev: r.Uint(), Ino: r.Uint()}, Size: r.Int(), Mtime: r.Int(), Ctime: r.Int()}
 }
 
 // DecodeReport reads what EncodeReport wrote.
 func DecodeReport(p []byte) (*Recording, *UnaccountedError) {
 	r, rec := wire.NewReader(p), new(Recording)
 	if r.Bool() {
-		return nil, &UnaccountedError{Reason: r.Text(), Disturbed: r.Bool(), Socket: r.Bool()}
+		return nil, &UnaccountedError{Reason: r.Text(), Disturbed: r.Bool(), Cure: r.Text()}
 	}
 	rec.set.decode(r)
 	rec.inputs, rec.outputs = make([]lastSeen, len(rec.set.Inputs)), make([]lastSeen, len(rec.set.Outputs))
 	for _, list := range [][]lastSeen{rec.inputs, rec.outputs} {
 		for i := range list {
-			stamp := fsys.Stamp{ID: fsys.ID{Dev: r.Uint(), Ino: r.Uint()}, Size: r.Int(), Mtime: r.Int(), Ctime: r.Int()}
-			list[i] = lastSeen{stamp, r.Bool(), r.Bool()}
+			list[i] = lastSeen{decodeStamp(r), r.Bool(), r.Bool(), age{Facet(r.Uint()), r.Int(), r.Int(), r.Uint()}}
 		}
 	}
+	for range r.Count(math.MaxInt, 8) {
+		rec.sources = append(rec.sources, source{r.Text(), decodeStamp(r), mark(r.Uint())})
+	}
+	rec.evidence.decode(r)
+	rec.evidence.asked, rec.sought = r.Text(), r.Bool()
 	if err := errors.Join(r.Err(), rec.set.check()); err != nil {
 		return nil, &UnaccountedError{Reason: "the tracer's report can't be used: " + err.Error()}
 	}

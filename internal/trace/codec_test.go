@@ -18,15 +18,28 @@ func sample() *Set {
 			{Path: "/lib", Facets: FacetKind, Kind: Symlink, Target: "usr/lib"},
 		},
 		Outputs: []Output{
-			{Path: "b", Kind: File, Mode: 0o600, Size: 1, Digest: digest.OfString("b"), Dated: true, Mtime: -5},
+			{Path: "b", Kind: File, Mode: 0o600, Size: 1, Digest: digest.OfString("b"), Dated: true, Mtime: -5, TimeOf: "a", Amended: true},
 			{Path: "c", Kind: File, SameAs: "b"},
 			{Path: "l", Kind: Symlink, Target: "../x"},
 			{Path: "gone"},
 		},
+		Variables: Variables{
+			Mentions: []Mention{{"CI_A", MatchName, true, "a names it"}, {"CI_BC", MatchPacked, false, "a names it"}, {"", MatchPrefix, false, "env"}},
+			Values:   []Value{{"CI_A", digest.OfString("v")}}, Salt: digest.OfString("salt"),
+		},
 	}
 }
 
+func outdatedSample() *Set {
+	s := sample()
+	s.Outdated, s.Variables, s.Outputs[0].TimeOf, s.Outputs[0].Amended = true, Variables{}, "", false
+	return s
+}
+
 func TestEncoding(t *testing.T) {
+	if got, err := Decode(outdatedSample().Encode()); err != nil || !reflect.DeepEqual(got, outdatedSample()) || new(Tree).Holds(got) {
+		t.Fatalf("format 1: got %+v, %v", got, err)
+	}
 	encoded := sample().Encode()
 	if got, err := Decode(encoded); err != nil || !reflect.DeepEqual(got, sample()) {
 		t.Fatalf("got %+v, %v", got, err)
@@ -40,9 +53,13 @@ func TestEncoding(t *testing.T) {
 
 // If this fails, users' traced entries are lost or misread: raise Version.
 func TestFormatIsPinned(t *testing.T) {
-	got := digest.Of(sample().Encode()).String()[:16] + " " + sample().Key(digest.Key{}).Short()
-	if want := "bf05f92e8199efbb 2000efaf2aa1"; got != want {
-		t.Errorf("got %s, want %s", got, want)
+	for want, set := range map[string]*Set{"bf05f92e8199efbb 2000efaf2aa1": outdatedSample(), "ddad312339253b59 730c0b3dc92d": sample()} {
+		if got := digest.Of(set.Encode()).String()[:16] + " " + set.Key(digest.Key{}).Short(); got != want {
+			t.Errorf("got %s, want %s", got, want)
+		}
+	}
+	if got, want := digest.OfString(strings.Join(strings.Fields(incidental), " ")).String()[:16], "fb5fa76bb8906e4d"; got != want {
+		t.Errorf("the incidental variables are %s, want %s", got, want)
 	}
 }
 

@@ -3,7 +3,6 @@ package trace
 import (
 	"cmp"
 	"maps"
-	"path"
 	"slices"
 	"strings"
 
@@ -20,14 +19,20 @@ func (r *Recorder) Finish() (*Recording, *UnaccountedError) {
 	}
 	rec := &Recording{set: Set{Root: r.view.Root, Pinned: r.pinned}}
 	r.addOutputs(rec, nodes)
-	ranks := r.rank(nodes)
+	ages, ifCompared := r.ages(nodes, false), r.ages(nodes, true)
 	for _, n := range nodes {
 		if in, ok := r.input(n); ok {
-			in.Rank = ranks[n]
-			rec.set.Inputs = append(rec.set.Inputs, in)
-			rec.inputs = append(rec.inputs, lastSeen{n.now.Stamp, n.own, n.hashed})
+			seen := lastSeen{stamp: n.now.Stamp, gone: n.own, hashed: n.hashed}
+			if !in.Scratch() {
+				in.setAge(ages[n])
+				seen.ifCompared = ifCompared[n]
+			}
+			rec.set.Inputs, rec.inputs = append(rec.set.Inputs, in), append(rec.inputs, seen)
+			rec.sought = rec.sought || n.facets.Has(FacetListing) && !n.wholeListing
 		}
 	}
+	rec.sources, rec.evidence = r.remainingSources(nodes), r.evidence
+	rec.evidence.mentions = distinct(rec.evidence.mentions)
 	if r.Refused() {
 		return nil, r.refusal
 	}
@@ -48,7 +53,7 @@ func (r *Recorder) review(n *node, all *[]*node) {
 		r.relist(n)
 	}
 	if n.moved { // another thread may have added to it just as it went
-		r.list(n)
+		r.list(n, nil)
 	}
 	*all = append(*all, n)
 	for _, name := range slices.Sorted(maps.Keys(n.children)) {
@@ -58,9 +63,12 @@ func (r *Recorder) review(n *node, all *[]*node) {
 
 // relist makes sure that only the run has added to or taken from a directory.
 func (r *Recorder) relist(dir *node) {
+	if !dir.wholeListing {
+		return
+	}
 	own := func(name string) bool {
 		n := dir.children[name]
-		return n != nil && (n.own || n.pending > 0)
+		return n != nil && (n.own || n.pending > 0) || r.isCache(dir, name)
 	}
 	skipped := among(dir.skip)
 	now, err := r.view.list(dir.path, func(name string) bool { return own(name) || skipped(name) })
@@ -81,36 +89,9 @@ func (r *Recorder) relist(dir *node) {
 	}
 }
 
-// timed reports whether n's earlier mtime counts. A file that was read counts by
-// its content, and one that was replaced has a new mtime after every run.
-func (r *Recorder) timed(n *node) bool {
-	if n.before.Kind != File {
-		return false
-	}
-	if n.facets.Has(FacetContent|FacetTimes) && r.dates[n.before.Mtime] { // as by cp -p
-		return true
-	}
-	if n.bytecodeOlderThan(n.before.Ctime) { // Python went by the mtime
-		return true
-	}
-	copied := n.timeUses[CopiesTimes] || n.timeUses[Archives] && !n.isArchive()
-	return n.facets.Has(FacetTimes) && (copied || !n.facets.Has(FacetContent) && !n.replaced())
-}
-
-// isArchive reports whether n is what an archiver wrote, and not a member. Those
-// it reads, unless they are empty; zip reads its archive too.
-func (n *node) isArchive() bool {
-	return n.replaced() && n.before.Size > 0 && (!n.facets.Has(FacetContent) || path.Ext(n.path) == ".zip")
-}
-
-// bytecodeOlderThan reports whether bytecode from before t was run in n's stead.
-func (n *node) bytecodeOlderThan(t int64) bool { return n.compiled != 0 && !n.opened && n.compiled < t }
-
-func (n *node) replaced() bool { return n.own && n.now.Kind != Absent }
-
 func (r *Recorder) input(n *node) (Input, bool) {
 	aboveRoot := within(r.view.Root, n.path) && n.facets == FacetKind && n.asked == 0
-	if n.born || aboveRoot || n.facets == 0 && !n.own {
+	if n.born || aboveRoot || n.holdsOnlyCaches() || n.facets == 0 && !n.own {
 		return Input{}, false
 	}
 	in := Input{Path: relative(r.view.Root, n.path), Facets: n.facets, Kind: n.before.Kind}
@@ -125,22 +106,20 @@ func (r *Recorder) input(n *node) (Input, bool) {
 		in.Facets, in.Target = FacetKind, was.Target
 		return in, true
 	}
-	in.Asked, in.Granted, in.Names, in.Skip = n.asked, n.granted, n.names, n.skip
+	if in.Asked, in.Granted = n.asked, n.granted; !n.wholeListing {
+		in.Facets &^= FacetListing
+	} else if in.Facets.Has(FacetListing) {
+		in.Skip = slices.Compact(slices.Sorted(slices.Values(slices.Concat(n.skip, n.unlisted))))
+		if n.listsSources() {
+			in.Facets, in.Extensions = in.Facets|facetExtensions, n.sourcesOnly.Extensions
+		}
+		in.Names = slices.DeleteFunc(n.names, func(name Name) bool { return slices.Contains(n.unlisted, name.Name) || in.passesOver(name) })
+	}
 	if n.bytecodeOlderThan(was.Mtime) && within(n.path, r.view.Root) {
 		r.Refuse("it used bytecode that is older than %s", r.view.show(n.path))
 	}
-	if r.timed(n) {
-		in.Facets |= FacetTimes
-		in.Size, in.Mtime = was.Size, was.Mtime
-	} else if in.Facets.Has(FacetTimes) {
-		in.Facets &^= FacetTimes
-		if !in.Facets.Has(FacetContent) {
-			in.Facets |= FacetEmpty
-			in.Size = min(was.Size, 1)
-		}
-	}
 	if in.Facets.Has(FacetContent) {
-		in.Size, in.Digest = was.Size, n.digest
+		in.Digest = n.digest
 		if n.own && !n.hashed {
 			r.Refuse("it read %s while it was changing it", r.view.show(n.path))
 		}
@@ -154,34 +133,10 @@ func (r *Recorder) input(n *node) (Input, bool) {
 	return in, true
 }
 
-// rank orders by mtime the files that a program may have compared, so that the
-// order counts even where the times themselves don't.
-func (r *Recorder) rank(nodes []*node) map[*node]uint64 {
-	var compared []*node
-	for _, n := range nodes {
-		searched := n.executed && !within(n.path, r.view.Root) // examined by a search of PATH
-		if n.before.Kind == File && !searched && (n.timeUses[ComparesTimes] || n.timeUses[DatesTargets]) {
-			compared = append(compared, n)
-		}
-	}
-	if len(compared) < 2 {
-		return nil
-	}
-	slices.SortFunc(compared, func(a, b *node) int { return cmp.Compare(a.before.Mtime, b.before.Mtime) })
-	ranks, place := map[*node]uint64{}, uint64(0)
-	for i, n := range compared {
-		if i == 0 || n.before.Mtime != compared[i-1].before.Mtime {
-			place++
-		}
-		ranks[n] = place
-	}
-	return ranks
-}
-
 // isOutput reports whether the run left n otherwise than it found it, or would
 // have, had it found something else there.
 func (n *node) isOutput() bool {
-	if n.changed == 0 || n.before.Kind == Absent && n.now.Kind == Absent {
+	if n.changed == 0 || n.before.Kind == Absent && n.now.Kind == Absent || n.holdsOnlyCaches() {
 		return false
 	}
 	if !n.facets.Has(FacetContent) || n.racy || !n.before.Same(n.now) {
@@ -219,6 +174,10 @@ func (r *Recorder) addOutputs(rec *Recording, nodes []*node) {
 			} else {
 				n.shared = n.shared || n.now.Links != names[n.now.ID] && !r.borrowed[n.now.ID]
 				anchors[n.now.ID] = n
+				out.Amended = n.before.ID == n.now.ID && n.now.Links == 1 && !r.made[n.now.ID] && n.facets.Has(FacetContent)
+				if origin := r.timeKeptFrom(n); origin != nil && !out.Dated {
+					out.TimeOf = relative(r.view.Root, origin.path)
+				}
 			}
 		}
 		// A link that spells the root out keeps the entry here as any result that names it does.

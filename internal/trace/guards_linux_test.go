@@ -101,6 +101,7 @@ func TestARunThatAReplayWouldGetWrongIsRefused(t *testing.T) {
 			const compiled = "__pycache__/m.cpython-311.pyc"
 			w.make("m.py=1", "__pycache__/", compiled+"=")
 			w.date(compiled, 100)
+			w.as("python3")
 			w.read(compiled)
 		}, "bytecode that is older"},
 	} {
@@ -155,7 +156,7 @@ func TestAChangeBetweenTheRunAndItsStoringIsRefused(t *testing.T) {
 			}
 			tree := w.tree()
 			change(w, recording, tree)
-			_, err := recording.Complete(tree, func(string) (entry.Blob, error) { return entry.Blob{}, nil })
+			_, err := recording.Complete(tree, Surroundings{}, func(string) (entry.Blob, error) { return entry.Blob{}, nil })
 			if _, ok := errors.AsType[*UnaccountedError](err); !ok {
 				t.Errorf("got %v", err)
 			}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/tools"
 )
 
 // The kernel's limits on a lookup.
@@ -43,9 +44,17 @@ type node struct {
 	racy           bool   // its stamp can't show that it kept its content
 	freshMode      uint32 // the mode that it has after being overwritten unseen
 	executed       bool
-	opened         bool  // for reading, under its own name
-	compiled       int64 // the mtime of bytecode that was read in its stead
-	timeUses       [CopiesTimes + 1]bool
+	opened         bool      // for reading, under its own name
+	compiled       int64     // the mtime of bytecode that was read in its stead
+	uses           tools.Use // of what stat told
+	target         bool      // make looked for it before the run changed it
+
+	private      *private      // the tool's cache that hides it
+	toCache      bool          // it is, or would be, a directory that only tools have passed on the way to their caches
+	unlisted     []string      // the names in it that are caches to all who listed it
+	sourcesOnly  *tools.Search // if all who listed it sought only sources
+	asks         *bool         // what asksForOthers found
+	wholeListing bool          // one who listed it may have used any name
 }
 
 // Path is a path as a system call gave it.
@@ -54,7 +63,7 @@ type Path struct {
 	Dir      string // where a relative Name starts; absolute and free of symlinks
 	Name     string // empty means Dir itself, which then needn't be a directory
 	NoFollow bool   // a final symlink is meant itself
-	TimeUse  TimeUse
+	Program  *Program
 }
 
 // resolve follows p as the kernel would, and notes each step but the last as an
@@ -69,7 +78,7 @@ func (r *Recorder) resolve(p Path) *node {
 		}
 		return nameless()
 	}
-	start := r.walk(r.top, p.Dir, Path{PID: p.PID, NoFollow: true}, false)
+	start := r.walk(r.top, p.Dir, Path{PID: p.PID, NoFollow: true, Program: p.Program}, false)
 	if start == nil || p.Name == "" {
 		return start
 	}
@@ -89,7 +98,8 @@ func (r *Recorder) walk(n *node, rest string, p Path, spelled bool) *node {
 			continue
 		}
 		r.observe(n, FacetKind)
-		if n.now.Kind != Dir || len(name) > maxName {
+		// What is sought below the way to a cache counts in place of that way.
+		if n.now.Kind != Dir && !(n.toCache && n.now.Kind == Absent && name != "..") || len(name) > maxName {
 			return nil
 		}
 		switch {
@@ -102,7 +112,8 @@ func (r *Recorder) walk(n *node, rest string, p Path, spelled bool) *node {
 		case n.path == "/proc" && (name == "self" || name == "thread-self"):
 			name = strconv.Itoa(p.PID)
 		}
-		child := r.child(n, name)
+		child := r.child(n, name, p.Program)
+		r.noteDetour(child, p.Program)
 		r.pinned = r.pinned || r.view.AnyDir && spelled && fromTop && child.path == r.view.Root
 		if child.now.Kind != Symlink || !more && p.NoFollow {
 			n = child
@@ -153,26 +164,32 @@ func isNameless(target string) bool {
 
 func nameless() *node { return &node{hidden: true} }
 
-func (r *Recorder) child(dir *node, name string) *node {
+func (r *Recorder) child(dir *node, name string, by *Program) *node {
 	if n := dir.children[name]; n != nil {
+		n.toCache = n.toCache && by.leadsToCache(n.path)
 		// A file that comes and goes again would leave no sign by the end.
 		if n.pending > 0 || n.now.Kind == Absent {
 			r.refresh(n)
 		}
 		return n
 	}
-	n := r.add(dir, name)
+	n := r.add(dir, name, by)
 	r.refresh(n)
 	if !n.born {
 		n.before = n.now
+		n.toCache = (n.now.Kind == Absent || n.now.Kind == Dir) && by.leadsToCache(n.path) && !within(r.view.Root, n.path) && !within(n.path, r.view.Root)
+	}
+	if n.now.Kind == File && n.now.Links > 1 && !n.hidden {
+		r.linked[n.now.ID] = append(r.linked[n.now.ID], n)
 	}
 	return n
 }
 
 // add makes a node without looking at it.
-func (r *Recorder) add(dir *node, name string) *node {
-	n := &node{path: join(dir.path, name), parent: dir, born: dir.own || dir.born}
-	if n.hidden = dir.hidden || r.view.hides(n.path); n.hidden {
+func (r *Recorder) add(dir *node, name string, by *Program) *node {
+	n := &node{path: join(dir.path, name), parent: dir, born: dir.own && !dir.toCache || dir.born}
+	n.hidden = dir.hidden || r.view.hides(n.path)
+	if r.hidePrivate(n, name, by); n.hidden {
 		return n
 	}
 	if r.nodes++; r.nodes > maxPaths {
@@ -194,7 +211,7 @@ func (r *Recorder) refresh(n *node) {
 	case err != nil:
 		r.Refuse("%v", err)
 	case n.own, n.pending > 0:
-	case !known:
+	case !known, n.toCache && n.now.Kind == Absent && now.Kind == Dir:
 		n.before = now
 	case !n.now.Same(now):
 		r.refuseChanged(n)

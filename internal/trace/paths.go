@@ -34,3 +34,23 @@ func absolute(root, p string) string {
 	}
 	return join(root, p)
 }
+
+// isSystemPath reports whether p is the kernel's own, or one of the usual devices.
+func isSystemPath(p string) bool {
+	switch p {
+	case "/proc", "/sys", "/dev/null", "/dev/zero", "/dev/full", "/dev/random", "/dev/urandom",
+		"/dev/tty", "/dev/ptmx", "/dev/pts":
+		return true
+	}
+	return false
+}
+
+// isSystemDir reports whether p is a directory that programs name outright, and
+// don't come upon by climbing.
+func isSystemDir(p string) bool {
+	switch p {
+	case "/bin", "/dev", "/etc", "/home", "/lib", "/lib64", "/opt", "/run", "/sbin", "/tmp", "/usr", "/var":
+		return true
+	}
+	return false
+}

@@ -1,101 +1,127 @@
 package trace
 
 import (
-	"cmp"
+	"os"
 	"path"
+	"slices"
 	"strings"
 
-	"github.com/cachier-cli/cachier/internal/makeflags"
+	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/tools"
 )
 
-const pythonCache = "__pycache__"
+// A tool's cache is left out for the tool and its children. To any other program
+// it is files like the rest, and whichever of them comes to it first decides.
 
-// isSystemPath reports whether p is the kernel's own, or one of the usual devices.
-func isSystemPath(p string) bool {
-	switch p {
-	case "/proc", "/sys", "/dev/null", "/dev/zero", "/dev/full", "/dev/random", "/dev/urandom",
-		"/dev/tty", "/dev/ptmx", "/dev/pts":
-		return true
-	}
-	return false
+// private is a tool's cache, as one program has come to it.
+type private struct {
+	*tools.Cache
+	top      string
+	stranger bool // the program may only read it
 }
 
-// LeaveOutPrivate leaves out the files that tools keep for themselves. Each
-// tool checks such a file against its sources, so the sources are still seen.
-func (v *View) LeaveOutPrivate(getenv func(string) string) {
-	under := func(dir, name string) string {
-		if dir == "" {
-			return ""
-		}
-		return join(dir, name)
+// cacheAt returns the program's cache that is named so in dir, if it has one.
+func (p *Program) cacheAt(dir, name string) *tools.Cache {
+	if p == nil {
+		return nil
 	}
-	home := getenv("HOME")
-	cache := cmp.Or(getenv("XDG_CACHE_HOME"), under(home, ".cache"))
-	config := cmp.Or(getenv("XDG_CONFIG_HOME"), under(home, ".config"))
-	npm := cmp.Or(getenv("npm_config_cache"), getenv("NPM_CONFIG_CACHE"), under(home, ".npm"))
-	for _, p := range append(makeflags.FIFOs(getenv),
-		cmp.Or(getenv("GOCACHE"), under(cache, "go-build")),
-		under(config, "go/telemetry"),
-		under(npm, "_cacache"),
-		under(npm, "_logs"),
-		under(npm, "_update-notifier-last-checked"),
-		cmp.Or(getenv("NODE_COMPILE_CACHE"), under(cmp.Or(getenv("TMPDIR"), "/tmp"), "node-compile-cache")),
-	) {
-		if path.IsAbs(p) {
-			v.LeaveOut(p)
+	for _, c := range p.caches {
+		if c.Path == name || strings.HasSuffix(c.Path, name) && c.Path == join(dir, name) {
+			return c
+		}
+		if start, open := strings.CutSuffix(c.Path, "*"); open && path.Dir(start) == dir && strings.HasPrefix(name, path.Base(start)) {
+			return c
 		}
 	}
+	return nil
+}
+
+// cachesIn returns the names that the program's caches would have in dir.
+func (p *Program) cachesIn(dir string) (names []string) {
+	if p == nil {
+		return nil
+	}
+	for _, c := range p.caches {
+		if name := path.Base(c.Path); p.cacheAt(dir, name) != nil {
+			names = append(names, name)
+		}
+	}
+	return names
+}
+
+// leadsToCache reports whether one of the program's caches lies below dir.
+func (p *Program) leadsToCache(dir string) bool {
+	return p != nil && slices.ContainsFunc(p.caches, func(c *tools.Cache) bool { return within(c.Path, dir) })
+}
+
+// hidePrivate leaves out a new node if it is, or lies in, a tool's cache.
+func (r *Recorder) hidePrivate(n *node, name string, by *Program) {
+	if n.private = n.parent.private; n.private != nil {
+		if rel, _ := fsys.Within(n.path, n.private.top); n.private.Foreign != nil && n.private.Foreign(rel) {
+			r.refusePrivate(n)
+		}
+		return
+	}
+	if n.hidden {
+		return
+	}
+	if c := by.cacheAt(n.parent.path, name); c != nil && !within(r.view.Dir, n.path) {
+		r.caches[n.path], n.private = c, &private{Cache: c, top: n.path}
+	} else if c := r.caches[n.path]; c != nil {
+		// In a directory of the run's making, it holds nothing from an earlier run.
+		if n.private = (&private{Cache: c, top: n.path, stranger: !n.born}); !c.Lent && !n.born {
+			r.refusePrivate(n)
+		}
+	}
+	n.hidden = n.private != nil
+}
+
+func (r *Recorder) refusePrivate(n *node) {
+	r.refuse(&UnaccountedError{
+		Reason: "it used " + r.view.show(n.private.top) + ", which is a tool's own cache, for something else too",
+		Cure:   "if that doesn't matter to the result, leave it out with -x",
+	})
+}
+
+// readSettings takes a cache from a program whose settings make it go by what is there.
+func (p *Program) readSettings(file string) {
+	if p == nil {
+		return
+	}
+	decides := func(c *tools.Cache) bool {
+		if !slices.Contains(c.Settings, path.Base(file)) {
+			return false
+		}
+		text, _ := os.ReadFile(file) // what we can't read, nor can the program
+		return slices.ContainsFunc(c.Words, func(word string) bool { return strings.Contains(string(text), word) })
+	}
+	if at := slices.IndexFunc(p.caches, decides); at >= 0 {
+		p.caches = slices.Concat(p.caches[:at], p.caches[at+1:])
+	}
+}
+
+// holdsOnlyCaches reports whether n is only the way to a cache, as ~/.cache may be. A tool makes that if
+// it is missing, so it is no input. Nor is it an output, which would keep a result from being shared.
+func (n *node) holdsOnlyCaches() bool {
+	if !n.toCache || n.facets&^FacetKind != 0 || n.now.Kind != Dir && n.now.Kind != n.before.Kind {
+		return false
+	}
+	for _, child := range n.children {
+		if child.now.Kind != Absent && !child.holdsOnlyCaches() {
+			return false
+		}
+	}
+	return true
 }
 
 // pythonSource returns the source of a cached module. Python itself compares
 // only the source's size and mtime, and the latter to the second.
 func pythonSource(p string) (string, bool) {
 	dir, name := path.Split(p)
-	dir, ok := strings.CutSuffix(dir, "/"+pythonCache+"/")
+	dir, ok := strings.CutSuffix(dir, "/"+tools.Bytecode+"/")
 	if !ok || !strings.HasSuffix(name, ".pyc") {
 		return "", false
 	}
 	module, _, _ := strings.Cut(name, ".")
 	return dir + "/" + module + ".py", true
-}
-
-// TimeUse is what a program does with the mtimes of the files that it examines.
-// Most that go on to read or replace a file do nothing with them.
-type TimeUse uint8
-
-// The uses.
-const (
-	IgnoresTimes  TimeUse = iota
-	ComparesTimes         // with each other, to any end
-	DatesTargets          // with each other, to see whether a file needs replacing
-	CopiesModes           // nothing, but it copies directories' modes, as do those below
-	Archives              // into an archive, whose own mtime is nothing to it
-	CopiesTimes           // into its output
-)
-
-// TimeUseOf returns what the program at path p is known to do with mtimes.
-func TimeUseOf(p string) TimeUse {
-	switch path.Base(p) {
-	case "sh", "ash", "bash", "dash", "ksh", "zsh", "test", "[":
-		return ComparesTimes
-	case "make", "gmake", "ninja":
-		return DatesTargets
-	case "tar", "gtar", "bsdtar", "cpio", "pax", "zip", "jar":
-		return Archives
-	case "cp", "mv", "install":
-		return CopiesModes
-	case "gzip", "pigz", "rsync", "ls", "stat", "find", "du", "date":
-		return CopiesTimes
-	}
-	return IgnoresTimes
-}
-
-// isSystemDir reports whether p is a directory that programs name outright, and
-// don't come upon by climbing.
-func isSystemDir(p string) bool {
-	switch p {
-	case "/bin", "/dev", "/etc", "/home", "/lib", "/lib64", "/opt", "/run", "/sbin", "/tmp", "/usr", "/var":
-		return true
-	}
-	return false
 }

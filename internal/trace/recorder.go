@@ -1,6 +1,7 @@
 package trace
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -10,6 +11,7 @@ import (
 	"time"
 
 	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/tools"
 )
 
 // Recorder turns what a command's system calls name into a Set. It must hear of
@@ -23,10 +25,17 @@ type Recorder struct {
 	started time.Time
 	refusal *UnaccountedError
 
-	origins  map[fsys.ID]*node // files that the run read
-	made     map[fsys.ID]bool  // files that the run created
-	borrowed map[fsys.ID]bool  // files that it linked to a name that is left out
-	dates    map[int64]bool    // mtimes that it chose
+	origins     map[fsys.ID]*node   // files that the run read
+	made        map[fsys.ID]bool    // files that the run created
+	borrowed    map[fsys.ID]bool    // files that it linked to a name that is left out
+	written     map[fsys.ID]bool    // files that it opened for writing, or gave a time
+	linked      map[fsys.ID][]*node // the known names of files that have several
+	dates       map[int64]bool      // mtimes that it chose
+	usesOfDates tools.Use           // what was done with those
+
+	caches   map[string]*tools.Cache // those that tools have used, by path
+	sources  map[string]mark         // files that it read and that are yet to be scanned, with the macros that count
+	evidence evidence
 }
 
 // NewRecorder returns a Recorder for a command that is about to start.
@@ -34,6 +43,7 @@ func NewRecorder(v View) *Recorder {
 	r := &Recorder{
 		view: v, top: &node{path: "/"}, started: time.Now(),
 		origins: map[fsys.ID]*node{}, made: map[fsys.ID]bool{}, borrowed: map[fsys.ID]bool{}, dates: map[int64]bool{},
+		written: map[fsys.ID]bool{}, linked: map[fsys.ID][]*node{}, caches: map[string]*tools.Cache{}, sources: map[string]mark{},
 	}
 	r.top.parent = r.top
 	r.refresh(r.top)
@@ -42,16 +52,18 @@ func NewRecorder(v View) *Recorder {
 
 // Refuse notes that the run can't be stored. The first reason is kept.
 func (r *Recorder) Refuse(format string, args ...any) {
-	if r.refusal == nil {
-		r.refusal = &UnaccountedError{Reason: fmt.Sprintf(format, args...)}
-	}
+	r.refuse(&UnaccountedError{Reason: fmt.Sprintf(format, args...)})
 }
 
-// RefuseSocket notes that the command talks to another process.
-func (r *Recorder) RefuseSocket(what string) {
-	if r.refusal == nil {
-		r.refusal = &UnaccountedError{Reason: "it used a socket: " + what, Socket: true}
+func (r *Recorder) refuse(why *UnaccountedError) { r.refusal = cmp.Or(r.refusal, why) }
+
+// RefuseSocket notes that a program, which may be unknown, talks to another process.
+func (r *Recorder) RefuseSocket(what string, by *Program) {
+	cure := "if what comes from there may be reused for a time, say how long with --stale-after"
+	if by != nil {
+		cure = cmp.Or(by.traits.SocketCure, cure)
 	}
+	r.refuse(&UnaccountedError{Reason: "it used a socket: " + what, Cure: cure})
 }
 
 // Disturb notes that the command does not work as it would untraced.
@@ -70,22 +82,14 @@ func (r *Recorder) Probe(p Path) { r.observe(r.resolve(p), FacetKind) }
 // Examine notes a stat.
 func (r *Recorder) Examine(p Path) {
 	n := r.revisit(p)
-	r.observe(n, FacetKind|FacetMode)
-	r.observeTimes(n, p.TimeUse)
-}
-
-func (r *Recorder) observeTimes(n *node, use TimeUse) {
-	if n != nil && n.own { // moved, linked or changed in mode, it still has its old mtime
-		if origin := r.origins[n.now.ID]; origin != nil && origin.before.Mtime == n.now.Mtime {
-			origin.facets |= FacetTimes
-			origin.timeUses[use] = true
-		}
-	} else if r.observe(n, FacetTimes) {
-		n.timeUses[use] = true
-		if use >= CopiesModes && n.before.Kind == Dir {
-			n.facets |= FacetMode
-		}
+	if n == nil {
+		return
 	}
+	use := p.Program.useOf(n)
+	if r.observe(n, FacetKind|FacetMode) && use.Has(tools.Keys) && n.before.Kind == File {
+		r.read(n)
+	}
+	r.observeTimes(n, use)
 }
 
 // Access notes a test for permissions.
@@ -103,14 +107,22 @@ func (r *Recorder) Read(p Path) {
 	}
 	if source, ok := pythonSource(n.path); ok && n.hidden {
 		compiled := n.now.Mtime
-		if n = r.walk(r.top, source, Path{}, false); n != nil {
-			n.compiled = compiled
+		if n = r.walk(r.top, source, Path{}, false); n == nil {
+			return
 		}
+		n.compiled = compiled
 	} else {
 		n.opened = true
 	}
-	if r.read(n); p.TimeUse >= Archives {
-		r.observeTimes(n, p.TimeUse)
+	if n.hidden {
+		r.noteKernelFile(n.path, p.Program)
+	} else if n.now.Kind == File {
+		p.Program.readSettings(n.path)
+	}
+	r.noteSource(n, p.Program)
+	r.read(n)
+	if use := p.Program.useOf(n); use.Has(tools.Copies | tools.Archives) {
+		r.observeTimes(n, use)
 	}
 }
 
@@ -122,6 +134,7 @@ func (r *Recorder) Execute(p Path) (string, bool) {
 		return "", false
 	}
 	r.read(n)
+	r.noteSource(n, nil)
 	n.executed = true
 	return n.path, n.now.Kind == File
 }
@@ -134,7 +147,7 @@ func (r *Recorder) Connect(p Path) (outside bool) {
 }
 
 // List notes that the directory p is listed.
-func (r *Recorder) List(p Path) { r.list(r.resolve(p)) }
+func (r *Recorder) List(p Path) { r.list(r.resolve(p), p.Program) }
 
 // observe notes that the run relies on these facets of n. It reports false if n
 // is left out or of the run's own making, and so no input.
@@ -204,10 +217,11 @@ func (r *Recorder) settle(n *node) {
 	r.refresh(n)
 }
 
-func (r *Recorder) list(n *node) {
+func (r *Recorder) list(n *node, by *Program) {
 	if n == nil || n.hidden || n.now.Kind != Dir {
 		return
 	}
+	r.noteLister(n, by)
 	if n.facets.Has(FacetListing) && !n.own { // a name that comes and goes would leave no sign by the end
 		if r.refresh(n); n.now.Ctime != n.listed {
 			n.listed = n.now.Ctime
@@ -231,9 +245,14 @@ func (r *Recorder) list(n *node) {
 	case r.observe(n, FacetKind):
 		n.facets |= FacetListing
 		n.names, n.skip, n.listed = names, skipped, n.now.Ctime
-	case len(names) > 0 && n.pending == 0:
+	case n.pending == 0 && slices.ContainsFunc(names, func(name Name) bool { return !r.isCache(n, name.Name) }):
 		r.refuseChanged(n) // the run made this directory, but not all that is in it
 	}
+}
+
+// isCache reports whether a name in dir is that of a tool's cache, whose coming and going is no news.
+func (r *Recorder) isCache(dir *node, name string) bool {
+	return slices.Contains(dir.unlisted, name) || len(r.caches) > 0 && r.caches[join(dir.path, name)] != nil
 }
 
 func among(sorted []string) func(string) bool {

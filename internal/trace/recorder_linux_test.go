@@ -43,7 +43,7 @@ func TestWhatARunReliesOn(t *testing.T) {
 		{"why a removal failed", "d/ d/a=", "d/", func(w *world) { w.remove("d") }, "d/a no longer exists"},
 		{"that what it examined and replaced was there", "o=1", "o=22", func(w *world) { w.stat("o"); w.write("o", "3") }, ""},
 		{"that it was not empty", "o=1", "o=", func(w *world) { w.stat("o"); w.write("o", "3") }, "o is now empty"},
-		{"the source of bytecode", "m.py=1 __pycache__/", "m.py=2", read("__pycache__/m.cpython-311.pyc"), "m.py changed"},
+		{"the source of bytecode", "m.py=1 __pycache__/", "m.py=2", func(w *world) { w.as("python3"); w.read("__pycache__/m.cpython-311.pyc") }, "m.py changed"},
 		{"a file reached through /proc", "a=1", "a=2", func(w *world) { w.read("/proc/self/root" + w.abs("a")) }, "a changed"},
 	} {
 		t.Run(c.name, func(t *testing.T) {
@@ -62,21 +62,17 @@ func (w *world) date(name string, seconds int64) {
 }
 
 func TestWhenTimesCount(t *testing.T) {
-	as := func(w *world, use TimeUse, name string) Path {
-		p := w.at(name)
-		p.TimeUse = use
-		return p
-	}
 	const other, moved = "a has another modification time", "a has moved in age against b"
 	for name, c := range map[string]struct {
 		run  func(*world)
 		want string
 	}{
 		"only examined": {func(w *world) { w.stat("a") }, other},
-		"archived":      {func(w *world) { w.rec.Read(as(w, CopiesTimes, "a")) }, other},
+		"archived":      {func(w *world) { w.as("gzip"); w.read("a") }, other},
 		"moved, then archived": {func(w *world) {
 			w.rename("a", "c")
-			w.rec.Read(as(w, CopiesTimes, "c"))
+			w.as("gzip")
+			w.read("c")
 		}, other},
 		"copied with its time": {func(w *world) {
 			w.read("a")
@@ -87,7 +83,8 @@ func TestWhenTimesCount(t *testing.T) {
 		}, other},
 		"compared, then read": {func(w *world) {
 			for _, name := range words("a b") {
-				w.rec.Examine(as(w, ComparesTimes, name))
+				w.as("test a -nt b")
+				w.stat(name)
 				w.read(name)
 			}
 		}, moved},

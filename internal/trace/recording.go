@@ -1,6 +1,7 @@
 package trace
 
 import (
+	"io"
 	"slices"
 	"strings"
 
@@ -15,6 +16,9 @@ import (
 type Recording struct {
 	set             Set
 	inputs, outputs []lastSeen // beside the set's
+	sources         []source
+	evidence        evidence
+	sought          bool // of some listing, only the names that were sought count
 }
 
 // lastSeen is a file as it was when the run ended.
@@ -22,6 +26,8 @@ type lastSeen struct {
 	stamp  fsys.Stamp
 	gone   bool // the input's content was lost to the run
 	hashed bool // its digest was taken during the run
+	// ifCompared replaces an input's age if a script turns out to compare files.
+	ifCompared age
 }
 
 // OutputSize returns the bytes that the run left in files. A nil Recording has none.
@@ -40,6 +46,14 @@ func (r *Recording) OutputSize() (size int64) {
 // HasOutputs reports whether the run changed anything.
 func (r *Recording) HasOutputs() bool { return r != nil && len(r.set.Outputs) > 0 }
 
+// RefuseFailure says why the run can't be stored if it failed: it may have sought a name that it didn't find.
+func (r *Recording) RefuseFailure() *UnaccountedError {
+	if !r.sought {
+		return nil
+	}
+	return &UnaccountedError{Reason: "it failed, perhaps for want of a file that it sought in a directory's listing"}
+}
+
 // PinIfNamed ties the run to its root if one of texts, which are in the call's
 // key as they stand, spells that out: no other checkout is meant by it.
 func (r *Recording) PinIfNamed(texts []string) {
@@ -48,8 +62,8 @@ func (r *Recording) PinIfNamed(texts []string) {
 }
 
 // Complete takes the inputs' digests, and has put store each file that the run
-// wrote. It fails if one of them has changed since the run.
-func (r *Recording) Complete(t *Tree, put func(path string) (entry.Blob, error)) (*Set, error) {
+// wrote. It fails if one of them has changed since the run. CountVariables comes next.
+func (r *Recording) Complete(t *Tree, around Surroundings, put func(path string) (entry.Blob, error)) (*Set, error) {
 	var files []memo.File
 	var places []int
 	for i, in := range r.set.Inputs {
@@ -68,6 +82,16 @@ func (r *Recording) Complete(t *Tree, put func(path string) (entry.Blob, error))
 		}
 		in.Digest = f.Digest
 	}
+	if err := r.weigh(t, around); err != nil {
+		return nil, err
+	}
+	inputs := make(map[string]*Input, len(r.set.Inputs))
+	for i := range r.set.Inputs {
+		in := &r.set.Inputs[i]
+		if inputs[in.Path] = in; r.evidence.marks&markCompares != 0 {
+			in.setAge(r.inputs[i].ifCompared)
+		}
+	}
 	err := parallel.Each(len(r.set.Outputs), t.Hasher.Workers, func(i int) error {
 		out := &r.set.Outputs[i]
 		if !out.hasBlob() {
@@ -75,6 +99,12 @@ func (r *Recording) Complete(t *Tree, put func(path string) (entry.Blob, error))
 		}
 		path := absolute(t.Root, out.Path)
 		blob, err := put(path)
+		if in := inputs[out.Path]; err == nil && out.Amended {
+			out.Amended = blob.Digest == in.Digest || blob.Size > in.Size && beginsWith(path, in)
+		}
+		if out.TimeOf != "" && inputs[out.TimeOf].Digest != blob.Digest { // written through a mapping
+			out.TimeOf = ""
+		}
 		if err == nil && !unchanged(path, r.outputs[i].stamp) {
 			err = &UnaccountedError{Reason: "something else changed " + t.show(path) + " after it ran"}
 		}
@@ -82,6 +112,17 @@ func (r *Recording) Complete(t *Tree, put func(path string) (entry.Blob, error))
 		return err
 	})
 	return &r.set, err
+}
+
+// beginsWith reports whether the file at path begins with an input's content.
+func beginsWith(path string, in *Input) bool {
+	file, _, err := fsys.Open(path)
+	if err != nil {
+		return false
+	}
+	defer file.Close()
+	start, _, err := digest.ReadAll(io.NewSectionReader(file, 0, in.Size))
+	return err == nil && start == in.Digest
 }
 
 func unchanged(path string, stamp fsys.Stamp) bool {
@@ -97,6 +138,19 @@ func hashFile(path string, stamp fsys.Stamp) (digest.Digest, error) {
 func (out *Output) hasBlob() bool { return out.Kind == File && out.SameAs == "" }
 
 func (out *Output) blob() entry.Blob { return entry.Blob{Digest: out.Digest, Size: out.Size} }
+
+// Files returns the set's outputs as an entry's files, by their paths in the set. A hard link has no content.
+func (s *Set) Files() (files []entry.File) {
+	for i := range s.Outputs {
+		out := &s.Outputs[i]
+		f := entry.File{Path: out.Path, Target: out.Target}
+		if out.hasBlob() {
+			f.Kind, f.Blob = entry.Regular, out.blob()
+		}
+		files = append(files, f)
+	}
+	return files
+}
 
 // Blobs returns the content of the set's outputs.
 func (s *Set) Blobs() []entry.Blob {

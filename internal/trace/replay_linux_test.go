@@ -156,7 +156,7 @@ func TestAnOutputThatChangesAfterTheRunIsNotStored(t *testing.T) {
 	w.write("out", "built")
 	recording, _ := w.rec.Finish()
 	w.make("out=edited")
-	if _, err := recording.Complete(w.tree(), w.blobs.put); err == nil {
+	if _, err := recording.Complete(w.tree(), Surroundings{}, w.blobs.put); err == nil {
 		t.Error("it was stored")
 	}
 }

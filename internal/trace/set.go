@@ -7,6 +7,9 @@
 package trace
 
 import (
+	"path"
+	"slices"
+
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/fsys"
 )
@@ -32,21 +35,23 @@ const (
 )
 
 // Facet is a set of the aspects of a path that a run relied on.
-type Facet uint8
+type Facet uint16
 
 // The facets. Their values are stored.
 const (
 	// FacetKind is the path's kind and, of a symlink, its text. An input
 	// without it was overwritten unseen: it may be absent, or a file of which
 	// the other facets hold.
-	FacetKind    Facet = 1 << iota
-	FacetMode          // permission bits
-	FacetEmpty         // whether the size is zero
-	FacetTimes         // size and mtime
-	FacetContent       // size and digest
-	FacetListing       // a directory's names and their kinds
-	FacetLinks         // the number of hard links, and that the file is ours
-	facetScratch       // the run made the path and removed it again
+	FacetKind       Facet = 1 << iota
+	FacetMode             // permission bits
+	FacetEmpty            // whether the size is zero
+	FacetTimes            // size and mtime
+	FacetContent          // size and digest
+	FacetListing          // a directory's names and their kinds
+	FacetLinks            // the number of hard links, and that the file is ours
+	facetScratch          // the run made the path and removed it again
+	facetExtensions       // of the files in its listing, only those with one of Extensions count
+	facetSource           // its Rank is not compared with that of another such file
 )
 
 // Has reports whether f holds any facet of g.
@@ -81,8 +86,9 @@ type Input struct {
 	Digest digest.Digest
 	Target string
 
-	Names []Name   // sorted
-	Skip  []string // sorted; the run had settled these before it listed the rest
+	Names      []Name   // sorted
+	Skip       []string // sorted; the run had settled these before it listed the rest
+	Extensions []string
 
 	Asked, Granted Permission
 
@@ -95,6 +101,11 @@ type Input struct {
 // It still has to be free.
 func (in *Input) Scratch() bool { return in.Facets.Has(facetScratch) }
 
+// passesOver reports whether a name in the directory's listing doesn't count.
+func (in *Input) passesOver(n Name) bool {
+	return in.Facets.Has(facetExtensions) && n.Kind == File && !slices.Contains(in.Extensions, path.Ext(n.Name))
+}
+
 // Output is the state in which the run left a path. Absent means removed.
 type Output struct {
 	Path   string
@@ -106,15 +117,22 @@ type Output struct {
 	SameAs string // an input or earlier output to which this file is a hard link
 	Dated  bool   // the command chose Mtime; otherwise a replay uses the clock
 	Mtime  int64
+	TimeOf string // an input whose mtime it has, as after mv
+	// Amended says that the run only added to the file's end or changed its
+	// attributes, so a process that holds it open must see that too.
+	Amended bool
 }
 
 // Set is all that one run was seen to do. Its paths cross no symlink. Those
 // below the root are relative to it, and the rest are absolute.
 type Set struct {
-	Root    string // where the root was
-	Pinned  bool   // the run depended on that, so the set holds nowhere else
-	Inputs  []Input
-	Outputs []Output // in the order of their last change
+	Root      string // where the root was
+	Pinned    bool   // the run depended on that, so the set holds nowhere else
+	Inputs    []Input
+	Outputs   []Output // in the order of their last change
+	Variables Variables
+	// Outdated marks a set of format 1. It can be read, but its rules missed too much for it to answer a call.
+	Outdated bool
 }
 
 // UnaccountedError is why a run must not be stored.
@@ -122,8 +140,11 @@ type UnaccountedError struct {
 	Reason string
 	// Disturbed says that being traced changes what the command does.
 	Disturbed bool
-	// Socket says that the reason is a socket, which the user can allow.
-	Socket bool
+	// Cure is what the user can do about it, if that is known.
+	Cure string
 }
 
 func (u *UnaccountedError) Error() string { return u.Reason }
+
+// Hint returns the cure.
+func (u *UnaccountedError) Hint() string { return u.Cure }

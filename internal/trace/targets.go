@@ -26,6 +26,13 @@ func (t *Tree) Targets(s *Set, foreign bool) ([]restore.Target, error) {
 		if out.Dated {
 			target.Mtime = &out.Mtime
 		}
+		if target.Amended = out.Amended; out.TimeOf != "" {
+			origin, err := t.look(absolute(t.Root, out.TimeOf))
+			if err != nil {
+				return nil, err
+			}
+			target.Mtime = &origin.Mtime
+		}
 		if out.SameAs != "" {
 			target.SameAs = absolute(t.Root, out.SameAs)
 		}

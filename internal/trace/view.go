@@ -76,7 +76,7 @@ func (v *View) hides(p string) bool {
 		return false // "-x build" must not hide a project that lies in ~/build
 	}
 	name := path.Base(p)
-	return name == pythonCache || strings.HasPrefix(name, fsys.TempPrefix) || isSystemPath(p) ||
+	return strings.HasPrefix(name, fsys.TempPrefix) || isSystemPath(p) ||
 		slices.Contains(v.Paths, p) || v.excludes.Matches("", p)
 }
 

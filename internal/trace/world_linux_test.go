@@ -9,10 +9,12 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/entry"
 	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/proc"
 	"github.com/cachier-cli/cachier/internal/restore"
 )
 
@@ -21,13 +23,16 @@ type world struct {
 	*testing.T
 	view  View
 	rec   *Recorder
+	by    *Program // who makes the calls
+	env   []string
 	blobs memoryBlobs
+	began time.Time
 }
 
 // newWorld makes files: "name=content", "name/" or "name->target".
 func newWorld(t *testing.T, files ...string) *world {
 	dir := fsys.Real(t.TempDir())
-	w := &world{T: t, view: View{Dir: dir, Root: dir}, blobs: memoryBlobs{}}
+	w := &world{T: t, view: View{Dir: dir, Root: dir}, blobs: memoryBlobs{}, began: time.Now()}
 	w.make(files...)
 	return w
 }
@@ -82,7 +87,17 @@ func (w *world) files() (all []string) {
 	return all
 }
 
-func (w *world) at(name string) Path { return Path{PID: os.Getpid(), Dir: w.view.Dir, Name: name} }
+func (w *world) at(name string) Path {
+	return Path{PID: os.Getpid(), Dir: w.view.Dir, Name: name, Program: w.by}
+}
+
+// as has a tool from /usr/bin make the calls from now on. With no line, a stranger makes them.
+func (w *world) as(line string) {
+	if w.by = nil; line != "" {
+		args := strings.Fields(line)
+		w.by = w.rec.Start(Exec{Path: "/usr/bin/" + args[0], Args: args, Getenv: proc.Env(w.env).Get})
+	}
+}
 
 func tell(done Done, err error) {
 	if errno, _ := errors.AsType[syscall.Errno](err); done != nil {
@@ -123,13 +138,16 @@ func (w *world) link(from, to string) {
 
 // record returns the set of a run, by way of both its encodings.
 func (w *world) record(run func(*world)) (*Set, error) {
-	w.rec = NewRecorder(w.view)
+	w.rec, w.by = NewRecorder(w.view), nil
 	run(w)
 	recording, refusal := DecodeReport(EncodeReport(w.rec.Finish()))
 	if refusal != nil {
 		return nil, refusal
 	}
-	set, err := recording.Complete(w.tree(), w.blobs.put)
+	set, err := recording.Complete(w.tree(), Surroundings{Variables: w.tree().Env.Keyed}, w.blobs.put)
+	if err == nil {
+		err = recording.CountVariables(w.tree(), func([]string) (map[string]string, error) { return nil, nil })
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -143,7 +161,7 @@ func (w *world) mustRecord(run func(*world)) *Set {
 	return set
 }
 
-func (w *world) tree() *Tree { return &Tree{View: w.view} }
+func (w *world) tree() *Tree { return &Tree{View: w.view, Env: SplitEnvironment(w.env, nil)} }
 
 func (w *world) differences(set *Set) string {
 	var all []string

@@ -11,7 +11,7 @@ import (
 	"github.com/cachier-cli/cachier/internal/trace"
 )
 
-// Observation is a path that a traced run relied on.
+// Observation is a path that a traced run relied on or, after a $, a variable.
 type Observation struct {
 	Path string
 	// How is "read", "listed", "absent" or the like.
@@ -31,6 +31,9 @@ func (d *Details) addTrace() error {
 			return filepath.ToSlash(rel)
 		}
 		return p
+	}
+	for _, value := range set.Variables.Values {
+		d.Observed = append(d.Observed, Observation{Path: "$" + value.Name, How: "variable"})
 	}
 	files := map[string]entry.File{} // for a hard link to find its content
 	for _, in := range set.Inputs {

@@ -114,7 +114,7 @@ func calls() []call {
 			unix.SYS_OPEN_TREE, unix.SYS_OPEN_TREE_ATTR, unix.SYS_MOVE_MOUNT, unix.SYS_FSOPEN, unix.SYS_FSPICK,
 			unix.SYS_MOUNT_SETATTR),
 		each(unaccountable("reached a file other than by its path"),
-			unix.SYS_OPEN_BY_HANDLE_AT, unix.SYS_FANOTIFY_INIT),
+			unix.SYS_OPEN_BY_HANDLE_AT, unix.SYS_FANOTIFY_MARK),
 		each(unaccountable("used a message queue or a keyring"),
 			unix.SYS_MQ_OPEN, unix.SYS_MQ_UNLINK, unix.SYS_ADD_KEY, unix.SYS_REQUEST_KEY, unix.SYS_KEYCTL),
 		each(unaccountable("administered the system"),

@@ -138,8 +138,10 @@ func (s *stop) open(o operand, flags, mode uint64) exit {
 			s.blinded(err)
 			return uint32(mode&0o7777) &^ uint32(umask)
 		})
-	case all(unix.O_CREAT), flags&unix.O_ACCMODE != unix.O_RDONLY:
+	case flags&unix.O_ACCMODE == unix.O_WRONLY:
 		return s.rec.Edit(p)
+	case all(unix.O_CREAT), flags&unix.O_ACCMODE != unix.O_RDONLY:
+		return s.rec.Update(p)
 	default:
 		s.rec.Read(p)
 	}

@@ -23,7 +23,14 @@ type sockets struct {
 
 func (w *watcher) reach(what string) {
 	if !w.sockets.allowed {
-		w.rec.RefuseSocket(what)
+		w.rec.RefuseSocket(what, nil)
+	}
+}
+
+// reach is the watcher's, for a program that is known.
+func (s *stop) reach(what string) {
+	if !s.sockets.allowed {
+		s.rec.RefuseSocket(what, s.programOf(s.thread))
 	}
 }
 

@@ -5,14 +5,11 @@ package tracer
 import (
 	"errors"
 	"os"
-	"path"
 	"strconv"
 	"strings"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
-
-	"github.com/cachier-cli/cachier/internal/trace"
 )
 
 // No request blocks, so none needs to tell Go's scheduler.
@@ -154,11 +151,4 @@ func (t *thread) borrow(fd int) (int, error) {
 func commandName(id int) string {
 	name, _ := os.ReadFile((&thread{id: id}).proc("comm"))
 	return strconv.Quote(strings.TrimSuffix(string(name), "\n"))
-}
-
-func (t *thread) learnName(program string) {
-	if name := path.Base(program); name == "busybox" || name == "coreutils" { // many programs in one
-		program, _ = strconv.Unquote(commandName(t.id))
-	}
-	t.timeUse, t.named = trace.TimeUseOf(program), true
 }

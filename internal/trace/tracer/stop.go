@@ -5,7 +5,6 @@ package tracer
 import (
 	"bytes"
 	"errors"
-	"os"
 	"strconv"
 	"strings"
 
@@ -44,11 +43,13 @@ func (s *stop) memory(addr uint64, n int) []byte {
 // blinded reports whether looking at the thread failed. Unless the call will
 // fail likewise, or the thread is dead, the run can't be accounted for.
 func (s *stop) blinded(err error) bool {
-	if err != nil && !errors.Is(err, unix.EFAULT) && !errors.Is(err, unix.ESRCH) && !errors.Is(err, unix.ENOENT) {
+	if err != nil && !errors.Is(err, unix.EFAULT) && !isGone(err) {
 		s.rec.Refuse("%s can't be inspected: %v", commandName(s.id), err)
 	}
 	return err != nil
 }
+
+func isGone(err error) bool { return errors.Is(err, unix.ESRCH) || errors.Is(err, unix.ENOENT) }
 
 // text returns the string at addr. A null pointer reads as empty.
 func (s *stop) text(addr uint64) (string, bool) {
@@ -70,11 +71,7 @@ func (s *stop) text(addr uint64) (string, bool) {
 
 // pathAt returns name as seen from fd. It reports false if the call is bound to fail.
 func (s *stop) pathAt(fd int, name string) (trace.Path, bool) {
-	if !s.named {
-		program, _ := os.Readlink(s.proc("exe"))
-		s.learnName(program)
-	}
-	p := trace.Path{PID: s.id, Name: name, TimeUse: s.timeUse}
+	p := trace.Path{PID: s.id, Name: name, Program: s.programOf(s.thread)}
 	if strings.HasPrefix(name, "/") {
 		return p, true
 	}

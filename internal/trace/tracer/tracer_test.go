@@ -56,7 +56,7 @@ func complete(t *testing.T, o Options, result Result) *trace.Set {
 	if result.Refusal != nil {
 		t.Fatal(result.Refusal)
 	}
-	set, err := result.Seen.Complete(&trace.Tree{View: o.View}, func(string) (entry.Blob, error) { return entry.Blob{}, nil })
+	set, err := result.Seen.Complete(&trace.Tree{View: o.View}, trace.Surroundings{}, func(string) (entry.Blob, error) { return entry.Blob{}, nil })
 	must(t, err)
 	return set
 }

@@ -48,8 +48,7 @@ type watcher struct {
 type thread struct {
 	id      int
 	atExit  exit          // of the call in progress, if its result matters
-	timeUse trace.TimeUse // of its program
-	named   bool          // timeUse is known
+	program *trace.Program // nil until it is needed
 
 	leaving  bool  // another tracer wants it
 	wanted   []int // these threads do, and are stopped until it has left
@@ -280,10 +279,9 @@ func (w *watcher) executed(t *thread) {
 
 // began notes the program that t has just begun to run.
 func (w *watcher) began(t *thread) {
-	t.named = false
 	// With binfmt_misc, the program is one that nothing so far has named.
 	if program, err := os.Readlink(t.proc("exe")); err == nil && !w.rec.Refused() {
 		w.rec.Execute(trace.Path{PID: t.id, Dir: program})
-		t.learnName(program)
+		t.program = t.start(w.rec, program, t.program)
 	}
 }

@@ -1,0 +1,45 @@
+//go:build linux && (amd64 || arm64)
+
+package tracer
+
+import (
+	"os"
+	"strings"
+	"sync"
+
+	"github.com/cachier-cli/cachier/internal/proc"
+	"github.com/cachier-cli/cachier/internal/trace"
+)
+
+// start tells rec that t, which is stopped, runs the executable at path. It needs
+// nothing from the call that began it, so a recording may begin after that call.
+func (t *thread) start(rec *trace.Recorder, path string, parent *trace.Program) *trace.Program {
+	words := func(file string) []string {
+		text, err := os.ReadFile(t.proc(file))
+		if err != nil && !isGone(err) {
+			rec.Refuse("%s can't be inspected: %v", commandName(t.id), err)
+		}
+		return strings.Split(strings.TrimSuffix(string(text), "\x00"), "\x00")
+	}
+	env := sync.OnceValue(func() proc.Env { return words("environ") })
+	return rec.Start(trace.Exec{Path: path, Args: words("cmdline"), Getenv: func(name string) string { return env().Get(name) }, Parent: parent})
+}
+
+// programOf returns what t runs. Until its first exec, that is what its maker ran.
+func (w *watcher) programOf(t *thread) *trace.Program {
+	if t.program != nil {
+		return t.program
+	}
+	maker, _ := t.status("Tgid", 10)
+	if maker == t.id {
+		maker, _ = t.status("PPid", 10)
+	}
+	if known := w.threads[maker]; known != nil {
+		t.program = w.programOf(known)
+	}
+	// The maker may have ended since, or gone on to another program.
+	if path, err := os.Readlink(t.proc("exe")); err == nil && (t.program == nil || t.program.Path != path) {
+		t.program = t.start(w.rec, path, nil)
+	}
+	return t.program
+}
