@@ -13,7 +13,7 @@ PROGRAMS := . ./cmd/cachier-remote
 LINTER   := .build/tools/golangci-lint
 APIDIFF  := .build/tools/apidiff
 
-.PHONY: build install uninstall test lint check-api cross bench bench-eviction torture fuzz dist check-dist clean
+.PHONY: build install uninstall test lint check-api cross bench bench-eviction matrix torture fuzz dist check-dist clean
 
 build:
 	CGO_ENABLED=0 go build -ldflags '-X github.com/cachier-cli/cachier/cmd.version=$(VERSION)' -o .build/bin/ $(PROGRAMS)
@@ -52,13 +52,17 @@ cross:
 		CGO_ENABLED=0 GOOS=$${target%/*} GOARCH=$${target#*/} go vet -trimpath ./...; \
 	done
 
-# These three take their flags from ARGS; ARGS=-h lists them.
+# These four take their flags from ARGS; ARGS=-h lists them.
 bench: build
 	CGO_ENABLED=0 go build -o .build/bench/ ./scripts/bench/...
 	set -f; .build/bench/bench $(ARGS)
 
 bench-eviction: build
 	CGO_ENABLED=0 go run ./scripts/eviction $(ARGS)
+
+matrix: build
+	CGO_ENABLED=0 go build -o .build/matrix ./scripts/matrix
+	set -f; .build/matrix $(ARGS)
 
 torture: build
 	CGO_ENABLED=0 go build -o .build/torture ./scripts/torture

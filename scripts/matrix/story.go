@@ -1,0 +1,139 @@
+//go:build linux
+
+package main
+
+import (
+	"fmt"
+	"maps"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/cachier-cli/cachier/scripts/internal/rig"
+)
+
+// column is a call whose outcome is reported.
+type column int
+
+const (
+	unchanged column = iota
+	cleaned
+	touched
+	newJob
+	docsCommit
+	edited
+
+	unreported column = -1
+)
+
+var columnNames = [...]string{"unchanged", "cleaned", "touched", "new job", "docs commit", "edited"}
+
+// story is what happens to every project. A tool finds its own outputs on its
+// second run, so it is the third that is unchanged.
+func (d *desk) story(call func(column)) {
+	d.clone("first")
+	call(unreported)
+	call(unreported)
+	call(unchanged)
+	d.clean()
+	call(cleaned)
+	d.touch()
+	call(touched)
+	for number, job := range []struct {
+		commit string
+		column
+	}{{"first", unreported}, {"first", newJob}, {"docs", docsCommit}, {"edit", edited}} {
+		d.beginJob(number+1, job.commit)
+		call(job.column)
+	}
+}
+
+// verdict is a project's line of the table.
+type verdict struct {
+	cells         [len(columnNames)]string
+	notes, faults []string
+}
+
+// try tells the story twice, in the same place: bare, and then through cachier.
+func (p project) try() (v verdict) {
+	top := rig.Must(os.MkdirTemp("", "cachier-matrix-"))
+	defer func() { rig.Check(os.RemoveAll(top)) }()
+	d := newDesk(p, top)
+	var bare []result
+	d.story(func(column) { bare = append(bare, d.call(nil)) })
+	if last := len(bare) - 1; bare[0].code != 0 {
+		rig.Failf("the bare command failed: %s%s", bare[0].stdout, bare[0].stderr)
+	} else if bare[last].differenceFrom(bare[last-1]) == "" {
+		rig.Failf("the edit makes no difference to the bare command")
+	}
+	flags := p.flags
+	if flags == nil {
+		flags = []string{"--trace"}
+	}
+	d.story(func(c column) {
+		got := d.call(slices.Concat([]string{"cachier", "run", "-v", "--root", "."}, flags, []string{"--"}))
+		if *verbose {
+			fmt.Fprintf(os.Stderr, "%s, %d calls from the end:\n  %s\n", p.name, len(bare), strings.Join(got.messages, "\n  "))
+		}
+		if difference := got.differenceFrom(bare[0]); difference != "" {
+			v.faults = append(v.faults, fmt.Sprintf("WRONG ANSWER (%s, %d calls from the end): %s", got.outcome(), len(bare), difference))
+		}
+		if bare = bare[1:]; c != unreported {
+			v.judge(p, c, got)
+		}
+	})
+	return v
+}
+
+// judge requires a hit, except after the edit, and where the project names a cure.
+func (v *verdict) judge(p project, c column, got result) {
+	v.cells[c] = got.outcome()
+	switch cure := p.misses[c]; {
+	case c == edited && got.outcome() == hit:
+		v.faults = append(v.faults, "it hit after the edit")
+	case c == edited || got.outcome() != miss:
+	case cure == "":
+		v.faults = append(v.faults, fmt.Sprintf("%s: it missed: %s", columnNames[c], got.reason()))
+	default:
+		v.notes = append(v.notes, fmt.Sprintf("%s: %s. Cure: %s.", columnNames[c], got.reason(), cure))
+	}
+}
+
+// result is all that a call's user can see.
+type result struct {
+	code           int
+	stdout, stderr string
+	files          map[string]string
+	messages       []string // cachier's own
+}
+
+const hit, miss = "hit", "miss"
+
+func (r result) outcome() string {
+	if slices.ContainsFunc(r.messages, func(m string) bool { return strings.HasPrefix(m, "hit ") }) {
+		return hit
+	}
+	return miss
+}
+
+// reason is the first that cachier gave for a miss.
+func (r result) reason() string {
+	for _, m := range r.messages {
+		if _, why, _ := strings.Cut(m, ": "); strings.HasPrefix(m, "miss ") {
+			return why
+		}
+	}
+	return strings.Join(r.messages, "; ")
+}
+
+func (r result) differenceFrom(bare result) string {
+	if r.code != bare.code || r.stdout != bare.stdout || r.stderr != bare.stderr {
+		return fmt.Sprintf("exit %d, %q and %q, where bare gives %d, %q and %q", r.code, r.stdout, r.stderr, bare.code, bare.stdout, bare.stderr)
+	}
+	names := slices.Concat(slices.Collect(maps.Keys(r.files)), slices.Collect(maps.Keys(bare.files)))
+	names = slices.DeleteFunc(names, func(name string) bool { return r.files[name] == bare.files[name] })
+	if slices.Sort(names); len(names) > 0 {
+		return "these files differ: " + strings.Join(slices.Compact(names), " ")
+	}
+	return ""
+}
