@@ -104,7 +104,8 @@ func (k *keyedCall) surroundings(tree *trace.Tree) trace.Surroundings {
 	s := k.Options
 	around := trace.Surroundings{
 		Args: k.Args, Variables: slices.Concat(tree.Env.Keyed, variablesNamed(k.Env, s.Envs)),
-		MayAsk: s.AskedFor("stale-after") || s.AskedFor("max-age") || len(s.KeyCmds) > 0,
+		Inherits: len(k.Caller.Descriptors) > 0,
+		MayAsk:   s.AskedFor("stale-after") || s.AskedFor("max-age") || len(s.KeyCmds) > 0,
 	}
 	if k.stdin.keyed {
 		around.Stdin, around.StdinDigest = k.stdin.File(), k.stdin.content.Digest

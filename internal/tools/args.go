@@ -104,6 +104,11 @@ func readsClock(args []string) bool {
 	return true
 }
 
+// isCompile holds for the arguments of a ccache that is not told about its cache. Under a compiler's name, they are the compiler's.
+func isCompile(args []string) bool {
+	return len(args) > 1 && (!strings.HasPrefix(args[0], "-") || slices.Contains(args, "-c") && len(operands(args, "-d --dir")) > 0)
+}
+
 // pythonScript finds what python runs: a file, or the module after -m.
 func pythonScript(args []string) (string, []string) {
 	rest := operands(args, "-W -X")

@@ -22,6 +22,7 @@ const (
 // call which needs none of it pays nothing.
 func table() []row {
 	driver, quick := Traits{Role: Driver}, Traits{Role: Quick}
+	goBuilds := subcommand("-C", "build", "vet", "install", "run", "list")
 	return []row{
 		// Programs that start others.
 		{shells + " fish csh tcsh", nil, driver, "a shell's work is done by the programs that it starts"},
@@ -50,25 +51,27 @@ func table() []row {
 		{"mktemp uuidgen mcookie", nil, quick, "it makes a unique name"},
 
 		// Interpreters, whose scripts have rows of their own.
-		{"python pypy", nil, Traits{script: pythonScript, Caches: pythonCaches}, "bytecode stands for its source, which counts in its place"},
-		{"node", nil, Traits{script: nodeScript, Caches: nodeCaches}, "compiled code is keyed by its source's content"},
+		{"python pypy", nil, Traits{script: pythonScript}, "it runs a file or a module"},
+		{"node", nil, Traits{script: nodeScript}, "it runs a file"},
 
 		// Programs that keep a private cache.
-		{"go", not(first("clean")), Traits{Caches: goCaches}, "its build cache is keyed by content"},
+		{"python pypy", not(mentions("compileall", "py_compile")), Traits{Caches: pythonCaches}, "bytecode stands for its source, unless it is what was asked for"},
+		{"node", nil, Traits{Caches: nodeCaches}, "compiled code is keyed by its source's content"},
+		{"go", not(subcommand("-C", "clean")), Traits{Caches: goCaches}, "its build cache is keyed by content"},
 		{npm, not(subcommand(npmOptions, "cache")), Traits{Caches: npmCaches}, "packages are kept by their digests, and logs are never read"},
-		{"ccache", not(first("-s", "--show-stats", "--print-stats", "-z", "--zero-stats", "-c", "--cleanup", "-C", "--clear")), Traits{Caches: ccacheCaches}, "it gives what the compiler would"},
-		{"cargo", not(first("clean")), Traits{Caches: cargoCaches}, "these are locks, and a record of when each download was last used"},
+		{"ccache", isCompile, Traits{Caches: ccacheCaches}, "it gives what the compiler would"},
+		{"cargo rustup", not(first("clean")), Traits{Caches: cargoCaches}, "these are locks, and a record of when each download was last used"},
 		{"java javac javadoc jar", nil, Traits{Caches: javaCaches}, "the JVM publishes counters there while it runs"},
 		{"sccache", nil, Traits{Caches: sccacheCaches}, "it gives what the compiler would"},
 		{pytest, not(mentions(strings.Fields(pytestHistory)...)), Traits{Caches: pytestCaches}, "it notes which tests failed, and goes by that only if asked"},
 		{"python:mypy", nil, Traits{Caches: mypyCaches}, "it checks what it has kept against the sources"},
 		{jest, not(option("f", "--onlyFailures", "--only-failures", "--clearCache")), Traits{Caches: jestCaches}, "it keeps transformed sources, and timings that only order the tests"},
-		{"node:vite node:vite.js", first("build"), Traits{Caches: named(".vite")}, "a build takes nothing from there"},
-		{vitest, not(option("", "--clearCache")), Traits{Caches: named(".vite")}, "it keeps timings that only order the tests"},
+		{"node:vite node:vite.js", first("build"), Traits{Caches: named("node_modules/.vite")}, "a build takes nothing from there"},
+		{vitest, not(option("", "--clearCache")), Traits{Caches: named("node_modules/.vite")}, "it keeps timings that only order the tests"},
 
 		// Programs that examine a file to key their own cache.
-		{"go", nil, Traits{use: Keys, useFor: goUse}, "its index of a package is keyed by all the files in the directory, and describes the sources"},
-		{"go", first("test"), Traits{use: Keys}, "a test's kept result is keyed by the files that the test opened"},
+		{"go", nil, Traits{use: Keys}, "a test's kept result is keyed by the files that the test opened"},
+		{"go", goBuilds, Traits{use: Keys, useFor: goUse}, "its index of a package is keyed by all the files in the directory, but describes only the sources"},
 		{"cargo", nil, Traits{use: Keys}, "a crate is fresh if its sources are no newer than its last build"},
 		{"javac", nil, Traits{use: Keys}, "it notes when each source and archive changed, to load it no more than once"},
 		{"python:mypy " + pytest + " " + jest, nil, Traits{use: Keys}, "it reads a source again only if the size or the mtime is new"},
@@ -95,7 +98,7 @@ func table() []row {
 		{"esbuild", nil, Traits{Search: func([]string) Search {
 			return Search{Above: strings.Fields("package.json tsconfig.json jsconfig.json node_modules .pnp.cjs .pnp.js .pnp.data.json")}
 		}}, "its resolver lists every directory up to the top, for settings and packages"},
-		{"go", first("build", "vet", "install", "run", "list"), Traits{Search: func([]string) Search {
+		{"go", goBuilds, Traits{Search: func([]string) Search {
 			return Search{Extensions: goFiles[:], Unless: "//go:embed"}
 		}}, "a package is the sources in a directory, and the files that they embed"},
 		{"rustc", nil, Traits{Search: crateDirs}, "it takes a crate only if it has the hash that a dependency recorded"},

@@ -78,7 +78,7 @@ type Traits struct {
 // Cache is a file or a directory that a tool keeps for itself. The tool checks
 // what is there against its sources, so those are still seen.
 type Cache struct {
-	// Path is absolute, or else a name at any depth. A final * stands for any ending of a name.
+	// Path is absolute, or else the end of a path at any depth. A final * stands for any ending of a name.
 	Path string
 	// Lent says that other programs may read what the tool has put there.
 	Lent bool

@@ -61,10 +61,12 @@ func TestTraitsThatDependOnArguments(t *testing.T) {
 		{"lists", func(t Traits) bool { return t.ListsEnv }, "env;env -0;env -u A B=1;printenv A", "env node;env -u A B=1 make;env -Snode"},
 		{
 			"looks no further than types", func(t Traits) bool { return t.UseOf("/a/README", false)&^Modes == Types },
-			"ls -F;ls -- a;find . -type f -name a;go vet", "ls -l;ls --full-time;ls -t;find . -size +1;go test;python3 ls;node find",
+			"ls -F;ls -- a;find . -type f -name a;go vet", "ls -l;ls --full-time;ls -t;find . -size +1;go test;go -C d test;python3 ls;node find",
 		},
 		{"has pytest's cache", hasCache(".pytest_cache"), "python3.11 /usr/bin/pytest -q;python -W error -m pytest", "python3 -m pytest --lf;python3 -c pytest;pytest"},
-		{"has go's cache", hasCache("telemetry"), "go build", "go clean -cache"},
+		{"has go's cache", hasCache("telemetry"), "go build", "go clean -cache;go -C d clean -cache"},
+		{"has ccache's cache", hasCache("lock"), "ccache gcc -c a.c;ccache -O2 -c a.c", "ccache -sv;ccache -c;ccache -d dir -c -s"},
+		{"has Python's cache", hasCache(Bytecode), "python3 a.py", "python3 -m compileall ."},
 	} {
 		for want, lines := range map[bool]string{true: c.yes, false: c.no} {
 			for line := range strings.SplitSeq(lines, ";") {

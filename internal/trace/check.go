@@ -49,7 +49,7 @@ type Difference struct {
 func (d Difference) String() string {
 	switch d.Change {
 	case Variable:
-		return "variable " + quoteIfOdd(d.Path) + " " + d.How
+		return "variable " + quoteIfOdd(d.Path) + " " + d.How + " (--ignore-env leaves it out)"
 	case Outdated:
 		return d.How
 	default:

@@ -170,6 +170,8 @@ type Surroundings struct {
 	// Stdin is nil unless the key has its content.
 	Stdin       *os.File
 	StdinDigest digest.Digest
+	// Inherits says that the command has files on descriptors above 2, which it can read unseen.
+	Inherits bool
 	// MayAsk says that the user has said how long the time, or a random number, holds.
 	MayAsk bool
 }
@@ -197,6 +199,9 @@ func (r *Recording) weigh(t *Tree, around Surroundings) error {
 		if e.add(f, "standard input", tools.MayRead, 0); err != nil {
 			e.countAll("standard input could not be searched for its name")
 		}
+	}
+	if around.Inherits {
+		e.countAll("the run inherited a file that may name it")
 	}
 	for _, variable := range around.Variables {
 		e.addVariable(variable)

@@ -26,7 +26,7 @@ func (p *Program) cacheAt(dir, name string) *tools.Cache {
 		return nil
 	}
 	for _, c := range p.caches {
-		if c.Path == name || strings.HasSuffix(c.Path, name) && c.Path == join(dir, name) {
+		if strings.HasSuffix(c.Path, name) && (c.Path == join(dir, name) || strings.HasSuffix(join(dir, name), "/"+c.Path)) {
 			return c
 		}
 		if start, open := strings.CutSuffix(c.Path, "*"); open && path.Dir(start) == dir && strings.HasPrefix(name, path.Base(start)) {

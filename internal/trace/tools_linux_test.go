@@ -66,6 +66,7 @@ func TestWhatAToolReliesOn(t *testing.T) {
 		{"not a private cache", "", "as python3 -m pytest; list .; mkdir .pytest_cache; write .pytest_cache/f", ".pytest_cache/", ""},
 		{"one that is asked for", "", "as python3 -m pytest --lf; read .pytest_cache/f", ".pytest_cache/", ".pytest_cache now exists"},
 		{"one that the settings ask for", "tox.ini=--ff", "as python3 -m pytest; read tox.ini .pytest_cache/f", "tox.ini=--ff .pytest_cache/", ".pytest_cache now exists"},
+		{"a cache's namesake", "dist/", "as node vite build; stat dist/.vite", "dist/ dist/.vite/", "dist/.vite now exists"},
 		{"a cache, to a stranger", "", "as python3; list .; as; list .", "__pycache__/", "__pycache__ now exists"},
 	} {
 		t.Run(c.name, func(t *testing.T) {

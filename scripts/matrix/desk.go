@@ -108,8 +108,15 @@ func (d *desk) touch() {
 	}
 }
 
-// timings matches what differs between any two runs of a tool.
-var timings = regexp.MustCompile(`\(cached\)|,? estimated \d+ s| \(\d+ ms\)|\d+(\.\d+)? ?m?s\b|\d\d:\d\d:\d\d`)
+var (
+	colours = regexp.MustCompile(`\x1b\[[0-9;]*m`)
+	timings = regexp.MustCompile(`\(cached\)|,? estimated \d+ s| \(\d+(\.\d+)? m?s\)|\d+(\.\d+)? ?m?s\b|\d\d:\d\d:\d\d`)
+)
+
+// steady removes what differs between any two runs of a tool.
+func steady(output string) string {
+	return timings.ReplaceAllString(colours.ReplaceAllString(output, ""), "")
+}
 
 // call runs the project's command after the words of wrapper.
 func (d *desk) call(wrapper []string) (r result) {
@@ -126,7 +133,7 @@ func (d *desk) call(wrapper []string) (r result) {
 			r.stderr += line
 		}
 	}
-	r.code, r.stdout, r.stderr = cmd.ProcessState.ExitCode(), timings.ReplaceAllString(stdout.String(), ""), timings.ReplaceAllString(r.stderr, "")
+	r.code, r.stdout, r.stderr = cmd.ProcessState.ExitCode(), steady(stdout.String()), steady(r.stderr)
 	r.files = d.snapshot()
 	return r
 }

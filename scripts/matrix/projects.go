@@ -84,7 +84,8 @@ func projects() []project {
 		{
 			name: "cmake", needs: "gcc cmake make", command: "cmake -S . -B build && cmake --build build", edit: editC,
 			files:    c.with(files{"CMakeLists.txt": "cmake_minimum_required(VERSION 3.16)\nproject(example C)\nadd_executable(app src/main.c src/word.c)\n"}),
-			volatile: "CMakeOutput.log CMakeConfigureLog.yaml", misses: map[column]string{touched: rebuilds},
+			volatile: "CMakeOutput.log CMakeConfigureLog.yaml",
+			misses:   map[column]string{touched: rebuilds, unchanged: "none is needed: its second run still changes the build directory, and the fourth hits"},
 		},
 		{
 			name: "meson", needs: "gcc meson ninja", command: "test -d build || meson setup build; ninja -j1 -C build", edit: editC,

@@ -39,6 +39,8 @@ func (d *desk) story(call func(column)) {
 	call(cleaned)
 	d.touch()
 	call(touched)
+	d.sh(d.edit)
+	call(edited)
 	for number, job := range []struct {
 		commit string
 		column
@@ -77,6 +79,9 @@ func (p project) try() (v verdict) {
 		}
 		if difference := got.differenceFrom(bare[0]); difference != "" {
 			v.faults = append(v.faults, fmt.Sprintf("WRONG ANSWER (%s, %d calls from the end): %s", got.outcome(), len(bare), difference))
+		}
+		if at := slices.IndexFunc(got.messages, func(m string) bool { return strings.HasPrefix(m, "not stored") }); at >= 0 && got.code == 0 {
+			v.faults = append(v.faults, got.messages[at])
 		}
 		if bare = bare[1:]; c != unreported {
 			v.judge(p, c, got)
