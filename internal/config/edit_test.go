@@ -8,6 +8,8 @@ import (
 	"strings"
 	"sync"
 	"testing"
+
+	"github.com/cachier-cli/cachier/internal/prereq"
 )
 
 func read(t *testing.T, path string) string {
@@ -53,7 +55,7 @@ func TestEditKeepsEncodingAndLink(t *testing.T) {
 		t.Fatal(err)
 	}
 	if err := os.Symlink(target, link); err != nil {
-		t.Skip(err)
+		prereq.Missing(t, "%v", err)
 	}
 	for _, form := range savedForms() {
 		write(t, target, encoded(t, form, "# é\n"))

@@ -13,6 +13,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/cachier-cli/cachier/internal/hint"
+	"github.com/cachier-cli/cachier/internal/prereq"
 	"github.com/cachier-cli/cachier/internal/units"
 )
 
@@ -214,7 +215,7 @@ func TestPathsInFiles(t *testing.T) {
 	path := sandbox(t, "dir = 'cache'\n[profile.p]\ninput = ['~/a', 'b']\n")
 	home, err := os.UserHomeDir()
 	if err != nil {
-		t.Skip(err)
+		prereq.Missing(t, "%v", err)
 	}
 	s := load(t, "profile=p")
 	if s.Dir != filepath.Join(filepath.Dir(path), "cache") || !slices.Equal(s.Inputs, []string{home + "/a", "b"}) {

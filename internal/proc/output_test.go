@@ -10,6 +10,8 @@ import (
 	"testing"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/cachier-cli/cachier/internal/prereq"
 )
 
 func TestOutputIsExactAndRecorded(t *testing.T) {
@@ -105,7 +107,7 @@ func TestTerminalLosesNothing(t *testing.T) {
 func TestFullStdout(t *testing.T) {
 	t.Parallel()
 	if _, err := os.Stat("/dev/full"); err != nil {
-		t.Skip(err)
+		prereq.Missing(t, "%v", err)
 	}
 	for _, command := range []string{"echo a", "yes"} {
 		seen := newTrial(t, `wrap run `+command+` >/dev/full`).ends(Exit{Code: 1}).report()

@@ -31,8 +31,10 @@ func (b *bench) cBuild() cBuild {
 	b.cProject(stepFiles)
 	src, build := b.path("src"), []string{"make", "-s", "-j2", "CFLAGS=-O0"}
 	return cBuild{
-		bench: b, bare: b.process(build...).in(src), ccache: b.process(append(build, "CC=ccache cc")...).in(src),
-		steps: b.cachier(append([]string{"run", "--steps", "--"}, build...)...).in(src),
+		bench:  b,
+		bare:   b.process(build...).in(src),
+		ccache: b.process(append(build, "CC=ccache cc")...).in(src).with("CCACHE_DIR=" + b.path("ccache")),
+		steps:  b.cachier(append([]string{"run", "--steps", "--"}, build...)...).in(src),
 	}
 }
 
