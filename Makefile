@@ -19,11 +19,18 @@ build:
 	CGO_ENABLED=0 go build -ldflags '-X github.com/cachier-cli/cachier/cmd.version=$(VERSION)' -o .build/bin/ $(PROGRAMS)
 
 install: build
+	rm -rf .build/share
+	scripts/share.sh .build/share '$(VERSION)' .build/bin/cachier
+	set -e; for file in $$(cd .build && find share -type f); do \
+		(umask 022; mkdir -p "$(DESTDIR)$(PREFIX)/$${file%/*}"); install -m 644 ".build/$$file" "$(DESTDIR)$(PREFIX)/$$file"; \
+	done
 	install -d "$(DESTDIR)$(PREFIX)/bin"
 	install -m 755 .build/bin/cachier .build/bin/cachier-remote "$(DESTDIR)$(PREFIX)/bin"
 
 uninstall:
 	rm -f "$(DESTDIR)$(PREFIX)/bin/cachier" "$(DESTDIR)$(PREFIX)/bin/cachier-remote"
+	! cd "$(DESTDIR)$(PREFIX)/share" 2>/dev/null || rm -f man/man1/cachier.1 man/man1/cachier-*.1 \
+		bash-completion/completions/cachier zsh/site-functions/_cachier fish/vendor_completions.d/cachier.fish
 
 test:
 	go test $(RACE) -timeout 30m ./...

@@ -42,6 +42,7 @@ try_package() {
 	try_programs "$@"
 	"$2/bin/cachier" version | grep -F -- "$version"
 	zgrep -q optional "$2"/share/man/man1/cachier-run.1*
+	zgrep -q 'EXIT STATUS' "$2"/share/man/man1/cachier.1*
 	bash -n "$2/share/bash-completion/completions/cachier"
 	test -s "$2"/share/zsh/*/_cachier
 	test -s "$2/share/fish/vendor_completions.d/cachier.fish"
@@ -56,6 +57,8 @@ dpkg-deb --extract "$dist/cachier_${version}_$arch.deb" "$scratch/deb"
 try_package deb "$scratch/deb/usr"
 
 git -c advice.detachedHead=false clone -q "file://$checkout" "$scratch/clone"
-make -s -C "$scratch/clone" install PREFIX="$scratch/prefix"
-rm -rf "$scratch/clone"
-try_programs clone "$scratch/prefix"
+make -s -C "$scratch/clone" install PREFIX="$scratch/prefix" VERSION="$version"
+mv "$scratch/clone" "$scratch/moved"
+try_package clone "$scratch/prefix"
+make -s -C "$scratch/moved" uninstall PREFIX="$scratch/prefix"
+expect "left by uninstall" "$(find "$scratch/prefix" -type f)" ""

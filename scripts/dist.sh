@@ -24,12 +24,9 @@ mkdir -p "$dist"
 # What every target shares is laid out as below an installation prefix.
 stage_shared() {
 	local share=$stage/share
-	mkdir -p "$share"/{man/man1,doc/cachier,bash-completion/completions,zsh/site-functions,fish/vendor_completions.d,powershell}
-	go run ./scripts/manpages "$share/man/man1" "$version"
+	mkdir -p "$share"/{doc/cachier,powershell}
 	go build -o "$stage/host/" .
-	"$stage/host/cachier" completion bash >"$share/bash-completion/completions/cachier"
-	"$stage/host/cachier" completion zsh >"$share/zsh/site-functions/_cachier"
-	"$stage/host/cachier" completion fish >"$share/fish/vendor_completions.d/cachier.fish"
+	scripts/share.sh "$share" "$version" "$stage/host/cachier"
 	"$stage/host/cachier" completion powershell >"$share/powershell/cachier.ps1"
 	cp -R README.md LICENSE docs "$share/doc/cachier"
 }

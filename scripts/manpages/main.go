@@ -4,6 +4,7 @@
 package main
 
 import (
+	_ "embed"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -30,6 +31,22 @@ func main() {
 	}
 }
 
+// mainSections are those that only cachier(1) has.
+//
+//go:embed sections.roff
+var mainSections string
+
+func subcommands(root *cobra.Command) string {
+	var text strings.Builder
+	text.WriteString(".SH SUBCOMMANDS\n")
+	for _, sub := range root.Commands() {
+		if sub.IsAvailableCommand() {
+			fmt.Fprintf(&text, ".TP\n\\fB%s\\fP\n%s.\n", sub.Name(), sub.Short)
+		}
+	}
+	return text.String()
+}
+
 // cobra writes --dir="DIR" and --quiet[=], where the help has --dir DIR and --quiet.
 var flagValue = regexp.MustCompile(`(?m)^(\\fB-.*\\fP)(?:\[=.*\]|="?([^"\n]*)"?)$`)
 
@@ -38,7 +55,12 @@ func writePages(c *cobra.Command, dir, version string) {
 	var page strings.Builder
 	rig.Check(doc.GenMan(c, &doc.GenManHeader{Section: "1", Source: "cachier " + version, Manual: "cachier manual"}, &page))
 	name := strings.ReplaceAll(c.CommandPath(), " ", "-") + ".1"
-	rig.Write(filepath.Join(dir, name), flagValue.ReplaceAllString(page.String(), "$1 $2"))
+	text := flagValue.ReplaceAllString(page.String(), "$1 $2")
+	if !c.HasParent() {
+		text = strings.Replace(text, ".SH OPTIONS", subcommands(c)+".SH OPTIONS", 1)
+		text = strings.Replace(text, ".SH SEE ALSO", mainSections+".SH SEE ALSO", 1)
+	}
+	rig.Write(filepath.Join(dir, name), text)
 	for _, sub := range c.Commands() {
 		if sub.IsAvailableCommand() {
 			writePages(sub, dir, version)
