@@ -11,7 +11,11 @@ import (
 	"github.com/cachier-cli/cachier/internal/proc"
 )
 
-const shellFlagName = "shell"
+const (
+	shellFlagName = "shell"
+	// onlyCallMark annotates a subcommand whose command needs no -- before it.
+	onlyCallMark = "only-call"
+)
 
 const aboutCall = "CALL is what would follow `cachier run`: its flags, then -- and the command, or -c, or --key."
 
@@ -85,7 +89,7 @@ func (p *program) checkBareWord(word string) error {
 func (p *program) onlyCall(c *cobra.Command, do func(*config.Settings) error) *cobra.Command {
 	p.takeCall(c)
 	c.Flags().SetInterspersed(false)
-	c.ValidArgsFunction = completeFiles
+	c.ValidArgsFunction, c.Annotations = completeFiles, map[string]string{onlyCallMark: "true"}
 	c.RunE = func(c *cobra.Command, args []string) error {
 		s, err := p.call(c, args)
 		if err != nil {

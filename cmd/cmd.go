@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -43,9 +44,13 @@ type program struct {
 	voice
 	out output
 
+	// args are the program's arguments, and line is what its flags made of them.
+	args    []string
 	line    config.CommandLine
 	filters upkeep.Selection
 	json    bool
+	// doubts are warnings about flags that are no settings. They wait until -q is known.
+	doubts []error
 
 	cache *cache.Cache
 	// exit is how the command that was run or replayed ended.
@@ -55,8 +60,8 @@ type program struct {
 // Main does what args ask, not counting the program's name, and returns how
 // the process should end.
 func Main(args []string) proc.Exit {
-	p := new(program)
-	err := p.execute(args)
+	p := &program{args: args}
+	err := p.execute()
 	if p.cache != nil {
 		p.cache.Close()
 	}
@@ -74,17 +79,19 @@ func Main(args []string) proc.Exit {
 		p.Warn(err)
 		return proc.Exit{Code: exitNo}
 	}
-	p.fail(err)
 	if start, ok := errors.AsType[*proc.StartError](err); ok {
+		p.fail(p.withStartCure(err, start))
 		return proc.Exit{Code: start.Code}
 	}
+	p.fail(err)
 	if p.exit != (proc.Exit{}) {
 		return p.exit
 	}
 	return proc.Exit{Code: exitError}
 }
 
-func (p *program) execute(args []string) error {
+func (p *program) execute() error {
+	args := p.args
 	// A hit is over in milliseconds, so a well-formed `run` goes round the
 	// tree of subcommands. Help and bad flags take the long way.
 	if len(args) > 0 && args[0] == "run" {
@@ -96,7 +103,7 @@ func (p *program) execute(args []string) error {
 		if flags.Parse(args[1:]) == nil {
 			return c.RunE(c, flags.Args())
 		}
-		*p = program{}
+		*p = program{args: args}
 	}
 	root := p.tree()
 	root.SetArgs(args)
@@ -116,7 +123,10 @@ func (p *program) settings() (config.Settings, error) {
 			p.Notef("%s is ignored: that setting comes only from a flag or -p", name)
 		}
 	}
-	return s, nil
+	for _, doubt := range slices.Concat(s.Doubts(), p.doubts) {
+		p.Warn(doubt)
+	}
+	return s, p.checkDashes()
 }
 
 // local returns the cache of s. Main closes it.

@@ -24,7 +24,7 @@ func printed(terminal bool, do func(*program)) string {
 
 func TestHelpFitsAndHasAnExample(t *testing.T) {
 	walk(new(program).tree(), func(c *cobra.Command) {
-		if c.Short == "" || !strings.Contains(c.Example, "cachier ") {
+		if !c.Hidden && (c.Short == "" || !strings.Contains(c.Example, "cachier ")) {
 			t.Errorf("%s lacks a summary or an example", c.CommandPath())
 		}
 		for line := range strings.Lines(printed(false, func(p *program) { p.printHelp(c, nil) })) {

@@ -1,7 +1,6 @@
 package cmd
 
 import (
-	"fmt"
 	"os"
 	"slices"
 	"strings"
@@ -12,33 +11,6 @@ import (
 	"github.com/cachier-cli/cachier/internal/config"
 	"github.com/cachier-cli/cachier/internal/upkeep"
 )
-
-func (p *program) completionCommand() *cobra.Command {
-	shells := []string{"bash", "zsh", "fish", "powershell"}
-	return &cobra.Command{
-		Use:   "completion bash|zsh|fish|powershell",
-		Short: "Print a shell's completion script",
-		Long:  "It completes subcommands, flags, settings, keys, names, tags and profiles.",
-		Example: `  source <(cachier completion bash)
-  cachier completion zsh > "${fpath[1]}/_cachier"
-  cachier completion fish > ~/.config/fish/completions/cachier.fish`,
-		Args:      arguments(1, 1),
-		ValidArgs: shells,
-		RunE: func(c *cobra.Command, args []string) error {
-			switch w := p.out.writer(); args[0] {
-			case "bash":
-				return c.Root().GenBashCompletionV2(w, true)
-			case "zsh":
-				return c.Root().GenZshCompletion(w)
-			case "fish":
-				return c.Root().GenFishCompletion(w, true)
-			case "powershell":
-				return c.Root().GenPowerShellCompletionWithDesc(w)
-			}
-			return fmt.Errorf("%q is not one of %s", args[0], strings.Join(shells, ", "))
-		},
-	}
-}
 
 // addCompletions says how to complete the values of c's flags.
 func (p *program) addCompletions(c *cobra.Command) {

@@ -27,6 +27,11 @@ func (f *settingFlag) Set(text string) error {
 	return nil
 }
 
+// isUnlisted reports whether help leaves out flag, which has this value.
+func (f *settingFlag) isUnlisted(flag *pflag.Flag) bool {
+	return f.callOnly || flag.Name == f.setting.Alias
+}
+
 func (f *settingFlag) String() string { return "" }
 
 func (f *settingFlag) Type() string {
@@ -56,10 +61,13 @@ func wordFlag(to *string) funcFlag {
 	}
 }
 
-func durationFlag(to *units.Optional) funcFlag {
+func (p *program) durationFlag(to *units.Optional) funcFlag {
 	return func(text string) error {
 		d, err := units.ParseDuration(text)
 		*to = units.Some(d)
+		if doubt := config.DoubtDuration(text); doubt != nil {
+			p.doubts = append(p.doubts, doubt)
+		}
 		return err
 	}
 }
@@ -101,7 +109,7 @@ func (p *program) addSettingsAs(flags *pflag.FlagSet, filter func(*config.Settin
 		}
 		flags.AddFlag(&flag)
 		if s.Alias != "" {
-			flags.AddFlag(&pflag.Flag{Name: s.Alias, Value: flag.Value, NoOptDefVal: flag.NoOptDefVal, Hidden: true})
+			flags.AddFlag(&pflag.Flag{Name: s.Alias, Usage: s.Help, Value: flag.Value, NoOptDefVal: flag.NoOptDefVal})
 		}
 	}
 }
@@ -137,7 +145,9 @@ func flagError(c *cobra.Command, err error) error {
 	if unknown, ok := errors.AsType[*pflag.NotExistError](err); ok {
 		var names []string
 		c.Flags().VisitAll(func(f *pflag.Flag) { names = append(names, f.Name) })
-		if name := unknown.GetSpecifiedName(); name == "remote" {
+		if name := unknown.GetSpecifiedName(); !c.HasParent() && isRunFlag(c, name) {
+			cure = "to cache a command, begin with `cachier run`"
+		} else if name == "remote" {
 			cure = c.Name() + " acts only on the local cache; `cachier pull` brings a remote's entries there"
 		} else if near := config.Nearest(name, names); near != "" {
 			cure = "did you mean --" + near + "?"

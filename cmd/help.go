@@ -15,6 +15,30 @@ import (
 // helpColumn is where the text beside a flag or a subcommand starts.
 const helpColumn = 30
 
+// briefRunHelp is what `run -h` prints. It fits a screen of 80 by 24.
+const briefRunHelp = `Run a command, or replay its stored result.
+
+Usage: cachier run [flags] [--] COMMAND [ARG...]
+
+Say when it must run again. Otherwise only its arguments and directory count.
+      --ttl DURATION        once the result is older, such as 10m or 1d
+  -i, --input PATH|GLOB     when these files change
+  -e, --env NAME            when this variable changes
+  -o, --output PATH|GLOB    files that it makes, and a hit restores
+      --trace               find all those by watching the command (Linux)
+      --steps               cache each program of a build by itself (Linux)
+
+  -c, --shell TEXT          the command, as text for the shell
+      --force               run it now, and store the new result
+  -v, --verbose             print every decision and its reason
+
+Examples:
+  cachier run --ttl 10m curl -s https://example.com
+  cachier run -i src -o app -- make app
+  cachier run --steps make -j8
+
+Every flag: cachier run --help`
+
 // section is a titled list of flags or subcommands.
 type section struct {
 	title string
@@ -44,6 +68,10 @@ func (p *program) helpCommand() *cobra.Command {
 
 // printHelp stands in for cobra's, to group the flags and wrap at 80 columns.
 func (p *program) printHelp(c *cobra.Command, _ []string) {
+	if c.Name() == "run" && slices.Contains(p.args, "-h") {
+		p.out.line("%s", briefRunHelp)
+		return
+	}
 	for _, paragraph := range description(c) {
 		p.out.line("%s\n", strings.Join(wrap(paragraph, defaultColumns-1), "\n"))
 	}
@@ -102,7 +130,7 @@ func flagSections(c *cobra.Command) (sections []section) {
 	visit := func(f *pflag.Flag) {
 		v, isSetting := f.Value.(*settingFlag)
 		switch {
-		case f.Hidden, f.Name == "help", isSetting && v.callOnly, f.Name == shellFlagName && !isRun:
+		case f.Hidden, f.Name == "help", isSetting && v.isUnlisted(f), f.Name == shellFlagName && !isRun:
 		case isSetting && (isRun || isGeneral(v.setting)):
 			sections = addItem(sections, string(v.setting.Group), flagItem(f))
 		default:
@@ -155,7 +183,7 @@ func prepareManual(c *cobra.Command) {
 	describe := func(f *pflag.Flag) {
 		f.DefValue, _ = pflag.UnquoteUsage(f)
 		if v, ok := f.Value.(*settingFlag); ok {
-			f.Hidden = f.Hidden || v.callOnly
+			f.Hidden = f.Hidden || v.isUnlisted(f)
 			f.Usage, f.DefValue = flagItem(f).meaning, v.setting.Arg
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/proc"
 )
 
@@ -14,6 +15,8 @@ const (
 	progressDelay    = 300 * time.Millisecond
 	progressInterval = 100 * time.Millisecond
 	progressBarWidth = 20
+	// A call's own work waits longer, since the user came for the command's output.
+	busyDelay = time.Second
 )
 
 // progressLine is a line on the terminal that is drawn over and over.
@@ -41,6 +44,31 @@ func (v *voice) Progress(what string, done, total int64) {
 	line := clip(messagePrefix+progressText(escape(what), done, total), columns(os.Stderr)-1)
 	_, _ = os.Stderr.WriteString(v.progress.erase() + line)
 	v.progress.width = width(line)
+}
+
+// Busy shows how much has been read, on a terminal, once work has taken a second.
+func (v *voice) Busy(what string) (end func()) {
+	if v.quiet || !proc.IsTerminal(os.Stderr) {
+		return func() {}
+	}
+	before, ended, erased := digest.BytesRead(), make(chan struct{}), make(chan struct{})
+	timer := time.AfterFunc(busyDelay-progressDelay, func() {
+		defer close(erased)
+		defer v.EndProgress()
+		for tick := time.Tick(progressInterval); ; {
+			v.Progress(what, digest.BytesRead()-before, 0)
+			select {
+			case <-tick:
+			case <-ended:
+				return
+			}
+		}
+	})
+	return func() {
+		if close(ended); !timer.Stop() {
+			<-erased
+		}
+	}
 }
 
 func progressText(what string, done, total int64) string {

@@ -71,7 +71,7 @@ func subcommandsSection() string {
 	var b strings.Builder
 	b.WriteString("\n## Subcommands\n\nEach also takes the [general](#general) flags. The flags of `run` are the [settings](#settings).\n")
 	walk(new(program).tree(), func(c *cobra.Command) {
-		if !c.HasParent() {
+		if !c.HasParent() || c.Hidden {
 			return
 		}
 		fmt.Fprintf(&b, "\n### %s\n\n`%s`", strings.TrimPrefix(c.CommandPath(), "cachier "), c.UseLine())

@@ -26,6 +26,9 @@ func (p *program) runCommand() *cobra.Command {
 		if job, ok := takeJob(s); ok {
 			return p.doJob(s, job)
 		}
+		if err := p.checkInterpreter(); err != nil {
+			return err
+		}
 		if s.Steps {
 			p.exit, err = steps.Run(p.local(s).Cache, p.newCall(s))
 		} else {

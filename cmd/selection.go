@@ -26,7 +26,7 @@ func (p *program) takeSelection(c *cobra.Command) {
 	flags.Lookup("tag").Usage = "select entries with this tag, or with any of several"
 	flags.Var(wordFlag(&p.filters.Profile), "from-profile", "select entries stored through the profile `NAME`")
 	flags.BoolVar(&p.filters.Stale, "stale", false, "select stale entries")
-	flags.Var(durationFlag(&p.filters.OlderThan), "older-than", "select entries stored more than `DURATION` ago")
+	flags.Var(p.durationFlag(&p.filters.OlderThan), "older-than", "select entries stored more than `DURATION` ago")
 	p.takeCall(c)
 	c.Long = strings.TrimSpace(c.Long + "\n\n" + aboutSelection)
 	c.ValidArgsFunction = p.completeKeys

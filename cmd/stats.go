@@ -59,6 +59,7 @@ type statsReport struct {
 	Misses   int64        `json:"misses"`
 	Saved    float64      `json:"saved_seconds"`
 	Names    []nameReport `json:"names"`
+	Enabled  bool         `json:"enabled"`
 }
 
 type nameReport struct {
@@ -72,7 +73,7 @@ func reportStats(stats *store.Stats, s *config.Settings) statsReport {
 	names := mapped(stats.Names, func(n store.NameTally) nameReport {
 		return nameReport{jsonText(n.Name), n.Hits, n.Misses, n.Saved.Seconds()}
 	})
-	return statsReport{stats.Entries, stats.Bytes, int64(s.MaxSize), stats.Hits, stats.Misses, stats.Saved.Seconds(), names}
+	return statsReport{stats.Entries, stats.Bytes, int64(s.MaxSize), stats.Hits, stats.Misses, stats.Saved.Seconds(), names, s.Enabled}
 }
 
 func share(part, whole int64) float64 { return float64(part) / float64(max(whole, 1)) }
@@ -90,14 +91,21 @@ func (p *program) printStats(stats *store.Stats, s *config.Settings) {
 	if s.MaxEntries > 0 {
 		entries += " of " + count(s.MaxEntries)
 	}
+	used := size(stats.Bytes)
+	if s.MaxSize != units.Unlimited {
+		used += " of " + s.MaxSize.String()
+	}
 	rate := "no calls yet"
 	if calls > 0 {
 		rate = fmt.Sprintf("%.0f%% (%s, %s)", 100*share(stats.Hits, calls), counted(stats.Hits, "hit", "hits"), counted(stats.Misses, "miss", "misses"))
 	}
 	t := newTable(column{}, column{}, column{})
+	if !s.Enabled {
+		t.add("cache", "off, by "+s.Origin("enabled").String())[1].style = yellow
+	}
 	t.add("hit rate", rate, p.out.gauge(stats.Hits, calls))[2].style = green
 	t.add("time saved", units.Rounded(stats.Saved))
-	t.add("size", size(stats.Bytes)+" of "+s.MaxSize.String(), p.out.gauge(stats.Bytes, int64(s.MaxSize)))
+	t.add("size", used, p.out.gauge(stats.Bytes, int64(s.MaxSize)))
 	t.add("entries", entries)
 	p.out.table(t)
 	if len(stats.Names) == 0 {

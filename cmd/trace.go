@@ -1,6 +1,8 @@
 package cmd
 
 import (
+	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
@@ -17,17 +19,34 @@ func reportObservation(seen upkeep.Observation) observationReport {
 	return observationReport{jsonText(seen.Path), seen.How, digestText(seen.Digest)}
 }
 
-// observedTable puts the project's own files last, beside the outputs, and
-// leaves to --json the directories that were only passed through.
+// observedTable lists the project's own files, and then counts the system's by
+// directory. It leaves to --json the directories that were only passed through.
 func observedTable(d *upkeep.Details) *table {
 	t := newTable(column{}, column{}, column{whole: true})
-	for _, outside := range []bool{true, false} {
+	folded := map[string]int{}
+	for _, outside := range []bool{false, true} {
 		for _, seen := range d.Observed {
-			if strings.HasPrefix(seen.Path, "/") != outside || slices.Contains([]string{"directory", "scratch"}, seen.How) {
-				continue
+			switch dir := systemDir(seen.Path); {
+			case strings.HasPrefix(seen.Path, "/") != outside, seen.How == "directory", seen.How == "scratch":
+			case dir != "":
+				folded[dir]++
+			default:
+				t.add("  "+seen.How, shortDigest(seen.Digest), seen.Path)[1].style = dim
 			}
-			t.add("  "+seen.How, shortDigest(seen.Digest), seen.Path)[1].style = dim
 		}
 	}
+	for _, dir := range slices.Sorted(maps.Keys(folded)) {
+		t.add("  system", "", fmt.Sprintf("%s (%s; --json lists them)", dir, counted(folded[dir], "path", "paths")))[2].style = dim
+	}
 	return t
+}
+
+// systemDir returns the system's directory that holds path, or "".
+func systemDir(path string) string {
+	for _, dir := range []string{"/usr/", "/etc/", "/bin/", "/sbin/", "/lib/", "/lib64/", "/nix/", "/proc/", "/sys/", "/dev/"} {
+		if strings.HasPrefix(path+"/", dir) {
+			return dir
+		}
+	}
+	return ""
 }

@@ -5,7 +5,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/cachier-cli/cachier/internal/config"
 	"github.com/cachier-cli/cachier/internal/hint"
 )
 
@@ -45,6 +44,7 @@ func (p *program) tree() *cobra.Command {
 	addGroup(root, "Settings", p.configCommand(), p.profileCommand(),
 		p.enableCommand(), p.disableCommand(), p.setMaxWorkersCommand())
 	addGroup(root, "The program", p.dirCommand(), p.versionCommand(), p.completionCommand(), help)
+	root.AddCommand(p.commandStartCommand())
 
 	walk(root, func(c *cobra.Command) {
 		c.DisableFlagsInUseLine = true
@@ -83,14 +83,6 @@ func parent(c *cobra.Command, subcommands ...*cobra.Command) *cobra.Command {
 		return c.Help()
 	}
 	return c
-}
-
-func unknownSubcommand(parent *cobra.Command, name string) error {
-	cure := config.Suggest(name, subcommandNames(parent), helpHint(parent))
-	if !parent.HasParent() {
-		cure += " (to cache a command, put `cachier run` before it)"
-	}
-	return hint.Errorf(cure, "unknown subcommand %q", name)
 }
 
 func subcommandNames(c *cobra.Command) []string {

@@ -28,7 +28,7 @@ func (p *program) gcCommand() *cobra.Command {
 		}),
 	}
 	p.addSettings(c.Flags(), named("max-size", "max-entries", "min-free", "eviction"))
-	c.Flags().Var(durationFlag(&options.OlderThan), "older-than", "also remove entries stored more than `DURATION` ago")
+	c.Flags().Var(p.durationFlag(&options.OlderThan), "older-than", "also remove entries stored more than `DURATION` ago")
 	c.Flags().BoolVar(&options.DryRun, "dry-run", false, "list what would go, and remove nothing")
 	p.takeRemote(c)
 	return p.addJSON(c)

@@ -30,6 +30,8 @@ type Reporter interface {
 	Notef(format string, args ...any)
 	// Progress tells how far long work has come. A total of zero is unknown.
 	Progress(what string, done, total int64)
+	// Busy tells of work on files that may be long, until end is called.
+	Busy(what string) (end func())
 	// EndProgress clears the way for a command's output.
 	EndProgress()
 }

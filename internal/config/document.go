@@ -22,6 +22,8 @@ const (
 	maxFileSize = 1 * units.MB
 	// maxDepth is the number of parts in profile.NAME.SETTING.
 	maxDepth = 3
+
+	backslashCure = `put text with backslashes in single quotes: dir = 'C:\cache'`
 )
 
 // document is a TOML file as it is written, before its names mean anything.
@@ -125,7 +127,7 @@ func syntaxHint(text string, offset int) string {
 	case strings.Contains(line, "\u00a0"):
 		return "the line holds a no-break space: retype it"
 	case strings.Contains(line, `\`):
-		return `put text with backslashes in single quotes: dir = 'C:\cache'`
+		return backslashCure
 	}
 	return `a setting is written like max-size = "5GB" or input = ["src", "go.mod"], with text in quotes`
 }

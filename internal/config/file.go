@@ -30,14 +30,19 @@ type assignment struct {
 func (a assignment) apply(to *Settings) error {
 	for _, text := range a.texts {
 		if err := a.setting.assign(to, text, a.origin); err != nil {
-			if a.origin.Line > 0 {
-				return fmt.Errorf("%s: %s: %w", a.origin, a.setting.Name, err)
-			}
-			return fmt.Errorf("%s: %w", a.origin, err)
+			return a.blame(err)
 		}
 	}
 	to.origins = append(to.origins, namedOrigin{a.setting.Name, a.origin})
 	return nil
+}
+
+// blame says where the value that err is about was given.
+func (a assignment) blame(err error) error {
+	if a.origin.Line > 0 {
+		return fmt.Errorf("%s: %s: %w", a.origin, a.setting.Name, err)
+	}
+	return fmt.Errorf("%s: %w", a.origin, err)
 }
 
 // UserFile returns the path of the user's file, which need not exist, or ""

@@ -47,11 +47,13 @@ func Load(line CommandLine) (Settings, error) {
 	if err != nil {
 		return Settings{}, err
 	}
-	for _, a := range slices.Concat(user.top, fromProfile, given) {
+	all := slices.Concat(user.top, fromProfile, given)
+	for _, a := range all {
 		if err := a.apply(&s); err != nil {
 			return Settings{}, err
 		}
 	}
+	s.findDoubts(all)
 	if len(line.Command) > 0 || line.Shell != "" {
 		s.Command, s.Shell = line.Command, line.Shell
 	}

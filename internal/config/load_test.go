@@ -81,7 +81,7 @@ func TestEveryFieldHasOneSetting(t *testing.T) {
 		settings[reflect.ValueOf(setting.field(&s)).Pointer()]++
 	}
 	for field, v := range reflect.ValueOf(&s).Elem().Fields() {
-		if !slices.Contains([]string{"Shell", "ProfileDir", "EmptyTrust", "origins"}, field.Name) && settings[v.UnsafeAddr()] != 1 {
+		if !slices.Contains([]string{"Shell", "ProfileDir", "EmptyTrust", "origins", "doubts"}, field.Name) && settings[v.UnsafeAddr()] != 1 {
 			t.Errorf("%s has %d settings", field.Name, settings[v.UnsafeAddr()])
 		}
 	}

@@ -35,7 +35,7 @@ type pathKind int
 
 const (
 	notPath pathKind = iota
-	// homePath has ~/ expanded in a file, where no shell has done it.
+	// homePath has ~/ and $HOME/ expanded in a file, where no shell has done it.
 	homePath
 	// fixedPath also becomes absolute, since the call may run elsewhere.
 	fixedPath
@@ -128,6 +128,9 @@ func (s *Setting) assign(to *Settings, text string, from Origin) error {
 // else the working directory.
 func (s *Setting) resolvePath(path string, from Origin) (string, error) {
 	inFile := from.Line > 0
+	if s.IsPath() && inFile {
+		path = homeAsTilde(path)
+	}
 	if s.path == fixedPath || s.path == homePath && inFile {
 		path = expandHome(path)
 	}
@@ -138,6 +141,15 @@ func (s *Setting) resolvePath(path string, from Origin) (string, error) {
 		path = filepath.Join(filepath.Dir(from.Where), path)
 	}
 	return filepath.Abs(path)
+}
+
+func homeAsTilde(path string) string {
+	for _, home := range []string{"$HOME", "${HOME}"} {
+		if rest, found := strings.CutPrefix(path, home); found && (rest == "" || os.IsPathSeparator(rest[0])) {
+			return "~" + rest
+		}
+	}
+	return path
 }
 
 func expandHome(path string) string {

@@ -96,6 +96,7 @@ type Settings struct {
 	Quiet   bool
 
 	origins []namedOrigin // weakest first
+	doubts  []error
 }
 
 // RemoteMode says which ways results travel between the store and a remote.

@@ -155,7 +155,7 @@ var table = [...]Setting{
 		field: func(s *Settings) value { return (*limit)(&s.MaxEntries) }},
 	{Name: "min-free", Arg: "SIZE", Group: GroupStore, Reach: Personal, defaultText: "256MB; 16MB with --memory",
 		Help:  "evict, or don't store, rather than leave the filesystem with less",
-		field: func(s *Settings) value { return (*size)(&s.MinFree) }},
+		field: func(s *Settings) value { return (*margin)(&s.MinFree) }},
 	{Name: "eviction", Arg: "POLICY", Group: GroupStore, Reach: Personal, Choices: []string{"lru", "lfu", "lrs", "value", "none"},
 		Help:  "what goes first: lru (least recently used), lfu (least often used), lrs (least recently stored), value (least time saved per byte) or none (store no more)",
 		field: func(s *Settings) value { return (*word)(&s.Eviction) }},

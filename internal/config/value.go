@@ -3,10 +3,12 @@ package config
 import (
 	"errors"
 	"fmt"
+	"path/filepath"
 	"strconv"
 	"strings"
 	"time"
 
+	"github.com/cachier-cli/cachier/internal/hint"
 	"github.com/cachier-cli/cachier/internal/units"
 )
 
@@ -53,6 +55,18 @@ func (v *size) set(text string) error {
 	return err
 }
 func (v *size) texts() []string { return []string{units.Size(*v).Exact()} }
+
+// margin is a size to stay above, so that no limit means zero.
+type margin units.Size
+
+func (v *margin) set(text string) error {
+	err := (*size)(v).set(text)
+	if units.Size(*v) == units.Unlimited {
+		*v = 0
+	}
+	return err
+}
+func (v *margin) texts() []string { return (*size)(v).texts() }
 
 type duration time.Duration
 
@@ -129,6 +143,9 @@ type remoteURL string
 
 func (v *remoteURL) set(text string) error {
 	text = strings.TrimSpace(text)
+	if filepath.IsAbs(text) {
+		return hint.Errorf("write it as file:///"+strings.TrimLeft(filepath.ToSlash(text), "/"), "%q is a path, not a URL", text)
+	}
 	if text != "" && SplitURL(text).Scheme == "" {
 		return fmt.Errorf("%q is not a URL: write it like redis://host, s3://bucket/prefix or file:///path", Redact(text))
 	}

@@ -5,6 +5,7 @@ import (
 	"io"
 	"runtime"
 	"sync"
+	"sync/atomic"
 
 	"lukechampine.com/blake3/guts"
 
@@ -28,6 +29,12 @@ func GetPiece() *Piece { return pieces.Get().(*Piece) }
 
 // Release gives the buffer back.
 func (p *Piece) Release() { pieces.Put(p) }
+
+var bytesRead atomic.Int64
+
+// BytesRead returns how much Read has hashed in this process. Files are hashed
+// as they are stored and restored too, so it shows the progress of all three.
+func BytesRead() int64 { return bytesRead.Load() }
 
 // Visitor sees the very bytes that were hashed. Pieces come in any order, and
 // several at once.
@@ -65,6 +72,7 @@ func readPiece(r io.ReaderAt, offset, size int64, visit Visitor, hash func([]byt
 		return err
 	}
 	hash(p)
+	bytesRead.Add(size)
 	if visit == nil {
 		return nil
 	}

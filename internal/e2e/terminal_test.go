@@ -118,7 +118,7 @@ func TestTerminalIsNotInTheKey(t *testing.T) {
 	t.Parallel()
 	eachOutputMode(t, func(s *sandbox, c *console, run string) {
 		c.enter(run + `-c 'test -t 0 && tally echo a'`).shows("a\r\n")
-		c.enter(run + `-c 'test -t 0 && tally echo a'`).shows("a\r\n")
+		c.enter(run + `-q -c 'test -t 0 && tally echo a'`).shows("a\r\n")
 		s.sh(run + `-c 'test -t 0 && tally echo a'`).ok().prints("a\n")
 		s.runs(1)
 	})
@@ -236,4 +236,34 @@ func TestWaiterSaysWhomItWaitsFor(t *testing.T) {
 	holder().ok()
 	unwatched().ok().prints("result\n")
 	s.runs(1)
+}
+
+func TestUndeclaredHitSaysSoOnATerminal(t *testing.T) {
+	t.Parallel()
+	s := newSandbox(t)
+	s.write("in", "")
+	c := newConsole(s)
+	c.enter("cachier run tally echo a").shows("a\r\n")
+	c.enter("cachier run tally echo a").see("a\r\ncachier: replayed a result from ")
+	c.see(" ago; --trace or -i would notice edits\r\nready> ")
+	for _, line := range []string{"cachier run -q tally echo a", "cachier run tally echo a | cat", "cachier run --ttl 1h tally echo a", "cachier get -- tally echo a"} {
+		c.enter(line).shows("a\r\n")
+	}
+	s.runs(1)
+	for _, flags := range []string{"-i in", "--optional-input in", "-e A", "--key k", "--key-cmd true"} {
+		c.enter("cachier run " + flags + " -- tally echo a").shows("a\r\n")
+		c.enter("cachier run " + flags + " -- tally echo a").shows("a\r\n")
+	}
+	c.enter("cachier run --ttl 1h tally echo b").shows("b\r\n")
+	c.enter("cachier run tally echo b").shows("b\r\n") // the entry has the limit
+}
+
+func TestLongHashingShowsProgress(t *testing.T) {
+	t.Parallel()
+	s := newSandbox(t)
+	s.write("big", "")
+	check(t, os.Truncate(s.path("big"), 1<<40)) // a hole, which nobody could hash in the time
+	c := newConsole(s)
+	c.enter("cachier run -i big -- true").see("cachier: hashing ")
+	c.press("\x03").see("ready> ")
 }

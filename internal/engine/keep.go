@@ -116,6 +116,7 @@ func (e *Engine) save(k *keyedCall, t *turn, r *run, result *entry.Entry) (err e
 	}
 	result.Outputs = outputs.Outputs
 	item, err := e.cache.Commit(func() (store.Item, error) {
+		defer e.report.Busy("storing")()
 		result.Base, result.Key, result.Checkout = digest.Key{}, k.key, entry.Checkout{} // this may be a second try
 		if err := errors.Join(r.recorder.Publish(), e.cache.Blobs.Capture(outputs), e.captureTraced(k, r.Seen, result)); err != nil {
 			return store.Item{}, err

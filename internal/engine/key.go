@@ -141,6 +141,7 @@ func (e *Engine) computeKey(k keyedCall) (keyedCall, error) {
 	if dir := e.cache.Dir; dir != "" {
 		private = append(store.Files(dir), dir)
 	}
+	defer e.report.Busy("hashing")()
 	k.snapshot, err = keying.Compute(&keying.Call{
 		Place: k.place, Args: k.Args, Shell: s.Shell != "", Traced: s.Trace, IgnoreArgs: s.IgnoreArgs, Key: s.Key, Executables: executables,
 		Inputs: s.Inputs, OptionalInputs: s.OptionalInputs, Excludes: s.Excludes, Gitignore: s.Gitignore,

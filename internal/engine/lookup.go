@@ -57,6 +57,7 @@ func (e *Engine) find(k *keyedCall, m miss) (best candidate, why *Reason, _ miss
 		return best, &Reason{Kind: ReasonSetting, Name: "overwrite", Text: "--overwrite was given"}, m
 	}
 	defer e.cache.NoticeReset()
+	defer e.report.Busy("hashing")()
 	tree := e.newTree(k)
 	keys, fault := e.entryKeys(k)
 	m.damaged, m.nearest = nil, candidate{}

@@ -1,11 +1,14 @@
 package engine
 
 import (
+	"fmt"
 	"io"
 	"time"
 
 	"github.com/cachier-cli/cachier/artifacts"
+	"github.com/cachier-cli/cachier/internal/clock"
 	"github.com/cachier-cli/cachier/internal/digest"
+	"github.com/cachier-cli/cachier/internal/entry"
 	"github.com/cachier-cli/cachier/internal/fsys"
 	"github.com/cachier-cli/cachier/internal/proc"
 	"github.com/cachier-cli/cachier/internal/units"
@@ -48,6 +51,16 @@ func (e *Engine) replay(k *keyedCall, h *hit) (proc.Exit, error) {
 		return proc.Exit{}, err
 	}
 	return proc.Exit{Code: h.Exit}, nil
+}
+
+// noteUnwatched tells a person at a terminal of a hit that no edit and no passing of time would have prevented.
+func (e *Engine) noteUnwatched(k *keyedCall, h *hit) {
+	s, limits := k.Options, k.freshness(h.Freshness)
+	declared := len(s.Inputs)+len(s.OptionalInputs)+len(s.Envs)+len(s.KeyCmds) > 0 || s.Key != "" || s.Trace
+	aged := s.StaleAfter.Set || s.MaxAge.Set || limits.StaleAfter != entry.Never || limits.MaxAge != entry.Never
+	if !declared && !aged && k.Streams.AreTerminal() {
+		e.report.Warn(fmt.Errorf("replayed a result from %s ago; --trace or -i would notice edits", rounded(clock.Now().Sub(h.Stored))))
+	}
 }
 
 func rounded(d time.Duration) string { return units.Rounded(max(d, 0)) }

@@ -35,6 +35,7 @@ func (e *Engine) restore(k *keyedCall, found candidate) error {
 	if err = cmp.Or(err, e.checkOldCheckout(k, found)); err != nil || len(targets) == 0 {
 		return err
 	}
+	defer e.report.Busy("restoring")()
 	r := e.cache.Blobs.Restorer()
 	r.NewestInput = k.snapshot.Newest(time.Now())
 	r.Changing = func(changed iter.Seq[*restore.Target]) { k.tellOfHit(e.cache.Locks, changed) }

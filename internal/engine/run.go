@@ -40,6 +40,7 @@ func (e *Engine) answer(k *keyedCall) (proc.Exit, error) {
 	}
 	if h != nil {
 		t.end() // a slow reader must not keep others waiting
+		defer e.noteUnwatched(k, h)
 		return e.replay(k, h)
 	}
 	e.noteMiss(k, m)

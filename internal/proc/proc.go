@@ -44,6 +44,9 @@ func (f Streams) file(s Stream) *os.File {
 	return cmp.Or(f.Out, os.Stdout)
 }
 
+// AreTerminal reports whether a person sees the output, with no script to take it.
+func (f Streams) AreTerminal() bool { return IsTerminal(f.file(Stdout)) && IsTerminal(f.file(Stderr)) }
+
 // Exit is how a command ended. After a signal, Code is 128 plus its number.
 type Exit struct {
 	Code   int
@@ -146,14 +149,21 @@ type StartError struct {
 func (e *StartError) Error() string { return fmt.Sprintf("run %q: %v", e.Name, e.Err) }
 func (e *StartError) Unwrap() error { return e.Err }
 
-var errNotFound = errors.New("command not found")
+// NotFound reports whether the program, or its interpreter, is missing.
+func (e *StartError) NotFound() bool { return e.Code == codeNotFound }
+
+// CannotExecute is the error for a program that was found, but won't be run.
+func CannotExecute(name string, why error) error { return &StartError{codeCannotExecute, name, why} }
+
+// ErrNotInPath is the cause of a StartError for a name that no directory of PATH has.
+var ErrNotInPath = errors.New("command not found")
 
 func startError(name string, err error) *StartError {
 	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
 		err = pathErr.Err
 	}
 	code := codeCannotExecute
-	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, errNotFound) {
+	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, ErrNotInPath) {
 		code = codeNotFound
 	}
 	return &StartError{Code: code, Name: name, Err: err}

@@ -37,7 +37,7 @@ func LookPath(name, dir string, env Env) (string, error) {
 	if !ok {
 		dirs = defaultPath
 	}
-	cause := errNotFound
+	cause := ErrNotInPath
 	for candidate := range strings.SplitSeq(dirs, ":") {
 		path := strings.TrimSuffix(cmp.Or(candidate, "."), "/") + "/" + name
 		err := executable(pathFrom(dir, path))

@@ -29,7 +29,7 @@ func LookPath(name, dir string, _ Env) (string, error) {
 	case err == nil, errors.Is(err, exec.ErrDot):
 		return path, nil
 	case errors.Is(err, exec.ErrNotFound):
-		return "", startError(name, errNotFound)
+		return "", startError(name, ErrNotInPath)
 	}
 	return "", startError(name, errors.Unwrap(err))
 }

@@ -90,6 +90,7 @@ func (s *summary) Notef(format string, args ...any) {
 }
 
 func (*summary) Progress(string, int64, int64) {}
+func (*summary) Busy(string) func()            { return func() {} }
 
 // stepReporter names the step that a warning is about. Of one that was killed, there is nothing to say.
 type stepReporter struct {

@@ -8,12 +8,14 @@ import (
 )
 
 const (
-	day  = 24 * time.Hour
-	week = 7 * day
+	day   = 24 * time.Hour
+	week  = 7 * day
+	month = 30 * day
+	year  = 365 * day
 
 	// Never is the longest duration, which the word "never" stands for. It is
 	// a century, so that it can be added to any date without overflow.
-	Never = 36500 * day
+	Never = 100 * year
 )
 
 // Optional is a duration that may be absent, which is not the same as zero.
@@ -33,8 +35,8 @@ func (o Optional) String() string {
 	return FormatDuration(o.Duration)
 }
 
-// ParseDuration reads a duration such as 500ms, 1h30m, "1hour 30min", 2d, 1w
-// or "never", in any letter case. A bare number is seconds.
+// ParseDuration reads a duration such as 500ms, 1h30m, "1hour 30min", 2d, 1w,
+// 6mo, 1y or "never", in any letter case. A bare number is seconds.
 func ParseDuration(text string) (time.Duration, error) {
 	rest := strings.ToLower(strings.TrimSpace(text))
 	if rest == "never" || rest == "forever" {
@@ -63,6 +65,9 @@ func ParseDuration(text string) (time.Duration, error) {
 	}
 }
 
+// IsDurationUnit reports whether a word could end a duration.
+func IsDurationUnit(word string) bool { return durationUnit(strings.ToLower(word)) != 0 }
+
 func durationUnit(name string) time.Duration {
 	switch name {
 	case "ns":
@@ -81,6 +86,10 @@ func durationUnit(name string) time.Duration {
 		return day
 	case "w", "wk", "week", "weeks":
 		return week
+	case "mo", "month", "months":
+		return month
+	case "y", "yr", "yrs", "year", "years":
+		return year
 	}
 	return 0
 }

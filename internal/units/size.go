@@ -20,16 +20,22 @@ const (
 	PB
 )
 
+// Unlimited is the size that the word "none" stands for. Any real size can be added to it without overflow.
+const Unlimited = 4096 * PB
+
 // sizePrefixes holds the first letters of KB to PB, in order.
 const sizePrefixes = "kmgtp"
 
-// ParseSize reads a size such as 1024, 10k, 1.5MB, "1.5 gb" or 2GiB. A
+// ParseSize reads a size such as 1024, 10k, 1.5MB, "1.5 gb", 2GiB or "none". A
 // fraction of a byte is dropped.
 func ParseSize(text string) (Size, error) {
+	if strings.EqualFold(strings.TrimSpace(text), "none") {
+		return Unlimited, nil
+	}
 	n, rest, ok := cutNumber(strings.ToLower(strings.TrimSpace(text)))
 	unit, known := sizeUnit(strings.TrimSpace(rest))
 	if !ok || !known {
-		return 0, fmt.Errorf("%q is not a size: write it like 1024, 10k, 1.5MB or 2GiB", text)
+		return 0, fmt.Errorf("%q is not a size: write it like 1024, 10k, 1.5MB or 2GiB, or \"none\"", text)
 	}
 	bytes, ok := n.times(int64(unit))
 	if !ok {
@@ -53,6 +59,9 @@ func sizeUnit(name string) (Size, bool) {
 
 // String rounds s for reading: 512B, 1.5MB, 20GB.
 func (s Size) String() string {
+	if s == Unlimited {
+		return "none"
+	}
 	if s < KB {
 		return strconv.FormatInt(int64(s), 10) + "B"
 	}

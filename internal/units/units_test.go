@@ -9,7 +9,7 @@ import (
 func TestParseSize(t *testing.T) {
 	for text, want := range map[string]Size{
 		"0": 0, "1024": 1024, "10k": 10240, "1.5MB": 1572864, "1.5 gb": 1610612736, "2GiB": 2 * GB,
-		" 7 B ": 7, ".5K": 512, "1Mi": MB, "0.3k": 307, "8191PB": 8191 * PB, "1\u00a0TB": TB,
+		" 7 B ": 7, ".5K": 512, "1Mi": MB, "0.3k": 307, "8191PB": 8191 * PB, "1\u00a0TB": TB, "None": Unlimited,
 	} {
 		if got, err := ParseSize(text); err != nil || got != want {
 			t.Errorf("ParseSize(%q) = %d, %v; want %d", text, got, err, want)
@@ -37,12 +37,13 @@ func TestParseDuration(t *testing.T) {
 		"0": 0, "90": 90 * time.Second, "0.1": 100 * time.Millisecond, "500ms": 500 * time.Millisecond,
 		"1h30m": 90 * time.Minute, "1hour 30min": 90 * time.Minute, "1.5H": 90 * time.Minute,
 		"2d": 48 * time.Hour, "1W": 168 * time.Hour, "5 Minutes": 5 * time.Minute, "Never": Never,
+		"6M": 6 * time.Minute, "6mo": 180 * day, "3 months": 90 * day, "1y": 365 * day, "100 years": Never,
 	} {
 		if got, err := ParseDuration(text); err != nil || got != want {
 			t.Errorf("ParseDuration(%q) = %v, %v; want %v", text, got, err, want)
 		}
 	}
-	for _, text := range []string{"", "s", "-1s", "1h30", "1 2", "1month", "1,5h", "1:30", "36501d", "99999999999999999999"} {
+	for _, text := range []string{"", "s", "-1s", "1h30", "1 2", "1fortnight", "1,5h", "1:30", "36501d", "99999999999999999999"} {
 		if got, err := ParseDuration(text); err == nil || !strings.Contains(err.Error(), text) {
 			t.Errorf("ParseDuration(%q) = %v, %v; want an error that names it", text, got, err)
 		}

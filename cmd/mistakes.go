@@ -1,0 +1,133 @@
+package cmd
+
+import (
+	"bytes"
+	"errors"
+	"io"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cachier-cli/cachier/internal/config"
+	"github.com/cachier-cli/cachier/internal/hint"
+	"github.com/cachier-cli/cachier/internal/proc"
+	"github.com/cachier-cli/cachier/internal/units"
+)
+
+// checkDashes finds a long flag written with one dash, which the parser reads as a short one and its value.
+func (p *program) checkDashes() error {
+	for _, f := range p.line.Flags {
+		word := f.Setting.Short + f.Text
+		if f.Setting.Short == "" || !slices.Contains(p.args, "-"+word) {
+			continue
+		}
+		name, _, _ := strings.Cut(word, "=")
+		if _, unknown := config.Lookup(name); unknown != nil {
+			continue
+		}
+		err := hint.Errorf("a long flag has two dashes: --"+word, "-%s reads as -%s %s", word, f.Setting.Short, f.Text)
+		if name == "ttl" {
+			return err
+		}
+		p.Warn(err) // -trace may be meant as the tag "race"
+	}
+	return nil
+}
+
+// withStartCure adds a hint to the error of a command that was not found, if its name shows the mistake.
+func (p *program) withStartCure(err error, start *proc.StartError) error {
+	if !start.NotFound() {
+		return err
+	}
+	name := start.Name
+	variable, _, assigns := strings.Cut(name, "=")
+	switch last := p.lastFlag(); {
+	case assigns && isVariableName(variable):
+		return hint.With(err, "set "+variable+" before the word cachier, and add -e "+variable+" to make it count")
+	case strings.ContainsAny(name, " \t\n|&;<>$`"):
+		return hint.With(err, "for shell text, use -c: cachier run -c "+shellWords([]string{name}))
+	case last.Setting != nil && last.Setting.Arg == "DURATION" && units.IsDurationUnit(name):
+		return hint.With(err, "write the duration as one word: "+last.Text+name)
+	case slices.Contains([]string{"cd", "source", ".", "export", "set", "type", "command", "eval", "exec", "for", "if", "while"}, name):
+		return hint.With(err, name+" belongs to the shell: use -c 'TEXT'")
+	case errors.Is(err, proc.ErrNotInPath):
+		return hint.With(err, "if it is an alias or a shell function, give the command that it stands for")
+	}
+	return err
+}
+
+func (p *program) lastFlag() (last config.Flag) {
+	if n := len(p.line.Flags); n > 0 {
+		last = p.line.Flags[n-1]
+	}
+	return last
+}
+
+func isVariableName(text string) bool {
+	const letters = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ_"
+	return text != "" && strings.ContainsRune(letters, rune(text[0])) && strings.Trim(text, letters+"0123456789") == ""
+}
+
+// checkInterpreter refuses a script whose #! line is this very call, with no
+// interpreter after the flags: running it would start the call again, for ever.
+func (p *program) checkInterpreter() error {
+	command := p.line.Command
+	if len(command) == 0 || !strings.Contains(command[0], "/") {
+		return nil
+	}
+	squeeze := strings.NewReplacer(" ", "", "\t", "", `"`, "", "'", "").Replace
+	ours := "cachier" + strings.Join(p.args[:len(p.args)-len(command)], "")
+	if line := interpreterLine(command[0]); line == "" || !strings.HasSuffix(squeeze(line), squeeze(ours)) {
+		return nil
+	}
+	return proc.CannotExecute(command[0], hint.With(errors.New("its #! line names no interpreter"), "end that line with one, as in: #!/usr/bin/env -S cachier run --ttl 1m sh"))
+}
+
+// interpreterLine returns what follows a script's #!, or "".
+func interpreterLine(path string) string {
+	const longest = 256 // the kernel reads no more
+	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() {
+		return ""
+	}
+	f, err := os.Open(path)
+	if err != nil {
+		return ""
+	}
+	defer f.Close()
+	head, _ := io.ReadAll(io.LimitReader(f, longest))
+	first, _, _ := bytes.Cut(head, []byte("\n"))
+	if line, found := bytes.CutPrefix(first, []byte("#!")); found {
+		return string(line)
+	}
+	return ""
+}
+
+// otherVerbs has the subcommand for what other tools call it.
+func otherVerbs() map[string]string {
+	return map[string]string{
+		"prune": "gc", "cleanup": "gc", "evict": "gc", "list": "ls", "exec": "run", "inspect": "show", "info": "stats", "why": "status", "explain": "status",
+		"rm": "clear", "remove": "clear", "delete": "clear", "clean": "clear", "purge": "clear", "flush": "clear", "invalidate": "clear",
+	}
+}
+
+func unknownSubcommand(parent *cobra.Command, name string) error {
+	cure := config.Suggest(name, subcommandNames(parent), helpHint(parent))
+	switch ours := otherVerbs()[name]; {
+	case parent.HasParent():
+	case ours != "":
+		cure = "here that is `cachier " + ours + "`"
+	case strings.HasPrefix(name, "run "):
+		cure = "a #! line passes all its words as one: begin it with #!/usr/bin/env -S cachier run"
+	default:
+		cure += " (to cache a command, put `cachier run` before it)"
+	}
+	return hint.Errorf(cure, "unknown subcommand %q", name)
+}
+
+// isRunFlag reports whether run would have taken a flag that c doesn't.
+func isRunFlag(c *cobra.Command, name string) bool {
+	run, _, _ := c.Root().Find([]string{"run"})
+	return run.Flags().Lookup(name) != nil || len(name) == 1 && run.Flags().ShorthandLookup(name) != nil
+}

@@ -1,0 +1,63 @@
+package config
+
+import (
+	"fmt"
+	"strings"
+	"unicode"
+
+	"github.com/cachier-cli/cachier/internal/hint"
+	"github.com/cachier-cli/cachier/internal/units"
+)
+
+// Doubts returns a warning for each value in force that is valid, but
+// probably doesn't mean what its writer thinks.
+func (s *Settings) Doubts() []error { return s.doubts }
+
+// findDoubts takes the assignments that were applied to s.
+func (s *Settings) findDoubts(applied []assignment) {
+	for _, a := range applied {
+		if !a.setting.IsList() && s.Origin(a.setting.Name) != a.origin {
+			continue
+		}
+		for _, text := range a.texts {
+			if err := s.doubt(a, text); err != nil {
+				s.doubts = append(s.doubts, a.blame(err))
+			}
+		}
+	}
+}
+
+func (s *Settings) doubt(a assignment, text string) error {
+	name, pathInFile := a.setting.Name, a.setting.IsPath() && a.origin.Line > 0
+	switch {
+	case a.setting.Arg == "DURATION":
+		return DoubtDuration(text)
+	case name == "max-size" && s.MaxSize < units.MB:
+		return hint.Errorf(`give a unit, as in 5GB, or "none" for no limit`, "%q is %s, in which little will fit", text, s.MaxSize)
+	case name == "tag" && a.origin.Source == FromFlag && !s.StaleAfter.Set && !s.MaxAge.Set && isShortAge(text):
+		return hint.Errorf("for an age limit, write --ttl "+text, "%q is taken as a label", text)
+	case (name == "env" || name == "ignore-env") && strings.ContainsAny(text, " ,") && !strings.ContainsAny(text, "{="):
+		return hint.Errorf("give each name by itself: -e A -e B", "%q is taken as the name of one variable", text)
+	case pathInFile && strings.ContainsFunc(text, unicode.IsControl):
+		return hint.Errorf(backslashCure, "%q holds a control character", text)
+	case pathInFile && strings.HasPrefix(homeAsTilde(text), "$"):
+		return hint.Errorf("write the path out: only $HOME is expanded", "%q is taken letter for letter", text)
+	}
+	return nil
+}
+
+// DoubtDuration warns of a valid duration whose unit is M, which some tools take for months.
+func DoubtDuration(text string) error {
+	for unit := range strings.FieldsFuncSeq(text, func(r rune) bool { return !unicode.IsLetter(r) }) {
+		if unit == "M" {
+			return hint.With(fmt.Errorf("in %q, M means minutes", text), "write m for minutes, or mo for months")
+		}
+	}
+	return nil
+}
+
+// isShortAge leaves alone tags such as 2024 and 3d, which are likelier to be labels.
+func isShortAge(text string) bool {
+	_, err := units.ParseDuration(text)
+	return err == nil && strings.ContainsAny(text, "smh")
+}
