@@ -30,12 +30,16 @@ func (p *program) lsCommand() *cobra.Command {
 	c := &cobra.Command{
 		Use:     "ls [SELECTION]",
 		Short:   "List entries",
+		Long:    "SIZE is what an entry counts against max-size. A file that several entries share counts in each here, and once there.",
 		Example: "  cachier ls --sort size --limit 10\n  cachier ls --tag nightly --stale --json",
 		RunE: p.withSelection(func(local upkeep.Local, sel upkeep.Selection) error {
 			if !slices.Contains(sortOrders(), order) {
 				return fmt.Errorf("--sort: %q is not one of %s", order, strings.Join(sortOrders(), ", "))
 			}
 			list, err := p.target(local).List(sel)
+			if err == nil && p.given("remote") == nil {
+				err = local.Index.Measure(list)
+			}
 			if err != nil {
 				return err
 			}
@@ -64,13 +68,16 @@ func sortEntries(list []upkeep.Summary, order string) {
 		case "hits":
 			first = cmp.Compare(b.Hits, a.Hits)
 		case "size":
-			first = cmp.Compare(b.Size, a.Size)
+			first = cmp.Compare(room(&b), room(&a))
 		case "saved":
 			first = cmp.Compare(b.Saved, a.Saved)
 		}
 		return cmp.Or(first, b.Used.Compare(a.Used), bytes.Compare(a.Key[:], b.Key[:]))
 	})
 }
+
+// room is the size that counts against the limit, where that is known.
+func room(e *upkeep.Summary) int64 { return cmp.Or(e.Room, e.Size) }
 
 type entryReport struct {
 	Key        string     `json:"key"`
@@ -80,6 +87,7 @@ type entryReport struct {
 	Tags       []string   `json:"tags"`
 	Profile    string     `json:"profile"`
 	Size       int64      `json:"size"`
+	Room       int64      `json:"cache_bytes,omitempty"`
 	Hits       int64      `json:"hits"`
 	Stale      bool       `json:"stale"`
 	Stored     *time.Time `json:"stored"`
@@ -94,7 +102,7 @@ type entryReport struct {
 func reportEntry(e upkeep.Summary) entryReport {
 	return entryReport{
 		Key: e.Key.String(), Name: jsonText(e.Name), Command: jsonTexts(e.Command), Dir: jsonText(e.Dir),
-		Tags: jsonTexts(e.Tags), Profile: jsonText(e.Profile), Size: e.Size, Hits: e.Hits, Stale: upkeep.IsStale(&e),
+		Tags: jsonTexts(e.Tags), Profile: jsonText(e.Profile), Size: e.Size, Room: e.Room, Hits: e.Hits, Stale: upkeep.IsStale(&e),
 		Stored: jsonTime(e.Stored), Used: jsonTime(e.Used), FreshSince: jsonTime(e.Fresh),
 		StaleAfter: jsonLimit(e.StaleAfter), MaxAge: jsonLimit(e.MaxAge), Run: e.Duration.Seconds(), Saved: e.Saved.Seconds(),
 	}
@@ -126,7 +134,7 @@ func entryTable(list []upkeep.Summary, order string) *table {
 	}
 	t := newTable(append(cols, column{title: "COMMAND"})...)
 	for _, e := range list {
-		texts := []string{e.Key.Short(), e.Name, size(e.Size), count(e.Hits), strings.TrimSuffix(ago(e.Stored), " ago")}
+		texts := []string{e.Key.Short(), e.Name, size(room(&e)), count(e.Hits), strings.TrimSuffix(ago(e.Stored), " ago")}
 		if order == "saved" {
 			texts[timeIndex] = units.Rounded(e.Saved)
 		}

@@ -95,12 +95,18 @@ func (s *Store) Variants(base digest.Key) ([]digest.Key, error) {
 	return s.keys("SELECT key FROM entries WHERE base=? ORDER BY used DESC", base[:])
 }
 
-// Relative returns the latest entry of a family, or else the latest with the name.
-func (s *Store) Relative(family digest.Digest, name string) (digest.Key, error) {
-	keys, err := s.keys("SELECT key FROM entries WHERE family=? ORDER BY stored DESC LIMIT 1", family[:])
+// Relatives returns the latest entries of a family, or else the latest with the name.
+func (s *Store) Relatives(family digest.Digest, name string, most int) ([]digest.Key, error) {
+	keys, err := s.keys("SELECT key FROM entries WHERE family=? ORDER BY stored DESC LIMIT ?", family[:], most)
 	if err == nil && len(keys) == 0 {
-		keys, err = s.keys("SELECT key FROM entries WHERE name=? ORDER BY stored DESC LIMIT 1", blob(name))
+		keys, err = s.keys("SELECT key FROM entries WHERE name=? ORDER BY stored DESC LIMIT ?", blob(name), most)
 	}
+	return keys, err
+}
+
+// Relative returns the first of Relatives.
+func (s *Store) Relative(family digest.Digest, name string) (digest.Key, error) {
+	keys, err := s.Relatives(family, name, 1)
 	if len(keys) == 0 {
 		return digest.Key{}, errors.Join(err, ErrNotFound)
 	}

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"errors"
 	"time"
 
 	"github.com/cachier-cli/cachier/internal/digest"
@@ -18,6 +19,8 @@ type Summary struct {
 	Stored, Fresh, Used time.Time
 	Duration, Saved     time.Duration
 	Size, Hits          int64
+	// Room is what it counts against MaxSize, were none of its blobs shared. Only Measure sets it.
+	Room int64
 }
 
 const byKey = "id=(SELECT id FROM records WHERE key=?)"
@@ -63,6 +66,26 @@ func (s *Store) summaries(condition string, values ...any) (all []Summary, err e
 			return nil
 		})
 	return all, err
+}
+
+// Measure sets the Room of each row whose entry can be read.
+func (s *Store) Measure(rows []Summary) error {
+	return s.report(func() error {
+		for i := range rows {
+			var record []byte
+			row := &rows[i]
+			err := s.db.get("SELECT cost,record FROM records JOIN entries USING(id) WHERE records.key=?", args{row.Key[:]}, &row.Room, large{&record})
+			if err != nil && !errors.Is(err, ErrNotFound) {
+				return err
+			}
+			if e, err := entry.Decode(record); err == nil {
+				for _, b := range e.Blobs() {
+					row.Room += onDisk(b.Size)
+				}
+			}
+		}
+		return nil
+	})
 }
 
 // Tally counts calls.
