@@ -63,9 +63,8 @@ func (e *Engine) explain(k *keyedCall, m miss, thorough bool) (reasons []Reason)
 	if m.reason != nil {
 		return []Reason{*m.reason}
 	}
-	index := e.cache.Index
 	if thorough {
-		events, _ := index.Events()
+		events, _ := e.cache.Index.Events()
 		reasons = fate(k.key, events)
 	}
 	if traced := m.nearest.differences(); len(traced) > 0 {
@@ -76,13 +75,8 @@ func (e *Engine) explain(k *keyedCall, m miss, thorough bool) (reasons []Reason)
 			return reasons
 		}
 	}
-	if key, err := index.Relative(k.snapshot.Family, k.name()); err == nil {
-		// Another command of the same name is only a guess, and adds nothing to a known cause.
-		if other, err := index.Whole(key); err == nil && (len(reasons) == 0 || other.Family == k.snapshot.Family) {
-			differences, _ := k.snapshot.Diff(other.Sealed.Parts)
-			reasons = append(reasons, describe(differences, key)...)
-		}
-	}
+	// Another command of the same name is only a guess, and adds nothing to a known cause.
+	reasons = append(reasons, e.compareWithNearest(k, thorough, len(reasons) == 0)...)
 	if len(reasons) == 0 {
 		return []Reason{{Kind: ReasonNoEntry, Text: "nothing is stored for this command"}}
 	}
@@ -107,10 +101,15 @@ func (c candidate) differences() (reasons []Reason) {
 
 // fate tells what became of the last result under a key, if the log still knows.
 func fate(key digest.Key, events []store.Event) []Reason {
+	ranSince := false
 	for _, event := range slices.Backward(events) {
 		switch {
-		case event.Key != key || event.Kind == store.Miss:
+		case event.Key != key:
 			continue
+		case event.Kind == store.Miss:
+			ranSince = true
+			continue
+		case ranSince && event.Kind == store.NotStored:
 		case event.Kind == store.NotStored || event.Kind == store.RefreshFailed:
 			return []Reason{{Kind: ReasonNotStored, Text: "the last run was not stored: " + event.Reason}}
 		case event.Kind == store.Evicted:
@@ -121,36 +120,6 @@ func fate(key digest.Key, events []store.Event) []Reason {
 		break
 	}
 	return nil
-}
-
-func describe(differences []keying.Difference, from digest.Key) []Reason {
-	reasons := make([]Reason, len(differences))
-	for i, d := range differences {
-		r := Reason{Kind: ReasonKind(d.Kind.String()), Name: d.Name, Text: fmt.Sprintf("%s %q was %s", d.Kind, d.Name, d.Change)}
-		switch d.Kind {
-		case keying.Input:
-			r.Kind = ReasonKind("file-" + d.Change)
-		case keying.Env:
-			r.Text = fmt.Sprintf("variable %s was %s", d.Name, d.Change)
-		case keying.KeyCmd:
-			if d.Change == keying.Changed {
-				r.Text = fmt.Sprintf("the output of --key-cmd %q differs", d.Name)
-			}
-		case keying.Arguments:
-			r.Text = "the arguments differ from those of " + from.Short()
-		case keying.GivenKey:
-			r.Text = "--key differs"
-		case keying.Directory:
-			r.Text = "the working directory differs"
-		case keying.Stdin:
-			r.Text = "standard input differs"
-		case keying.Platform:
-			r.Text = "the system or architecture differs"
-		default:
-		}
-		reasons[i] = r
-	}
-	return reasons
 }
 
 // summarise fits reasons on a line of the log.

@@ -100,7 +100,7 @@ func (e *Engine) explainByRemote(k *keyedCall, m miss) (reasons []Reason) {
 		defer session.End()
 		if latest := session.Latest(k.snapshot.Family); latest != nil {
 			differences, _ := k.snapshot.Diff(latest.Sealed.Parts)
-			other, reasons = latest.Key, describe(differences, latest.Key)
+			other, reasons = latest.Key, k.describe(differences, latest.Entry)
 		}
 	}
 	for i := range reasons {

@@ -1,0 +1,141 @@
+package engine
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/cachier-cli/cachier/internal/entry"
+	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/keying"
+)
+
+// compareWithNearest says how a call differs from the recent entry that is most
+// like it. Unless thorough, that is the latest. guess allows one of another command.
+func (e *Engine) compareWithNearest(k *keyedCall, thorough, guess bool) (nearest []Reason) {
+	most := 1
+	if thorough {
+		most = 16
+	}
+	keys, _ := e.cache.Index.Relatives(k.snapshot.Family, k.name(), most)
+	least := 0
+	for _, key := range keys {
+		other, err := e.cache.Index.Whole(key)
+		if err != nil || !guess && other.Family != k.snapshot.Family {
+			continue
+		}
+		differences, _ := k.snapshot.Diff(other.Sealed.Parts)
+		reasons := k.describe(differences, other.Entry)
+		if far := len(differences) + argumentsApart(k.Args, other.Command); len(reasons) > 0 && (nearest == nil || far < least) {
+			nearest, least = reasons, far
+		}
+	}
+	return nearest
+}
+
+// describe words the differences between a call and an entry. One that explains the others stands alone.
+func (k *keyedCall) describe(differences []keying.Difference, other *entry.Entry) (reasons []Reason) {
+	var undeclared []string
+	for _, d := range differences {
+		switch {
+		case d.Kind == keying.Arguments:
+			return describeArguments(k.Args, other)
+		case d.Kind == keying.Flag && d.Name == "--trace":
+			return []Reason{k.reasonFor(d)}
+		case d.Kind == keying.Input && d.Change == keying.Removed && k.exists(d.Name):
+			undeclared = append(undeclared, d.Name)
+		default:
+			reasons = append(reasons, k.reasonFor(d))
+		}
+	}
+	if len(undeclared) > 0 {
+		text := fmt.Sprintf("%q is no longer an input", undeclared[0])
+		if len(undeclared) > 1 {
+			text = fmt.Sprintf("%q and %d more are no longer inputs", undeclared[0], len(undeclared)-1)
+		}
+		reasons = append(reasons, Reason{Kind: ReasonKind(keying.Input.String()), Name: undeclared[0], Text: text})
+	}
+	return reasons
+}
+
+func (k *keyedCall) exists(name string) bool {
+	_, err := fsys.Lstat(k.place.Path(name))
+	return err == nil
+}
+
+func (k *keyedCall) reasonFor(d keying.Difference) Reason {
+	r := Reason{Kind: ReasonKind(d.Kind.String()), Name: d.Name, Text: fmt.Sprintf("%s %q was %s", d.Kind, d.Name, d.Change)}
+	given := map[keying.Change]string{keying.Added: "is new", keying.Removed: "is no longer given", keying.Changed: "differs"}[d.Change]
+	switch d.Kind {
+	case keying.Input:
+		r.Kind = ReasonKind("file-" + d.Change)
+	case keying.Env:
+		r.Text = fmt.Sprintf("variable %s was %s", d.Name, d.Change)
+		if _, set := k.Env.Lookup(d.Name); set && d.Change == keying.Removed {
+			r.Text = fmt.Sprintf("variable %s no longer counts", d.Name)
+		}
+	case keying.Output, keying.Flag, keying.Scope:
+		r.Text = fmt.Sprintf("%s %q %s", d.Kind, d.Name, given)
+		if d.Name == "--trace" && d.Change == keying.Changed {
+			r.Text = "the entry was traced by another version of cachier"
+		}
+	case keying.KeyCmd:
+		if r.Text = fmt.Sprintf("--key-cmd %q %s", d.Name, given); d.Change == keying.Changed {
+			r.Text = "the output of " + r.Text
+		}
+	case keying.Executable:
+		if d.Change != keying.Changed {
+			r.Text = fmt.Sprintf("executable %q %s", d.Name, map[keying.Change]string{keying.Added: "is used now", keying.Removed: "is no longer used"}[d.Change])
+		}
+	case keying.GivenKey:
+		r.Text = "--key differs"
+	case keying.Directory:
+		r.Text = "the working directory differs"
+	case keying.Stdin:
+		r.Text = "standard input differs"
+	case keying.Platform:
+		r.Text = "the system or architecture differs"
+	default:
+	}
+	return r
+}
+
+// unshared returns what is left of two command lines without the start and the end that they share.
+func unshared(a, b []string) (start int, ofA, ofB []string) {
+	for len(a) > 0 && len(b) > 0 && a[0] == b[0] {
+		start, a, b = start+1, a[1:], b[1:]
+	}
+	for len(a) > 0 && len(b) > 0 && a[len(a)-1] == b[len(b)-1] {
+		a, b = a[:len(a)-1], b[:len(b)-1]
+	}
+	return start, a, b
+}
+
+func argumentsApart(a, b []string) int {
+	_, a, b = unshared(a, b)
+	return max(len(a), len(b))
+}
+
+func describeArguments(args []string, other *entry.Entry) []Reason {
+	const longest = 80
+	quote := func(words []string) string {
+		text := []rune(strings.Join(words, " "))
+		if len(text) > longest {
+			text = slices.Concat(text[:longest], []rune("..."))
+		}
+		return fmt.Sprintf("%q", string(text))
+	}
+	start, ours, theirs := unshared(args, other.Command)
+	text, key := "", other.Key.Short()
+	switch {
+	case len(ours)+len(theirs) == 0:
+		text = fmt.Sprintf("the arguments are those of %s, but others of them count", key)
+	case len(theirs) == 0:
+		text = fmt.Sprintf("the arguments have %s, which those of %s lack", quote(ours), key)
+	case len(ours) == 0:
+		text = fmt.Sprintf("the arguments lack %s, which those of %s have", quote(theirs), key)
+	default:
+		text = fmt.Sprintf("from argument %d the command has %s, where %s has %s", start, quote(ours), key, quote(theirs))
+	}
+	return []Reason{{Kind: ReasonKind(keying.Arguments.String()), Text: text}}
+}
