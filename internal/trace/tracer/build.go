@@ -163,7 +163,7 @@ func (h *heldStep) Trace(c proc.Command, o Options) (result Result, err error) {
 					w.Text(fmt.Sprintf("/proc/%d/fd/%d", os.Getpid(), f.Fd()))
 				}
 			}
-			w.Bytes(o.inheriting(h.inherited).encode())
+			w.Bytes(o.inheriting(h.inherited, c.Env).encode())
 		}))
 		switch failure, ok := <-h.messages; {
 		case !ok:

@@ -6,11 +6,14 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 
 	"golang.org/x/sys/unix"
 
+	"github.com/cachier-cli/cachier/internal/makeflags"
+	"github.com/cachier-cli/cachier/internal/proc"
 	"github.com/cachier-cli/cachier/internal/trace"
 )
 
@@ -55,9 +58,14 @@ func inheritedFiles() []inheritedFile {
 	return files
 }
 
-// inheriting returns the options for a command that gets these files.
-func (o Options) inheriting(files []inheritedFile) Options {
+// inheriting returns the options for a command that gets these files. A job
+// server's only sets the pace, so the command may open it again, as rustc does.
+func (o Options) inheriting(files []inheritedFile, env proc.Env) Options {
+	jobServer := makeflags.Descriptors(env.Get)
 	for _, f := range files {
+		if f.use == (fileUse{}) && slices.Contains(jobServer, f.number) {
+			continue
+		}
 		if strings.HasPrefix(f.name, "pipe:") || f.use != (fileUse{}) { // not a terminal or the null device
 			o.View.Inherited = append(o.View.Inherited, f.name)
 		}

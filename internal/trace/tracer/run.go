@@ -63,7 +63,7 @@ func Run(c proc.Command, o Options) (Result, error) {
 		return runUntraced(c, fmt.Sprintf(setuidReason, c.Path))
 	}
 	inherited := inheritedFiles()
-	w, err := startWatcher(watchMode, o.inheriting(inherited).encode(), inherited)
+	w, err := startWatcher(watchMode, o.inheriting(inherited, c.Env).encode(), inherited)
 	if err != nil {
 		return runUntraced(c, unavailable(err))
 	}
