@@ -3,6 +3,7 @@
 package main
 
 import (
+	"fmt"
 	"net"
 	"strconv"
 	"time"
@@ -16,6 +17,7 @@ func remoteRows() []row {
 		{name: "remote-fetch", about: "fetching the tree from Redis on loopback, and restoring it", must: 3, aim: 2, rounds: 7, setUp: remoteFetch},
 		{name: "far-tiny", about: "a tiny hit from Redis at 40 ms and 100 Mbit/s", rounds: 25, setUp: farTiny},
 		{name: "far-tree", about: "fetching the tree from Redis at 40 ms and 100 Mbit/s, and restoring it", rounds: 5, setUp: farTree},
+		{name: "far-steps", about: "a clean C build of 32 files, all steps from Redis at 40 ms and 100 Mbit/s", rounds: 5, setUp: farSteps},
 	}
 }
 
@@ -89,3 +91,16 @@ func (b *bench) farHits(call process, outputs ...string) contest {
 func farTiny(b *bench) contest { return b.farHits(b.tinyCall().primed()) }
 
 func farTree(b *bench) contest { return b.farHits(b.outputCall(1)) }
+
+func farSteps(b *bench) contest {
+	c := b.cBuild()
+	c.steps.run()
+	outputs := []string{"src/app"}
+	for i := range stepFiles {
+		outputs = append(outputs, fmt.Sprintf("src/f%d.o", i))
+	}
+	result := b.farHits(c.steps, outputs...)
+	result.peers = []side{c.bare.side().after(c.cleanC)}
+	result.verify = func(int) { b.wantHits(stepFiles+1, "CACHIER_DIR="+b.path("elsewhere")) }
+	return result
+}

@@ -66,9 +66,9 @@ func (b *bench) cleanC() {
 	b.remove("src/app")
 }
 
-func (b *bench) wantHits(n int) {
+func (b *bench) wantHits(n int, env ...string) {
 	var got struct{ Hits int }
-	rig.Check(json.Unmarshal(rig.Must(b.cachier("stats", "--json").command().Output()), &got))
+	rig.Check(json.Unmarshal(rig.Must(b.cachier("stats", "--json").with(env...).command().Output()), &got))
 	if got.Hits != n {
 		rig.Failf("%d calls hit, want %d", got.Hits, n)
 	}
@@ -109,6 +109,6 @@ func tracedCompile(b *bench) contest {
 	return contest{
 		ours:     ours.side().after(clean),
 		baseline: ccache.side().after(clean),
-		verify:   b.wantHits,
+		verify:   func(rounds int) { b.wantHits(rounds) },
 	}
 }

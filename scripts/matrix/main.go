@@ -20,6 +20,7 @@ import (
 var (
 	only    = flag.String("only", "", "run the projects whose names match this regular expression")
 	quick   = flag.Bool("quick", false, "run only the quick projects, which need nothing from npm")
+	part    = flag.String("part", "", "print only one table: trace or steps")
 	system  = flag.String("ci", "github", "whose variables a job has: github, gitlab or jenkins")
 	bin     = flag.String("bin", ".build/bin", "the directory that holds cachier")
 	npmDir  = flag.String("npm", ".build/matrix-npm", "where npm's packages are installed and kept")
@@ -38,22 +39,43 @@ func run() {
 	if jobVariables[*system] == "" {
 		rig.Failf("-ci %q is not known", *system)
 	}
+	if !slices.Contains([]string{"", "trace", "steps"}, *part) {
+		rig.Failf("-part %q is not known", *part)
+	}
 	chosen := rig.Must(regexp.Compile(*only))
-	rows := slices.DeleteFunc(projects(), func(p project) bool { return !chosen.MatchString(p.name) || *quick && !p.quick })
-	if len(rows) == 0 {
+	var all []project
+	skips := func(p project) bool {
+		if !chosen.MatchString(p.name) || *quick && !p.quick {
+			return true
+		}
+		all = append(all, p)
+		return false
+	}
+	rows := slices.DeleteFunc(projects(), func(p project) bool { return *part == "steps" || skips(p) })
+	stepRows := slices.DeleteFunc(builds(), func(b build) bool { return *part == "trace" || skips(b.project) })
+	if len(all) == 0 {
 		rig.Failf("no project matches")
 	}
-	for _, p := range rows {
+	for _, p := range all {
 		for _, program := range strings.Fields("git " + p.needs) {
 			rig.Must(exec.LookPath(program))
 		}
 	}
-	if slices.ContainsFunc(rows, func(p project) bool { return p.npm }) {
+	if slices.ContainsFunc(all, func(p project) bool { return p.npm }) {
 		installPackages(rig.Must(filepath.Abs(*npmDir)))
+	}
+	if faults := tryProjects(rows) + tryBuilds(stepRows); faults > 0 {
+		rig.Failf("%d faults", faults)
+	}
+}
+
+// tryProjects prints the table of traced calls, and counts their faults.
+func tryProjects(rows []project) (faults int) {
+	if len(rows) == 0 {
+		return 0
 	}
 	fmt.Printf("| tool | %s |\n|---%s|\n", strings.Join(columnNames[:], " | "), strings.Repeat("|---", len(columnNames)))
 	var notes []string
-	faults := 0
 	for _, p := range rows {
 		var v verdict
 		if err := rig.Try(func() { v = p.try() }); err != nil {
@@ -69,9 +91,7 @@ func run() {
 		}
 	}
 	fmt.Printf("\n%s\n", strings.Join(notes, "\n"))
-	if faults > 0 {
-		rig.Failf("%d faults", faults)
-	}
+	return faults
 }
 
 func installPackages(dir string) {
