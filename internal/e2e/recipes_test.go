@@ -13,12 +13,17 @@ import (
 )
 
 var recipeTests = map[string]func(s *sandbox, example string){
-	"A shell prompt":  promptRecipe,
-	"An fzf preview":  previewRecipe,
-	"An API token":    tokenRecipe,
-	"A Makefile":      makefileRecipe,
-	"A CI step":       ciRecipe,
-	"A data pipeline": pipelineRecipe,
+	"A shell prompt":              promptRecipe,
+	"An fzf preview":              previewRecipe,
+	"An API token":                tokenRecipe,
+	"A Makefile":                  makefileRecipe,
+	"npm scripts":                 npmRecipe,
+	"A git hook":                  hookRecipe,
+	"A script that caches itself": scriptRecipe,
+	"GitHub Actions":              gitHubRecipe,
+	"GitLab":                      gitLabRecipe,
+	"Any other CI system":         ciRecipe,
+	"A data pipeline":             pipelineRecipe,
 }
 
 // TestRecipes runs the example under each heading of docs/recipes.md.
@@ -39,8 +44,8 @@ func TestRecipes(t *testing.T) {
 				t.Fatal("a recipe needs one example, and a test")
 			}
 			_, example, _ := strings.Cut(fenced[1], "\n")
-			if strings.Contains(example, "--memory") && runtime.GOOS != "linux" {
-				t.Skip("no RAM filesystem")
+			if runtime.GOOS != "linux" && (strings.Contains(example, "--memory") || strings.Contains(example, "--steps")) {
+				t.Skip("it needs Linux")
 			}
 			s := newSandbox(t)
 			s.setenv("PATH", strings.Join([]string{filepath.Join(s.state, "bin"), binDir, os.Getenv("PATH")}, ":"))
@@ -115,6 +120,79 @@ func makefileRecipe(s *sandbox, example string) {
 	s.write("n.h", "#define N 4\n")
 	s.sh("rm app main.o && make -s && ./app").warns(0).exits(4)
 	s.runs(4)
+}
+
+func npmRecipe(s *sandbox, example string) {
+	prereq.Program(s.t, "npm")
+	s.install("tsc", "tally cp -R src/. dist")
+	s.setenv("npm_config_update_notifier", "false")
+	for name, content := range map[string]string{"package.json": example, "package-lock.json": "{}", "tsconfig.json": "{}", "src/a": "one"} {
+		s.write(name, content)
+	}
+	s.sh("npm run -s build && rm -r dist && npm run -s build && cat dist/a").ok().prints("one")
+	s.runs(1)
+	s.write("src/a", "two")
+	s.sh("npm run -s build && cat dist/a").ok().prints("two")
+}
+
+func hookRecipe(s *sandbox, example string) {
+	s.write("Makefile", "lint:\n\ttally grep -q good a\n")
+	s.write("a", "good")
+	s.sh("git init -q .").ok()
+	s.write(".git/hooks/pre-commit", example)
+	check(s.t, os.Chmod(s.path(".git/hooks/pre-commit"), 0o755))
+	s.sh("git add . && git commit -qm one && git commit -q --amend -m two").ok()
+	s.runs(1)
+	s.write("a", "bad")
+	s.sh("git commit -qam three").exits(1)
+}
+
+func scriptRecipe(s *sandbox, example string) {
+	s.countRunsOf("curl")
+	s.write("page", "text")
+	s.write("script", example)
+	const call = `./script "file://$PWD/page"`
+	s.sh("chmod +x script && " + call + " && " + call).ok().prints("texttext")
+	s.runs(1)
+	s.write("script", example+"echo more\n")
+	s.sh(call).ok().prints("textmore\n")
+}
+
+// ciJobs plays two jobs on different commits. between is shell text that makes the second's machine of the first's.
+func ciJobs(s *sandbox, variables, script, between string) {
+	// Each stage writes its process's id, so an equal id means that it didn't run.
+	const checkOut = `mkdir -p "$dir" && cd "$dir" && ln -s /bin/sh stage && echo same >a && echo $n >b &&
+		printf 'all: a.out b.out\n%%.out: %%\n\t@./stage -c '\''read x <$<; echo $$x $$$$ >$@'\''\n' >Makefile`
+	job := func(n string) []string {
+		return strings.Split(s.sh("set -e; unset CACHIER_DIR XDG_CACHE_HOME; export CI=true; n="+n+"; "+variables+"; "+checkOut+"\n"+script+"\ncat a.out b.out").ok().stdout, "\n")
+	}
+	first := job("1")
+	s.sh(between).ok()
+	if second := job("2"); second[0] != first[0] || !strings.HasPrefix(second[1], "2 ") {
+		s.t.Errorf("the first job made %q, and the second %q", first, second)
+	}
+}
+
+// yamlValue returns what follows lead on the one line that has it.
+func yamlValue(s *sandbox, example, lead string) string {
+	_, rest, found := strings.Cut(example, lead)
+	if !found {
+		s.t.Fatalf("the example lacks %q", lead)
+	}
+	value, _, _ := strings.Cut(rest, "\n")
+	return value
+}
+
+func gitHubRecipe(s *sandbox, example string) {
+	kept := yamlValue(s, example, "path: ")
+	ciJobs(s, "dir=work; export GITHUB_SHA=commit-$n GITHUB_RUN_ID=$n", yamlValue(s, example, "run: "),
+		"mv "+kept+" saved && rm -r work ~/.cache && mkdir ~/.cache && cp -R saved "+kept)
+}
+
+func gitLabRecipe(s *sandbox, example string) {
+	kept := strings.Trim(yamlValue(s, example, "paths: "), "[]")
+	ciJobs(s, "dir=$PWD/runner$n; export CI_PROJECT_DIR=$dir CI_COMMIT_SHA=commit-$n CI_JOB_ID=$n; export CACHIER_DIR="+yamlValue(s, example, "CACHIER_DIR: "),
+		yamlValue(s, example, "script:\n    - "), "mkdir runner2 && cp -R runner1/"+kept+" runner2 && rm -r runner1")
 }
 
 func ciRecipe(s *sandbox, example string) {
