@@ -13,7 +13,7 @@ PROGRAMS := . ./cmd/cachier-remote
 LINTER   := .build/tools/golangci-lint
 APIDIFF  := .build/tools/apidiff
 
-.PHONY: build install uninstall test lint check-api cross bench bench-eviction matrix torture fuzz dist check-dist clean
+.PHONY: build install uninstall test test-windows lint check-api cross bench bench-eviction matrix torture fuzz dist check-dist clean
 
 build:
 	CGO_ENABLED=0 go build -ldflags '-X github.com/cachier-cli/cachier/cmd.version=$(VERSION)' -o .build/bin/ $(PROGRAMS)
@@ -34,6 +34,9 @@ uninstall:
 
 test:
 	go test $(RACE) -timeout 30m ./...
+
+test-windows:
+	scripts/test-windows.sh $(ARGS)
 
 lint: $(LINTER) check-api
 	CGO_ENABLED=0 go vet ./...

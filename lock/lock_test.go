@@ -19,6 +19,7 @@ func take(t *testing.T, d Dir, role Role, h Holder) *Lock {
 		t.Fatalf("no lock: %v", err)
 	}
 	t.Cleanup(l.Release)
+	t.Cleanup(l.Release)
 	return l
 }
 

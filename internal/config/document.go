@@ -13,6 +13,7 @@ import (
 
 	"github.com/pelletier/go-toml/v2/unstable"
 
+	"github.com/cachier-cli/cachier/internal/fsys"
 	"github.com/cachier-cli/cachier/internal/hint"
 	"github.com/cachier-cli/cachier/internal/units"
 )
@@ -51,7 +52,11 @@ type statement struct {
 
 // readDocument reads the file at path. One that doesn't exist is empty.
 func readDocument(path string) (*document, error) {
-	data, err := readLimited(path)
+	var data []byte
+	err := fsys.Patiently(func() (err error) {
+		data, err = readLimited(path)
+		return err
+	})
 	if err != nil {
 		return nil, fmt.Errorf("read settings: %w", err)
 	}

@@ -1,15 +1,15 @@
 package config
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strings"
 	"sync"
 	"testing"
-
-	"github.com/cachier-cli/cachier/internal/prereq"
 )
 
 func read(t *testing.T, path string) string {
@@ -49,13 +49,12 @@ func TestEditsKeepTheRest(t *testing.T) {
 }
 
 func TestEditKeepsEncodingAndLink(t *testing.T) {
-	link := sandbox(t, "")
-	target := filepath.Join(t.TempDir(), "real.toml")
-	if err := os.Remove(link); err != nil {
-		t.Fatal(err)
-	}
-	if err := os.Symlink(target, link); err != nil {
-		prereq.Missing(t, "%v", err)
+	target := sandbox(t, "")
+	if link := target; runtime.GOOS != "windows" { // there a link takes a privilege
+		target = filepath.Join(t.TempDir(), "real.toml")
+		if err := errors.Join(os.Remove(link), os.Symlink(target, link)); err != nil {
+			t.Fatal(err)
+		}
 	}
 	for _, form := range savedForms() {
 		write(t, target, encoded(t, form, "# é\n"))

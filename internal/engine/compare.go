@@ -126,7 +126,8 @@ func describeArguments(args []string, other *entry.Entry) []Reason {
 		return fmt.Sprintf("%q", string(text))
 	}
 	start, ours, theirs := unshared(args, other.Command)
-	text, key := "", other.Key.Short()
+	key := other.Key.Short()
+	var text string
 	switch {
 	case len(ours)+len(theirs) == 0:
 		text = fmt.Sprintf("the arguments are those of %s, but others of them count", key)

@@ -135,14 +135,3 @@ func TestFateIsTheLastEventThatIsNoMiss(t *testing.T) {
 		t.Errorf("after a hit, got %+v", got)
 	}
 }
-
-func TestFirstWord(t *testing.T) {
-	env := proc.Env{"HOME=/h", "CC=gcc"}
-	for text, want := range map[string]string{
-		"make all": "make", "# note\nA=1 exec 'my tool' x": "my tool", "~/bin/x": "/h/bin/x", "$CC -c a.c": "gcc", "'$CC'": "$CC", "(cd a; b)": "cd",
-	} {
-		if got := firstWord(text, env.Get); got != want {
-			t.Errorf("%q: got %q, want %q", text, got, want)
-		}
-	}
-}

@@ -55,10 +55,13 @@ func (k *keyedCall) findSuspects() suspects {
 	return s
 }
 
+// wordEnds are the characters that end a word of shell text.
+const wordEnds = " \t\n;&|<>()"
+
 // operands returns the words of shell text, less those that > overwrites.
 func operands(text string) (words []string) {
 	for text != "" {
-		rest := strings.TrimLeft(text, " \t\n;&|<>()")
+		rest := strings.TrimLeft(text, wordEnds)
 		overwritten := strings.Count(text[:len(text)-len(rest)], ">") == 1
 		var word string
 		if word, text = cutWord(rest); !overwritten {

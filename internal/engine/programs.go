@@ -39,8 +39,7 @@ func (k *keyedCall) askKeyCmds() ([]keying.Part, error) {
 	}
 	var parts []keying.Part
 	for _, text := range k.Options.KeyCmds {
-		args, stdout, stderr := proc.Shell(text), digest.NewHasher(), new(lastBytes)
-		cmd := exec.Command(args[0], args[1:]...)
+		cmd, stdout, stderr := proc.ShellCommand(text), digest.NewHasher(), new(lastBytes)
 		cmd.Dir, cmd.Env = k.Dir, k.Env
 		cmd.Stdout, cmd.Stderr, cmd.WaitDelay = stdout, stderr, time.Second
 		if err := cmd.Run(); err != nil && !errors.Is(err, exec.ErrWaitDelay) {

@@ -98,10 +98,7 @@ func (l *Lock) Release() {
 		return
 	}
 	removed := os.Remove(l.lock.Path())
-	if l.note != nil {
-		_ = l.note.Close()
-	}
-	_ = l.lock.Close()
+	l.close()
 	if removed != nil && !errors.Is(removed, fs.ErrNotExist) {
 		// Windows removes only a file that nobody has open, which is just as safe.
 		_ = os.Remove(l.lock.Path())
@@ -109,7 +106,18 @@ func (l *Lock) Release() {
 }
 
 // Abandon frees the lock as death would, leaving its file and note.
-func (l *Lock) Abandon() { _ = l.lock.Close() }
+func (l *Lock) Abandon() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.close()
+}
+
+func (l *Lock) close() {
+	if l.note != nil {
+		_ = l.note.Close()
+	}
+	_ = l.lock.Close()
+}
 
 // Note returns what the holder of the lock at path has appended.
 func Note(path string) []byte {

@@ -34,7 +34,7 @@ func WriteAtomicIn(v Volume, path, temp string, write func(*os.File) error) erro
 		return err
 	}
 	if err = errors.Join(write(f), f.Close()); err == nil {
-		err = v.Rename(temp, path)
+		err = Patiently(func() error { return v.Rename(temp, path) })
 	}
 	if err != nil {
 		_ = v.Remove(temp)

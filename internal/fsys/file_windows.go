@@ -152,6 +152,9 @@ func Mine(path string) (bool, error) {
 	if err != nil || owner == nil {
 		return err == nil, err
 	}
+	if user, err := windows.GetCurrentProcessToken().GetTokenUser(); err == nil && user.User.Sid.Equals(owner) {
+		return true, nil
+	}
 	return windows.Token(0).IsMember(owner)
 }
 

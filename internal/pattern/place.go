@@ -27,7 +27,7 @@ type Place struct {
 // At returns the place of a call made in dir, which has no links in it. pwd is
 // the call's $PWD, which counts only if it leads there. root is --root, or empty.
 func At(dir, pwd, root string, anyDir bool) Place {
-	dir = filepath.ToSlash(dir)
+	dir = fsys.AsStored(filepath.ToSlash(dir))
 	p := Place{Dir: dir, Logical: dir, Root: dir, AnyDir: anyDir}
 	if runtime.GOOS != "windows" && pwd != dir && filepath.IsAbs(pwd) && pwd == filepath.Clean(pwd) && sameFile(pwd, dir) {
 		p.Logical = pwd
@@ -47,12 +47,7 @@ func sameFile(a, b string) bool {
 
 // Path returns an absolute path that the kernel resolves as it would resolve
 // path in the working directory. Unlike Abs, it cleans nothing away.
-func (p Place) Path(path string) string {
-	if filepath.IsAbs(path) {
-		return path
-	}
-	return fsys.Join(p.Dir, path)
-}
+func (p Place) Path(path string) string { return fsys.From(p.Dir, path) }
 
 // Abs returns the clean absolute form of a path.
 func (p Place) Abs(path string) string {
@@ -63,7 +58,7 @@ func (p Place) Abs(path string) string {
 			path = resolved + path[i+3:]
 		}
 	}
-	path = filepath.ToSlash(filepath.Clean(path))
+	path = fsys.AsStored(filepath.ToSlash(filepath.Clean(path)))
 	if _, ok := fsys.Within(path, p.Dir); ok {
 		return path
 	}

@@ -16,6 +16,8 @@ import (
 	"time"
 
 	"golang.org/x/term"
+
+	"github.com/cachier-cli/cachier/internal/fsys"
 )
 
 // Stream names one of a command's two output streams by its descriptor.
@@ -100,7 +102,7 @@ func pathFrom(dir, path string) string {
 	if filepath.IsAbs(path) || elsewhere(dir) == "" {
 		return path
 	}
-	return dir + "/" + path
+	return fsys.From(dir, path)
 }
 
 func (c Command) stdin() *Stdin { return cmp.Or(c.Stdin, &Stdin{file: cmp.Or(c.Streams.In, os.Stdin)}) }

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"os"
 	"os/signal"
-	"slices"
 	"sync/atomic"
 	"syscall"
 	"time"
@@ -32,7 +31,7 @@ func run(c Command, stdin *os.File) (r Result, err error) {
 	}()
 
 	began := time.Now()
-	process, err := os.StartProcess(c.Program(), c.Args, &os.ProcAttr{Dir: elsewhere(c.Dir), Env: c.environ(), Files: files, Sys: commandLine(c.Args)})
+	process, err := start(c, files)
 	for _, ch := range channels {
 		_ = ch.w.Close()
 		go ch.pump(out)
@@ -58,16 +57,6 @@ func wait(process *os.Process) Exit {
 		return KilledBy(syscall.SIGKILL) // its fate is unknown, so not a success
 	}
 	return Exit{Code: state.ExitCode()}
-}
-
-// commandLine keeps shell text from being quoted by rules that the command
-// interpreter doesn't follow.
-func commandLine(args []string) *syscall.SysProcAttr {
-	text := args[len(args)-1]
-	if !slices.Equal(args, Shell(text)) {
-		return nil
-	}
-	return &syscall.SysProcAttr{CmdLine: syscall.EscapeArg(args[0]) + ` /d /s /c "` + text + `"`}
 }
 
 // channel carries one stream from the command, which writes w, to us.

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"os/exec"
 	"slices"
 	"strings"
 	"syscall"
@@ -23,6 +24,9 @@ const (
 
 // Shell returns the arguments that run text through the shell.
 func Shell(text string) []string { return []string{shellPath, "-c", text} }
+
+// ShellCommand is Shell, for os/exec.
+func ShellCommand(text string) *exec.Cmd { return exec.Command(shellPath, "-c", text) }
 
 // LookPath finds a program as a shell in dir would. The result has a slash in it,
 // and is relative if name or the directory in PATH is. Errors are *StartError.
@@ -66,12 +70,12 @@ func executable(path string) error {
 	return nil
 }
 
-// launch calls exec for c and, as execvp does, again through the shell if the
+// launch calls start for c and, as execvp does, again through the shell if the
 // program is a script with no #! line.
-func launch(c Command, exec func(path string, args []string) error) error {
-	err := exec(c.Path, c.Args)
+func launch(c Command, start func(path string, args []string) error) error {
+	err := start(c.Path, c.Args)
 	if errors.Is(err, unix.ENOEXEC) && isText(c.Program()) {
-		err = exec(shellPath, append([]string{shellPath, c.Path}, c.Args[1:]...))
+		err = start(shellPath, append([]string{shellPath, c.Path}, c.Args[1:]...))
 	}
 	if err == nil {
 		return nil

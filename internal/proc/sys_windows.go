@@ -4,35 +4,11 @@ import (
 	"cmp"
 	"errors"
 	"os"
-	"os/exec"
-	"strings"
 	"syscall"
 	"unsafe"
 
 	"golang.org/x/sys/windows"
 )
-
-// Shell returns the arguments that run text through the command interpreter.
-func Shell(text string) []string {
-	return []string{cmp.Or(os.Getenv("ComSpec"), "cmd.exe"), "/d", "/s", "/c", text}
-}
-
-// LookPath finds a program as the command interpreter would, in dir and then on
-// this process's PATH. Errors are
-// *StartError.
-func LookPath(name, dir string, _ Env) (string, error) {
-	path, err := exec.LookPath(pathFrom(dir, name))
-	if err != nil && !strings.ContainsAny(name, `:\/`) {
-		path, err = exec.LookPath(name)
-	}
-	switch {
-	case err == nil, errors.Is(err, exec.ErrDot):
-		return path, nil
-	case errors.Is(err, exec.ErrNotFound):
-		return "", startError(name, ErrNotInPath)
-	}
-	return "", startError(name, errors.Unwrap(err))
-}
 
 // Exec runs c uncached. Record is not called. If output was lost, the error
 // says why and the Exit holds as well.

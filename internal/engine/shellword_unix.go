@@ -1,3 +1,5 @@
+//go:build unix
+
 package engine
 
 import (
@@ -35,7 +37,7 @@ func cutWord(text string) (word, rest string) {
 	var plain strings.Builder
 	var quote byte
 	i := 0
-	for ; i < len(text) && (quote != 0 || strings.IndexByte(" \t\n;&|<>()", text[i]) < 0); i++ {
+	for ; i < len(text) && (quote != 0 || strings.IndexByte(wordEnds, text[i]) < 0); i++ {
 		switch b := text[i]; {
 		case b == quote:
 			quote = 0
