@@ -74,6 +74,7 @@ func table() []row {
 		{"go", goBuilds, Traits{use: Keys, useFor: goUse}, "its index of a package is keyed by all the files in the directory, but describes only the sources"},
 		{"cargo", nil, Traits{use: Keys}, "a crate is fresh if its sources are no newer than its last build"},
 		{"javac", nil, Traits{use: Keys}, "it notes when each source and archive changed, to load it no more than once"},
+		{"tsc tsgo node:tsc node:tsc.js", not(option("", "-b", "--b", "-build", "--build")), Traits{use: Keys}, "it examines files to see that they are there, and only --build goes by times"},
 		{"python:mypy " + pytest + " " + jest, nil, Traits{use: Keys}, "it reads a source again only if the size or the mtime is new"},
 
 		// Programs that examine a file only for its type.
