@@ -129,8 +129,33 @@ func (r *Recorder) take(n *node) {
 func (r *Recorder) Create(p Path) Done {
 	p.NoFollow = true
 	n := r.resolve(p)
+	if n == nil {
+		return r.createAhead(p)
+	}
 	r.observe(n, FacetKind)
 	return r.begin(func() { r.created(n) }, n)
+}
+
+// createAhead notes a call that makes p, in a directory that is not there yet.
+// It succeeds if another thread makes the directory first.
+func (r *Recorder) createAhead(p Path) Done {
+	return func(errno syscall.Errno) {
+		if errno != 0 {
+			return
+		}
+		above, name := path.Split(p.Name)
+		p.Name, p.NoFollow = above+".", false
+		if dir := r.resolve(p); dir != nil && !dir.hidden && dir.before.Kind == Absent && (dir.own || dir.pending > 0) && name != "" {
+			n := dir.children[name]
+			if n == nil {
+				n = r.add(dir, name, p.Program)
+			}
+			if r.created(n); n.now.Kind == Dir || n.now.Kind == File && n.now.Links == 1 {
+				return
+			}
+		}
+		r.Refuse("it changed a path that could not be followed")
+	}
 }
 
 func (r *Recorder) created(n *node) {
@@ -156,6 +181,9 @@ func (r *Recorder) Update(p Path) Done {
 // freshMode returns.
 func (r *Recorder) Overwrite(p Path, freshMode func() uint32) Done {
 	n := r.resolve(p)
+	if n == nil {
+		return r.createAhead(p)
+	}
 	return r.write(n, func() {
 		if n.own || n.born {
 			return

@@ -178,3 +178,17 @@ func TestScratchNamesAreNotInTheKey(t *testing.T) {
 		t.Error("the key must follow the inputs, and nothing else")
 	}
 }
+
+func TestAFileMayBeMadeJustAfterItsDirectory(t *testing.T) {
+	w := newWorld(t)
+	set := w.mustRecord(func(w *world) {
+		done := w.rec.Overwrite(w.at("d/a"), func() uint32 { return 0o644 })
+		w.mkdir("d")
+		w.make("d/a=1")
+		tell(done, nil)
+	})
+	w.reset()
+	if w.must(w.replay(set, false)); strings.Join(w.files(), " ") != "d/ d/a=1" {
+		t.Errorf("got %q", w.files())
+	}
+}

@@ -5,6 +5,8 @@ import (
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/cachier-cli/cachier/internal/hint"
 )
 
 // play makes the calls of a script: "as PROGRAM ARG...", or a verb and its paths, with ";" between them.
@@ -162,6 +164,15 @@ func TestWhereANameIsLessThanEvidence(t *testing.T) {
 	} {
 		if w.env = words(env); w.differences(set) != want {
 			t.Errorf("%s: differences %q, want %q", env, w.differences(set), want)
+		}
+	}
+}
+
+func TestASocketsHintNamesTheToolsCure(t *testing.T) {
+	for line, want := range map[string]string{"node npm run build": "update-notifier", "node npm ci": "-o node_modules", "curl": "--stale-after"} {
+		_, err := newWorld(t).record(func(w *world) { w.as(line); w.rec.RefuseSocket("127.0.0.1:1", w.by) })
+		if cure := hint.Of(err); !strings.Contains(cure, want) {
+			t.Errorf("%s: the hint is %q", line, cure)
 		}
 	}
 }
