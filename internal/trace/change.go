@@ -76,7 +76,15 @@ func (r *Recorder) beginRelink(succeed func(), nodes ...*node) Done {
 		r.settle(other)
 		other.pending++
 	}
-	done := r.begin(succeed, nodes...)
+	named := slices.Clone(nodes)
+	done := r.begin(func() {
+		for _, n := range named {
+			if !n.hidden {
+				r.changedNamesIn(n.parent)
+			}
+		}
+		succeed()
+	}, nodes...)
 	if others == nil {
 		return done
 	}
@@ -158,7 +166,18 @@ func (r *Recorder) createAhead(p Path) Done {
 	}
 }
 
+// changedNamesIn notes that a name was added to dir or taken from it, which it must still allow.
+// A hit that finds its outputs right already, or has none, would not find that out.
+func (r *Recorder) changedNamesIn(dir *node) {
+	if r.observe(dir, FacetKind) {
+		r.ask(dir, mayWrite)
+	}
+}
+
 func (r *Recorder) created(n *node) {
+	if !n.hidden {
+		r.changedNamesIn(n.parent)
+	}
 	r.take(n)
 	r.refresh(n)
 	r.made[n.now.ID] = true

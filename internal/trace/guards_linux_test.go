@@ -3,6 +3,7 @@ package trace
 import (
 	"errors"
 	"os"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -211,5 +212,14 @@ func TestAWriteThatMovesNoTimeIsAnOutput(t *testing.T) {
 	})
 	if len(set.Outputs) != 1 {
 		t.Errorf("outputs %v", set.Outputs)
+	}
+}
+
+func TestADirectoryMustStillAllowItsNamesToChange(t *testing.T) {
+	for _, run := range []func(*world){play("write d/t; rm d/t"), play("rm d/a"), func(w *world) { w.rename("d/a", "b") }} {
+		set := newWorld(t, "d/", "d/a=").mustRecord(run)
+		if !slices.ContainsFunc(set.Inputs, func(in Input) bool { return in.Path == "d" && in.Asked&in.Granted&mayWrite != 0 }) {
+			t.Errorf("inputs %v", set.Inputs)
+		}
 	}
 }
