@@ -99,7 +99,7 @@ func (r *Recorder) walk(n *node, rest string, p Path, spelled bool) *node {
 		}
 		r.observe(n, FacetKind)
 		// What is sought below the way to a cache counts in place of that way.
-		if n.now.Kind != Dir && !(n.toCache && n.now.Kind == Absent && name != "..") || len(name) > maxName {
+		if passable := n.now.Kind == Dir || n.toCache && n.now.Kind == Absent && name != ".."; !passable || len(name) > maxName {
 			return nil
 		}
 		switch {

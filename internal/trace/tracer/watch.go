@@ -47,7 +47,7 @@ type watcher struct {
 // thread is a tracee.
 type thread struct {
 	id      int
-	atExit  exit          // of the call in progress, if its result matters
+	atExit  exit           // of the call in progress, if its result matters
 	program *trace.Program // nil until it is needed
 
 	leaving  bool  // another tracer wants it
