@@ -59,6 +59,8 @@ func projects() []project {
 		"tests/test_word.py": "from app.word import word\n\ndef test_word() -> None:\n    assert word() == 'one'\n",
 		"pytest.ini":         "[pytest]\ntestpaths = tests\npythonpath = .\n",
 	}
+	// Python and mypy miss an edit that keeps the size, within a second of the last.
+	const editPython = "sed -i s/one/three/ app/word.py"
 	js := files{
 		"package.json": `{"name": "example", "version": "1.0.0", "type": "module", "scripts": {"build": "node src/main.js >out.txt"}}` + "\n",
 		"src/main.js":  "import { word } from \"./word.js\";\nconsole.log(word);\n",
@@ -111,9 +113,9 @@ func projects() []project {
 				"src/Word.java": "class Word { static String word() { return \"one\"; } }\n",
 			},
 		},
-		{name: "python", needs: "python3", quick: true, files: python, command: "python3 main.py", edit: "sed -i s/one/two/ app/word.py", volatile: "__pycache__"},
-		{name: "pytest", needs: "pytest", quick: true, files: python, command: "pytest -q", edit: "sed -i s/one/two/ app/word.py", volatile: "__pycache__ .pytest_cache"},
-		{name: "mypy", needs: "mypy", files: python, command: "mypy main.py app", edit: "sed -i s/str/int/ app/word.py", volatile: ".mypy_cache"},
+		{name: "python", needs: "python3", quick: true, files: python, command: "python3 main.py", edit: editPython, volatile: "__pycache__"},
+		{name: "pytest", needs: "pytest", quick: true, files: python, command: "pytest -q", edit: editPython, volatile: "__pycache__ .pytest_cache"},
+		{name: "mypy", needs: "mypy", files: python, command: "mypy main.py app", edit: "sed -i s/str/bytes/ app/word.py", volatile: ".mypy_cache"},
 		{name: "npm run", needs: "npm", quick: true, files: js, command: "npm run build", edit: editJS},
 		{
 			name: "tsc", needs: "npm", npm: true, command: tool + "tsc", edit: "sed -i s/one/two/ src/word.ts",
