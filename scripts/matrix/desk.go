@@ -37,6 +37,8 @@ var jobVariables = map[string]string{
 		EXECUTOR_NUMBER={n} NODE_NAME=agent-{n} WORKSPACE={top}/project GIT_COMMIT={sha} GIT_BRANCH=topic-{n} BRANCH_NAME=topic-{n}`,
 }
 
+const gitAsAuthor = "git -c user.name=Author -c user.email=author@example.invalid"
+
 // desk is where a project is worked on, by a person or by a CI job.
 type desk struct {
 	project
@@ -61,7 +63,7 @@ func newDesk(p project, top string) *desk {
 		rig.Write(d.dir+"/"+name, content)
 	}
 	rig.Write(d.dir+"/docs/first.md", "# First\n")
-	d.sh(`commit() { git add -A; git -c user.name=Author -c user.email=author@example.invalid commit -qm "$1"; git tag "$1"; }
+	d.sh(`commit() { git add -A; ` + gitAsAuthor + ` commit -qm "$1"; git tag "$1"; }
 		git init -q -b main; ` + cmp.Or(p.prepare, ":") + `; commit first
 		echo '# Second' >docs/second.md; commit docs
 		` + p.edit + `; commit edit

@@ -39,7 +39,7 @@ func (d *desk) story(call func(column)) {
 	call(cleaned)
 	d.touch()
 	call(touched)
-	d.sh(d.edit)
+	d.sh(d.edit + "; " + gitAsAuthor + " commit -qam edit")
 	call(edited)
 	for number, job := range []struct {
 		commit string
