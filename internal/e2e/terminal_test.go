@@ -155,7 +155,7 @@ func TestPasswordPrompt(t *testing.T) {
 		s.write("login", "#!/bin/sh\nexec </dev/tty; stty -echo; printf password: >/dev/tty; read x; stty echo; echo ${#x}")
 		c.enter(run + "tally ./login").see("password:")
 		c.press("secret\n").shows("6\r\n")
-		c.enter(run + "tally ./login").shows("6\r\n")
+		c.enter(run + "-q tally ./login").shows("6\r\n")
 		s.runs(1)
 	})
 }
@@ -175,7 +175,7 @@ func TestSuspendAndResume(t *testing.T) {
 		c.see("ready> ")
 		c.enter("fg").see("got a")
 		c.see("ready> ")
-		c.enter(run + "tally ./job").shows("started\r\ngot a\r\n")
+		c.enter(run + "-q tally ./job").shows("started\r\ngot a\r\n")
 		s.runs(1)
 	})
 }

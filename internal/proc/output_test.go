@@ -21,7 +21,7 @@ func TestOutputIsExactAndRecorded(t *testing.T) {
 	equal(t, "stderr", r.stderr.String(), "err")
 	equal(t, "recorded stdout", string(seen.Stdout), "a\x00\xff\r\nz")
 	equal(t, "recorded stderr", string(seen.Stderr), "err")
-	equal(t, "result", seen.Result, Result{Duration: seen.Duration})
+	equal(t, "result", seen.Result, Result{Duration: seen.Duration, Waited: seen.Waited})
 }
 
 func TestOutputIsLive(t *testing.T) {
@@ -66,7 +66,8 @@ func TestStalledReader(t *testing.T) {
 	t.Parallel()
 	r := newTrial(t, `wrap run head -c 100000 /dev/zero | { await blocked; wc -c | tr -d ' '; }`).prints("100000\n")
 	seen := r.report()
-	equal(t, "result", seen.Result, Result{Duration: seen.Duration})
+	equal(t, "result", seen.Result, Result{Duration: seen.Duration, Waited: seen.Waited})
+	equal(t, "it waited", seen.Waited > 0, true)
 }
 
 func TestSurvivorKeepsWriting(t *testing.T) {
