@@ -14,7 +14,7 @@ import (
 func remoteRows() []row {
 	return []row{
 		{name: "remote-unused", about: "a local hit with a remote set", must: 1.1, aim: 1, rounds: 300, setUp: remoteUnused},
-		{name: "remote-fetch", about: "fetching the tree from Redis on loopback, and restoring it", must: 3, aim: 2, rounds: 7, setUp: remoteFetch},
+		{name: "remote-fetch", about: "fetching the tree from Redis on loopback, and restoring it", must: 2.3, aim: 1.5, rounds: 7, setUp: remoteFetch},
 		{name: "far-tiny", about: "a tiny hit from Redis at 40 ms and 100 Mbit/s", rounds: 25, setUp: farTiny},
 		{name: "far-tree", about: "fetching the tree from Redis at 40 ms and 100 Mbit/s, and restoring it", rounds: 5, setUp: farTree},
 		{name: "far-steps", about: "a clean C build of 32 files, all steps from Redis at 40 ms and 100 Mbit/s", rounds: 5, setUp: farSteps},

@@ -11,7 +11,7 @@ import (
 
 func startupRows() []row {
 	return []row{
-		{name: "hit", about: "a hit with tiny output", must: 3, aim: 1.5, rounds: 300, setUp: tinyHit},
+		{name: "hit", about: "a hit with tiny output", must: 2.4, aim: 1.5, rounds: 300, setUp: tinyHit},
 		{name: "miss", about: "a miss on true", must: 6, aim: 3, rounds: 300, setUp: tinyMiss},
 	}
 }

@@ -15,7 +15,7 @@ import (
 
 func traceRows() []row {
 	return []row{
-		{name: "trace-miss", about: "a traced miss of a C build of 12 files", must: 1.5, aim: 1.1, rounds: 9, setUp: tracedBuild},
+		{name: "trace-miss", about: "a traced miss of a C build of 12 files", must: 1.35, aim: 1.1, rounds: 9, setUp: tracedBuild},
 		{name: "trace-hit", about: "a traced hit of one compile", must: 3, rounds: 200, setUp: tracedCompile},
 	}
 }

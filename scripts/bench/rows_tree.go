@@ -22,10 +22,10 @@ func treeRows() []row {
 		}
 	}
 	return []row{
-		{name: "tree-hit", about: "a hit with the unchanged tree as input", must: 1.5, aim: 0.8, rounds: 25, setUp: treeHit},
+		{name: "tree-hit", about: "a hit with the unchanged tree as input", must: 1, aim: 0.7, rounds: 25, setUp: treeHit},
 		{name: "tree-hash", about: "the first hash of the tree", must: 1, aim: 0.5, rounds: 9, setUp: treeHash},
 		{name: "tree-restore", about: "restoring the tree, verified", must: 1.2, aim: 0.8, rounds: 7, setUp: treeRestore},
-		{name: "tree-in-place", about: "a hit with the tree in place as output", must: 2, aim: 1, rounds: 25, setUp: treeInPlace},
+		{name: "tree-in-place", about: "a hit with the tree in place as output", must: 1, aim: 0.7, rounds: 25, setUp: treeInPlace},
 		{name: "tree-store", about: "a miss that stores the tree", must: 2, aim: 1, rounds: 7, setUp: treeStore},
 		tenfold("tenfold-hit", "a hit with ten copies of the tree as input", 7, (*bench).inputHit),
 		tenfold("tenfold-hash", "the first hash of ten copies of the tree", 3, (*bench).firstHash),
