@@ -13,6 +13,7 @@ if [[ ! $version =~ ^[0-9][A-Za-z0-9.+~-]*$ ]]; then
 	exit 1
 fi
 export SOURCE_DATE_EPOCH=${SOURCE_DATE_EPOCH:-$(git log -1 --format=%ct 2>/dev/null || date +%s)}
+maintainer=${MAINTAINER:-$(git log -1 --format='%an <%ae>' 2>/dev/null || echo 'The cachier authors')}
 export CGO_ENABLED=0 TZ=UTC LC_ALL=C
 
 dist=$PWD/.build/dist
@@ -62,11 +63,15 @@ pack_deb() {
 	mv "$root/usr/share/zsh/"{site-functions,vendor-completions}
 	mv "$root/usr/share/doc/cachier/"{LICENSE,copyright}
 	gzip -9n "$root"/usr/share/man/man1/*
+	printf 'cachier (%s) unstable; urgency=medium\n\n  * Version %s. The git history has the changes.\n\n -- %s  %s\n' \
+		"$version" "$version" "$maintainer" "$(date -Rd "@$SOURCE_DATE_EPOCH")" | gzip -9n >"$root/usr/share/doc/cachier/changelog.gz"
+	mkdir -p "$root/usr/share/lintian/overrides"
+	printf '# They are built to need no library.\ncachier: statically-linked-binary\n' >"$root/usr/share/lintian/overrides/cachier"
 	cat >"$root/DEBIAN/control" <<-END
 		Package: cachier
 		Version: $version
 		Architecture: $arch
-		Maintainer: The cachier authors
+		Maintainer: $maintainer
 		Installed-Size: $(du -sk --apparent-size "$root/usr" | cut -f1)
 		Section: utils
 		Priority: optional
