@@ -7,6 +7,7 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
+	"syscall"
 
 	"github.com/cachier-cli/cachier/internal/config"
 	"github.com/cachier-cli/cachier/internal/hint"
@@ -28,6 +29,8 @@ func (v *voice) fail(err error) {
 	lines := []string{err.Error()}
 	if cure := hint.Of(err); cure != "" {
 		lines = append(lines, "hint: "+cure)
+	} else if strings.Contains(lines[0], syscall.EMFILE.Error()) { // from the tracer it comes as text
+		lines = append(lines, "hint: raise the limit with ulimit -n")
 	}
 	v.say(lines...)
 }

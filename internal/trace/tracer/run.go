@@ -125,6 +125,9 @@ func startWatcher(mode string, orders []byte, inherited []inheritedFile) (_ *wat
 	// its own share of the processor, and that made stops 3 to 10 times slower under load.
 	w.pid, err = syscall.ForkExec(self, []string{"cachier", mode},
 		&syscall.ProcAttr{Dir: "/", Files: files, Sys: &syscall.SysProcAttr{Setpgid: true}})
+	if errors.Is(err, unix.EBADF) { // the child's spare descriptors go above the last inherited one
+		err = unix.EMFILE
+	}
 	if err != nil {
 		return nil, fmt.Errorf("start the tracer: %w", err)
 	}
