@@ -92,7 +92,7 @@ func projects() []project {
 		{
 			name: "meson", needs: "gcc meson ninja", command: "test -d build || meson setup build; ninja -j1 -C build", edit: editC,
 			files:    c.with(files{"meson.build": "project('example', 'c')\nexecutable('app', 'src/main.c', 'src/word.c')\n"}),
-			volatile: "meson-logs *.dat .ninja_log .ninja_deps", misses: map[column]string{touched: rebuilds},
+			volatile: "meson-logs *.dat *.dat.prev .ninja_log .ninja_deps", misses: map[column]string{touched: rebuilds},
 		},
 		{name: "go build", needs: "go", quick: true, files: golang, command: "go build -buildvcs=false -o bin/app .", edit: "sed -i s/one/two/ word/word.go"},
 		{name: "go test", needs: "go", files: golang, command: "go test . ./word", edit: "sed -i s/one/two/ word/word.go"},
