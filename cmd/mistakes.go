@@ -4,13 +4,13 @@ import (
 	"bytes"
 	"errors"
 	"io"
-	"os"
 	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/cachier-cli/cachier/internal/config"
+	"github.com/cachier-cli/cachier/internal/fsys"
 	"github.com/cachier-cli/cachier/internal/hint"
 	"github.com/cachier-cli/cachier/internal/proc"
 	"github.com/cachier-cli/cachier/internal/units"
@@ -88,15 +88,12 @@ func (p *program) checkInterpreter() error {
 // interpreterLine returns what follows a script's #!, or "".
 func interpreterLine(path string) string {
 	const longest = 256 // the kernel reads no more
-	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() {
-		return ""
-	}
-	f, err := os.Open(path)
+	f, _, err := fsys.Open(path)
 	if err != nil {
 		return ""
 	}
 	defer f.Close()
-	head, _ := io.ReadAll(io.LimitReader(f, longest))
+	head, _ := io.ReadAll(io.NewSectionReader(f, 0, longest))
 	first, _, _ := bytes.Cut(head, []byte("\n"))
 	if line, found := bytes.CutPrefix(first, []byte("#!")); found {
 		return string(line)

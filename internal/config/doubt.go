@@ -1,7 +1,6 @@
 package config
 
 import (
-	"fmt"
 	"strings"
 	"unicode"
 
@@ -50,7 +49,7 @@ func (s *Settings) doubt(a assignment, text string) error {
 func DoubtDuration(text string) error {
 	for unit := range strings.FieldsFuncSeq(text, func(r rune) bool { return !unicode.IsLetter(r) }) {
 		if unit == "M" {
-			return hint.With(fmt.Errorf("in %q, M means minutes", text), "write m for minutes, or mo for months")
+			return hint.Errorf("write m for minutes, or mo for months", "in %q, M means minutes", text)
 		}
 	}
 	return nil
