@@ -37,14 +37,18 @@ func (p *program) lsCommand() *cobra.Command {
 				return fmt.Errorf("--sort: %q is not one of %s", order, strings.Join(sortOrders(), ", "))
 			}
 			list, err := p.target(local).List(sel)
-			if err == nil && p.given("remote") == nil {
-				err = local.Index.Measure(list)
-			}
 			if err != nil {
 				return err
 			}
-			sortEntries(list, order)
-			list = list[:min(len(list), limit)]
+			if order != "size" { // then only those that are shown need measuring
+				list = firstEntries(list, order, limit)
+			}
+			if p.given("remote") == nil {
+				if err := local.Index.Measure(list); err != nil {
+					return err
+				}
+			}
+			list = firstEntries(list, order, limit)
 			if p.json {
 				return p.out.json(mapped(list, reportEntry))
 			}
@@ -57,6 +61,11 @@ func (p *program) lsCommand() *cobra.Command {
 	p.addJSON(c)
 	p.takeSelection(c)
 	return c
+}
+
+func firstEntries(list []upkeep.Summary, order string, limit int) []upkeep.Summary {
+	sortEntries(list, order)
+	return list[:min(len(list), limit)]
 }
 
 func sortEntries(list []upkeep.Summary, order string) {
