@@ -153,7 +153,7 @@ func duplicate(src fsys.File, size int64, path string, mode fs.FileMode, check f
 		if dst, err = fsys.Create(path, mode); err != nil {
 			return err
 		}
-		err = check(src, fsys.Sparse{File: dst, Size: size}.Put)
+		err = check(src, fsys.SparseCopy(dst, src, size).Put)
 	}
 	if err == nil && mode != fileMode {
 		// The umask seldom takes anything away, and to ask is cheaper than to set.

@@ -28,10 +28,10 @@ func (s *Store) PutFile(path string) (entry.Blob, fsys.Stamp, error) {
 			b.Digest = digest.Of(buf[:b.Size])
 			err = s.putSmall(b, buf[:b.Size])
 		}
-	} else if b.Digest, err = digest.Read(src, b.Size, nil); err == nil && s.Verify(b) != nil {
-		err = s.putLarge(b, src)
+	} else {
+		b.Digest, err = s.putLarge(src, info.Stamp)
 	}
-	if errors.Is(err, io.EOF) || errors.Is(err, digest.ErrShort) || errors.Is(err, ErrMismatch) {
+	if errors.Is(err, io.EOF) || errors.Is(err, digest.ErrShort) || errors.Is(err, memo.ErrChanged) {
 		err = fmt.Errorf("%s %w", path, memo.ErrChanged)
 	}
 	return b, info.Stamp, err
@@ -56,16 +56,31 @@ func (s *Store) putSmall(b entry.Blob, content []byte) error {
 	return s.putThrough(b, func(temp string) error { return writeNew(temp, content) })
 }
 
-func (s *Store) putLarge(b entry.Blob, src fsys.File) error {
-	return s.putThrough(b, func(temp string) error {
-		return duplicate(src, b.Size, temp, fileMode, func(f fsys.File, visit digest.Visitor) error {
-			got, err := digest.Read(f, b.Size, visit)
-			if err == nil && got != b.Digest {
-				return ErrMismatch
-			}
+// putLarge hashes a file as it copies it. Hashing is the larger part of the work,
+// so a copy that proves needless costs less than a second reading would.
+func (s *Store) putLarge(src fsys.File, stamp fsys.Stamp) (digest.Digest, error) {
+	w, err := s.workspace()
+	if err != nil {
+		return digest.Digest{}, err
+	}
+	b, temp := entry.Blob{Size: stamp.Size}, w.newPath()
+	err = duplicate(src, b.Size, temp, fileMode, func(f fsys.File, visit digest.Visitor) (err error) {
+		if b.Digest, err = digest.Read(f, b.Size, visit); err != nil {
 			return err
-		})
+		}
+		after, err := src.Stat()
+		if err == nil && after.Stamp != stamp {
+			err = memo.ErrChanged
+		}
+		return err
 	})
+	if err != nil {
+		return b.Digest, err
+	}
+	if s.Verify(b) == nil {
+		return b.Digest, os.Remove(temp)
+	}
+	return b.Digest, s.publish(temp, b)
 }
 
 // ErrMismatch says that content is not what its digest names.
@@ -111,11 +126,18 @@ func (s *Store) putThrough(b entry.Blob, write func(temp string) error) error {
 	if err != nil {
 		return err
 	}
-	temp, path := w.newPath(), s.Path(b.Digest)
-	if err = write(temp); err == nil {
-		err = inShard(path, func() error { return os.Rename(temp, path) })
+	temp := w.newPath()
+	if err := write(temp); err != nil {
+		_ = os.Remove(temp)
+		return err
 	}
-	if err != nil {
+	return s.publish(temp, b)
+}
+
+// publish moves a temporary file to b's name, or else removes it.
+func (s *Store) publish(temp string, b entry.Blob) error {
+	path := s.Path(b.Digest)
+	if err := inShard(path, func() error { return os.Rename(temp, path) }); err != nil {
 		_ = os.Remove(temp)
 		return err
 	}

@@ -1,11 +1,11 @@
 package artifacts
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"os"
 
-	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/entry"
 )
 
@@ -38,8 +38,7 @@ type Recorder struct {
 	pending []byte // the next record's bytes
 	records []byte // not yet in the file
 
-	file     *os.File
-	hasher   digest.Hasher
+	spool    *spool
 	reserved int64
 	err      error
 }
@@ -67,25 +66,38 @@ func (r *Recorder) Write(stream Stream, p []byte) {
 		if stream != r.stream || len(r.pending) == maxRecord {
 			r.endRecord()
 			r.stream = stream
+			continue
 		}
 		n := min(len(p), maxRecord-len(r.pending))
-		r.pending, p = append(r.pending, p[:n]...), p[n:]
+		if n == maxRecord {
+			r.add(p[:n])
+		} else {
+			r.pending = append(r.pending, p[:n]...)
+		}
+		p = p[n:]
 	}
 }
 
 func (r *Recorder) endRecord() {
-	if len(r.pending) == 0 {
-		return
-	}
-	r.records = binary.AppendUvarint(r.records, uint64(len(r.pending))<<1|uint64(r.stream-Stdout))
-	r.records, r.pending = append(r.records, r.pending...), r.pending[:0]
-	if int64(len(r.records)) > max(r.inline, maxRecord) {
-		r.fail(r.spill())
+	if len(r.pending) > 0 {
+		r.add(r.pending)
+		r.pending = r.pending[:0]
 	}
 }
 
-func (r *Recorder) spill() (err error) {
-	if r.streams.Blob.Size += int64(len(r.records)); r.streams.Blob.Size > r.reserved {
+// add makes a record of p.
+func (r *Recorder) add(p []byte) {
+	r.records = binary.AppendUvarint(r.records, uint64(len(p))<<1|uint64(r.stream-Stdout))
+	if r.spool != nil || int64(len(r.records)+len(p)) > max(r.inline, maxRecord) {
+		r.fail(r.spill(p))
+	} else {
+		r.records = append(r.records, p...)
+	}
+}
+
+// spill writes the records to the file, and then more.
+func (r *Recorder) spill(more []byte) error {
+	if r.streams.Blob.Size += int64(len(r.records) + len(more)); r.streams.Blob.Size > r.reserved {
 		// Small output asks for what it needs, and large output for a stretch ahead.
 		step := max(r.streams.Blob.Size-r.reserved, min(r.reserved, reserveStep))
 		if err := r.reserve(step); err != nil {
@@ -93,14 +105,14 @@ func (r *Recorder) spill() (err error) {
 		}
 		r.reserved += step
 	}
-	if r.file == nil {
-		if r.file, err = r.store.TempFile(); err != nil {
+	if r.spool == nil {
+		file, err := r.store.TempFile()
+		if err != nil {
 			return err
 		}
-		r.hasher = digest.NewHasher()
+		r.spool = newSpool(file)
 	}
-	_, _ = r.hasher.Write(r.records)
-	_, err = r.file.Write(r.records)
+	err := cmp.Or(r.spool.write(r.records), r.spool.write(more))
 	r.records = r.records[:0]
 	return err
 }
@@ -120,12 +132,14 @@ func (r *Recorder) Finish() (entry.Streams, error) {
 	}
 	switch {
 	case r.err != nil:
-	case r.file == nil && int64(len(r.records)) <= r.inline:
+	case r.spool == nil && int64(len(r.records)) <= r.inline:
 		r.streams.Inline = r.records
 	default:
-		if r.fail(r.spill()); r.err == nil {
-			r.streams.Blob.Digest = r.hasher.Sum()
-			r.fail(r.file.Close())
+		if r.fail(r.spill(nil)); r.err == nil {
+			r.fail(r.spool.close())
+		}
+		if r.err == nil {
+			r.streams.Blob.Digest = r.spool.hasher.Sum()
 		}
 	}
 	return r.streams, r.err
@@ -137,18 +151,18 @@ func (r *Recorder) Publish() error {
 		return nil
 	}
 	return r.store.putThrough(r.streams.Blob, func(temp string) error {
-		if os.Link(r.file.Name(), temp) == nil {
+		if os.Link(r.spool.file.Name(), temp) == nil {
 			return nil
 		}
-		return os.Rename(r.file.Name(), temp)
+		return os.Rename(r.spool.file.Name(), temp)
 	})
 }
 
 // Close removes the recording's own file.
 func (r *Recorder) Close() {
-	if r.file != nil {
-		_ = r.file.Close()
-		_ = os.Remove(r.file.Name())
-		r.file = nil
+	if r.spool != nil {
+		_ = r.spool.close()
+		_ = os.Remove(r.spool.file.Name())
+		r.spool = nil
 	}
 }

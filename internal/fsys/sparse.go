@@ -11,27 +11,45 @@ var zeros [blockSize]byte
 type Sparse struct {
 	File File
 	Size int64
+
+	allocated bool // so a hole has to be made
+}
+
+// SparseCopy returns the Sparse that fills dst with what src holds.
+func SparseCopy(dst, src File, size int64) Sparse {
+	const large = 16 << 20
+	return Sparse{dst, size, size >= large && allocateLike(dst, src, size)}
 }
 
 // Put writes p at offset. Pieces may come in any order, and several at once.
-func (s Sparse) Put(offset int64, p []byte) error {
-	end, from := offset+int64(len(p)), 0
-	for at := 0; at < len(p); {
-		block := p[at:min(len(p), at+blockSize-int((offset+int64(at))%blockSize))]
-		next := at + len(block)
-		if bytes.Equal(block, zeros[:len(block)]) {
-			if _, err := s.File.WriteAt(p[from:at], offset+int64(from)); err != nil {
-				return err
-			}
-			from = next
+func (s Sparse) Put(offset int64, p []byte) (err error) {
+	for len(p) > 0 && err == nil {
+		n, empty := firstRun(offset, p)
+		switch {
+		case !empty:
+			_, err = s.File.WriteAt(p[:n], offset)
+		case s.allocated:
+			punch(s.File, offset, int64(n))
+		case offset+int64(n) == s.Size:
+			err = s.File.Truncate(s.Size)
 		}
-		at = next
+		offset, p = offset+int64(n), p[n:]
 	}
-	if from == len(p) && from > 0 && end == s.Size {
-		return s.File.Truncate(end)
-	}
-	_, err := s.File.WriteAt(p[from:], offset+int64(from))
 	return err
+}
+
+// firstRun measures the blocks at the start of p that are all zeros, or else those that none is.
+func firstRun(offset int64, p []byte) (n int, empty bool) {
+	for n < len(p) {
+		block := p[n:min(len(p), n+blockSize-int((offset+int64(n))%blockSize))]
+		if isZero := bytes.Equal(block, zeros[:len(block)]); n == 0 {
+			empty = isZero
+		} else if isZero != empty {
+			break
+		}
+		n += len(block)
+	}
+	return n, empty
 }
 
 // WriteAt is Put as an io.WriterAt.

@@ -23,7 +23,7 @@ func TestSparseWritesEveryByte(t *testing.T) {
 			t.Fatal(err)
 		}
 		for _, n := range r.Perm((len(want) + piece - 1) / piece) {
-			err = errors.Join(err, Sparse{f, int64(len(want))}.Put(int64(n*piece), want[n*piece:min(len(want), (n+1)*piece)]))
+			err = errors.Join(err, Sparse{File: f, Size: int64(len(want))}.Put(int64(n*piece), want[n*piece:min(len(want), (n+1)*piece)]))
 		}
 		err = errors.Join(err, f.Close())
 		if got, _ := os.ReadFile(path); err != nil || !bytes.Equal(got, want) {

@@ -9,14 +9,17 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/cachier-cli/cachier/internal/fsys"
 )
 
 // channel carries one stream from the command, which writes w, to us.
 type channel struct {
 	pipe
 	stream Stream
-	fd     int       // of r
-	to     int       // where it goes
+	fd     int // of r
+	to     int // where it goes
+	passed int64
 	cutAt  time.Time // when to close it, once our own reader has left
 }
 
@@ -164,12 +167,24 @@ func (p *pump) move(ch *channel, rearm bool) (n int, open bool) {
 	case errors.Is(err, unix.EINTR), errors.Is(err, unix.EAGAIN):
 		return 0, true
 	case n > 0 && p.sink.put(ch.stream, p.buf[:n]):
+		p.widenIfBusy(ch, n)
 		return n, true
 	case err != nil && !errors.Is(err, unix.EIO): // EIO is how a terminal ends
 		p.cutShort = true
 	}
 	p.drop(ch)
 	return 0, false
+}
+
+// widenIfBusy gives a stream that proves long more room, so that it takes fewer turns between processes.
+// That room comes out of an allowance for all of the user's pipes.
+func (p *pump) widenIfBusy(ch *channel, n int) {
+	const long, room = 4 << 20, 1 << 20
+	if ch.passed += int64(n); ch.passed >= long && ch.passed-int64(n) < long {
+		p.buf = make([]byte, room)
+		fsys.WidenPipe(ch.r, room)
+		fsys.WidenPipe(p.sink.to.file(ch.stream), room)
+	}
 }
 
 // cutUnread closes the channels that nobody has been reading for a while. A

@@ -1,0 +1,7 @@
+//go:build !linux
+
+package fsys
+
+func allocateLike(File, File, int64) bool { return false }
+
+func punch(File, int64, int64) {}
