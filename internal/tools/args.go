@@ -48,6 +48,28 @@ func option(letters string, long ...string) func([]string) bool {
 	}
 }
 
+// shortOption holds if getopt would find one of letters. Valued has the letters that
+// take a value, which may be joined to them and is then no cluster: -ted25519.
+func shortOption(letters, valued string) func([]string) bool {
+	return func(args []string) bool {
+		for i := 0; i < len(args) && args[i] != "--"; i++ {
+			cluster := args[i]
+			if !isCluster(cluster) {
+				continue
+			}
+			if at := strings.IndexAny(cluster, valued); at == len(cluster)-1 {
+				i++
+			} else if at >= 0 {
+				cluster = cluster[:at+1]
+			}
+			if strings.ContainsAny(cluster, letters) {
+				return true
+			}
+		}
+		return false
+	}
+}
+
 func isCluster(arg string) bool { return len(arg) > 1 && arg[0] == '-' && arg[1] != '-' }
 
 // onlyLetters holds if every option is a short one among letters.
@@ -102,6 +124,12 @@ func readsClock(args []string) bool {
 		}
 	}
 	return true
+}
+
+// sortsAtRandom holds for the arguments of a sort that shuffles, with no --random-source to go by.
+func sortsAtRandom(args []string) bool {
+	shuffles := shortOption("R", "kSTto")(args) || mentions("--random-sort", "--sort=random")(args)
+	return shuffles && !option("", "--random-source")(args)
 }
 
 // isCompile holds for the arguments of a ccache that is not told about its cache. Under a compiler's name, they are the compiler's.

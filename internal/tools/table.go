@@ -5,7 +5,7 @@ import "strings"
 const (
 	shells = "sh ash bash dash ksh mksh zsh"
 
-	filters = "cat head tail dd od hexdump xxd tr base32 base64 basenc strings cut fold sed grep awk gawk mawk cp tee"
+	filters = "cat head tail dd od hexdump xxd tr base32 base64 basenc strings cut fold sed grep awk gawk mawk cp tee shuf sort"
 	npm     = "node:npm node:npm-cli.js node:npx node:npx-cli.js"
 	pytest  = "python:pytest python:pytest-3 python:py.test"
 	jest    = "node:jest node:jest.js"
@@ -109,12 +109,14 @@ func table() []row {
 		{"bash ksh mksh zsh", mentions("$EPOCH", "${EPOCH"), Traits{Asks: "the time"}, "the shell fills these in from the clock"},
 		{"bash ksh mksh zsh", mentions("$RANDOM", "${RANDOM", "$SRANDOM", "${SRANDOM"), Traits{Asks: "a random number"}, "the shell draws these anew"},
 		{"uuidgen", not(option("ms", "--md5", "--sha1")), Traits{Asks: "a random name"}, "only its hashed forms repeat"},
-		{"mcookie pwgen age-keygen", not(option("", "-y")), Traits{Asks: "a random secret"}, "two machines must not get the same one"},
+		{"mcookie pwgen", nil, Traits{Asks: "a random secret"}, "two machines must not get the same one"},
+		{"age-keygen", not(option("", "-y")), Traits{Asks: "a random secret"}, "two machines must not get the same one"},
 		{"openssl", first("rand", "genrsa", "gendsa", "genpkey"), Traits{Asks: "a random secret"}, "two machines must not get the same one"},
 		{"openssl", option("", "-newkey", "-genkey", "-keyout"), Traits{Asks: "a random secret"}, "two machines must not get the same one"},
-		{"ssh-keygen", not(option("lyeiFRY")), Traits{Asks: "a random secret"}, "two machines must not get the same one"},
+		{"ssh-keygen", not(shortOption("lyeiFRY", "CDEFIMNOPRVYZabfmnrstwz")), Traits{Asks: "a random secret"}, "two machines must not get the same one"},
 		{"wg", first("genkey", "genpsk"), Traits{Asks: "a random secret"}, "two machines must not get the same one"},
 		{"shuf", not(option("", "--random-source")), Traits{Asks: "a random order"}, "it seeds itself, and that is its result"},
+		{"sort", sortsAtRandom, Traits{Asks: "a random order"}, "it seeds itself, and that is its result"},
 		{"flock", option("nw", "--nonblock", "--nb", "--timeout", "--wait"), Traits{Asks: "the state of a lock"}, "it gives up if another process holds the lock"},
 		{shells + " " + filters, nil, Traits{Relays: true}, "it needs no seed, so it opens a random device for the bytes"},
 		{"cc1 cc1plus cc1obj cc1objplus clang clang++ tcc ccache", nil, Traits{Compiles: true}, "its preprocessor expands __DATE__ and __TIME__"},

@@ -58,6 +58,12 @@ func TestTraitsThatDependOnArguments(t *testing.T) {
 			"date;date -u +%s;date -d yesterday;date --date=12:00;date -Idate;uuidgen;openssl rand 8;bash -c $RANDOM;flock -n f true",
 			"date -ud @0;date -d@5;date --date=2020-01-02T03:04;date -r f;uuidgen --sha1;openssl dgst;dash -c $RANDOM;flock f true",
 		},
+		{
+			"asks for chance", func(t Traits) bool { return t.Asks != "" },
+			"pwgen -y 20;age-keygen;ssh-keygen -ted25519 -fkey;ssh-keygen -qC -l;wg genpsk;sort -uR;sort --random-sort",
+			"age-keygen -y k;ssh-keygen -lf k;ssh-keygen -f k -y;ssh-keygen -Rhost;wg pubkey;sort -tR -k2;sort -R --random-source=f",
+		},
+		{"relays", func(t Traits) bool { return t.Relays }, "head;shuf --random-source=f;sort -R --random-source=f", "python3"},
 		{"lists", func(t Traits) bool { return t.ListsEnv }, "env;env -0;env -u A B=1;printenv A", "env node;env -u A B=1 make;env -Snode"},
 		{
 			"looks no further than types", func(t Traits) bool { return t.UseOf("/a/README", false)&^Modes == Types },
