@@ -26,6 +26,7 @@ import (
 // afterwards who wrote what. Its paths have no links in them.
 type writer struct {
 	id     uint64
+	began  time.Time
 	key    digest.Key
 	pid    int
 	within []digest.Key
@@ -39,12 +40,13 @@ type writer struct {
 }
 
 func (k *keyedCall) writer() writer {
-	return writer{id: rand.Uint64(), key: k.key, pid: k.Caller.PID, within: k.enclosingKeys(), dir: k.Dir}
+	return writer{id: rand.Uint64(), began: clock.Now(), key: k.key, pid: k.Caller.PID, within: k.enclosingKeys(), dir: k.Dir}
 }
 
 func (w *writer) encode() []byte {
 	var out wire.Writer
 	out.Uint(w.id)
+	out.Int(w.began.UnixNano())
 	out.Digest(w.key)
 	out.Int(int64(w.pid))
 	out.Count(len(w.within))
@@ -61,7 +63,7 @@ func (w *writer) encode() []byte {
 
 func decodeWriter(p []byte) (writer, error) {
 	r := wire.NewReader(p)
-	w := writer{id: r.Uint(), key: r.Digest(), pid: int(r.Int())}
+	w := writer{id: r.Uint(), began: time.Unix(0, r.Int()), key: r.Digest(), pid: int(r.Int())}
 	for range r.Count(len(p), digest.Size) {
 		w.within = append(w.within, r.Digest())
 	}
@@ -147,7 +149,6 @@ func (w *writer) overlaps(others []writer, listed []string) (with []writer, path
 // watch is a run's lookout for other writers.
 type watch struct {
 	writer
-	since   time.Time
 	mailbox *lock.Mailbox
 	earlier []writer
 	fault   error
@@ -158,7 +159,7 @@ func (e *Engine) watch(k *keyedCall) *watch {
 	if len(k.outputs) == 0 && !k.Options.Trace {
 		return nil
 	}
-	w := &watch{writer: k.writer(), since: clock.Now()}
+	w := &watch{writer: k.writer()}
 	w.traced, w.declared = k.Options.Trace, k.outputs.Followed()
 	w.mailbox, w.fault = e.cache.Locks.OpenMailbox(k.key, w.encode())
 	w.earlier = w.tell(e.cache.Locks.Peers(w.mailbox))
@@ -211,7 +212,7 @@ func (e *Engine) checkAlone(k *keyedCall, w *watch, result *entry.Entry) error {
 		return nil
 	}
 	if me.traced {
-		e.retract(k, with, w.since)
+		e.retract(k, with)
 	}
 	return skipReason(fmt.Sprintf("another run or hit may have been writing the same outputs, such as %q", k.place.Name(path)))
 }
@@ -230,11 +231,12 @@ func (k *keyedCall) listed(result *entry.Entry) (paths []string) {
 }
 
 // retract removes what others stored before a traced run could tell them of its files.
-func (e *Engine) retract(k *keyedCall, others []writer, since time.Time) {
+// It goes by when they began: an entry whose reader was slow is dated before its run's end.
+func (e *Engine) retract(k *keyedCall, others []writer) {
 	for _, other := range others {
 		keys, _ := e.cache.Index.Variants(other.key)
 		_, err := e.cache.Index.DropIf(append(keys, other.key), k.event(store.Removed, "another run was writing the same outputs"),
-			func(row *store.Summary) bool { return !row.Stored.Before(since) })
+			func(row *store.Summary) bool { return !row.Stored.Before(other.began) })
 		if err != nil {
 			e.report.Fault(err)
 		}
