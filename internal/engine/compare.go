@@ -2,35 +2,50 @@ package engine
 
 import (
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
 	"github.com/cachier-cli/cachier/internal/entry"
 	"github.com/cachier-cli/cachier/internal/fsys"
 	"github.com/cachier-cli/cachier/keying"
+	"github.com/cachier-cli/cachier/store"
 )
 
-// compareWithNearest says how a call differs from the recent entry that is most
-// like it. Unless thorough, that is the latest. guess allows one of another command.
-func (e *Engine) compareWithNearest(k *keyedCall, thorough, guess bool) (nearest []Reason) {
+// relatives returns the latest entry of the call's command, or else of its name. thorough returns more of them.
+func (e *Engine) relatives(k *keyedCall, thorough bool) (relatives []store.Item) {
 	most := 1
 	if thorough {
 		most = 16
 	}
 	keys, _ := e.cache.Index.Relatives(k.snapshot.Family, k.name(), most)
-	least := 0
 	for _, key := range keys {
-		other, err := e.cache.Index.Whole(key)
-		if err != nil || !guess && other.Family != k.snapshot.Family {
-			continue
+		if item, err := e.cache.Index.Whole(key); err == nil {
+			relatives = append(relatives, item)
 		}
+	}
+	return relatives
+}
+
+// compareWithNearest says how a call differs from the entry that is most like it.
+func (k *keyedCall) compareWithNearest(others []store.Item) (nearest []Reason) {
+	least := 0
+	for _, other := range others {
 		differences, _ := k.snapshot.Diff(other.Sealed.Parts)
 		reasons := k.describe(differences, other.Entry)
-		if far := len(differences) + argumentsApart(k.Args, other.Command); len(reasons) > 0 && (nearest == nil || far < least) {
+		far := len(differences) + argumentsApart(k.Args, other.Command)
+		if slices.ContainsFunc(differences, isFlag("--trace")) {
+			far += math.MaxInt / 2 // only an entry of the call's own kind can say what has changed
+		}
+		if len(reasons) > 0 && (nearest == nil || far < least) {
 			nearest, least = reasons, far
 		}
 	}
 	return nearest
+}
+
+func isFlag(name string) func(keying.Difference) bool {
+	return func(d keying.Difference) bool { return d.Kind == keying.Flag && d.Name == name }
 }
 
 // describe words the differences between a call and an entry. One that explains the others stands alone.
@@ -40,7 +55,7 @@ func (k *keyedCall) describe(differences []keying.Difference, other *entry.Entry
 		switch {
 		case d.Kind == keying.Arguments:
 			return describeArguments(k.Args, other)
-		case d.Kind == keying.Flag && d.Name == "--trace":
+		case d.Kind == keying.Directory, isFlag("--trace")(d), isFlag("--pure-env")(d) && k.Options.Trace:
 			return []Reason{k.reasonFor(d)}
 		case d.Kind == keying.Input && d.Change == keying.Removed && k.exists(d.Name):
 			undeclared = append(undeclared, d.Name)

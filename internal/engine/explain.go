@@ -70,13 +70,17 @@ func (e *Engine) explain(k *keyedCall, m miss, thorough bool) (reasons []Reason)
 	if traced := m.nearest.differences(); len(traced) > 0 {
 		return append(reasons, traced...)
 	}
-	if thorough && len(reasons) == 0 {
+	relatives := e.relatives(k, thorough)
+	ranBefore := len(relatives) > 0 && relatives[0].Family == k.snapshot.Family
+	if thorough && len(reasons) == 0 && !ranBefore {
 		if reasons = e.explainByRemote(k, m); len(reasons) > 0 {
 			return reasons
 		}
 	}
 	// Another command of the same name is only a guess, and adds nothing to a known cause.
-	reasons = append(reasons, e.compareWithNearest(k, thorough, len(reasons) == 0)...)
+	if ranBefore || len(reasons) == 0 {
+		reasons = append(reasons, k.compareWithNearest(relatives)...)
+	}
 	if len(reasons) == 0 {
 		return []Reason{{Kind: ReasonNoEntry, Text: "nothing is stored for this command"}}
 	}

@@ -87,9 +87,9 @@ func (e *Engine) findRemote(k *keyedCall, from *tier.Session, m miss) (*remote.E
 	return nil, m
 }
 
-// explainByRemote says how a call differs from the remote's latest entry of its command, unless this cache has one.
+// explainByRemote says how a call differs from the remote's latest entry of its command.
 func (e *Engine) explainByRemote(k *keyedCall, m miss) (reasons []Reason) {
-	if !e.asksRemote(k) || e.hasRelative(k) {
+	if !e.asksRemote(k) {
 		return nil
 	}
 	var other digest.Key
@@ -110,15 +110,6 @@ func (e *Engine) explainByRemote(k *keyedCall, m miss) (reasons []Reason) {
 		return []Reason{{Kind: ReasonRemote, Text: m.remote.hidden.Error()}}
 	}
 	return reasons
-}
-
-func (e *Engine) hasRelative(k *keyedCall) bool {
-	key, err := e.cache.Index.Relative(k.snapshot.Family, k.name())
-	if err != nil {
-		return false
-	}
-	other, err := e.cache.Index.Lookup(key)
-	return err == nil && other.Family == k.snapshot.Family
 }
 
 // refusedByRemote makes a refusal the reason, if there is one and the local cache has given none.
