@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/cachier-cli/cachier/internal/digest"
@@ -18,6 +19,8 @@ const (
 	// A call's own work waits longer, since the user came for the command's output.
 	busyDelay = time.Second
 )
+
+var stderrIsTerminal = sync.OnceValue(func() bool { return proc.IsTerminal(os.Stderr) })
 
 // progressLine is a line on the terminal that is drawn over and over.
 type progressLine struct {
@@ -38,7 +41,7 @@ func (v *voice) Progress(what string, done, total int64) {
 		return
 	}
 	v.progress.next = now.Add(progressInterval)
-	if !proc.IsTerminal(os.Stderr) {
+	if !stderrIsTerminal() {
 		return
 	}
 	line := clip(messagePrefix+progressText(escape(what), done, total), columns(os.Stderr)-1)
@@ -48,7 +51,7 @@ func (v *voice) Progress(what string, done, total int64) {
 
 // Busy shows how much has been read, on a terminal, once work has taken a second.
 func (v *voice) Busy(what string) (end func()) {
-	if v.quiet || !proc.IsTerminal(os.Stderr) {
+	if v.quiet || !stderrIsTerminal() {
 		return func() {}
 	}
 	before, ended, erased := digest.BytesRead(), make(chan struct{}), make(chan struct{})

@@ -49,7 +49,9 @@ func (e *Engine) execute(k *keyedCall, t *turn, m miss) (*run, error) {
 	command.Blocked = t.stepAside
 	k.snapshot.Settle()
 	r.before.Know(k.snapshot)
+	endBusy := e.report.Busy("hashing")
 	r.unsound = cmp.Or(k.snapshot.RecheckInPlace(e.cache.Hasher()), e.cache.Blobs.NoteContent(r.before, k.suspects.include))
+	endBusy()
 	if k.Options.Trace {
 		// No run is sure to replace an unreadable entry. If it stays, the next call tries again.
 		_, _ = e.cache.Index.Drop(m.damaged, k.event(store.Removed, "it was damaged"))

@@ -73,13 +73,18 @@ func (k *keyedCall) storable(r *run) error {
 
 // recheck returns nil if all that the key was made from is as it was.
 func (e *Engine) recheck(k *keyedCall) error {
-	if err := k.stdin.recheck(); err != nil {
-		return err
-	}
-	if err := k.snapshot.Recheck(e.cache.Hasher()); err != nil {
+	if err := e.recheckFiles(k); err != nil {
 		return err
 	}
 	return k.recheckKeyCmds()
+}
+
+func (e *Engine) recheckFiles(k *keyedCall) error {
+	defer e.report.Busy("hashing")()
+	if err := k.stdin.recheck(); err != nil {
+		return err
+	}
+	return k.snapshot.Recheck(e.cache.Hasher())
 }
 
 // newEntry begins the call's entry. It has the given limits where the call has none.

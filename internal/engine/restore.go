@@ -51,6 +51,7 @@ func (e *Engine) checkRestore(k *keyedCall, found candidate) error {
 	if err = cmp.Or(err, e.checkOldCheckout(k, found)); err != nil {
 		return err
 	}
+	defer e.report.Busy("hashing")()
 	return e.cache.Blobs.Restorer().Check(targets)
 }
 

@@ -43,6 +43,7 @@ func (e *Engine) readStdin(call Call, readAll func(*os.File) (stdin, error)) (in
 	}
 	in.Stdin = proc.InheritStdin(call.Streams.In)
 	if in.keyed = in.Kind() == proc.StdinFile; in.keyed {
+		defer e.report.Busy("hashing")()
 		if in.content, err = e.cache.Hasher().SumOpen(fsys.Borrow(in.File())); err != nil {
 			return in, fmt.Errorf("reading standard input: %w", err)
 		}
