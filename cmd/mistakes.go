@@ -1,9 +1,9 @@
 package cmd
 
 import (
-	"bytes"
 	"errors"
 	"io"
+	"os"
 	"slices"
 	"strings"
 
@@ -15,6 +15,9 @@ import (
 	"github.com/cachier-cli/cachier/internal/proc"
 	"github.com/cachier-cli/cachier/internal/units"
 )
+
+// ownArgs are the program's arguments, less a call's command.
+func (p *program) ownArgs() []string { return p.args[:len(p.args)-len(p.line.Command)] }
 
 // checkDashes finds a long flag written with one dash, which the parser reads as a short one and its value.
 func (p *program) checkDashes() error {
@@ -78,8 +81,10 @@ func (p *program) checkInterpreter() error {
 		return nil
 	}
 	squeeze := strings.NewReplacer(" ", "", "\t", "", `"`, "", "'", "").Replace
-	ours := "cachier" + strings.Join(p.args[:len(p.args)-len(command)], "")
-	if line := interpreterLine(command[0]); line == "" || !strings.HasSuffix(squeeze(line), squeeze(ours)) {
+	ours := squeeze("cachier" + strings.Join(p.ownArgs(), ""))
+	line := interpreterLine(command[0])
+	// env -S fills in ${NAME}, except between single quotes.
+	if !strings.HasSuffix(squeeze(line), ours) && !strings.HasSuffix(squeeze(os.ExpandEnv(line)), ours) {
 		return nil
 	}
 	return proc.CannotExecute(command[0], hint.With(errors.New("its #! line names no interpreter"), "end that line with one, as in: #!/usr/bin/env -S cachier run --ttl 1m sh"))
@@ -87,18 +92,14 @@ func (p *program) checkInterpreter() error {
 
 // interpreterLine returns what follows a script's #!, or "".
 func interpreterLine(path string) string {
-	const longest = 256 // the kernel reads no more
 	f, _, err := fsys.Open(path)
 	if err != nil {
 		return ""
 	}
 	defer f.Close()
-	head, _ := io.ReadAll(io.NewSectionReader(f, 0, longest))
-	first, _, _ := bytes.Cut(head, []byte("\n"))
-	if line, found := bytes.CutPrefix(first, []byte("#!")); found {
-		return string(line)
-	}
-	return ""
+	head, _ := io.ReadAll(io.NewSectionReader(f, 0, proc.MaxInterpreterLine))
+	line, _ := proc.InterpreterLine(head)
+	return line
 }
 
 // otherVerbs has the subcommand for what other tools call it.

@@ -6,19 +6,18 @@ import (
 	"bytes"
 	"io"
 	"os"
+	"strings"
 
 	"golang.org/x/sys/unix"
 
+	"github.com/cachier-cli/cachier/internal/proc"
 	"github.com/cachier-cli/cachier/internal/trace"
 )
 
 const setuidReason = "%q is setuid or has capabilities, which a traced program can't use"
 
-// The kernel's limits on interpreters.
-const (
-	maxInterpreters = 6
-	maxShebang      = 256
-)
+// maxInterpreters is the kernel's limit.
+const maxInterpreters = 6
 
 // execute notes a program, and the interpreters and the loader that the kernel
 // opens for it with no system call.
@@ -86,13 +85,9 @@ func interpreter(f io.ReaderAt) string {
 		n, _ := f.ReadAt(buf, int64(offset))
 		return buf[:n]
 	}
-	head := read(0, maxShebang)
-	if line, ok := bytes.CutPrefix(head, []byte("#!")); ok {
-		line = bytes.TrimLeft(line, " \t")
-		if end := bytes.IndexAny(line, " \t\n\x00"); end >= 0 {
-			line = line[:end]
-		}
-		return string(line)
+	head := read(0, proc.MaxInterpreterLine)
+	if line, ok := proc.InterpreterLine(head); ok {
+		return line[:strings.IndexAny(line+" ", " \t")]
 	}
 	const (
 		headerSize, tableOffset, tableCount         = 64, 32, 56
