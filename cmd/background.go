@@ -30,8 +30,8 @@ func takeJob(s *config.Settings) (job engine.Job, ok bool) {
 
 func (p *program) detach(s *config.Settings, job engine.Job, stdin *os.File) error {
 	// The remote's URL may hold a password, so it travels in the environment.
-	args := slices.Clone(os.Args[1:])
-	for i, arg := range args[:len(args)-len(p.line.Command)] {
+	args := slices.Clone(p.args)
+	for i, arg := range p.ownArgs() {
 		if arg == "--remote="+s.Remote || arg == s.Remote && i > 0 && args[i-1] == "--remote" {
 			args[i] = strings.TrimSuffix(arg, s.Remote) + config.Redact(s.Remote)
 		}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
@@ -140,12 +141,16 @@ func (p *program) addJSON(c *cobra.Command) *cobra.Command {
 }
 
 // flagError adds a hint to what the flag parser says.
-func flagError(c *cobra.Command, err error) error {
+func (p *program) flagError(c *cobra.Command, err error) error {
 	cure := helpHint(c)
 	if unknown, ok := errors.AsType[*pflag.NotExistError](err); ok {
 		var names []string
 		c.Flags().VisitAll(func(f *pflag.Flag) { names = append(names, f.Name) })
-		if name := unknown.GetSpecifiedName(); !c.HasParent() && isRunFlag(c, name) {
+		long := longFlagIn(p.args, func(name string) bool { return slices.Contains(names, name) })
+		if name, rest := unknown.GetSpecifiedName(), unknown.GetSpecifiedShortnames(); rest != "" && strings.HasSuffix(long, rest) {
+			flag, _, _ := strings.Cut(long, "=")
+			cure = twoDashes(flag)
+		} else if !c.HasParent() && isRunFlag(c, name) {
 			cure = "to cache a command, begin with `cachier run`"
 		} else if name == "remote" {
 			cure = c.Name() + " acts only on the local cache; `cachier pull` brings a remote's entries there"

@@ -19,24 +19,47 @@ import (
 // ownArgs are the program's arguments, less a call's command.
 func (p *program) ownArgs() []string { return p.args[:len(p.args)-len(p.line.Command)] }
 
-// checkDashes finds a long flag written with one dash, which the parser reads as a short one and its value.
-func (p *program) checkDashes() error {
-	for _, f := range p.line.Flags {
-		word := f.Setting.Short + f.Text
-		if f.Setting.Short == "" || !slices.Contains(p.args, "-"+word) {
-			continue
+// longFlagIn returns the first of args that is a long flag written with one dash, or "".
+func longFlagIn(args []string, isFlag func(name string) bool) string {
+	for _, arg := range args {
+		if name, _, _ := strings.Cut(arg, "="); arg == "--" {
+			break
+		} else if len(name) > 2 && name[0] == '-' && isFlag(name[1:]) {
+			return arg
 		}
-		name, _, _ := strings.Cut(word, "=")
-		if _, unknown := config.Lookup(name); unknown != nil {
-			continue
-		}
-		err := hint.Errorf("a long flag has two dashes: --"+word, "-%s reads as -%s %s", word, f.Setting.Short, f.Text)
-		if name == "ttl" {
-			return err
-		}
-		p.Warn(err) // -trace may be meant as the tag "race"
 	}
+	return ""
+}
+
+func twoDashes(arg string) string { return "a long flag has two dashes: -" + arg }
+
+// checkDashes finds a long flag that the parser took for short ones and a value.
+func (p *program) checkDashes() error {
+	isValue := func(arg string) bool {
+		return slices.ContainsFunc(p.line.Flags, func(f config.Flag) bool { return f.Text == arg })
+	}
+	arg := longFlagIn(slices.DeleteFunc(slices.Clone(p.ownArgs()), isValue), config.IsSetting)
+	if arg == "" {
+		return nil
+	}
+	err := hint.Errorf(twoDashes(arg), "%s reads as %s", arg, asShortFlags(arg))
+	if strings.HasPrefix(arg, "-ttl") {
+		return err
+	}
+	p.Warn(err) // -trace may be meant as the tag "race"
 	return nil
+}
+
+// asShortFlags spells out a word that the parser has accepted: -verbose is -v -e rbose.
+func asShortFlags(arg string) string {
+	isSwitch := func(s config.Setting) bool { return s.IsSwitch() && s.Short == arg[1:2] }
+	switch {
+	case len(arg) == 2:
+		return arg
+	case slices.ContainsFunc(config.Table(), isSwitch):
+		return arg[:2] + " " + asShortFlags("-"+arg[2:])
+	}
+	return arg[:2] + " " + arg[2:]
 }
 
 // withStartCure adds a hint to the error of a command that was not found, if its name shows the mistake.
@@ -51,7 +74,7 @@ func (p *program) withStartCure(err error, start *proc.StartError) error {
 		return hint.With(err, "set "+variable+" before the word cachier, and add -e "+variable+" to make it count")
 	case strings.ContainsAny(name, " \t\n|&;<>$`"):
 		return hint.With(err, "for shell text, use -c: cachier run -c "+shellWords([]string{name}))
-	case last.Setting != nil && last.Setting.Arg == "DURATION" && units.IsDurationUnit(name):
+	case last.Setting != nil && last.Setting.Arg == "DURATION" && isDuration(last.Text+name):
 		return hint.With(err, "write the duration as one word: "+last.Text+name)
 	case slices.Contains([]string{"cd", "source", ".", "export", "set", "type", "command", "eval", "exec", "for", "if", "while"}, name):
 		return hint.With(err, name+" belongs to the shell: use -c 'TEXT'")
@@ -66,6 +89,11 @@ func (p *program) lastFlag() (last config.Flag) {
 		last = p.line.Flags[n-1]
 	}
 	return last
+}
+
+func isDuration(text string) bool {
+	_, err := units.ParseDuration(text)
+	return err == nil
 }
 
 func isVariableName(text string) bool {

@@ -32,7 +32,7 @@ func (p *program) tree() *cobra.Command {
 	root.Flags().Bool("version", false, "print the version")
 	p.addSettings(root.PersistentFlags(), isGeneral)
 	root.InitDefaultHelpFlag() // or `cachier -h ls` would take ls for the value of -h
-	root.SetFlagErrorFunc(flagError)
+	root.SetFlagErrorFunc(p.flagError)
 	root.SetHelpFunc(p.printHelp)
 	help := p.helpCommand()
 	root.SetHelpCommand(help)

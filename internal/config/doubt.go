@@ -39,7 +39,7 @@ func (s *Settings) doubt(a assignment, text string) error {
 		return hint.Errorf("give each name by itself: -e A -e B", "%q is taken as the name of one variable", text)
 	case pathInFile && strings.ContainsFunc(text, unicode.IsControl):
 		return hint.Errorf(backslashCure, "%q holds a control character", text)
-	case pathInFile && strings.HasPrefix(homeAsTilde(text), "$"):
+	case pathInFile && (strings.HasPrefix(homeAsTilde(text), "$") || strings.HasPrefix(text, "%") && strings.Count(text, "%") > 1):
 		return hint.Errorf("write the path out: only $HOME is expanded", "%q is taken letter for letter", text)
 	}
 	return nil

@@ -58,6 +58,9 @@ func Lookup(name string) (*Setting, error) {
 	return nil, hint.Errorf(cure, "unknown setting %q", Redact(name))
 }
 
+// IsSetting reports whether a flag with this name or alias is a setting.
+func IsSetting(name string) bool { return inTable(name) != nil }
+
 // inTable returns the setting with the given name or alias, or nil.
 func inTable(name string) *Setting {
 	for i := range table {

@@ -65,9 +65,6 @@ func ParseDuration(text string) (time.Duration, error) {
 	}
 }
 
-// IsDurationUnit reports whether a word could end a duration.
-func IsDurationUnit(word string) bool { return durationUnit(strings.ToLower(word)) != 0 }
-
 func durationUnit(name string) time.Duration {
 	switch name {
 	case "ns":
