@@ -35,10 +35,10 @@ const (
 
 func (r *Remote) open(a access) (err error) {
 	switch s := r.cache.Settings; {
-	case s.Remote == "":
-		return hint.With(errors.New("no remote is set"), "give --remote URL, or set CACHIER_REMOTE")
 	case s.Memory:
 		return errors.New("--memory never uses a remote")
+	case s.Remote == "":
+		return hint.With(errors.New("no remote is set"), "give --remote URL, or set CACHIER_REMOTE")
 	case a == writing && s.ReadOnly:
 		return errors.New("this would change the remote, and read-only is set")
 	case a == writing && !r.tier.Writes():
