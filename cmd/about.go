@@ -1,15 +1,11 @@
 package cmd
 
 import (
-	"errors"
 	"runtime"
 	"runtime/debug"
 	"strings"
 
 	"github.com/spf13/cobra"
-
-	"github.com/cachier-cli/cachier/internal/config"
-	"github.com/cachier-cli/cachier/internal/hint"
 )
 
 // version is set for a release with
@@ -62,20 +58,13 @@ func (p *program) dirCommand() *cobra.Command {
 		Args:    arguments(0, 0),
 		RunE: func(*cobra.Command, []string) error {
 			s, err := p.settings()
-			switch {
-			case err != nil:
+			if err == nil {
+				err = s.CheckDir()
+			}
+			if err != nil {
 				return err
-			case s.Dir == "":
-				return noPlace(&s)
 			}
 			return p.printPath(dirReport{jsonText(s.Dir)}, s.Dir)
 		},
 	})
-}
-
-func noPlace(s *config.Settings) error {
-	if s.Memory {
-		return errors.New("there is no RAM filesystem for --memory")
-	}
-	return hint.Errorf("set HOME or CACHIER_DIR", "there is no place for a cache")
 }

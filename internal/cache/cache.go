@@ -62,11 +62,8 @@ func New(s *config.Settings, r Reporter) *Cache {
 
 func (c *Cache) open() (err error) {
 	s := c.Settings
-	switch {
-	case s.Dir == "" && s.Memory:
-		return errors.New("this system has no RAM filesystem for --memory")
-	case s.Dir == "":
-		return hint.With(errors.New("there is no home directory for the cache"), "set CACHIER_DIR")
+	if err := s.CheckDir(); err != nil {
+		return err
 	}
 	if !s.Memory && s.Origin("dir").Source == config.FromDefault {
 		if err := fsys.CheckMayMake(s.Dir); err != nil {

@@ -2,9 +2,11 @@
 package config
 
 import (
+	"errors"
 	"runtime"
 	"time"
 
+	"github.com/cachier-cli/cachier/internal/hint"
 	"github.com/cachier-cli/cachier/internal/units"
 )
 
@@ -125,6 +127,17 @@ func Defaults() Settings {
 		RemoteMode:      RemoteReadWrite,
 		RemoteTimeout:   3 * time.Second,
 	}
+}
+
+// CheckDir says why there is no place for a cache, if there is none.
+func (s *Settings) CheckDir() error {
+	switch {
+	case s.Dir != "":
+		return nil
+	case s.Memory:
+		return errors.New("this system has no RAM filesystem for --memory")
+	}
+	return hint.Errorf("set HOME or CACHIER_DIR", "there is no home directory for the cache")
 }
 
 // FileWorkers is how many threads work on files. More than there are cores only contend.
