@@ -34,10 +34,10 @@ func noIf(no bool, err error) error {
 	return err
 }
 
-// noError is the answer "no", with a reason to print.
-type noError struct{ error }
+// negativeError is the answer "no", with a reason to print.
+type negativeError struct{ error }
 
-func (e noError) Unwrap() error { return e.error }
+func (e negativeError) Unwrap() error { return e.error }
 
 // program is the state of one use of cachier.
 type program struct {
@@ -75,7 +75,7 @@ func Main(args []string) proc.Exit {
 	if errors.Is(err, errNo) {
 		return proc.Exit{Code: exitNo}
 	}
-	if _, no := errors.AsType[noError](err); no || errors.Is(err, cache.ErrNoEntry) || errors.Is(err, config.ErrNotSet) {
+	if _, no := errors.AsType[negativeError](err); no || errors.Is(err, cache.ErrNoEntry) || errors.Is(err, config.ErrNotSet) {
 		p.Warn(err)
 		return proc.Exit{Code: exitNo}
 	}

@@ -81,7 +81,7 @@ func (p *program) listProfiles() error {
 func (p *program) showProfile(name string) error {
 	profile, err := config.FindProfile(name)
 	if errors.Is(err, config.ErrNoProfile) {
-		return noError{err}
+		return negativeError{err}
 	}
 	if err != nil {
 		return err

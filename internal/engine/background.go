@@ -86,11 +86,11 @@ func (e *Engine) runQueued(k keyedCall, job Job) error {
 		return err
 	}
 	defer claim.Release()
-	place, err := e.cache.Locks.Worker(k.Options.MaxWorkers)
+	worker, err := e.cache.Locks.Worker(k.Options.MaxWorkers)
 	if err != nil {
 		return err
 	}
-	defer place.Release()
+	defer worker.Release()
 
 	// The inputs may have changed while the job was queued.
 	if k, err = e.computeKey(k); err != nil {

@@ -85,8 +85,8 @@ func (e *Engine) tieToCheckout(k *keyedCall, result *entry.Entry, outputs *artif
 		// No other checkout could meet such a condition, and each would replace the other's entry.
 		seen, err = e.cache.Blobs.SearchUntouched(spellings, outputs, k.place.Name)
 	}
-	if place, found := seen.Any(); found && err == nil {
-		result.Checkout = entry.Checkout{Root: k.checkout(), NamedIn: place}
+	if file, found := seen.Any(); found && err == nil {
+		result.Checkout = entry.Checkout{Root: k.checkout(), NamedIn: file}
 		result.Base, result.Key = k.key, result.Checkout.Key(result.Key)
 	}
 	return err

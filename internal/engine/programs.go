@@ -13,6 +13,14 @@ import (
 	"github.com/cachier-cli/cachier/keying"
 )
 
+// program returns the path of the call's program.
+func (c *Call) program() (string, error) {
+	if c.Step != nil {
+		return c.Step.Program, nil
+	}
+	return c.lookPath(c.Args[0])
+}
+
 // executables returns the programs that go into the key.
 func (k *keyedCall) executables() ([]string, error) {
 	s := k.Options

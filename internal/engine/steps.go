@@ -46,14 +46,6 @@ func (s *Step) parts() []keying.Part {
 	return []keying.Part{{Kind: keying.Flag, Name: "2>&1"}}
 }
 
-// program returns the path of the call's program.
-func (c *Call) program() (string, error) {
-	if c.Step != nil {
-		return c.Step.Program, nil
-	}
-	return c.lookPath(c.Args[0])
-}
-
 // Reporting returns the same engine, with another way to tell the user of a call.
 func (e *Engine) Reporting(r cache.Reporter) *Engine { return &Engine{e.cache, e.remote, r} }
 

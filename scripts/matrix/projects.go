@@ -11,10 +11,9 @@ type project struct {
 	npm     bool   // it has npmPackages in its node_modules
 	quick   bool   // CI runs it
 	files   files
-	prepare string   // shell text that adds to the files before the first commit
-	command string   // shell text
-	flags   []string // cachier's; nil means --trace
-	edit    string   // shell text that changes the result
+	prepare string // shell text that adds to the files before the first commit
+	command string // shell text
+	edit    string // shell text that changes the result
 	// volatile has globs for the names of files that differ between two bare runs, or are a tool's own cache.
 	volatile string
 	// misses has the cure for each call that may miss.

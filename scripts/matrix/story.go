@@ -68,12 +68,8 @@ func (p project) try() (v verdict) {
 	} else if bare[last].differenceFrom(bare[last-1]) == "" {
 		rig.Failf("the edit makes no difference to the bare command")
 	}
-	flags := p.flags
-	if flags == nil {
-		flags = []string{"--trace"}
-	}
 	d.story(func(c column) {
-		got := d.call(slices.Concat([]string{"cachier", "run", "-v", "--root", "."}, flags, []string{"--"}))
+		got := d.call([]string{"cachier", "run", "-v", "--root", ".", "--trace", "--"})
 		if *verbose {
 			fmt.Fprintf(os.Stderr, "%s, %d calls from the end:\n  %s\n", p.name, len(bare), strings.Join(got.messages, "\n  "))
 		}
