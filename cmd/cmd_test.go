@@ -11,6 +11,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cachier-cli/cachier/internal/config"
+	"github.com/cachier-cli/cachier/internal/entry"
+	"github.com/cachier-cli/cachier/internal/upkeep"
+	"github.com/cachier-cli/cachier/keying"
 )
 
 // printed returns what do writes on stdout, as if that were a terminal or not.
@@ -70,6 +73,16 @@ func TestTableLayout(t *testing.T) {
 	} {
 		if got != head+want+foot {
 			t.Errorf("got\n%swant\n%s", got, head+want+foot)
+		}
+	}
+}
+
+func TestATracedEntrysVariablesShareARow(t *testing.T) {
+	parts := []keying.Part{{Kind: keying.Env, Name: "A"}, {Kind: keying.Env, Name: "B"}}
+	for trace, want := range map[string]string{"": "  env    A\n  env    B\n", "observed": "  env    A B\n"} {
+		d := &upkeep.Details{Entry: &entry.Entry{Trace: []byte(trace)}, Parts: parts}
+		if got := printed(false, func(p *program) { p.out.table(partsTable(d)) }); got != want {
+			t.Errorf("got %q, want %q", got, want)
 		}
 	}
 }

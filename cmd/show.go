@@ -3,6 +3,7 @@ package cmd
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -12,6 +13,7 @@ import (
 	"github.com/cachier-cli/cachier/internal/entry"
 	"github.com/cachier-cli/cachier/internal/units"
 	"github.com/cachier-cli/cachier/internal/upkeep"
+	"github.com/cachier-cli/cachier/keying"
 )
 
 // historyShown is how many of an entry's last events a person sees.
@@ -123,15 +125,7 @@ func reportDetails(d *upkeep.Details) detailsReport {
 func (p *program) printDetails(d *upkeep.Details) {
 	p.out.table(detailFields(d))
 
-	parts := newTable(column{}, column{}, column{whole: true})
-	for _, part := range d.Parts {
-		name := cmp.Or(part.Name, part.Detail)
-		if part.Name != "" && part.Detail != "" {
-			name += " (" + part.Detail + ")"
-		}
-		parts.add("  "+part.Kind.String(), shortDigest(part.Digest), name)[1].style = dim
-	}
-	p.printSection("In the key", parts)
+	p.printSection("In the key", partsTable(d))
 	if len(d.Entry.Trace) > 0 {
 		p.printSection("Traced inputs", observedTable(d))
 	} else {
@@ -159,6 +153,27 @@ func (p *program) printDetails(d *upkeep.Details) {
 		history.add("  "+ago(event.Time), string(event.Kind), event.Reason)[1].style = eventStyle(event.Kind)
 	}
 	p.printSection("History", history)
+}
+
+// partsTable gives a traced entry's variables one row, since they are the whole environment.
+func partsTable(d *upkeep.Details) *table {
+	t := newTable(column{}, column{}, column{whole: true})
+	var variables []string
+	for _, part := range d.Parts {
+		if part.Kind == keying.Env && len(d.Entry.Trace) > 0 {
+			variables = append(variables, part.Name)
+			continue
+		}
+		name := cmp.Or(part.Name, part.Detail)
+		if part.Name != "" && part.Detail != "" {
+			name += " (" + part.Detail + ")"
+		}
+		t.add("  "+part.Kind.String(), shortDigest(part.Digest), name)[1].style = dim
+	}
+	if variables != nil {
+		t.add("  "+keying.Env.String(), "", strings.Join(slices.Compact(variables), " "))
+	}
+	return t
 }
 
 func (p *program) printSection(title string, t *table) {
