@@ -44,7 +44,7 @@ func (k *keyedCall) traceParts() []keying.Part {
 }
 
 func (k *keyedCall) tracedEnv() trace.Environment {
-	return trace.SplitEnvironment(k.commandEnv(), k.Options.IgnoreEnvs)
+	return trace.SplitEnvironment(Unnested(k.commandEnv()), k.Options.IgnoreEnvs)
 }
 
 // newTree returns the files as a traced call sees them now, and nil for any other call.
