@@ -1,6 +1,7 @@
 package config
 
 import (
+	"fmt"
 	"strings"
 	"unicode"
 
@@ -35,8 +36,8 @@ func (s *Settings) doubt(a assignment, text string) error {
 		return hint.Errorf(`give a unit, as in 5GB, or "none" for no limit`, "%q is %s, in which little will fit", text, s.MaxSize)
 	case name == "tag" && a.origin.Source == FromFlag && !s.StaleAfter.Set && !s.MaxAge.Set && isShortAge(text):
 		return hint.Errorf("for an age limit, write --ttl "+text, "%q is taken as a label", text)
-	case (name == "env" || name == "ignore-env") && strings.ContainsAny(text, " ,") && !strings.ContainsAny(text, "{="):
-		return hint.Errorf("give each name by itself: -e A -e B", "%q is taken as the name of one variable", text)
+	case name == "env" && joinsNames(text, " "), name == "ignore-env" && joinsNames(text, " ,"): // keying refuses a comma in env
+		return hint.Errorf(fmt.Sprintf("give each name by itself: --%s A --%[1]s B", name), "%q is taken as the name of one variable", text)
 	case pathInFile && strings.ContainsFunc(text, unicode.IsControl):
 		return hint.Errorf(backslashCure, "%q holds a control character", text)
 	case pathInFile && (strings.HasPrefix(homeAsTilde(text), "$") || strings.HasPrefix(text, "%") && strings.Count(text, "%") > 1):
@@ -53,6 +54,10 @@ func DoubtDuration(text string) error {
 		}
 	}
 	return nil
+}
+
+func joinsNames(text, separators string) bool {
+	return strings.ContainsAny(text, separators) && !strings.ContainsAny(text, "{=")
 }
 
 // isShortAge leaves alone tags such as 2024 and 3d, which are likelier to be labels.
