@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io/fs"
 	"os"
+	"strings"
 	"time"
 	"unsafe"
 
@@ -93,7 +94,8 @@ func infoOf(h windows.Handle, path string, st fs.FileInfo) (Info, error) {
 		return Info{}, &fs.PathError{Op: "stat", Path: path, Err: err}
 	}
 	info.ID = ID{Dev: uint64(id.VolumeSerialNumber), Ino: uint64(id.FileIndexHigh)<<32 | uint64(id.FileIndexLow)}
-	info.Ctime = basic.changed.Nanoseconds()
+	info.Ctime, info.Links = basic.changed.Nanoseconds(), id.NumberOfLinks
+	info.GID = uint32(os.Getegid()) // there are no groups, so no file has another than a new one would
 	return info, nil
 }
 
@@ -164,8 +166,24 @@ func Clone(File, string, fs.FileMode) (File, bool) { return File{}, false }
 // WidenPipe does nothing: this system sizes its pipes itself.
 func WidenPipe(*os.File, int) {}
 
-// HasAttributes reports false: only Linux is asked.
-func HasAttributes(string) bool { return false }
+// HasAttributes reports whether path has attributes or access rules that a new file beside it would lack.
+func HasAttributes(path string) bool {
+	name, err := windows.UTF16PtrFromString(path)
+	if err != nil {
+		return false
+	}
+	if set, err := windows.GetFileAttributes(name); err == nil && set&(windows.FILE_ATTRIBUTE_HIDDEN|windows.FILE_ATTRIBUTE_SYSTEM) != 0 {
+		return true
+	}
+	descriptor, err := windows.GetNamedSecurityInfo(path, windows.SE_FILE_OBJECT, windows.DACL_SECURITY_INFORMATION)
+	return err == nil && descriptor != nil && hasOwnRules(descriptor.String())
+}
+
+// hasOwnRules reports whether an access list, as SDDL, is cut off from its directory's or adds to it.
+func hasOwnRules(list string) bool {
+	inherited := strings.Count(list, "ID;")
+	return strings.Contains(list, "D:P") || inherited > 0 && inherited < strings.Count(list, "(")
+}
 
 // HeldFiles returns none: only Linux is asked.
 func HeldFiles() map[ID]bool { return nil }
