@@ -75,7 +75,7 @@ func (e *Engine) tieToCheckout(k *keyedCall, result *entry.Entry, outputs *artif
 	if !k.place.Shared() {
 		return nil
 	}
-	spellings := k.place.RootSpellings()
+	spellings := k.rootInResults()
 	files, err := e.filesOf(k, result)
 	if err != nil {
 		return err
