@@ -85,6 +85,7 @@ func (k *keyedCall) programsOf(args []string) (paths []string) {
 	if path, err := k.lookPath(args[0]); err == nil {
 		paths = append(paths, path)
 	}
+	args = inUnixTerms(args)
 	at := 1 + slices.IndexFunc(args[1:], func(arg string) bool { return !strings.HasPrefix(arg, "-") })
 	switch {
 	case at == 0 || !slices.Contains(interpreters, cmp.Or(strings.TrimRight(filepath.Base(args[0]), "0123456789."), ".")):

@@ -52,3 +52,5 @@ func cutWord(text string) (word, rest string) {
 	}
 	return plain.String(), text[i:]
 }
+
+func inUnixTerms(args []string) []string { return args }

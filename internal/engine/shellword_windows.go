@@ -1,6 +1,12 @@
 package engine
 
-import "strings"
+import (
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/cachier-cli/cachier/internal/proc"
+)
 
 // firstWord returns the word that names the first program of text for cmd.exe,
 // past @ and call. getenv expands plain variables.
@@ -34,4 +40,35 @@ func cutWord(text string) (word, rest string) {
 		}
 	}
 	return plain.String(), text[i:]
+}
+
+// inUnixTerms rewrites a command line so that an interpreter, and what it is told to run, are named as on Unix.
+func inUnixTerms(args []string) []string {
+	name := strings.TrimSuffix(strings.ToLower(filepath.Base(args[0])), ".exe")
+	after := func(flags ...string) []string {
+		at := slices.IndexFunc(args, func(arg string) bool { return slices.Contains(flags, strings.ToLower(arg)) })
+		if at < 0 {
+			return nil
+		}
+		return args[at+1:]
+	}
+	var text []string
+	switch {
+	case name == "cmd", slices.Equal(args, proc.Shell(args[len(args)-1])):
+		text = after("/c", "/k")
+	case name == "powershell", name == "pwsh":
+		if script := after("-file", "-f"); script != nil {
+			return append([]string{"sh"}, script...)
+		}
+		name, text = "sh", after("-command", "-c")
+	case name == "py":
+		name = "python"
+	}
+	if len(text) > 1 && strings.Contains(text[0], " ") {
+		text = append([]string{`"` + text[0] + `"`}, text[1:]...)
+	}
+	if text != nil {
+		return []string{"sh", "-c", strings.Join(text, " ")}
+	}
+	return append([]string{name}, args[1:]...)
 }
