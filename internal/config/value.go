@@ -143,8 +143,8 @@ type remoteURL string
 
 func (v *remoteURL) set(text string) error {
 	text = strings.TrimSpace(text)
-	if filepath.IsAbs(text) {
-		return hint.Errorf("write it as file:///"+strings.TrimLeft(filepath.ToSlash(text), "/"), "%q is a path, not a URL", text)
+	if path := filepath.ToSlash(text); filepath.IsAbs(text) || strings.HasPrefix(path, "/") {
+		return hint.Errorf("write it as file:///"+strings.TrimPrefix(path, "/"), "%q is a path, not a URL", text)
 	}
 	if text != "" && SplitURL(text).Scheme == "" {
 		return fmt.Errorf("%q is not a URL: write it like redis://host, s3://bucket/prefix or file:///path", Redact(text))
