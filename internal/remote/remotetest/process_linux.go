@@ -2,13 +2,11 @@ package remotetest
 
 import (
 	"context"
-	"math/rand/v2"
 	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"runtime"
-	"strconv"
 	"strings"
 	"sync"
 	"syscall"
@@ -19,16 +17,6 @@ import (
 
 	"github.com/cachier-cli/cachier/internal/prereq"
 )
-
-// A Server runs until its test ends.
-type Server struct {
-	URL  string
-	Addr string // host and port
-	// Reader is the URL of an account that can only read, and Limited of one that may have two connections, if there are such.
-	Reader, Limited string
-	// Kill ends the server at once.
-	Kill func()
-}
 
 // find looks for a program on PATH and where Debian puts servers.
 func find(t *testing.T, program string) string {
@@ -73,30 +61,7 @@ func tools(t *testing.T) string {
 	return program
 }
 
-var portsTaken sync.Map
-
-// FreeAddr returns a loopback address where nothing listens. Its port lies below
-// those that the kernel gives to clients, so it stays free until it is used.
-func FreeAddr() string {
-	for {
-		addr := "127.0.0.1:" + strconv.Itoa(20000+rand.IntN(12000))
-		if _, taken := portsTaken.LoadOrStore(addr, true); taken {
-			continue
-		}
-		if listener, err := net.Listen("tcp", addr); err == nil && listener.Close() == nil {
-			return addr
-		}
-	}
-}
-
 func port(addr string) string { return strings.TrimPrefix(addr, "127.0.0.1:") }
-
-func check(t *testing.T, err error) {
-	t.Helper()
-	if err != nil {
-		t.Fatal(err)
-	}
-}
 
 func run(t *testing.T, cmd *exec.Cmd) {
 	t.Helper()

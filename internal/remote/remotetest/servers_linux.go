@@ -42,15 +42,6 @@ func Services() []Service {
 	}
 }
 
-// Env returns the environment of a client. It keeps the AWS SDK away from the
-// user's own credentials and from the instance metadata service.
-func Env() map[string]string {
-	return map[string]string{
-		"AWS_EC2_METADATA_DISABLED": "true", "AWS_ACCESS_KEY_ID": "test", "AWS_SECRET_ACCESS_KEY": "test",
-		"AWS_CONFIG_FILE": os.DevNull, "AWS_SHARED_CREDENTIALS_FILE": os.DevNull, "AWS_PROFILE": "",
-	}
-}
-
 // File is a directory.
 func File(t *testing.T) Server { return Server{URL: "file://" + t.TempDir()} }
 
