@@ -28,6 +28,7 @@ require (
 	golang.org/x/text v0.41.0
 	lukechampine.com/blake3 v1.5.2
 	modernc.org/sqlite v1.63.0
+	mvdan.cc/sh/v3 v3.14.1
 )
 
 require (

@@ -1,5 +1,3 @@
-//go:build unix
-
 package e2e
 
 import (
@@ -16,7 +14,7 @@ import (
 func TestAFetchKeepsANewerLocalEntry(t *testing.T) {
 	t.Parallel()
 	s := newSandbox(t)
-	s.setenv("CACHIER_REMOTE", "file://"+s.path("remote"))
+	s.setenv("CACHIER_REMOTE", fileURL(s.path("remote")))
 	// Only the remote's entry is known to ignore a pipe, so only it could answer the last call but one.
 	const call, silentPipe = ` -c 'tally cat world'`, "sleep 2 | "
 	s.sh("echo old >world; " + silentPipe + "cachier run --dir other" + call).ok()
@@ -48,7 +46,7 @@ func TestMalformedStreamsFromOutside(t *testing.T) {
 	key, err := digest.ParseKey(strings.TrimSpace(s.sh("cachier run --dir bad" + call + " >/dev/null; cachier key" + call).ok().stdout))
 	check(t, err)
 	plantMalformed(s, "bad", key)
-	s.setenv("CACHIER_REMOTE", "file://"+s.path("remote"))
+	s.setenv("CACHIER_REMOTE", fileURL(s.path("remote")))
 	s.sh("cachier push --dir bad && cachier export --dir bad export").ok()
 
 	s.sh("cachier import export").exits(125)

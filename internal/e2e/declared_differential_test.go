@@ -1,5 +1,3 @@
-//go:build linux
-
 package e2e
 
 import (
@@ -10,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -17,11 +16,18 @@ import (
 )
 
 var (
-	declaredHistories = flag.Int("declared.histories", 300, "how many random histories TestDeclaredDifferential tries")
+	declaredHistories = flag.Int("declared.histories", usualHistories(), "how many random histories TestDeclaredDifferential tries")
 	declaredSeed      = flag.Uint64("declared.seed", 1, "the seed of the first of them")
 	declaredTasks     = flag.String("declared.tasks", "", "the tasks of every history, such as js,css")
 	declaredProgram   = flag.String("declared.program", "cachier", "another cachier to try, by its path")
 )
+
+func usualHistories() int {
+	if underWine() {
+		return 30 // a process starts slowly there
+	}
+	return 300
+}
 
 // leastDeclaredHitShare is of all calls. Half are a task's first in their history, or follow an edit.
 const leastDeclaredHitShare = 0.35
@@ -109,7 +115,7 @@ func TestDeclaredDifferential(t *testing.T) {
 
 type history struct {
 	*sandbox
-	generator
+	*rand.Rand
 	seed  uint64
 	tasks []string
 	// remote gives each checkout a cache of its own, and both a remote.
@@ -120,8 +126,11 @@ type history struct {
 }
 
 func newHistory(s *sandbox, seed uint64) *history {
-	h := &history{sandbox: s, generator: generator{Rand: rand.New(rand.NewPCG(seed, 1))}, seed: seed}
+	h := &history{sandbox: s, Rand: rand.New(rand.NewPCG(seed, 1)), seed: seed}
 	project := h.oneOf(projects...)
+	for underWine() && strings.Contains(project, "link") {
+		project = h.oneOf(projects...)
+	}
 	if *declaredTasks != "" {
 		project = *declaredTasks
 	}
@@ -129,14 +138,14 @@ func newHistory(s *sandbox, seed uint64) *history {
 	return h
 }
 
-func (h *history) at(name string) string { return h.sandbox.path(name) }
+func (h *history) oneOf(choices ...string) string { return choices[h.IntN(len(choices))] }
 
 // version is content that no other history has, since the cache outlives this one.
 func (h *history) version(n int) string { return fmt.Sprintf("%d of %d\n", n, h.seed) }
 
 func (h *history) play() {
 	for _, dir := range []string{"one", "two", "remote"} {
-		check(h.t, os.RemoveAll(h.at(dir)))
+		check(h.t, os.RemoveAll(h.path(dir)))
 	}
 	for _, checkout := range []string{"one", "two"} {
 		for _, name := range []string{"lib", "pkg/a", "pkg/b", "pkg/doc/x"} {
@@ -169,21 +178,21 @@ func (h *history) meddle(checkout string) {
 	}
 	path, isSource := filepath.Join(checkout, "pkg", name), slices.Contains([]string{"a", "b", "../lib"}, name)
 	switch {
-	case name == "out/own" && exists(h.at(path)):
+	case name == "out/own" && exists(h.path(path)):
 		h.story = append(h.story, "chmod 700 "+path)
-		check(h.t, os.Chmod(h.at(path), 0o700))
+		check(h.t, os.Chmod(h.path(path), 0o700))
 	case isSource || slices.Contains(edits, name) && h.IntN(4) > 0:
 		content := h.version(1 + h.IntN(2))
 		h.story = append(h.story, "write "+path+": "+strings.TrimSpace(content))
 		h.write(path, content)
 	default:
 		h.story = append(h.story, "rm -r "+path)
-		check(h.t, os.RemoveAll(h.at(path)))
+		check(h.t, os.RemoveAll(h.path(path)))
 	}
 }
 
 func (h *history) call(checkout, name string) {
-	task, root, twin := tasks[name], h.at(checkout), h.at("bare")
+	task, root, twin := tasks[name], h.path(checkout), h.path("bare")
 	if task.argument != "" && !exists(filepath.Join(root, "pkg", task.argument)) {
 		return
 	}
@@ -191,18 +200,18 @@ func (h *history) call(checkout, name string) {
 		cmd := h.command(program, args...)
 		cmd.Dir, cmd.Env = root+"/pkg", append(cmd.Env, "PWD="+root+"/pkg")
 		if h.remote {
-			cmd.Env = append(cmd.Env, "CACHIER_DIR="+h.at("cache-"+checkout), "CACHIER_REMOTE=file://"+h.at("remote"))
+			cmd.Env = append(cmd.Env, "CACHIER_DIR="+h.path("cache-"+checkout), "CACHIER_REMOTE="+fileURL(h.path("remote")))
 		}
 		return h.start(cmd)()
 	}
 	check(h.t, os.RemoveAll(twin))
 	describeTree(h.t, root, twin)
-	bare := run(twin, "/bin/sh", "-c", task.cleaning+task.script, task.argument)
-	want := strings.ReplaceAll(fmt.Sprintf("%d %q %q\n%s", bare.code, bare.stdout, bare.stderr, describeTree(h.t, twin, "")), twin, root)
+	bare := run(twin, "sh", "-c", task.cleaning+task.script, task.argument)
+	want := strings.ReplaceAll(fmt.Sprintf("%d %q %q\n%s", bare.code, bare.stdout, bare.stderr, describeTree(h.t, twin, "")), quotedPath(twin), quotedPath(root))
 
-	ran := h.at("ran")
+	ran := h.path("ran")
 	r := run(root, *declaredProgram, slices.Concat([]string{"run", "--root", "..", "--scope", fmt.Sprint(h.seed)}, strings.Fields(task.flags),
-		[]string{"--", "/bin/sh", "-c", `: >"$WORK/ran"; ` + task.script, task.argument})...)
+		[]string{"--", "sh", "-c", `: >"$WORK/ran"; ` + task.script, task.argument})...)
 	outcome := "ran"
 	if h.calls++; os.Remove(ran) != nil {
 		h.hits, outcome = h.hits+1, "hit"
@@ -211,6 +220,11 @@ func (h *history) call(checkout, name string) {
 	if got := fmt.Sprintf("%d %q %q\n%s", r.code, r.stdout, r.stderr, describeTree(h.t, root, "")); got != want {
 		h.t.Fatalf("-declared.seed=%d -declared.histories=1 (remote: %v)\n%s\n\nbare: %s\ncached: %s", h.seed, h.remote, strings.Join(h.story, "\n"), want, got)
 	}
+}
+
+// quotedPath is a path as it shows within a %q.
+func quotedPath(path string) string {
+	return strings.Trim(strconv.Quote(filepath.FromSlash(path)), `"`)
 }
 
 // describeTree returns the name, mode and content of all below top. It also copies them to twin, if that is set, with their times.

@@ -1,5 +1,3 @@
-//go:build unix
-
 package e2e
 
 import (
@@ -30,18 +28,33 @@ func renameInExport(t *testing.T, export string, key digest.Key, from, to string
 	return out.String()
 }
 
+// linking is shell text that makes a symlink, where there are any.
+func linking(target, name string) string {
+	if underWine() {
+		return ""
+	}
+	return "ln -s " + target + " " + name + ";"
+}
+
+func skipLinkUnderWine(t *testing.T, path string) {
+	if underWine() && strings.HasPrefix(path, "link/") {
+		t.Skip("needs symlinks")
+	}
+}
+
 func TestAnImportedEntryCannotLeaveItsOutputs(t *testing.T) {
 	t.Parallel()
 	for name, code := range map[string]int{"within": 0, "../x": 125, "absolute": 125, "link/x": 125} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
+			skipLinkUnderWine(t, name)
 			s := newSandbox(t)
 			if name == "absolute" {
 				name = s.path("x")
 			}
 			harmless := strings.Repeat("z", len(name))
 			s.setenv("FILE", harmless)
-			const call = ` -o out -c 'tally mkdir -p out beside; ln -s ../beside out/link; echo data >out/$FILE'`
+			call := ` -o out -c 'tally mkdir -p out beside; ` + linking("../beside", "out/link") + ` echo data >out/$FILE'`
 			key, err := digest.ParseKey(strings.TrimSpace(s.sh("cachier run" + call + "; rm -r out; cachier key" + call).ok().stdout))
 			check(t, err)
 			s.write("renamed", renameInExport(t, s.cachier("export", "-").ok().stdout, key, harmless, name))

@@ -8,6 +8,8 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
+	"slices"
 	"strings"
 	"syscall"
 	"time"
@@ -29,8 +31,11 @@ func newMachine() (m machine, err error) {
 	if m.state, err = openTempDir(scratchDir); err != nil {
 		return m, err
 	}
-	if m.runtime, err = os.MkdirTemp("/dev/shm", "e2e"); err != nil {
-		m.runtime = filepath.Join(m.state, "run")
+	m.runtime = filepath.Join(m.state, "run")
+	if runtime.GOOS == "linux" {
+		if dir, err := os.MkdirTemp("/dev/shm", "e2e"); err == nil {
+			m.runtime = dir
+		}
 	}
 	return m, errors.Join(
 		os.MkdirAll(m.runtime, 0o700),
@@ -39,25 +44,30 @@ func newMachine() (m machine, err error) {
 	)
 }
 
-func (m machine) cacheDir() string  { return filepath.Join(m.state, "cache") }
-func (m machine) tallyFile() string { return filepath.Join(m.state, "tally") }
+// inShell joins a path with slashes, since a shell takes Windows' separator for an escape.
+func inShell(parts ...string) string { return filepath.ToSlash(filepath.Join(parts...)) }
+
+func fileURL(dir string) string { return fileScheme + inShell(dir) }
+
+func (m machine) cacheDir() string  { return inShell(m.state, "cache") }
+func (m machine) tallyFile() string { return inShell(m.state, "tally") }
 
 func (m machine) environ() []string {
-	return append([]string{
+	return slices.Concat([]string{
 		"PATH=" + binDir + string(os.PathListSeparator) + os.Getenv("PATH"),
-		"HOME=" + filepath.Join(m.state, "home"),
-		"TMPDIR=" + filepath.Join(m.state, "tmp"),
+		"HOME=" + inShell(m.state, "home"),
+		"TMPDIR=" + inShell(m.state, "tmp"),
 		"XDG_RUNTIME_DIR=" + m.runtime,
 		"CACHIER_DIR=" + m.cacheDir(),
-		"STATE=" + m.state,
+		"STATE=" + inShell(m.state),
 		"TALLY=" + m.tallyFile(),
-		"MODULE=" + moduleRoot,
+		"MODULE=" + inShell(moduleRoot),
 		"LC_ALL=C",
 		"AWS_EC2_METADATA_DISABLED=true",
 		"GIT_CONFIG_NOSYSTEM=1",
 		"GIT_AUTHOR_NAME=test", "GIT_AUTHOR_EMAIL=test@example.com",
 		"GIT_COMMITTER_NAME=test", "GIT_COMMITTER_EMAIL=test@example.com",
-	}, goEnv...)
+	}, goEnv, m.systemEnv())
 }
 
 func (m machine) remove() {

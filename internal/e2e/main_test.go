@@ -6,7 +6,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"runtime"
 	"strings"
 	"sync"
 	"testing"
@@ -16,15 +15,11 @@ import (
 var (
 	moduleRoot string   // the top of the checkout
 	scratchDir string   // removed when the tests end; every user may enter it
-	binDir     string   // cachier, cachier-remote and the programs of testdata/bin
+	binDir     string   // cachier, cachier-remote and the tests' own programs
 	goEnv      []string // lets a sandbox's go command use the real caches
 )
 
 func TestMain(m *testing.M) {
-	if runtime.GOOS == "windows" {
-		fmt.Println("skipped: the end-to-end tests need a POSIX shell")
-		return
-	}
 	code := 1
 	if err := prepare(); err != nil {
 		fmt.Fprintln(os.Stderr, err)
@@ -43,21 +38,21 @@ func prepare() (err error) {
 	if scratchDir, err = openTempDir(""); err != nil {
 		return err
 	}
-	if goEnv, err = readGoEnv("GOCACHE", "GOMODCACHE", "GOFLAGS"); err != nil {
-		return err
-	}
-	built, err := buildPrograms()
-	if err != nil {
-		return err
-	}
-	// An unprivileged user may be unable to reach the checkout.
-	binDir = filepath.Join(scratchDir, "bin")
-	for _, dir := range []string{built, "testdata/bin"} {
-		if err := os.CopyFS(binDir, os.DirFS(dir)); err != nil {
+	built := os.Getenv("E2E_PROGRAMS") // Wine has no go command
+	if built == "" {
+		if goEnv, err = readGoEnv("GOCACHE", "GOMODCACHE", "GOFLAGS"); err != nil {
+			return err
+		}
+		if built, err = buildPrograms(); err != nil {
 			return err
 		}
 	}
-	return nil
+	// An unprivileged user may be unable to reach the checkout.
+	binDir = filepath.Join(scratchDir, "bin")
+	if err := os.CopyFS(binDir, os.DirFS(built)); err != nil {
+		return err
+	}
+	return installTools()
 }
 
 // buildPrograms builds into a lasting directory, where go links only what changed.
@@ -66,7 +61,7 @@ func buildPrograms() (dir string, err error) {
 	if err := os.MkdirAll(dir, 0o755); err != nil {
 		return "", err
 	}
-	for _, pkg := range []string{".", "./cmd/cachier-remote"} {
+	for _, pkg := range programs {
 		cmd := exec.Command("go", "build", "-tags=fakeclock", "-ldflags=-w", "-o", dir, pkg)
 		cmd.Dir = moduleRoot
 		cmd.Env = append(os.Environ(), "CGO_ENABLED=0")

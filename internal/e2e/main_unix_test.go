@@ -2,7 +2,23 @@
 
 package e2e
 
-import "syscall"
+import (
+	"os"
+	"syscall"
+)
+
+const (
+	exe        = ""
+	fileScheme = "file://"
+)
+
+var programs = []string{".", "./cmd/cachier-remote"}
+
+func installTools() error { return os.CopyFS(binDir, os.DirFS("testdata/bin")) }
+
+func (machine) systemEnv() []string { return nil }
+
+func underWine() bool { return false }
 
 // setUmask makes the modes that tests expect the same for everyone.
 func setUmask() { syscall.Umask(0o022) }

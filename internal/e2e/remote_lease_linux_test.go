@@ -10,19 +10,6 @@ import (
 	"github.com/cachier-cli/cachier/internal/remote/remotetest"
 )
 
-// heldCall starts a machine on a call that ends only when the file "go" appears in the fleet's directory.
-func (f *fleet) heldCall(flags ...string) (pid int, wait func() result) {
-	s := f.join()
-	cmd := s.command("cachier", shared(append(flags, "--", "tally", "sh", "-c", "await "+f.path("go")+"; echo result")...)...)
-	wait = s.start(cmd)
-	return cmd.Process.Pid, wait
-}
-
-func (f *fleet) awaitRuns(n int) {
-	f.t.Helper()
-	f.eventually("the command runs", func() bool { return f.runCount() >= n })
-}
-
 func TestALeaseLastsWhileItsHolderLivesAndNoLonger(t *testing.T) {
 	t.Parallel()
 	f := newFleet(t, remotetest.Redis(t).URL)
@@ -50,22 +37,6 @@ func TestALeaseLastsWhileItsHolderLivesAndNoLonger(t *testing.T) {
 	f.runs(2)
 }
 
-func TestUnlockAndWaitTimeoutEndTheWait(t *testing.T) {
-	t.Parallel()
-	f := newFleet(t, "file://"+t.TempDir())
-	_, holder := f.heldCall()
-	f.awaitRuns(1)
-	_, impatient := f.heldCall("--wait-timeout", "200ms")
-	f.awaitRuns(2)
-	_, waiter := f.heldCall()
-	f.join().cachier("unlock", "--all").exits(0)
-	f.awaitRuns(3)
-	f.write("go", "")
-	for _, wait := range []func() result{holder, impatient, waiter} {
-		wait().ok().prints("result\n")
-	}
-}
-
 func TestAnInterruptedHolderReleasesItsLease(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
@@ -80,14 +51,6 @@ func TestAnInterruptedHolderReleasesItsLease(t *testing.T) {
 	})
 	f.write("go", "") // for what is left of the command
 	wait().exits(-int(syscall.SIGTERM))
-}
-
-func TestANestedCallDoesNotWaitForItsOwnLease(t *testing.T) {
-	t.Parallel()
-	f := newFleet(t, "file://"+t.TempDir())
-	f.join().sh(`cachier run --key k -- cachier run --key k -- tally echo hi`).ok().prints("hi\n")
-	f.join().sh(`cachier run --key j -- env CACHIER_DIR=$STATE/other cachier run --key j -- tally echo hi`).ok().prints("hi\n")
-	f.runs(2)
 }
 
 func TestCallsThatShareAReaderDoNotDeadlockOnALease(t *testing.T) {

@@ -4,7 +4,6 @@ import (
 	"encoding/pem"
 	"fmt"
 	"io"
-	mathrand "math/rand/v2"
 	"net"
 	"net/http"
 	"net/http/httptest"
@@ -21,40 +20,6 @@ import (
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/remote/remotetest"
 )
-
-// A fleet is machines that share a remote and a tally, and nothing else.
-type fleet struct {
-	*sandbox // owns the tally
-	url      string
-}
-
-func newFleet(t *testing.T, url string) *fleet { return &fleet{newSandbox(t), url} }
-
-// join adds a machine with an empty cache and a checkout of its own.
-func (f *fleet) join() *sandbox {
-	s := newSandbox(f.t)
-	s.setenv("TALLY", f.tallyFile())
-	s.setenv("CACHIER_REMOTE", f.url)
-	s.setenv("CACHIER_REMOTE_TIMEOUT", "60s") // the test machine may be busy
-	for name, value := range remotetest.Env() {
-		s.setenv(name, value)
-	}
-	return s
-}
-
-// shared returns the arguments of a call that has one key on every machine.
-func shared(args ...string) []string { return append([]string{"run", "--any-dir"}, args...) }
-
-// noiseFile makes a file that no compression shrinks.
-func noiseFile(t *testing.T, size int64) string {
-	t.Helper()
-	file, err := os.Create(filepath.Join(t.TempDir(), "noise"))
-	check(t, err)
-	_, err = io.CopyN(file, mathrand.NewChaCha8([32]byte{}), size)
-	check(t, err)
-	check(t, file.Close())
-	return file.Name()
-}
 
 func digestOfFile(t *testing.T, path string) digest.Digest {
 	t.Helper()

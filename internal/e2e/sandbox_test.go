@@ -26,7 +26,7 @@ func newSandbox(t *testing.T) *sandbox {
 	dir, err := openTempDir(scratchDir)
 	check(t, err)
 	t.Cleanup(func() { removeTree(dir) })
-	return &sandbox{machine: m, t: t, dir: dir, env: append(m.environ(), "WORK="+dir)}
+	return &sandbox{machine: m, t: t, dir: dir, env: append(m.environ(), "WORK="+inShell(dir))}
 }
 
 func (s *sandbox) setenv(name, value string) { s.env = append(s.env, name+"="+value) }
@@ -34,7 +34,7 @@ func (s *sandbox) setenv(name, value string) { s.env = append(s.env, name+"="+va
 // command prepares a program, with /dev/null as its stdin. It is killed if it
 // outlasts the test or our patience.
 func (s *sandbox) command(program string, args ...string) *exec.Cmd {
-	if ours := filepath.Join(binDir, program); filepath.Base(program) == program && exists(ours) {
+	if ours := filepath.Join(binDir, program+exe); filepath.Base(program) == program && exists(ours) {
 		program = ours
 	}
 	ctx, cancel := context.WithTimeout(s.t.Context(), patience)
@@ -139,7 +139,7 @@ func (s *sandbox) path(name string) string {
 	if filepath.IsAbs(name) {
 		return name
 	}
-	return filepath.Join(s.dir, name)
+	return inShell(s.dir, name)
 }
 
 // write makes a file and its directories. One that starts with #! is executable.

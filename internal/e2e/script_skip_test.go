@@ -12,7 +12,7 @@ import (
 )
 
 // platforms are the conditions that tell whether a line applies, and not whether it can run.
-var platforms = []string{"linux", "darwin", "windows", "unix", "amd64", "arm64", "short"}
+var platforms = []string{"linux", "darwin", "windows", "wine", "unix", "amd64", "arm64", "short"}
 
 var conditionsAndCommand = regexp.MustCompile(`^\s*((?:\[[^]]*\]\s+)*)(\S*)`)
 

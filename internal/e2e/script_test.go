@@ -41,7 +41,8 @@ func TestScript(t *testing.T) {
 	})
 }
 
-// stageScripts copies the scripts, line for line, through withHonestSkips and withNullStdin.
+// stageScripts copies the scripts, line for line, through withHonestSkips and withNullStdin,
+// and gives their file URLs the system's form.
 func stageScripts(t *testing.T) []string {
 	t.Helper()
 	files, err := filepath.Glob(filepath.Join(moduleRoot, "testdata", "script", "*.txtar"))
@@ -50,8 +51,9 @@ func stageScripts(t *testing.T) []string {
 	for i, file := range files {
 		text, err := os.ReadFile(file)
 		check(t, err)
+		script := strings.ReplaceAll(string(text), "file://$", fileScheme+"$")
 		files[i] = filepath.Join(dir, filepath.Base(file))
-		check(t, os.WriteFile(files[i], []byte(withNullStdin(withHonestSkips(string(text)))), 0o644))
+		check(t, os.WriteFile(files[i], []byte(withNullStdin(withHonestSkips(script))), 0o644))
 	}
 	return files
 }
@@ -89,6 +91,7 @@ func setUpScript(env *testscript.Env) error {
 	env.Defer(m.remove)
 	env.Values[scriptT{}] = env.T()
 	env.Vars = append(env.Vars, m.environ()...)
+	env.Setenv("WORK", inShell(env.WorkDir))
 	awaitForks()
 	// The work tree holds the script's files alone, and any user can reach it.
 	if err := os.Remove(filepath.Join(env.WorkDir, ".tmp")); err != nil {
@@ -105,6 +108,8 @@ func scriptCondition(name string) (bool, error) {
 	switch name {
 	case "root":
 		return os.Geteuid() == 0, nil
+	case "wine":
+		return underWine(), nil
 	case "mount":
 		return canMount(), nil
 	}

@@ -1,5 +1,3 @@
-//go:build unix
-
 package e2e
 
 import (
@@ -10,7 +8,6 @@ import (
 	"os"
 	"runtime"
 	"strings"
-	"syscall"
 	"testing"
 )
 
@@ -36,12 +33,11 @@ func TestBytesComeBackExactly(t *testing.T) {
 func TestStreamsAreLiveAndKeepTheirOrder(t *testing.T) {
 	t.Parallel()
 	s := newSandbox(t)
-	s.write("talk", `#!/bin/sh
-		say() { echo $1 >&$2; until grep -q $1 "$LOG"; do sleep 0.01; done; }
+	s.write("talk", `say() { echo $1 >&$2; until grep -q $1 "$LOG"; do sleep 0.01; done; }
 		say a 2; say b 1; say c 2; say d 1`)
 	s.setenv("LOG", s.path("log"))
 	for range 2 {
-		s.sh("cachier run tally ./talk >log 2>&1; cat log").prints("a\nb\nc\nd\n")
+		s.sh("cachier run tally sh talk >log 2>&1; cat log").prints("a\nb\nc\nd\n")
 	}
 	s.runs(1)
 }
@@ -90,35 +86,4 @@ func (w *peakWatcher) Write(p []byte) (int, error) {
 		w.peak = max(w.peak, kilobytes<<10)
 	}
 	return w.Writer.Write(p)
-}
-
-// Node and some build servers give their children sockets rather than pipes.
-func TestSocketAsStdin(t *testing.T) {
-	t.Parallel()
-	if runtime.GOOS != "linux" {
-		t.Skip("only Linux can watch a socket")
-	}
-	s := newSandbox(t)
-	syscall.ForkLock.RLock()
-	fds, err := syscall.Socketpair(syscall.AF_UNIX, syscall.SOCK_STREAM, 0)
-	syscall.CloseOnExec(fds[0])
-	syscall.CloseOnExec(fds[1])
-	syscall.ForkLock.RUnlock()
-	check(t, err)
-	theirs, ours := os.NewFile(uintptr(fds[0]), "theirs"), os.NewFile(uintptr(fds[1]), "ours")
-	t.Cleanup(func() { _, _ = theirs.Close(), ours.Close() })
-	_, err = ours.WriteString("a\nb\n")
-	check(t, err)
-	call := func(text string) result {
-		cmd := s.command("cachier", "run", "-c", text)
-		cmd.Stdin = theirs
-		return s.start(cmd)()
-	}
-
-	call("tally echo hi").ok().prints("hi\n")
-	call("tally echo hi").ok().prints("hi\n")
-	s.runs(1)
-	call("read x; tally echo $x").warns(1).prints("a\n")
-	call("read x; tally echo $x").warns(1).prints("b\n")
-	s.runs(3)
 }
