@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"os/exec"
+	"strings"
 	"syscall"
 	"testing"
 
@@ -79,6 +80,15 @@ func TestAKilledCachierLeavesNoDriverWithHalfAnOutput(t *testing.T) {
 	if exists(s.path("whole")) {
 		t.Errorf("the build went on with %q", s.read("whole"))
 	}
+}
+
+// The kill must often land between the tracer's sight of a stop and its taking it.
+func TestAStepKilledAtAStopIsNotStored(t *testing.T) {
+	const rounds = 150
+	s := stepsSandbox(t)
+	script := fmt.Sprintf(`for i in $(seq %d); do ./stage -c 'until [ -e never ]; do :; done' $i & sleep 0.02; kill -9 $!; wait $!; echo $?; done 2>/dev/null`, rounds)
+	s.start(s.build("-c", script))().ok().prints(strings.Repeat("137\n", rounds))
+	s.cachier("ls", "--json").ok().prints("[]\n")
 }
 
 func TestASuspendedBuildGoesOn(t *testing.T) {

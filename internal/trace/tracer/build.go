@@ -101,8 +101,8 @@ func (b *build) newStep(fds []int) *Step {
 	}
 	gone := make(chan struct{})
 	go func() {
-		defer close(gone)
 		defer close(h.messages)
+		defer close(gone) // first, so that whoever misses a message knows why
 		for body, err := readFrame(h.watcher); err == nil; body, err = readFrame(h.watcher) {
 			h.messages <- body
 		}

@@ -54,10 +54,30 @@ type signalInfo struct {
 	_                      [100]byte
 }
 
+// hasEnded reports whether a wait told of a process's end, and not of a stop.
+func (info *signalInfo) hasEnded() bool {
+	const trapped = 4 // CLD_TRAPPED
+	return info.code < trapped
+}
+
 // peek says which tracee a wait would report, and leaves it to be reported.
-func peek(options int) (info signalInfo, err error) {
+func peek(options int) (signalInfo, error) { return waitInfo(unix.P_ALL, 0, options|unix.WNOWAIT) }
+
+// take returns what peek has seen. It reports false if the thread was killed at its stop,
+// and then leaves it: a wait could hang on its other threads, or lose how it ended.
+func take(seen *signalInfo) (unix.WaitStatus, bool) {
+	if seen.hasEnded() {
+		_, status, err := wait(int(seen.pid))
+		return status, err == nil
+	}
+	const stopped = 0x7f
+	info, err := waitInfo(unix.P_PID, int(seen.pid), unix.WSTOPPED|unix.WNOHANG)
+	return unix.WaitStatus(info.status<<8 | stopped), err == nil && info.pid != 0
+}
+
+func waitInfo(kind, id, options int) (info signalInfo, err error) {
 	for err = unix.EINTR; errors.Is(err, unix.EINTR); {
-		err = unix.Waitid(unix.P_ALL, 0, (*unix.Siginfo)(unsafe.Pointer(&info)), options|ownTracees|unix.WNOWAIT, nil)
+		err = unix.Waitid(kind, id, (*unix.Siginfo)(unsafe.Pointer(&info)), options|ownTracees, nil)
 	}
 	return info, err
 }

@@ -48,6 +48,9 @@ func (s *step) run() {
 			if err == nil {
 				err = s.redirect(paths)
 			}
+			if errors.Is(err, unix.ESRCH) { // it was killed, which is no fault to report
+				return
+			}
 			if _, _ = s.cachier.Write(frame(textOf(err))); err == nil {
 				s.trace(options)
 				return
@@ -190,7 +193,7 @@ func (w *watcher) startedAs(t *thread, path string) {
 
 // serveUntilEnd serves the tracees until the process root has ended, and leaves that unreaped.
 func (w *watcher) serveUntilEnd(root int) (exit proc.Exit, interrupted bool) {
-	const exited, trapped = 1, 4 // CLD_EXITED and CLD_TRAPPED
+	const exited = 1 // CLD_EXITED
 	for {
 		info, err := peek(unix.WEXITED)
 		if err != nil { // another tracer has taken it, so the run is refused
@@ -198,7 +201,8 @@ func (w *watcher) serveUntilEnd(root int) (exit proc.Exit, interrupted bool) {
 			return exit, interrupted
 		}
 		w.mu.Lock()
-		if int(info.pid) == root && info.code < trapped {
+		id := int(info.pid)
+		if id == root && info.hasEnded() {
 			w.forget(root)
 			w.mu.Unlock()
 			if info.code == exited {
@@ -206,7 +210,7 @@ func (w *watcher) serveUntilEnd(root int) (exit proc.Exit, interrupted bool) {
 			}
 			return proc.KilledBy(unix.Signal(info.status)), interrupted
 		}
-		if id, status, err := wait(int(info.pid)); err == nil {
+		if status, ok := take(&info); ok {
 			interrupted = interrupted || w.interrupts(id, status)
 			w.handle(id, status)
 		}
@@ -252,8 +256,8 @@ func (w *watcher) serveSurvivors() bool {
 		if err != nil || info.pid == 0 {
 			return err == nil || len(w.threads) > 0
 		}
-		if id, status, err := wait(int(info.pid)); err == nil {
-			w.handle(id, status)
+		if status, ok := take(&info); ok {
+			w.handle(int(info.pid), status)
 		}
 	}
 }
