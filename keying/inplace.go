@@ -29,7 +29,7 @@ func (s *Snapshot) RecheckInPlace(h memo.Hasher) error {
 	if !slices.ContainsFunc(s.sets, func(set *fileSet) bool { return set.inPlace }) {
 		return nil
 	}
-	f, err := newFinder(s.call, s.call.Outputs, h.Workers)
+	f, err := newFinder(s.call, s.call.Outputs, memo.Hasher{Workers: h.Workers})
 	if err != nil {
 		return err
 	}

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/memo"
 	"github.com/cachier-cli/cachier/internal/pattern"
 )
 
@@ -16,9 +17,9 @@ const manyArguments = 8
 
 // finder lists the files of a call, without reading them.
 type finder struct {
-	call    *Call
-	place   pattern.Place
-	workers int
+	call   *Call
+	place  pattern.Place
+	hasher memo.Hasher
 
 	// afterRun says that the command may have removed what it rewrites.
 	afterRun bool
@@ -31,8 +32,8 @@ type finder struct {
 	notes                []string
 }
 
-func newFinder(c *Call, outputs pattern.Set, workers int) (*finder, error) {
-	f := &finder{call: c, place: c.Place, workers: workers}
+func newFinder(c *Call, outputs pattern.Set, h memo.Hasher) (*finder, error) {
+	f := &finder{call: c, place: c.Place, hasher: h}
 	required, err := c.Place.ParseFlag(c.Inputs)
 	optional, errOptional := c.Place.ParseFlag(c.OptionalInputs)
 	if err := cmp.Or(err, errOptional); err != nil {

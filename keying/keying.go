@@ -86,7 +86,7 @@ func Compute(c *Call, h memo.Hasher) (*Snapshot, error) {
 	if err != nil {
 		return nil, err
 	}
-	finder, err := newFinder(c, c.Outputs, h.Workers)
+	finder, err := newFinder(c, c.Outputs, h)
 	if err != nil {
 		return nil, err
 	}

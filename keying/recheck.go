@@ -53,7 +53,7 @@ var errRespelled = errors.New("a file that is named like one of the call's patte
 
 // Recheck returns nil if the result of a run since Compute belongs under the key.
 func (s *Snapshot) Recheck(h memo.Hasher) error {
-	f, err := newFinder(s.call, s.call.Outputs.Again(), h.Workers)
+	f, err := newFinder(s.call, s.call.Outputs.Again(), memo.Hasher{Workers: h.Workers}) // it reads every directory
 	if err != nil {
 		return err
 	}

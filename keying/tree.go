@@ -49,7 +49,7 @@ func (t *tree) name(rel string) string {
 func (t *tree) walk(rel string, start fsys.State) error {
 	root := fsys.Join(t.set.dir, rel)
 	resolved := fsys.Real(root)
-	items, count, err := fsys.Scan(root, start, t.filter(root, resolved), t.workers)
+	items, count, err := t.hasher.Scan(t.set.id, root, start, t.filter(root, resolved))
 	if err != nil {
 		return err
 	}

@@ -27,7 +27,7 @@ type Filter func(parent State, path, name string) State
 // contents. It follows no link but root itself.
 func Walk(root string, start State, filter Filter, workers int) ([]Item, error) {
 	var all []Item
-	items, count, err := Scan(root, start, filter, workers)
+	items, count, err := Scan(root, start, filter, workers, nil)
 	if err == nil {
 		all = make([]Item, 0, count)
 		for item := range items {
@@ -37,9 +37,17 @@ func Walk(root string, start State, filter Filter, workers int) ([]Item, error) 
 	return all, err
 }
 
-// Scan is Walk without the copy into one list.
-func Scan(root string, start State, filter Filter, workers int) (items iter.Seq[*Item], count int, err error) {
-	w := walker{root: root, filter: filter}
+// Listings spares a walk from reading directories that it has read before. It is called from several goroutines.
+type Listings interface {
+	// Recall appends the names of the directory with this stamp, if they are known.
+	Recall(dir Stamp, names []string) ([]string, bool)
+	// Remember is told the names that a directory had just after it had this stamp.
+	Remember(dir Stamp, names []string)
+}
+
+// Scan is Walk without the copy into one list. known may be nil.
+func Scan(root string, start State, filter Filter, workers int, known Listings) (items iter.Seq[*Item], count int, err error) {
+	w := walker{root: root, filter: filter, known: known}
 	w.wake.L = &w.mu
 	top := &listing{state: start}
 	w.queue, w.pending = []*listing{top}, 1
@@ -79,6 +87,7 @@ func (l *listing) each(yield func(*Item) bool) bool {
 type walker struct {
 	root    string
 	filter  Filter
+	known   Listings
 	helpers sync.WaitGroup
 
 	mu      sync.Mutex
@@ -131,11 +140,10 @@ func (w *walker) read(l *listing, buf *scratch) error {
 		return err
 	}
 	defer dir.Close()
-	names, err := dir.names(buf.dirents, buf.names[:0])
+	names, err := w.names(dir, buf)
 	if buf.names = names; err != nil {
 		return err
 	}
-	slices.Sort(names)
 	l.items = make([]Item, 0, len(names))
 	for _, name := range names {
 		item := Item{Path: Join(l.path, name)}
@@ -157,4 +165,24 @@ func (w *walker) read(l *listing, buf *scratch) error {
 		}
 	}
 	return nil
+}
+
+// names returns those in dir, in order.
+func (w *walker) names(dir directory, buf *scratch) ([]string, error) {
+	var stamp Stamp
+	if w.known != nil {
+		info, err := dir.Stat()
+		if err != nil {
+			return nil, err
+		}
+		stamp = info.Stamp
+		if names, ok := w.known.Recall(stamp, buf.names[:0]); ok {
+			return names, nil
+		}
+	}
+	names, err := dir.names(buf.dirents, buf.names[:0])
+	if slices.Sort(names); err == nil && w.known != nil && stampsNames(dir.File) {
+		w.known.Remember(stamp, names)
+	}
+	return names, err
 }

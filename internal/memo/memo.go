@@ -1,5 +1,5 @@
 // Package memo hashes files, and remembers each digest for as long as the
-// file's stamp proves that it is unchanged.
+// file's stamp proves that it is unchanged. It does the same for directories' names.
 package memo
 
 import (
@@ -25,6 +25,9 @@ const (
 	worthFiles = 8
 	worthBytes = 16 << 10
 )
+
+// trustedNow is the time by which a file or a directory must have settled, to be remembered.
+func trustedNow() time.Time { return clock.Now().Add(-clockSkew) }
 
 // ErrChanged means that a file changed while it was being looked at.
 var ErrChanged = errors.New("changed while it was being read")
@@ -133,7 +136,7 @@ func (f *File) read(dir string) error {
 // hash needs no second stat: a write during the read gives a settled file a
 // new stamp, under which this digest is never found.
 func (f *File) hash(file fsys.File) (err error) {
-	settled := f.Stamp.Settled(clock.Now().Add(-clockSkew))
+	settled := f.Stamp.Settled(trustedNow())
 	if f.Stamp.Size > 0 {
 		if f.Digest, err = digest.Read(file, f.Stamp.Size, nil); !errors.Is(err, digest.ErrShort) {
 			f.Settled = settled

@@ -2,6 +2,8 @@
 
 package fsys
 
+func stampsNames(File) bool { return false }
+
 func allocateLike(File, File, int64) bool { return false }
 
 func punch(File, int64, int64) {}

@@ -2,12 +2,29 @@ package fsys
 
 import "golang.org/x/sys/unix"
 
+// filesystemOf returns the magic number of f's filesystem, or zero.
+func filesystemOf(f File) uint32 {
+	var fs unix.Statfs_t
+	_ = unix.Fstatfs(f.fd, &fs)
+	return uint32(fs.Type)
+}
+
+// stampsNames reports whether a directory's stamp is sure to change with its names.
+// It needn't in /proc, on FAT, through FUSE or in an overlay.
+func stampsNames(dir File) bool {
+	const zfs = 0x2fc12fc1
+	switch filesystemOf(dir) {
+	case unix.EXT4_SUPER_MAGIC, unix.XFS_SUPER_MAGIC, unix.BTRFS_SUPER_MAGIC, unix.F2FS_SUPER_MAGIC, unix.TMPFS_MAGIC, zfs:
+		return true
+	}
+	return false
+}
+
 // allocateLike gives dst all its blocks at once, if src has no holes. On ext4 that is quicker
 // than to have the writes claim each in turn. Elsewhere it may cost a round trip, or compression.
 func allocateLike(dst, src File, size int64) bool {
-	var fs unix.Statfs_t
 	var from unix.Stat_t
-	if unix.Fstatfs(dst.fd, &fs) != nil || fs.Type != unix.EXT4_SUPER_MAGIC || unix.Fstat(src.fd, &from) != nil || from.Blocks*512 < size {
+	if filesystemOf(dst) != unix.EXT4_SUPER_MAGIC || unix.Fstat(src.fd, &from) != nil || from.Blocks*512 < size {
 		return false
 	}
 	if unix.Fallocate(dst.fd, 0, 0, size) != nil {
