@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
 	"strings"
 
 	"github.com/cachier-cli/cachier/internal/entry"
@@ -66,6 +68,7 @@ func (r Restorer) plan(targets []Target) (*plan, error) {
 		}
 		p.steps = append(p.steps, st)
 	}
+	p.lookAhead()
 	for _, st := range p.steps {
 		if err := p.place(st); err != nil {
 			return nil, err
@@ -165,10 +168,24 @@ func (p *plan) enter(path, anchor string) (*step, error) {
 
 // look sees what is at the path. Nothing is, beyond a link that isn't followed or in a directory that is yet to be made.
 func (st *step) look() (err error) {
-	if st.parent == nil || st.parent.present.Kind == fsys.KindDir {
+	if st.parent != nil && st.parent.present.Kind != fsys.KindDir {
+		st.present = fsys.Info{}
+	} else if st.present.Kind == fsys.KindAbsent {
 		st.present, err = fsys.Look(st.Path)
 	}
 	return err
+}
+
+// lookAhead looks at the directories together, which place would do one by one. look decides what counts of that.
+func (p *plan) lookAhead() {
+	const many = 64
+	if len(p.byPath) < many {
+		return
+	}
+	_ = p.each(slices.Collect(maps.Values(p.byPath)), func(st *step) error {
+		st.present, _ = fsys.Look(st.Path)
+		return nil
+	})
 }
 
 // decideAll hashes the files that are in the way, and gives each step its action.
