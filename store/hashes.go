@@ -24,6 +24,9 @@ const (
 func (s *Store) Recall(set digest.Digest) []byte {
 	s.mu.Lock()
 	record := s.hashes[set]
+	if record == nil {
+		record = s.recalled[set]
+	}
 	s.mu.Unlock()
 	if record != nil {
 		return record
@@ -36,7 +39,22 @@ func (s *Store) Recall(set digest.Digest) []byte {
 	if !bytes.Equal(sum, checksum(record, false)) {
 		return nil
 	}
+	s.keepAtHand(set, record)
 	return record
+}
+
+// keepAtHand spares a build's steps from each asking the index about the same compiler and libraries.
+func (s *Store) keepAtHand(set digest.Digest, record []byte) {
+	const small, most = 256, 4096
+	if len(record) > small {
+		return
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.recalled == nil || len(s.recalled) == most {
+		s.recalled = map[digest.Digest][]byte{}
+	}
+	s.recalled[set] = record
 }
 
 // Remember keeps a set's hashes, to be written with the next change or by Close.
@@ -47,6 +65,7 @@ func (s *Store) Remember(set digest.Digest, record []byte) {
 		s.hashes = map[digest.Digest][]byte{}
 	}
 	s.hashes[set] = record
+	delete(s.recalled, set)
 }
 
 func (s *Store) saveHashes() error {

@@ -57,6 +57,7 @@ type Store struct {
 	reset  error // not yet reported
 
 	hashes      map[digest.Digest][]byte // not yet written
+	recalled    map[digest.Digest][]byte // small ones that were read
 	journalSize atomic.Int64
 }
 

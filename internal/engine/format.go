@@ -29,10 +29,10 @@ func (k *keyedCall) matchedLess(e *entry.Entry) *Reason {
 }
 
 // mayNameCheckoutError says that a format 1 entry from another checkout holds what may be a path.
-type mayNameCheckoutError struct{ place string }
+type mayNameCheckoutError struct{ file string }
 
 func (e mayNameCheckoutError) Error() string {
-	return fmt.Sprintf("an earlier release stored the entry in another checkout, whose path %q may hold", e.place)
+	return fmt.Sprintf("an earlier release stored the entry in another checkout, whose path %q may hold", e.file)
 }
 
 // checkOldCheckout refuses such an entry. It doesn't say how its shell spelled the root, so any slash counts.

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/cachier-cli/cachier/artifacts"
@@ -32,6 +33,8 @@ type miss struct {
 	damaged []digest.Key
 	// nearest is a traced entry whose observations don't hold.
 	nearest candidate
+	// unheld lists all such entries, to spare them a second look if no other has come.
+	unheld []digest.Key
 }
 
 func (m miss) isDamage() bool { return m.reason != nil && m.reason.Kind == ReasonDamage }
@@ -60,7 +63,10 @@ func (e *Engine) find(k *keyedCall, m miss) (best candidate, why *Reason, _ miss
 	defer e.report.Busy("hashing")()
 	tree := e.newTree(k)
 	keys, fault := e.entryKeys(k)
-	m.damaged, m.nearest = nil, candidate{}
+	if m.unheld != nil && slices.Equal(keys, m.unheld) {
+		return best, nil, m
+	}
+	m.damaged, m.nearest, m.unheld = nil, candidate{}, nil
 	for _, key := range keys {
 		stored, err := e.cache.Index.Lookup(key)
 		var found candidate
@@ -74,7 +80,7 @@ func (e *Engine) find(k *keyedCall, m miss) (best candidate, why *Reason, _ miss
 		case err != nil:
 			fault = err
 		case !found.holds():
-			m.nearest = cmp.Or(m.nearest, found)
+			m.nearest, m.unheld = cmp.Or(m.nearest, found), append(m.unheld, key)
 		default:
 			if against := k.judge(found.Entry); against == nil {
 				return found, nil, m
@@ -169,7 +175,7 @@ func (e *Engine) undeliverable(k *keyedCall, of *entry.Entry, err error) *Reason
 		return &Reason{Kind: ReasonOutputEdited, Name: name, Text: fmt.Sprintf("output %q %v", name, conflict.Cause)}
 	}
 	if old, ok := errors.AsType[mayNameCheckoutError](err); ok {
-		return &Reason{Kind: ReasonFormat, Name: old.place, Text: old.Error()}
+		return &Reason{Kind: ReasonFormat, Name: old.file, Text: old.Error()}
 	}
 	damage, ok := errors.AsType[*artifacts.DamageError](err)
 	switch {

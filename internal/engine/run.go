@@ -61,7 +61,7 @@ func (e *Engine) awaitHit(k *keyedCall, t *turn, deliver delivery) (*hit, miss, 
 	// The second look matters: whoever held the lock may have just stored this result.
 	for ours := false; h == nil && err == nil && !ours; {
 		if ours = t.take(); !ours {
-			m.refused = time.Time{} // that run may have put right what kept the entry from being restored
+			m.refused, m.unheld = time.Time{}, nil // that run may have put right what kept an entry from being used
 		}
 		h, m, err = e.lookup(k, deliver, m)
 	}

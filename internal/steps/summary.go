@@ -36,7 +36,7 @@ func (s *summary) end(ran bool) {
 	if len(s.warnings) > 0 {
 		line := strings.Join(s.warnings, "; ")
 		if s.more > 0 {
-			line += fmt.Sprintf("; and %d more, which `cachier log` lists", s.more)
+			line += fmt.Sprintf("; and %d more (`cachier log` says why each step ran)", s.more)
 		}
 		s.Warn(errors.New(line))
 	}

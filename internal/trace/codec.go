@@ -44,7 +44,8 @@ func (s *Set) Key(base digest.Key) digest.Key {
 }
 
 func (s *Set) keyOfFiles(base digest.Key) digest.Key {
-	var w wire.Writer
+	const usualInput = 96
+	w := wire.Writer{Buf: make([]byte, 0, usualInput*len(s.Inputs))}
 	w.Text("cachier traced entry")
 	w.Digest(base)
 	if w.Bool(s.Pinned); s.Pinned {

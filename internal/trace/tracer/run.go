@@ -6,9 +6,11 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"runtime"
 	"slices"
 	"strconv"
 	"syscall"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -123,8 +125,10 @@ func startWatcher(mode string, orders []byte, inherited []inheritedFile) (_ *wat
 	files[controlFD], files[handshakeFD] = uintptr(control[1]), uintptr(handshake[1])
 	// Its own group spares it the terminal's signals. Its own session would also be
 	// its own share of the processor, and that made stops 3 to 10 times slower under load.
-	w.pid, err = syscall.ForkExec(self, []string{"cachier", mode},
-		&syscall.ProcAttr{Dir: "/", Files: files, Sys: &syscall.SysProcAttr{Setpgid: true}})
+	withLaxTimers(func() {
+		w.pid, err = syscall.ForkExec(self, []string{"cachier", mode},
+			&syscall.ProcAttr{Dir: "/", Files: files, Sys: &syscall.SysProcAttr{Setpgid: true}})
+	})
 	if errors.Is(err, unix.EBADF) { // the child's spare descriptors go above the last inherited one
 		err = unix.EMFILE
 	}
@@ -137,6 +141,18 @@ func startWatcher(mode string, orders []byte, inherited []inheritedFile) (_ *wat
 		_, _ = unix.FcntlInt(uintptr(fd), unix.F_SETFD, 0)
 	}
 	return w, nil
+}
+
+// withLaxTimers lets the timers of a process that start makes fire a millisecond late.
+// Otherwise Go's monitor thread wakes about as often as a tracee stops, and costs half as much.
+func withLaxTimers(start func()) {
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	if usual, err := unix.PrctlRetInt(unix.PR_GET_TIMERSLACK, 0, 0, 0, 0); err == nil {
+		_ = unix.Prctl(unix.PR_SET_TIMERSLACK, uintptr(time.Millisecond), 0, 0, 0)
+		defer func() { _ = unix.Prctl(unix.PR_SET_TIMERSLACK, uintptr(usual), 0, 0, 0) }()
+	}
+	start()
 }
 
 func closeAll(fds ...int) {
