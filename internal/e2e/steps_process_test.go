@@ -91,6 +91,34 @@ func TestAStepKilledAtAStopIsNotStored(t *testing.T) {
 	s.cachier("ls", "--json").ok().prints("[]\n")
 }
 
+const signalTaker = `
+#include <signal.h>
+#include <stdlib.h>
+#include <sys/signalfd.h>
+#include <unistd.h>
+int main(int argc, char **argv) {
+	sigset_t set;
+	struct signalfd_siginfo info;
+	sigemptyset(&set);
+	sigaddset(&set, SIGTERM);
+	sigprocmask(SIG_BLOCK, &set, 0);
+	if (system("tally touch ready")) return 1;
+	if (argv[1][0] == 'w') return sigwaitinfo(&set, 0) < 0;
+	return read(signalfd(-1, &set, 0), &info, sizeof info) < 0;
+}`
+
+func TestAStepThatTakesASignalUnseenIsNotStored(t *testing.T) {
+	prereq.Program(t, "gcc")
+	s := stepsSandbox(t)
+	s.write("taker.c", signalTaker)
+	s.sh("gcc taker.c -o taker").ok()
+	for _, how := range []string{"wait", "descriptor"} {
+		s.start(s.build("-x", "ready", "-c", "./taker "+how+" & await ready; rm ready; kill $!; wait $!"))().exits(0).warns(1)
+	}
+	s.runs(2)
+	s.cachier("ls", "--json").ok().prints("[]\n")
+}
+
 func TestASuspendedBuildGoesOn(t *testing.T) {
 	s := stepsSandbox(t)
 	args := []string{"-c", `./stage -c 'tally; until [ -e go ]; do :; done; echo done'; echo end`}

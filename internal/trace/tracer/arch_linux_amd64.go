@@ -41,6 +41,7 @@ func olderCalls() []call {
 		on(unix.SYS_UTIME, setTimes(named(0), 1)),
 		on(unix.SYS_UTIMES, setTimes(named(0), 1)),
 		on(unix.SYS_FUTIMESAT, setTimes(at(0, 1), 2)),
+		on(unix.SYS_SIGNALFD, takeSignals(1)),
 		on(unix.SYS_USELIB, unaccountable("loaded a library with uselib")),
 	}
 }

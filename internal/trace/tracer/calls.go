@@ -89,6 +89,8 @@ func calls() []call {
 		{number: unix.SYS_TGKILL, enter: kill, only: argIsNot(2, uint32(unix.SIGURG))},
 		on(unix.SYS_RT_SIGQUEUEINFO, kill),
 		on(unix.SYS_RT_TGSIGQUEUEINFO, kill),
+		on(unix.SYS_RT_SIGTIMEDWAIT, takeSignals(0)),
+		on(unix.SYS_SIGNALFD4, takeSignals(1)),
 		on(unix.SYS_PIDFD_SEND_SIGNAL, onProcessFD),
 		on(unix.SYS_PIDFD_GETFD, onProcessFD),
 		on(unix.SYS_PROCESS_VM_READV, kill),

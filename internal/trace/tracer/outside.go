@@ -5,10 +5,13 @@ package tracer
 import (
 	"net/netip"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/cachier-cli/cachier/internal/proc"
 )
 
 // sockets tells the command's talk with itself from its talk with others.
@@ -219,4 +222,17 @@ func (s *stop) touch(process int) {
 func usesCache(s *stop) exit {
 	s.rec.Refuse("it ran a cachier subcommand that uses the cache")
 	return nil
+}
+
+// takeSignals handles a call by which a process takes signals with no delivery for us to see.
+// A step that does so may have been interrupted. Any other run is told by cachier's own share of the signal.
+func takeSignals(mask int) handler {
+	return func(s *stop) exit {
+		set := s.memory(s.args[mask], 8)
+		taken := func(sig os.Signal) bool { return order.Uint64(set)&(1<<(sig.(unix.Signal)-1)) != 0 }
+		if !s.isStep || set == nil || !slices.ContainsFunc(proc.Interruptions, taken) {
+			return nil
+		}
+		return unaccountable("takes signals in a way that could hide an interruption")(s)
+	}
 }

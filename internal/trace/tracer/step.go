@@ -135,7 +135,7 @@ func (s *step) doomed() bool {
 // its parent can't see, until cachier has delivered and stored what it made.
 func (s *step) trace(o Options) {
 	w := newWatcher(o, s.cachier)
-	w.threads[s.id], w.family[s.id], w.filtered = s.thread, true, true
+	w.threads[s.id], w.family[s.id], w.filtered, w.isStep = s.thread, true, true, true
 	w.startedAs(s.thread, s.image.Path)
 	last := make(chan verdict, 1)
 	go func() {

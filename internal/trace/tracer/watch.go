@@ -34,6 +34,7 @@ type watcher struct {
 	rec      *trace.Recorder
 	control  *os.File
 	reported bool
+	isStep   bool
 
 	table    *[lastKnownCall + 1]call
 	threads  map[int]*thread
