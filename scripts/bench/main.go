@@ -58,15 +58,22 @@ func main() {
 			}
 			return
 		}
-		s.bin, s.tools = rig.Must(filepath.Abs(s.bin)), rig.Must(filepath.Abs(s.tools))
 		s.root = rig.Must(filepath.Abs(rig.Must(os.MkdirTemp(*parent, "bench"))))
 		defer os.RemoveAll(s.root)
+		s.bin, s.tools = s.install(s.bin, "bin"), s.install(s.tools, "tools")
 		s.measureAll(rows)
 	})
 	if err != nil {
 		fmt.Fprintln(os.Stderr, "bench:", err)
 		os.Exit(1)
 	}
+}
+
+// install copies programs as an installer would. The linker's own files are slower to start, the more so the larger they are.
+func (s *suite) install(from, name string) string {
+	to := filepath.Join(s.root, name)
+	rig.Check(os.CopyFS(to, os.DirFS(from)))
+	return to
 }
 
 func selectRows(patterns []string) []row {
