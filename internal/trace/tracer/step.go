@@ -48,7 +48,7 @@ func (s *step) run() {
 			if err == nil {
 				err = s.redirect(paths)
 			}
-			if errors.Is(err, unix.ESRCH) { // it was killed, which is no fault to report
+			if s.killed() { // that is no fault, and how it ended may be lost
 				return
 			}
 			if _, _ = s.cachier.Write(frame(textOf(err))); err == nil {
@@ -127,8 +127,13 @@ func (s *step) doomed() bool {
 	for _, harmless := range []unix.Signal{unix.SIGCHLD, unix.SIGCONT, unix.SIGURG, unix.SIGWINCH, unix.SIGSTOP, unix.SIGTSTP, unix.SIGTTIN, unix.SIGTTOU} {
 		pending &^= 1 << (harmless - 1)
 	}
+	return pending != 0 || s.killed()
+}
+
+// killed reports whether the process has left the stop in which we hold it.
+func (s *step) killed() bool {
 	_, err := getRegisters(s.id)
-	return pending != 0 || err != nil
+	return err != nil
 }
 
 // trace runs the step under the filter. When it ends it stays a zombie, which
