@@ -28,6 +28,18 @@ func TestCaptureRefusesAFileThatChangedAfterItWasListed(t *testing.T) {
 	}
 }
 
+func TestALargeFileThatChangesAsItIsCopiedIsRefused(t *testing.T) {
+	s := newStore(t)
+	treetest.Write(t, "out", strings.Repeat("x", 1<<20))
+	src, opened, err := fsys.Open("out")
+	must(t, err)
+	defer src.Close()
+	must(t, os.Truncate("out", 2<<20))
+	if _, err := s.putLarge(src, opened.Stamp); !errors.Is(err, memo.ErrChanged) {
+		t.Errorf("got %v", err)
+	}
+}
+
 func TestListRefusesWhatAHitCouldNotGiveBack(t *testing.T) {
 	for name, c := range map[string]struct {
 		declared []string
