@@ -51,7 +51,7 @@ func (p *program) clearCommand() *cobra.Command {
 		Use:   "clear [SELECTION]",
 		Short: "Remove entries, and free their space",
 		Long:  "With no selection it needs --all, or a yes at the terminal. The exit code is 1 if the call or the keys given have no entry.",
-		Example: `  cachier clear -- curl -s https://example.com
+		Example: `  cachier clear -- curl -fsS https://example.com
   cachier clear --tag nightly --older-than 1w
   cachier clear --all`,
 		RunE: p.withSelection(func(local upkeep.Local, sel upkeep.Selection) error {

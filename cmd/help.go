@@ -33,8 +33,8 @@ Say when it must run again. Otherwise only its arguments and directory count.
   -v, --verbose             print every decision and its reason
 
 Examples:
-  cachier run --ttl 10m curl -s https://example.com
-  cachier run -i src -o app -- make app
+  cachier run --ttl 10m curl -fsS https://example.com
+  cachier run -i src -i Makefile -o app -- make app
   cachier run --steps make -j8
 
 Every flag: cachier run --help`

@@ -78,7 +78,7 @@ func (p *program) unlockCommand() *cobra.Command {
 		Short: "Drop the remote's leases, so that other machines stop waiting",
 		Long: "It drops all of them unless it is given a call or keys, and then the exit code is 1 if those have none. " +
 			"A holder's command runs on. A lease lapses by itself within 15 s of its holder's death.",
-		Example: "  cachier unlock --remote redis://cache.internal\n  cachier unlock -i src -o app -- make app",
+		Example: "  cachier unlock --remote redis://cache.internal\n  cachier unlock -i src -i Makefile -o app -- make app",
 	}
 	c.RunE = p.withSelection(func(local upkeep.Local, sel upkeep.Selection) error {
 		if all && sel.NamesEntries() {

@@ -19,8 +19,8 @@ func (p *program) runCommand() *cobra.Command {
 			"Declare whatever else the result depends on. After -i, -o, -x, -e or --optional-input, the command must follow -- or -c." +
 			"\n\nThe exit code is the command's, or 125 for cachier's own error, 126 if the command can't be executed, and 127 if it isn't found.",
 		Example: `  cachier run python report.py data.csv
-  cachier run --stale-after 10m curl -s https://example.com
-  cachier run -i 'src/**/*.c' -e CFLAGS -o app -- make app
+  cachier run --stale-after 10m curl -fsS https://example.com
+  cachier run -i 'src/**/*.[ch]' -i Makefile -o app -- make app
   cachier run -i logs -c 'grep -r ERROR logs | wc -l'`,
 	}, func(s *config.Settings) (err error) {
 		if job, ok := takeJob(s); ok {
@@ -48,7 +48,7 @@ func (p *program) keyCommand() *cobra.Command {
 		Use:     "key CALL",
 		Short:   "Print a call's key",
 		Long:    aboutCall,
-		Example: "  cachier key -i src -- make app",
+		Example: "  cachier key -i src -i Makefile -- make app",
 	}
 	return p.onlyCall(p.addJSON(c), func(s *config.Settings) error {
 		key, err := p.engine(s).Key(p.newCall(s))
@@ -68,7 +68,7 @@ func (p *program) getCommand() *cobra.Command {
 		Use:   "get CALL|KEY",
 		Short: "Replay a fresh entry, and never run its command",
 		Long:  "The exit code is the entry's, or 1 if there is no fresh one. By key, only the streams are replayed.\n\n" + aboutCall,
-		Example: `  cachier get -- curl -s https://example.com || echo offline
+		Example: `  cachier get -- curl -fsS https://example.com || echo offline
   cachier get 5e1f03aa`,
 		ValidArgsFunction: p.completeKeys,
 		RunE:              p.get,
@@ -103,7 +103,7 @@ func (p *program) putCommand() *cobra.Command {
 		Short: "Store stdin as a call's result, without running it",
 		Long:  "Its declared outputs are stored as they are now.\n\n" + aboutCall,
 		Example: `  date | cachier put --key last-deploy
-  cachier put -n -i src -o app -- make app`,
+  cachier put -n -i src -i Makefile -o app -- make app`,
 	}, func(s *config.Settings) error {
 		return p.engine(s).Put(p.newCall(s))
 	})

@@ -94,6 +94,8 @@ func checkKey(c *cobra.Command, word string) error {
 		if word = config.Redact(word); c.Flags().Lookup("remote") != nil {
 			cure = "for a remote, put --remote before its URL"
 		}
+	case strings.Trim(word, "0123456789") == "" && c.Flags().Lookup("limit") != nil:
+		cure = "for a number of rows, write --limit " + word
 	case isHex || c.Flags().Lookup(shellFlagName) == nil:
 	case c.Flags().Lookup("stale") != nil:
 		cure = fmt.Sprintf("for a name, write --name %s; for a command, put -- before it", shellWords([]string{word}))

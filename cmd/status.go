@@ -19,7 +19,7 @@ func (p *program) statusCommand() *cobra.Command {
 		Short:   "Say whether a call would hit, and if not, why",
 		Long: "A miss is compared with the nearest recent entry that has the same arguments and directory, or else the same name. " +
 			"The exit code is 0 for a fresh entry, and otherwise 1. The command is not run, and no entry changes.\n\n" + aboutCall,
-		Example: "  cachier status -i src -o app -- make app\n  cachier status -p build",
+		Example: "  cachier status -i src -i Makefile -o app -- make app\n  cachier status -p build",
 	}
 	return p.onlyCall(p.addJSON(c), p.status)
 }

@@ -22,9 +22,9 @@ func (p *program) tree() *cobra.Command {
 		Short:   "Make any command run once",
 		Long:    "cachier stores a command's output, exit code and files, and replays them until something that the command depends on has changed.",
 		Version: currentVersion(),
-		Example: `  cachier run --stale-after 10m curl -s https://example.com
-  cachier run -i src -o app -- make app
-  cachier status -i src -o app -- make app`,
+		Example: `  cachier run --stale-after 10m curl -fsS https://example.com
+  cachier run -i src -i Makefile -o app -- make app
+  cachier status -i src -i Makefile -o app -- make app`,
 		SilenceErrors:     true,
 		SilenceUsage:      true,
 		CompletionOptions: cobra.CompletionOptions{DisableDefaultCmd: true},
