@@ -12,11 +12,12 @@ func TestATracedEntryMustMatchItsObservations(t *testing.T) {
 	t.Parallel()
 	for name, c := range map[string]struct {
 		edit func(*entry.Entry)
+		code int // of the import
 		runs int
 	}{
-		"sound":       {func(*entry.Entry) {}, 1},
-		"another key": {func(e *entry.Entry) { e.Key[0]++ }, 2},
-		"other files": {func(e *entry.Entry) { e.TraceBlobs = nil }, 2},
+		"sound":       {func(*entry.Entry) {}, 0, 1},
+		"another key": {func(e *entry.Entry) { e.Key[0]++ }, 125, 2},
+		"other files": {func(e *entry.Entry) { e.TraceBlobs = nil }, 125, 2},
 	} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -24,7 +25,7 @@ func TestATracedEntryMustMatchItsObservations(t *testing.T) {
 			const call = `cachier run --trace -x $TALLY -c 'tally echo made >out' && cat out && rm out`
 			// The second cache has the file's content in any case.
 			s.sh(`cachier run --dir $STATE/second -o mine -c 'echo made >mine'; ` + call).ok()
-			s.importEdited(c.edit)
+			s.importEdited(c.edit).exits(c.code)
 			s.sh(call).exits(0).prints("made\n")
 			s.runs(c.runs)
 		})

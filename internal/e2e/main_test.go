@@ -31,7 +31,7 @@ func TestMain(m *testing.M) {
 }
 
 func prepare() (err error) {
-	setUmask()
+	resetProcess()
 	if moduleRoot, err = filepath.Abs("../.."); err != nil {
 		return err
 	}

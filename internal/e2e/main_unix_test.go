@@ -20,8 +20,13 @@ func (machine) systemEnv() []string { return nil }
 
 func underWine() bool { return false }
 
-// setUmask makes the modes that tests expect the same for everyone.
-func setUmask() { syscall.Umask(0o022) }
+// resetProcess gives every test the same umask, and none of the descriptors that we inherited, which a trace would count.
+func resetProcess() {
+	syscall.Umask(0o022)
+	for fd := 3; fd < 256; fd++ {
+		syscall.CloseOnExec(fd)
+	}
+}
 
 // awaitForks waits out other tests' forks. Until it execs, a child holds the
 // files that we had open for writing, and executing one fails with ETXTBSY.

@@ -37,6 +37,6 @@ func underWine() bool {
 	return windows.NewLazySystemDLL("ntdll.dll").NewProc("wine_get_version").Find() == nil
 }
 
-func setUmask() {}
+func resetProcess() {}
 
 func awaitForks() {}

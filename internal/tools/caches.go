@@ -103,7 +103,7 @@ func pytestCaches(get env) []Cache {
 		Path: ".pytest_cache", Words: words,
 		Settings: strings.Fields("pytest.ini .pytest.ini pytest.toml .pytest.toml pyproject.toml tox.ini setup.cfg"),
 		// Tests and plugins keep values of their own there, through the cache fixture.
-		Foreign: func(rel string) bool { return strings.Contains(rel, "/") && !strings.HasPrefix(rel+"/", "v/cache/") },
+		NotOwn: func(rel string) bool { return strings.Contains(rel, "/") && !strings.HasPrefix(rel+"/", "v/cache/") },
 	}}
 }
 

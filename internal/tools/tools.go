@@ -82,8 +82,8 @@ type Cache struct {
 	Path string
 	// Lent says that other programs may read what the tool has put there.
 	Lent bool
-	// Foreign, if it is set, picks the paths below it that are not the tool's own.
-	Foreign func(rel string) bool
+	// NotOwn, if it is set, picks the paths below it that are not the tool's own.
+	NotOwn func(rel string) bool
 	// Settings names the files in which one of Words makes the cache decide the result.
 	Settings, Words []string
 }

@@ -30,7 +30,7 @@ func (r *Recorder) begin(succeed func(), nodes ...*node) Done {
 	}
 	for _, n := range nodes {
 		r.refresh(n)
-		r.settle(n)
+		r.hashNow(n)
 		n.pending++
 	}
 	return func(errno syscall.Errno) {
@@ -73,7 +73,7 @@ func (r *Recorder) beginRelink(succeed func(), nodes ...*node) Done {
 	}
 	for _, other := range others {
 		r.refresh(other)
-		r.settle(other)
+		r.hashNow(other)
 		other.pending++
 	}
 	named := slices.Clone(nodes)
@@ -331,7 +331,7 @@ func (r *Recorder) Rename(from, to Path, mode RenameMode) Done {
 // the tree is going, returns what to do once it has gone.
 func (r *Recorder) move(n *node, by *Program) func(to *node) func() {
 	r.consume(n)
-	r.settle(n)
+	r.hashNow(n)
 	r.prepareChange(n)
 	r.list(n, by)
 	below := map[string]func(*node) func(){}

@@ -171,7 +171,9 @@ func TestAYoungInputIsHashedAsItIsRead(t *testing.T) {
 	w.rec = NewRecorder(w.view)
 	w.make("a=1")
 	w.read("a")
-	if n := w.rec.resolve(w.at("a")); n.racy && n.digest != digest.OfString("1") {
+	if n := w.rec.resolve(w.at("a")); !n.racy {
+		t.Skip("the file had settled before it was read")
+	} else if n.digest != digest.OfString("1") {
 		t.Errorf("its digest is %s", n.digest)
 	}
 }

@@ -57,7 +57,7 @@ func (p *Program) leadsToCache(dir string) bool {
 // hidePrivate leaves out a new node if it is, or lies in, a tool's cache.
 func (r *Recorder) hidePrivate(n *node, name string, by *Program) {
 	if n.private = n.parent.private; n.private != nil {
-		if rel, _ := fsys.Within(n.path, n.private.top); n.private.Foreign != nil && n.private.Foreign(rel) {
+		if rel, _ := fsys.Within(n.path, n.private.top); n.private.NotOwn != nil && n.private.NotOwn(rel) {
 			r.refusePrivate(n)
 		}
 		return

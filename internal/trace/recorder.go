@@ -193,7 +193,7 @@ func (r *Recorder) read(n *node) bool {
 		n.facets |= FacetContent
 		r.origins[n.before.ID] = n
 		if n.racy = !n.before.Settled(time.Now()); n.racy {
-			r.settle(n)
+			r.hashNow(n)
 		}
 	}
 	return true
@@ -203,9 +203,9 @@ func (r *Recorder) refuseSpecial(n *node) {
 	r.Refuse("it used %s, which is a device, FIFO or socket", r.view.show(n.path))
 }
 
-// settle takes the digest of a file that was read, before it changes. Files
+// hashNow takes the digest of a file that was read, before it changes. Files
 // that stay as they are wait until after the run, when most digests are known.
-func (r *Recorder) settle(n *node) {
+func (r *Recorder) hashNow(n *node) {
 	if n.hashed || n.own || !n.facets.Has(FacetContent) {
 		return
 	}
