@@ -8,6 +8,7 @@ import (
 
 	"github.com/cachier-cli/cachier/artifacts"
 	"github.com/cachier-cli/cachier/internal/entry"
+	"github.com/cachier-cli/cachier/internal/fsys"
 	"github.com/cachier-cli/cachier/internal/restore"
 	"github.com/cachier-cli/cachier/internal/trace"
 	"github.com/cachier-cli/cachier/store"
@@ -39,6 +40,12 @@ func (e *Engine) restore(k *keyedCall, found candidate) error {
 	r := e.cache.Blobs.Restorer()
 	r.NewestInput = k.snapshot.Newest(time.Now())
 	r.Changing = func(changed iter.Seq[*restore.Target]) { k.tellOfHit(e.cache.Locks, changed) }
+	// An edit in the same tick would be no newer than the outputs, and make would miss it. A build waits once, at its end.
+	if k.Step == nil {
+		defer fsys.PassTick(e.cache.Dir, fsys.Tick)
+	} else {
+		defer fsys.PassTick(e.cache.Dir, 0)
+	}
 	return r.Restore(targets)
 }
 

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/cachier-cli/cachier/internal/cache"
+	"github.com/cachier-cli/cachier/internal/fsys"
 	"github.com/cachier-cli/cachier/internal/proc"
 	"github.com/cachier-cli/cachier/keying"
 )
@@ -69,6 +70,7 @@ func (e *Engine) RunBuild(call Call, build func(command proc.Command, answers []
 		session := e.remote.Begin() // so that one helper serves every step
 		result, err = build(command, k.answers)
 		session.End()
+		fsys.PassTick(e.cache.Dir, fsys.Tick)
 	}
 	if err != nil {
 		return e.bypass(&given, err)

@@ -66,6 +66,23 @@ func AwaitTick(ctime int64) {
 	}
 }
 
+// PassTick moves the file clock on, so that whatever is written next is newer than all that was
+// written so far. It does so by touching path. Linux since 6.13 needs no more than that; elsewhere
+// it waits for up to patience.
+func PassTick(path string, patience time.Duration) {
+	touch := func() (mtime int64, ok bool) {
+		touched := Touch(path)
+		info, err := Stat(path)
+		return info.Mtime, touched == nil && err == nil
+	}
+	was, ok := touch()
+	for until := time.Now().Add(patience); ok; time.Sleep(Tick / 20) {
+		if now, ok := touch(); !ok || now > was || time.Now().After(until) {
+			return
+		}
+	}
+}
+
 // Settled reports whether every change after now will show in the stamp. Two
 // changes within one step of the filesystem's clock leave the same times.
 func (s Stamp) Settled(now time.Time) bool {
