@@ -44,6 +44,9 @@ func TestStreamsAreLiveAndKeepTheirOrder(t *testing.T) {
 
 func TestMemoryIsFlat(t *testing.T) {
 	t.Parallel()
+	if underWine() {
+		t.Skip("memory isn't measured there, and pipes are too slow for this size")
+	}
 	const size, limit = 192 << 20, 64 << 20
 	s := newSandbox(t)
 	input := func() io.Reader { return io.LimitReader(rand.NewChaCha8([32]byte{}), size) }
