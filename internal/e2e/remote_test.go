@@ -101,11 +101,15 @@ func TestARemoteThatIsDownCostsOneWarning(t *testing.T) {
 
 func TestASilentRemoteIsGivenUp(t *testing.T) {
 	t.Parallel()
+	timeout := "300ms"
+	if underWine() {
+		timeout = "4s" // a request that takes half of it to go out counts as a slow transfer
+	}
 	for name, url := range everyClient(remotetest.Silent(t)) {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			newFleet(t, url).join().cachier("run", "--remote-timeout", "300ms", "echo", "hi").
-				exits(0).prints("hi\n").warns(1).says("no answer in 300ms")
+			newFleet(t, url).join().cachier("run", "--remote-timeout", timeout, "echo", "hi").
+				exits(0).prints("hi\n").warns(1).says("no answer in " + timeout)
 		})
 	}
 }
