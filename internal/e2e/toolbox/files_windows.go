@@ -83,10 +83,16 @@ func touch(c call) (err error) {
 		if when, err = time.Parse("200601021504", c.flags['t']); err != nil {
 			return err
 		}
+	} else if c.has('r') {
+		info, err := os.Stat(c.path(c.flags['r']))
+		if err != nil {
+			return err
+		}
+		when = info.ModTime()
 	}
 	return c.each(func(path string) error {
 		if file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o644); err == nil {
-			if err := file.Close(); err != nil || !c.has('t') {
+			if err := file.Close(); err != nil || len(c.flags) == 0 {
 				return err
 			}
 		}

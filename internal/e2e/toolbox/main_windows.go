@@ -47,7 +47,7 @@ func init() {
 		"tally": {ownFlags, tally}, "nullin": {ownFlags, nullin}, "await": {"", await}, "args": {ownFlags, printArgs},
 
 		"cp": {"rRp", cp}, "mv": {"", mv}, "ln": {"", ln}, "rm": {"rf", rm}, "mkdir": {"p", mkdir}, "rmdir": {"", rmdir},
-		"touch": {"t:", touch}, "chmod": {"R", chmod}, "ls": {"A", ls}, "du": {"sk", du}, "find": {ownFlags, find}, "dd": {"", dd},
+		"touch": {"r:t:", touch}, "chmod": {"R", chmod}, "ls": {"A", ls}, "du": {"sk", du}, "find": {ownFlags, find}, "dd": {"", dd},
 
 		"cat": {"", cat}, "seq": {"", seq}, "head": {"c:n:", head}, "tail": {"n:", tail}, "wc": {"cl", wc}, "cut": {"c:f:", cut},
 		"sort": {"", sortLines}, "grep": {"Ecoqrsv", grep}, "sed": {"Ein", sed}, "cmp": {"s", compare}, "cksum": {"", cksum},
