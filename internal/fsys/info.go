@@ -101,7 +101,7 @@ type Info struct {
 	Stamp
 	Target          string // of a link; only Look and walks read it
 	Mode            fs.FileMode
-	Links, UID, GID uint32 // zero on Windows
+	Links, UID, GID uint32 // Windows has no owners or groups of this kind
 	Kind            Kind
 }
 
