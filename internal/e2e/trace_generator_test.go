@@ -84,6 +84,7 @@ func (g generator) comparison() string {
 	p, q := g.plainPath(), g.plainPath()
 	return fmt.Sprintf("if [ -f %s ] && [ -f %s ]; then %s; fi", p, q, strings.NewReplacer("P", p, "Q", q).Replace(g.oneOf(
 		"[ P -nt Q ]; echo $?", "/usr/bin/test P -ot Q; echo $?", "cp -u P Q", "mv -u P Q", "ls -Lt P Q", "stat -Lc %Y:%s P",
+		"[ P -ef Q ]; echo $?", "find P -type f -links +1 | sort",
 		"find -L P -newer Q", "make -srf /dev/null --eval 'P: Q; echo made; echo made >>P'",
 	)))
 }

@@ -91,6 +91,7 @@ func table() []row {
 		{"ninja samu", nil, Traits{use: Builds | Dates}, "it also compares mtimes with those in its log"},
 		{"cp mv install", nil, Traits{use: Dates | Modes}, "it gives a new directory the mode of the old"},
 		{"cp mv", option("u", "--update"), Traits{use: Orders | Modes}, "it replaces only an older file"},
+		{"ln", nil, Traits{use: Dates | Links}, "it refuses to replace a file by a link to it, unless the file has another name"},
 		{"git", nil, Traits{use: Keys | Stamps, useFor: gitUse}, "it compares a file's stamp with the index, ctime and inode too, which no other copy shares"},
 		{"tar gtar bsdtar cpio pax zip jar", nil, Traits{use: Archives | Modes}, "an archive holds its members' times and modes"},
 		{"gzip pigz rsync stat du date", nil, Traits{use: Copies | Modes}, "it puts a file's time or size in what it makes"},

@@ -34,6 +34,7 @@ const (
 	Copies                   // likewise, of a file that it only opens too
 	Archives                 // likewise, except for the archive that it writes
 	Modes                    // the mode of a directory counts
+	Links                    // the number of its hard links counts, whatever becomes of it
 )
 
 // Has reports whether u holds any use of v.

@@ -92,6 +92,7 @@ type checker struct {
 	yield   func(Difference) bool
 	stopped bool
 
+	linked identities
 	ranked []dated
 	files  []memo.File
 	wanted []digest.Digest
@@ -205,6 +206,9 @@ func (c *checker) alike(in *Input, p string, now fsys.Info) {
 		if !in.Facets.Has(FacetTimes) && time.Until(time.Unix(0, now.Mtime)) > time.Second {
 			c.differs(Changed, p, "is now dated in the future")
 		}
+	}
+	if in.Facets.Has(facetIdentity) && !c.linked.agree(in.identity, now) {
+		c.differs(Changed, p, "has other hard links than it had")
 	}
 	if in.Facets.Has(FacetListing) && now.Kind == Dir {
 		c.listing(in, p)

@@ -143,6 +143,9 @@ func (in *Input) encode(w *wire.Writer) {
 	if in.Facets.Has(facetExtensions) {
 		w.Texts(in.Extensions)
 	}
+	if in.Facets.Has(facetIdentity) {
+		in.identity.encode(w)
+	}
 }
 
 func (in *Input) decode(r *wire.Reader) {
@@ -161,6 +164,9 @@ func (in *Input) decode(r *wire.Reader) {
 	}
 	if in.Facets.Has(facetExtensions) {
 		in.Extensions = r.Texts(maxPaths)
+	}
+	if in.Facets.Has(facetIdentity) {
+		in.identity = decodeIdentity(r)
 	}
 }
 
@@ -248,6 +254,7 @@ func EncodeReport(rec *Recording, refusal *UnaccountedError) []byte {
 			w.Int(seen.ifCompared.size)
 			w.Int(seen.ifCompared.mtime)
 			w.Uint(seen.ifCompared.rank)
+			seen.ifCompared.identity.encode(&w)
 		}
 	}
 	w.Count(len(rec.sources))
@@ -284,7 +291,7 @@ func DecodeReport(p []byte) (*Recording, *UnaccountedError) {
 	rec.inputs, rec.outputs = make([]lastSeen, len(rec.set.Inputs)), make([]lastSeen, len(rec.set.Outputs))
 	for _, list := range [][]lastSeen{rec.inputs, rec.outputs} {
 		for i := range list {
-			list[i] = lastSeen{decodeStamp(r), r.Bool(), r.Bool(), age{Facet(r.Uint()), r.Int(), r.Int(), r.Uint()}}
+			list[i] = lastSeen{decodeStamp(r), r.Bool(), r.Bool(), age{Facet(r.Uint()), r.Int(), r.Int(), r.Uint(), decodeIdentity(r)}}
 		}
 	}
 	for range r.Count(math.MaxInt, 8) {

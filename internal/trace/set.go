@@ -52,6 +52,7 @@ const (
 	facetScratch          // the run made the path and removed it again
 	facetExtensions       // of the files in its listing, only those with one of Extensions count
 	facetSource           // its Rank is not compared with that of another such file
+	facetIdentity         // which other such files it is a hard link to, and perhaps how many links it has
 )
 
 // Has reports whether f holds any facet of g.
@@ -95,6 +96,8 @@ type Input struct {
 	// Rank, if not zero, is the file's place by mtime among those that a
 	// program may have compared, as test -nt does.
 	Rank uint64
+
+	identity identity
 }
 
 // Scratch reports whether the path is only one that the run made and removed.

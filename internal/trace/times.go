@@ -10,17 +10,19 @@ import (
 	"github.com/cachier-cli/cachier/internal/tools"
 )
 
-// age is the part of an Input that says how its size and mtime count.
+// age is the part of an Input that says how its size, mtime and hard links count.
 type age struct {
 	facets      Facet
 	size, mtime int64
 	rank        uint64
+	identity    identity
 }
 
-const ageFacets = FacetEmpty | FacetTimes | facetSource
+const ageFacets = FacetEmpty | FacetTimes | facetSource | facetIdentity
 
 func (in *Input) setAge(a age) {
 	in.Facets, in.Size, in.Mtime, in.Rank = in.Facets&^ageFacets|a.facets, a.size, a.mtime, a.rank
+	in.identity = a.identity
 }
 
 func (r *Recorder) observeTimes(n *node, use tools.Use) {
@@ -49,7 +51,7 @@ func (r *Recorder) ages(nodes []*node, testsCompare bool) map[*node]age {
 	}
 	const ordering = tools.Orders | tools.Builds
 	madeTarget := slices.ContainsFunc(nodes, func(n *node) bool { return n.target && n.replaced() })
-	ages := map[*node]age{}
+	ages, twins := map[*node]age{}, numberTwins(nodes)
 	var compared []*node
 	for _, n := range nodes {
 		if n.before.Kind != File {
@@ -68,6 +70,12 @@ func (r *Recorder) ages(nodes []*node, testsCompare bool) map[*node]age {
 			a.size = n.before.Size
 		case use&^(tools.Types|tools.Modes) != 0:
 			a = age{facets: FacetEmpty, size: min(n.before.Size, 1)}
+		}
+		if use.Has(tools.Dates | tools.Orders | tools.Copies | tools.Archives | tools.Links) {
+			a.facets, a.identity.twins = a.facets|facetIdentity, twins[n.before.ID]
+			if use.Has(tools.Links) || a.facets.Has(FacetTimes) {
+				a.identity.links = uint64(n.before.Links)
+			}
 		}
 		if ordered {
 			if compared = append(compared, n); madeTarget && !use.Has(tools.Orders) && n.isSource() {
