@@ -55,5 +55,5 @@ func bound(ratio float64) string {
 	if ratio == 0 {
 		return "-"
 	}
-	return fmt.Sprintf("%.1f", ratio)
+	return fmt.Sprint(ratio)
 }
