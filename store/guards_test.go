@@ -42,7 +42,8 @@ func TestARowThatSQLiteFindsSoundMayStillBeDamaged(t *testing.T) {
 }
 
 func TestDamagedHashesAreForgotten(t *testing.T) {
-	s, set := open(t, t.TempDir(), Limits{}), digest.Digest{1}
+	dir := t.TempDir()
+	s, set := open(t, dir, Limits{}), digest.Digest{1}
 	s.Remember(set, []byte("right"))
 	must(t, s.Commit(item(t, s, named("a"))))
 	if got := s.Recall(set); string(got) != "right" {
@@ -52,7 +53,8 @@ func TestDamagedHashesAreForgotten(t *testing.T) {
 		_, err := s.db.run("UPDATE hashes SET record=?", append([]byte("wrong"), checksum([]byte("right"), false)...))
 		return err
 	}))
-	if got := s.Recall(set); got != nil {
+	s.Close() // it has the sound record at hand
+	if got := open(t, dir, Limits{}).Recall(set); got != nil {
 		t.Errorf("recalled %q", got)
 	}
 }
