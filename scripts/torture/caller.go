@@ -14,6 +14,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/cachier-cli/cachier/internal/fsys"
 	"github.com/cachier-cli/cachier/scripts/internal/rig"
 )
 
@@ -208,7 +209,13 @@ func readOutputs(dir string) map[string]string {
 	files := map[string]string{}
 	rig.Check(fs.WalkDir(os.DirFS(dir), ".", func(name string, d fs.DirEntry, err error) error {
 		if err == nil && !d.IsDir() && name != inputFile {
-			files[name] = string(rig.Must(os.ReadFile(filepath.Join(dir, name))))
+			var content []byte
+			if content, err = os.ReadFile(filepath.Join(dir, name)); err == nil {
+				files[name] = string(content)
+			}
+		}
+		if errors.Is(err, fs.ErrNotExist) && strings.Contains(name, fsys.TempPrefix) {
+			return nil // another call is sweeping up after a killed one
 		}
 		return err
 	}))
