@@ -38,7 +38,7 @@ type Recorder struct {
 	pending []byte // the next record's bytes
 	records []byte // not yet in the file
 
-	spool    *spool
+	writer   *pieceWriter
 	reserved int64
 	err      error
 }
@@ -88,7 +88,7 @@ func (r *Recorder) endRecord() {
 // add makes a record of p.
 func (r *Recorder) add(p []byte) {
 	r.records = binary.AppendUvarint(r.records, uint64(len(p))<<1|uint64(r.stream-Stdout))
-	if r.spool != nil || int64(len(r.records)+len(p)) > max(r.inline, maxRecord) {
+	if r.writer != nil || int64(len(r.records)+len(p)) > max(r.inline, maxRecord) {
 		r.fail(r.spill(p))
 	} else {
 		r.records = append(r.records, p...)
@@ -105,14 +105,14 @@ func (r *Recorder) spill(more []byte) error {
 		}
 		r.reserved += step
 	}
-	if r.spool == nil {
+	if r.writer == nil {
 		file, err := r.store.TempFile()
 		if err != nil {
 			return err
 		}
-		r.spool = newSpool(file)
+		r.writer = newPieceWriter(file)
 	}
-	err := cmp.Or(r.spool.write(r.records), r.spool.write(more))
+	err := cmp.Or(r.writer.write(r.records), r.writer.write(more))
 	r.records = r.records[:0]
 	return err
 }
@@ -132,14 +132,14 @@ func (r *Recorder) Finish() (entry.Streams, error) {
 	}
 	switch {
 	case r.err != nil:
-	case r.spool == nil && int64(len(r.records)) <= r.inline:
+	case r.writer == nil && int64(len(r.records)) <= r.inline:
 		r.streams.Inline = r.records
 	default:
 		if r.fail(r.spill(nil)); r.err == nil {
-			r.fail(r.spool.close())
+			r.fail(r.writer.close())
 		}
 		if r.err == nil {
-			r.streams.Blob.Digest = r.spool.hasher.Sum()
+			r.streams.Blob.Digest = r.writer.hasher.Sum()
 		}
 	}
 	return r.streams, r.err
@@ -151,18 +151,18 @@ func (r *Recorder) Publish() error {
 		return nil
 	}
 	return r.store.putThrough(r.streams.Blob, func(temp string) error {
-		if os.Link(r.spool.file.Name(), temp) == nil {
+		if os.Link(r.writer.file.Name(), temp) == nil {
 			return nil
 		}
-		return os.Rename(r.spool.file.Name(), temp)
+		return os.Rename(r.writer.file.Name(), temp)
 	})
 }
 
 // Close removes the recording's own file.
 func (r *Recorder) Close() {
-	if r.spool != nil {
-		_ = r.spool.close()
-		_ = os.Remove(r.spool.file.Name())
-		r.spool = nil
+	if r.writer != nil {
+		_ = r.writer.close()
+		_ = os.Remove(r.writer.file.Name())
+		r.writer = nil
 	}
 }
