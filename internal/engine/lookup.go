@@ -61,12 +61,12 @@ func (e *Engine) find(k *keyedCall, m miss) (best candidate, why *Reason, _ miss
 	}
 	defer e.cache.NoticeReset()
 	defer e.report.Busy("hashing")()
-	tree := e.newTree(k)
 	keys, fault := e.entryKeys(k)
 	if m.unheld != nil && slices.Equal(keys, m.unheld) {
 		return best, nil, m
 	}
 	m.damaged, m.nearest, m.unheld = nil, candidate{}, nil
+	tree := e.newTree(k)
 	for _, key := range keys {
 		stored, err := e.cache.Index.Lookup(key)
 		var found candidate

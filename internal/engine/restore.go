@@ -40,12 +40,12 @@ func (e *Engine) restore(k *keyedCall, found candidate) error {
 	r := e.cache.Blobs.Restorer()
 	r.NewestInput = k.snapshot.Newest(time.Now())
 	r.Changing = func(changed iter.Seq[*restore.Target]) { k.tellOfHit(e.cache.Locks, changed) }
-	// An edit in the same tick would be no newer than the outputs, and make would miss it. A build waits once, at its end.
-	if k.Step == nil {
-		defer fsys.PassTick(e.cache.Dir, fsys.Tick)
-	} else {
-		defer fsys.PassTick(e.cache.Dir, 0)
+	// An edit in the same tick would be no newer than the outputs, and make would miss it.
+	patience := fsys.Tick
+	if k.Step != nil {
+		patience = 0 // a build waits once, at its end
 	}
+	defer fsys.PassTick(e.cache.Dir, patience)
 	return r.Restore(targets)
 }
 
