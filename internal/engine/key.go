@@ -27,11 +27,12 @@ type keyedCall struct {
 	outputs pattern.Set
 	stdin   stdin
 
-	key      digest.Key
-	snapshot *keying.Snapshot
-	answers  []keying.Part // of the --key-cmd commands
-	view     trace.View    // with --trace
-	suspects suspects
+	key       digest.Key
+	snapshot  *keying.Snapshot
+	answers   []keying.Part     // of the --key-cmd commands
+	view      trace.View        // with --trace
+	variables trace.Environment // likewise
+	suspects  suspects
 	// explains says that a miss is worth more questions to the remote.
 	explains bool
 	// takesStale says that a stale entry answers, and is refreshed in the background.
@@ -136,6 +137,9 @@ func (e *Engine) computeKey(k keyedCall) (keyedCall, error) {
 	}
 	if k.answers, err = k.askKeyCmds(); err != nil {
 		return k, err
+	}
+	if s.Trace {
+		k.variables = trace.SplitEnvironment(Unnested(k.commandEnv()), s.IgnoreEnvs)
 	}
 	var private []string
 	if dir := e.cache.Dir; dir != "" {

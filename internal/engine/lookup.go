@@ -69,6 +69,10 @@ func (e *Engine) find(k *keyedCall, m miss) (best candidate, why *Reason, _ miss
 	tree := e.newTree(k)
 	for _, key := range keys {
 		stored, err := e.cache.Index.Lookup(key)
+		if err == nil && tree.RulesOut(stored.Trace) {
+			m.unheld = append(m.unheld, key)
+			continue
+		}
 		var found candidate
 		if err == nil {
 			found, err = k.candidate(stored, tree)

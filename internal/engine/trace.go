@@ -26,13 +26,14 @@ func (k *keyedCall) traceParts() []keying.Part {
 	}
 	// The version keeps each release from meeting another's entries. A call with
 	// no variables keeps its first key, and passes over the entries of format 1.
-	variables, version := k.tracedEnv().Keyed, trace.Version
+	variables, version := k.variables.Keyed, trace.Version
 	if len(variables) == 0 {
 		version = 1
 	}
 	parts := append(excludeParts(k.place, k.Options.Excludes),
 		keying.Part{Kind: keying.Flag, Name: "--trace", Detail: strconv.Itoa(version)},
 		keying.Part{Kind: keying.Flag, Name: "umask", Detail: fmt.Sprintf("%04o", k.Caller.Umask)})
+	parts = slices.Grow(parts, len(variables))
 	for _, fact := range k.Caller.Descriptors {
 		parts = append(parts, keying.Part{Kind: keying.Flag, Name: "descriptor " + fact})
 	}
@@ -43,16 +44,12 @@ func (k *keyedCall) traceParts() []keying.Part {
 	return parts
 }
 
-func (k *keyedCall) tracedEnv() trace.Environment {
-	return trace.SplitEnvironment(Unnested(k.commandEnv()), k.Options.IgnoreEnvs)
-}
-
 // newTree returns the files as a traced call sees them now, and nil for any other call.
 func (e *Engine) newTree(k *keyedCall) *trace.Tree {
 	if !k.Options.Trace {
 		return nil
 	}
-	return &trace.Tree{View: k.view, Env: k.tracedEnv(), Hasher: e.cache.Hasher(), Call: k.key}
+	return &trace.Tree{View: k.view, Env: k.variables, Hasher: e.cache.Hasher(), Call: k.key}
 }
 
 // candidate reads an entry that the call's key has led to.
@@ -82,7 +79,7 @@ func (e *Engine) trace(k *keyedCall, command proc.Command) (tracer.Result, error
 	// --stale-after allows sockets: the user has said how long the answer holds.
 	result, err := k.Host.Trace(command, tracer.Options{View: k.view, AllowSockets: k.Options.AskedFor("stale-after")})
 	if result.Seen != nil {
-		result.Seen.PinIfNamed(append(k.tracedEnv().Keyed, command.Args[1:]...))
+		result.Seen.PinIfNamed(slices.Concat(k.variables.Keyed, command.Args[1:]))
 		if result.Refusal = result.Seen.UsedJobFile(k.Env.Get); result.Refusal == nil && result.Exit.Code != 0 {
 			result.Refusal = result.Seen.RefuseFailure()
 		}

@@ -25,6 +25,7 @@ type Tree struct {
 
 	states  map[string]fsys.Info
 	digests map[string]digest.Digest
+	suspect string // the path at which a set last failed, as a set spells it
 }
 
 // Change is how a path differs from what a run found.
@@ -65,6 +66,16 @@ func (t *Tree) Holds(s *Set) bool {
 	return true
 }
 
+// RulesOut reports whether an encoded set fails at the same path as the last one did. A call's
+// entries tend to differ in the one file that is being edited, and this spares most of them a full check.
+func (t *Tree) RulesOut(encoded []byte) bool {
+	if t == nil || t.suspect == "" {
+		return false
+	}
+	in, found := findInput(encoded, t.suspect)
+	return found && !t.Holds(&Set{Root: t.Root, Inputs: []Input{in}})
+}
+
 // Differences yields each way in which the files differ from a set's inputs.
 // Those that take no reading come first.
 func (t *Tree) Differences(s *Set) iter.Seq[Difference] {
@@ -94,12 +105,13 @@ type checker struct {
 
 	linked identities
 	ranked []dated
-	files  []memo.File
-	wanted []digest.Digest
+	read   []*Input // whose content is yet to be compared
 }
 
 func (c *checker) differs(change Change, p, how string) {
-	c.stopped = c.stopped || !c.yield(Difference{change, c.name(p), how})
+	if !c.stopped {
+		c.suspect, c.stopped = relative(c.Root, p), !c.yield(Difference{change, c.name(p), how})
+	}
 }
 
 // moved checks a set that was recorded under another root. Programs look for
@@ -148,7 +160,7 @@ func (t *Tree) look(p string) (fsys.Info, error) {
 
 // reach is look, except that nothing lies beyond a symlink.
 func (t *Tree) reach(p string) (fsys.Info, error) {
-	if parent := path.Dir(p); !within(t.Root, parent) {
+	if parent := parentOf(p); !within(t.Root, parent) {
 		if above, err := t.reach(parent); err != nil || above.Kind != Dir {
 			return fsys.Info{}, err
 		}
@@ -219,8 +231,7 @@ func (c *checker) alike(in *Input, p string, now fsys.Info) {
 			c.differs(Changed, p, "now lies beyond a symlink, or is the kernel's")
 			return
 		}
-		c.files = append(c.files, memo.File{Path: p, Stamp: now.Stamp})
-		c.wanted = append(c.wanted, in.Digest)
+		c.read = append(c.read, in)
 	}
 }
 
@@ -252,15 +263,17 @@ func (c *checker) contents() {
 	if c.stopped {
 		return
 	}
-	failed := c.sum("inputs", c.files) != nil
-	for i, f := range c.files {
-		if failed { // find out which
-			if err := c.sum("one input", c.files[i:i+1]); err != nil {
-				c.differs(Changed, f.Path, "can't be read")
-				continue
-			}
-		}
-		if c.files[i].Digest != c.wanted[i] {
+	files := make([]memo.File, len(c.read))
+	for i, in := range c.read {
+		p := absolute(c.Root, in.Path)
+		files[i] = memo.File{Path: p, Stamp: c.states[p].Stamp}
+	}
+	// One by one, to find out which can't be read, or to keep one file from taking the place of all in the record.
+	singly := len(files) == 1 || c.sum("inputs", files) != nil
+	for i, f := range files {
+		if singly && c.sum("one input", files[i:i+1]) != nil {
+			c.differs(Changed, f.Path, "can't be read")
+		} else if files[i].Digest != c.read[i].Digest {
 			c.differs(Changed, f.Path, "changed")
 		}
 	}

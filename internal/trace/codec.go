@@ -94,13 +94,30 @@ func (s *Set) encode(w *wire.Writer) {
 	s.Variables.encode(w, true)
 }
 
-func (s *Set) decode(r *wire.Reader) {
+// decodeHead reads as far as the inputs, and returns their number.
+func (s *Set) decodeHead(r *wire.Reader) int {
 	version := r.Uint()
 	if s.Outdated = version == firstVersion; !s.Outdated && version != Version {
 		r.Fail()
 	}
 	s.Root, s.Pinned = r.Text(), r.Bool()
-	s.Inputs = make([]Input, r.Count(maxPaths, 8))
+	return r.Count(maxPaths, 8)
+}
+
+// findInput returns an encoded set's input at the path p. It doesn't check the set.
+func findInput(encoded []byte, p string) (Input, bool) {
+	r := wire.NewReader(encoded)
+	for range new(Set).decodeHead(r) {
+		var in Input
+		if in.decode(r); in.Path == p {
+			return in, true
+		}
+	}
+	return Input{}, false
+}
+
+func (s *Set) decode(r *wire.Reader) {
+	s.Inputs = make([]Input, s.decodeHead(r))
 	for i := range s.Inputs {
 		s.Inputs[i].decode(r)
 	}
@@ -231,7 +248,14 @@ func (s *Set) check() error {
 
 func isText(s string) bool { return s != "" && len(s) <= entry.MaxPath && strings.IndexByte(s, 0) < 0 }
 
-func isPlain(p string) bool { return isText(p) && path.Clean(p) == p && !within(p, "..") }
+func isPlain(p string) bool {
+	if !isText(p) {
+		return false
+	}
+	// Few paths have what Clean could change, and looking for that is many times quicker.
+	doubtful := p[0] == '.' || p[len(p)-1] == '/' || strings.Contains(p, "/.") || strings.Contains(p, "//")
+	return !doubtful || path.Clean(p) == p && !within(p, "..")
+}
 
 // The rest passes only between cachier and its tracer, which are the same program.
 

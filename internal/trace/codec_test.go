@@ -2,6 +2,7 @@ package trace
 
 import (
 	"bytes"
+	"path"
 	"reflect"
 	"strings"
 	"testing"
@@ -79,4 +80,17 @@ func FuzzDecode(f *testing.F) {
 			t.Errorf("it doesn't survive a second round: %v", err)
 		}
 	})
+}
+
+func TestPlainPathsAreThoseThatCleanLeavesAlone(t *testing.T) {
+	var try func(p string)
+	try = func(p string) {
+		if want := p != "" && path.Clean(p) == p && !within(p, ".."); isPlain(p) != want {
+			t.Errorf("%q: want %v", p, want)
+		}
+		for i := 0; i < 3 && len(p) < 7; i++ {
+			try(p + "a./"[i:i+1])
+		}
+	}
+	try("")
 }

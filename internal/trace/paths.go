@@ -3,6 +3,7 @@ package trace
 import (
 	"io/fs"
 	"path"
+	"strings"
 
 	"github.com/cachier-cli/cachier/internal/fsys"
 )
@@ -10,6 +11,9 @@ import (
 func join(dir, name string) string { return fsys.Join(dir, name) }
 
 func kindOf(mode fs.FileMode) Kind { return fsys.KindOf(mode) }
+
+// parentOf is path.Dir for a path that is clean and absolute.
+func parentOf(p string) string { return p[:max(1, strings.LastIndexByte(p, '/'))] }
 
 // within reports whether p is dir or lies below it.
 func within(p, dir string) bool {
