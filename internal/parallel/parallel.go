@@ -1,4 +1,4 @@
-// Package parallel spreads numbered pieces of work over a few threads.
+// Package parallel spreads work over goroutines.
 package parallel
 
 import (

@@ -122,6 +122,10 @@ func table() []row {
 		{shells + " " + filters, nil, Traits{Relays: true}, "it needs no seed, so it opens a random device for the bytes"},
 		{"cc1 cc1plus cc1obj cc1objplus clang clang++ tcc ccache", nil, Traits{Compiles: true}, "its preprocessor expands __DATE__ and __TIME__"},
 
+		// Programs that are worth a quicker way of tracing.
+		{"cc1 cc1plus", nil, Traits{LooksOften: true}, "it seeks each header along a path, and resolves every name that it tries"},
+		{"ld ld.bfd", nil, Traits{LooksOften: true}, "it seeks each library along a path, and examines each object several times"},
+
 		// Programs and files, and the variables that they name.
 		{"printenv", nil, Traits{ListsEnv: true}, "it prints variables"},
 		{"env", hasNoCommand, Traits{ListsEnv: true}, "with no command it prints every variable"},

@@ -65,6 +65,8 @@ type Traits struct {
 	Relays bool
 	// Compiles says that it expands __TIME__ and its likes.
 	Compiles bool
+	// LooksOften says that it looks at hundreds of files, and that neither it nor what it starts is a tracer.
+	LooksOften bool
 	// ListsEnv says that it prints the environment.
 	ListsEnv bool
 	// SocketCure is how to keep it from using a socket, or to do without tracing.
@@ -112,7 +114,7 @@ func (t *Traits) UseOf(path string, executable bool) Use {
 // Doubted returns the traits for a program that may only share its name with a
 // listed one: those that make more count, and none that makes less.
 func (t Traits) Doubted() Traits {
-	t.Caches, t.Search, t.useFor = nil, nil, nil
+	t.Caches, t.Search, t.useFor, t.LooksOften = nil, nil, nil, false
 	t.use |= Dates
 	return t
 }
@@ -138,9 +140,13 @@ var rowsByName = sync.OnceValue(func() map[string][]*row {
 	return index
 })
 
-// listedName is the name under which the table would have the program at p: python for python3.11.
+// listedName is the name under which the table would have the program at p: python for python3.11,
+// and ld for x86_64-linux-gnu-ld.
 func listedName(p string) string {
 	name := path.Base(p)
+	if _, tool, ok := strings.Cut(name, "-linux-gnu-"); ok {
+		name = tool
+	}
 	if rowsByName()[name] == nil {
 		return strings.TrimRight(name, "-.0123456789")
 	}
@@ -171,6 +177,7 @@ func (t *Traits) add(more *Traits) {
 	t.Role, t.use, t.naming = cmp.Or(more.Role, t.Role), cmp.Or(more.use, t.use), cmp.Or(more.naming, t.naming)
 	t.Asks, t.SocketCure = cmp.Or(more.Asks, t.Asks), cmp.Or(more.SocketCure, t.SocketCure)
 	t.Relays, t.Compiles, t.ListsEnv = t.Relays || more.Relays, t.Compiles || more.Compiles, t.ListsEnv || more.ListsEnv
+	t.LooksOften = t.LooksOften || more.LooksOften
 	if more.use != 0 {
 		t.useFor = more.useFor
 	}

@@ -70,6 +70,7 @@ func TestTraitsThatDependOnArguments(t *testing.T) {
 			"ls -F;ls -- a;find . -type f -name a;go vet", "ls -l;ls --full-time;ls -t;find . -size +1;go test;go -C d test;python3 ls;node find",
 		},
 		{"has pytest's cache", hasCache(".pytest_cache"), "python3.11 /usr/bin/pytest -q;python -W error -m pytest", "python3 -m pytest --lf;python3 -c pytest;pytest"},
+		{"looks often", func(t Traits) bool { return t.LooksOften }, "cc1plus;ld;x86_64-linux-gnu-ld.bfd", "gcc;x86_64-linux-gnu-gdb"},
 		{"has go's cache", hasCache("telemetry"), "go build", "go clean -cache;go -C d clean -cache"},
 		{"has ccache's cache", hasCache("lock"), "ccache gcc -c a.c;ccache -O2 -c a.c", "ccache -sv;ccache -c;ccache -d dir -c -s"},
 		{"has Python's cache", hasCache(Bytecode), "python3 a.py", "python3 -m compileall ."},

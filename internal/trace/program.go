@@ -66,7 +66,7 @@ func (r *Recorder) Start(x Exec) *Program {
 // isInstalled tells a tool from a project's own program, which may well be called test.
 func (r *Recorder) isInstalled(executable string) bool {
 	dir := path.Dir(executable)
-	return strings.Contains(dir, "/node_modules/") ||
+	return strings.Contains(dir, "/node_modules/") || strings.Contains(dir, "/lib/gcc/") || strings.Contains(dir, "/libexec/gcc/") ||
 		strings.HasSuffix(dir, "bin") && (dir != join(r.view.Root, "bin") || r.view.Root == "/" || isSystemDir(r.view.Root))
 }
 
@@ -88,6 +88,9 @@ func (p *Program) useOf(n *node) tools.Use {
 	}
 	return p.traits.UseOf(n.path, n.now.Bits()&0o111 != 0)
 }
+
+// LooksOften reports whether the program, with those that it starts, looks at many files and is no tracer.
+func (p *Program) LooksOften() bool { return p != nil && p.traits.LooksOften }
 
 func (p *Program) expands() mark {
 	if p == nil {

@@ -1,6 +1,8 @@
 package tracer
 
 import (
+	"slices"
+
 	"golang.org/x/sys/unix"
 
 	"github.com/cachier-cli/cachier/internal/trace"
@@ -64,4 +66,21 @@ func postpone(id int) error {
 	r.Rip -= uint64(len(callInstruction))
 	r.Rax, r.Orig_rax = r.Orig_rax, noCall
 	return r.set(id)
+}
+
+// looks are the calls for a listener. Their handlers need neither ptrace nor the result.
+func looks() []call {
+	return append(each(nil, unix.SYS_READLINK, unix.SYS_NEWFSTATAT, unix.SYS_STAT, unix.SYS_LSTAT, unix.SYS_ACCESS),
+		call{number: unix.SYS_OPENAT, only: argLacks(2, unix.O_ACCMODE|unix.O_CREAT|unix.O_TRUNC)})
+}
+
+// restartLook is for a thread that is about to take a signal. If that cut short its
+// wait for the listener, it makes the call anew: no program expects EINTR from stat.
+func restartLook(id int) {
+	const ifAskedFor, always = -512, -513 // ERESTARTSYS and ERESTARTNOINTR
+	r, err := getRegisters(id)
+	if err == nil && int64(r.Rax) == ifAskedFor && slices.ContainsFunc(looks(), func(c call) bool { return uint64(c.number) == r.Orig_rax }) {
+		r.Rax = ^uint64(^always)
+		_ = r.set(id)
+	}
 }

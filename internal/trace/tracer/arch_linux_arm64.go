@@ -37,3 +37,8 @@ func postpone(id int) error {
 	r.Pc -= uint64(len(callInstruction))
 	return r.set(id)
 }
+
+// looks are the calls for a listener. There are none, since a tracer here can't keep a signal from failing them with EINTR.
+func looks() []call { return nil }
+
+func restartLook(int) {}

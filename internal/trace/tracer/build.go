@@ -15,6 +15,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/cachier-cli/cachier/internal/makeflags"
+	"github.com/cachier-cli/cachier/internal/parallel"
 	"github.com/cachier-cli/cachier/internal/proc"
 	"github.com/cachier-cli/cachier/internal/trace"
 	"github.com/cachier-cli/cachier/internal/wire"
@@ -38,15 +39,18 @@ func RunBuild(c proc.Command, drivers []string, serve func(*Step)) (Built, error
 		return Built{}, errors.New(unavailable(err))
 	}
 	defer w.close()
-	var serving sync.WaitGroup
+	var receiving sync.WaitGroup
 	var untraced error
-	serving.Go(func() {
+	receiving.Go(func() {
+		serving := parallel.NewPool()
+		defer serving.Close()
 		if failure, err := readFrame(w.control); err != nil || len(failure) > 0 {
 			untraced = errors.New(unavailable(cmp.Or(err, errors.New(string(failure)))))
 			return
 		}
+		relaxTimers() // now that the command has started, it keeps its own
 		for {
-			fds, _, err := receive(int(w.control.Fd()), 0)
+			fds, err := w.awaitStep()
 			if err != nil && !errors.Is(err, unix.EMFILE) {
 				return
 			}
@@ -59,10 +63,23 @@ func RunBuild(c proc.Command, drivers []string, serve func(*Step)) (Built, error
 	})
 	result, err := w.run(c)
 	close(b.over)
-	_ = unix.Shutdown(w.handshake, unix.SHUT_RDWR) // in case the launcher died before it spoke
-	_ = unix.Shutdown(int(w.control.Fd()), unix.SHUT_WR)
-	serving.Wait()
+	w.sayEnded()
+	receiving.Wait()
 	return Built{result, untraced}, err
+}
+
+// awaitStep returns the descriptors of the next step. It waits in Go's poller: a thread
+// that sat in the call would keep the scheduler's monitor awake, which slows the build.
+func (w *watcherHandle) awaitStep() (fds []int, err error) {
+	raw, err := w.control.SyscallConn()
+	if err != nil {
+		return nil, err
+	}
+	closed := raw.Read(func(fd uintptr) bool {
+		fds, _, err = receive(int(fd), 0)
+		return !errors.Is(err, unix.EAGAIN)
+	})
+	return fds, cmp.Or(closed, err)
 }
 
 // build is cachier's side of a build.

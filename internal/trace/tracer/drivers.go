@@ -11,6 +11,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/cachier-cli/cachier/internal/parallel"
 	"github.com/cachier-cli/cachier/internal/steps/choice"
 	"github.com/cachier-cli/cachier/internal/wire"
 )
@@ -22,7 +23,7 @@ type buildWatcher struct {
 
 	mu      sync.Mutex // held while a process becomes a step
 	closed  bool       // cachier takes no more steps
-	running sync.WaitGroup
+	running *parallel.Pool
 }
 
 // watchBuild is the watcher's main. The drivers have no filter, so they do without it once the steps have ended.
@@ -33,7 +34,7 @@ func watchBuild() {
 	if err != nil {
 		return
 	}
-	b := &buildWatcher{control: control, chooser: choice.New(wire.NewReader(orders).Texts(maxWords))}
+	b := &buildWatcher{control: control, running: parallel.NewPool(), chooser: choice.New(wire.NewReader(orders).Texts(maxWords))}
 	seized := make(chan error)
 	go func() {
 		runtime.LockOSThread() // a tracee obeys one thread
@@ -43,6 +44,7 @@ func watchBuild() {
 	}()
 	_, _ = control.Write(frame(textOf(<-seized)))
 	b.mu.Unlock()
+	relaxTimers()
 
 	_, _ = io.Copy(io.Discard, control)
 	b.mu.Lock()
@@ -50,7 +52,7 @@ func watchBuild() {
 	b.mu.Unlock()
 	_ = unix.Shutdown(controlFD, unix.SHUT_WR)
 	leaveSession()
-	b.running.Wait()
+	b.running.Close()
 }
 
 // textOf is an error as a frame carries it.

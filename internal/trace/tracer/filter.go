@@ -65,6 +65,10 @@ func argHas(i, bits uint32) condition {
 	return condition{loadArg(i), jump(unix.BPF_JSET, bits, 0, 1)}
 }
 
+func argLacks(i, bits uint32) condition {
+	return condition{loadArg(i), jump(unix.BPF_JSET, bits, 1, 0)}
+}
+
 func argIsPointer(i uint32) condition {
 	return condition{loadArg(i), jump(unix.BPF_JEQ, 0, 0, 2), load(offsetArgs + 8*i + 4), jump(unix.BPF_JEQ, 0, 1, 0)}
 }
@@ -78,21 +82,36 @@ func filter(action uint32) []instruction {
 		load(offsetNumber), jump(unix.BPF_JGT, lastKnownCall, 0, 1), stop,
 		jump(unix.BPF_JGE, firstSharedCall, 2, 0), jump(unix.BPF_JGT, lastOwnCall, 0, 1), stop,
 	}
-	when := func(number uint32, body ...instruction) {
-		program = append(append(program, jump(unix.BPF_JEQ, number, 0, len(body))), body...)
-	}
-	when(unix.SYS_GETPGID, loadArg(0), jump(unix.BPF_JEQ, nestedQuestion, 0, 1),
-		answer(unix.SECCOMP_RET_ERRNO|uint32(errNested)), pass)
+	program = append(program, when(unix.SYS_GETPGID, loadArg(0), jump(unix.BPF_JEQ, nestedQuestion, 0, 1),
+		answer(unix.SECCOMP_RET_ERRNO|uint32(errNested)), pass)...)
 	// io_uring opens files with no system call. Programs fall back when it is missing.
 	for _, number := range []uint32{unix.SYS_IO_URING_SETUP, unix.SYS_IO_URING_ENTER, unix.SYS_IO_URING_REGISTER} {
-		when(number, answer(unix.SECCOMP_RET_ERRNO|uint32(unix.ENOSYS)))
+		program = append(program, when(number, answer(unix.SECCOMP_RET_ERRNO|uint32(unix.ENOSYS)))...)
 	}
+	return append(program, actOn(calls(), action)...)
+}
+
+// listenerFilter returns a program that tells a listener of the calls that only look.
+func listenerFilter() []instruction {
+	return append([]instruction{
+		load(offsetArch), jump(unix.BPF_JEQ, auditArch, 1, 0), answer(unix.SECCOMP_RET_ALLOW), load(offsetNumber),
+	}, actOn(looks(), unix.SECCOMP_RET_USER_NOTIF)...)
+}
+
+// when runs body, which must answer, if the number loaded is that of the call.
+func when(number uint32, body ...instruction) []instruction {
+	return append([]instruction{jump(unix.BPF_JEQ, number, 0, len(body))}, body...)
+}
+
+// actOn ends a program that has loaded a call's number. It lets all but these calls pass.
+func actOn(table []call, action uint32) (program []instruction) {
+	stop, pass := answer(action), answer(unix.SECCOMP_RET_ALLOW)
 	var always []uint32
-	for _, c := range calls() {
+	for _, c := range table {
 		if c.only == nil {
 			always = append(always, c.number)
 		} else {
-			when(c.number, append(c.only, stop, pass)...)
+			program = append(program, when(c.number, append(c.only, stop, pass)...)...)
 		}
 	}
 	for i, number := range always {

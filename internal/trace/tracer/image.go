@@ -5,7 +5,6 @@ package tracer
 import (
 	"cmp"
 	"errors"
-	"os"
 	"slices"
 	"strings"
 
@@ -28,7 +27,7 @@ func (t *thread) readImage() (im image, err error) {
 	if info, err := syscallInfo(t.id); err != nil || info.arch != auditArch {
 		return im, cmp.Or(err, errForeignImage)
 	}
-	vector, err := os.ReadFile(t.proc("auxv"))
+	vector, err := t.readProc("auxv")
 	if err != nil {
 		return im, err
 	}
@@ -55,7 +54,7 @@ func (t *thread) readImage() (im image, err error) {
 
 // words reads one of t's files in /proc that holds strings.
 func (t *thread) words(name string) ([]string, error) {
-	text, err := os.ReadFile(t.proc(name))
+	text, err := t.readProc(name)
 	if len(text) == 0 {
 		return nil, err
 	}

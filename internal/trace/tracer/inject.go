@@ -6,19 +6,21 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"os"
 	"strings"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
 )
 
 // findGate returns the address of a system call instruction in t's vDSO.
 func (t *thread) findGate() (uint64, error) {
-	maps, err := os.ReadFile(t.proc("maps"))
+	maps, err := t.readProc("maps")
 	for line := range strings.Lines(string(maps)) {
 		var start, end uint64
-		if _, err := fmt.Sscanf(line, "%x-%x", &start, &end); err != nil || !strings.HasSuffix(line, " [vdso]\n") {
+		if !strings.HasSuffix(line, " [vdso]\n") {
 			continue
+		} else if _, err := fmt.Sscanf(line, "%x-%x", &start, &end); err != nil {
+			return 0, err
 		}
 		code := make([]byte, end-start)
 		if _, err := t.read(start, code); err != nil {
@@ -36,6 +38,27 @@ type injector struct {
 	*thread
 	gate  uint64
 	saved registers
+}
+
+// inject has do make calls in t, which is stopped between calls, and leaves t as it was. Its signals wait.
+func (t *thread) inject(do func(injector) error) (err error) {
+	in := injector{thread: t}
+	if in.gate, err = t.findGate(); err != nil {
+		return err
+	}
+	if in.saved, err = getRegisters(t.id); err != nil {
+		return err
+	}
+	var mask, all uint64 = 0, ^uint64(0)
+	if err := ptracePointer(unix.PTRACE_GETSIGMASK, t.id, unsafe.Sizeof(mask), unsafe.Pointer(&mask)); err != nil {
+		return err
+	}
+	_ = ptracePointer(unix.PTRACE_SETSIGMASK, t.id, unsafe.Sizeof(all), unsafe.Pointer(&all))
+	defer func() {
+		_ = in.saved.set(t.id)
+		_ = ptracePointer(unix.PTRACE_SETSIGMASK, t.id, unsafe.Sizeof(mask), unsafe.Pointer(&mask))
+	}()
+	return do(in)
 }
 
 func (in injector) call(number uint64, args ...uint64) (uint64, error) {
@@ -83,9 +106,8 @@ func (in injector) aim(number uint64, args ...uint64) error {
 }
 
 // filterImage is a filter as seccomp takes it, for the given address in a tracee.
-func filterImage(action uint32, addr uint64) []byte {
+func filterImage(program []instruction, addr uint64) []byte {
 	const headerSize = 16
-	program := filter(action)
 	image := order.AppendUint64(order.AppendUint64(nil, uint64(len(program))), addr+headerSize)
 	for _, i := range program {
 		image = order.AppendUint32(append(order.AppendUint16(image, i.Code), i.Jt, i.Jf), i.K)

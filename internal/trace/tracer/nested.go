@@ -2,11 +2,7 @@
 
 package tracer
 
-import (
-	"unsafe"
-
-	"golang.org/x/sys/unix"
-)
+import "golang.org/x/sys/unix"
 
 // A thread can have one tracer, so when the command brings its own we let the
 // thread go. It can't shed our filter, whose calls would fail with no tracer to
@@ -51,44 +47,32 @@ func clone3(s *stop) exit {
 
 // release lets go of t, which is stopped between calls, and reports whether it could.
 func (w *watcher) release(t *thread) bool {
-	listener, err := t.installNotifier()
+	err := t.inject(func(in injector) error {
+		listener, err := in.installNotifier()
+		if err == nil {
+			w.listeners.Go(func() { supervise(listener, func(*notice) {}) })
+		}
+		return err
+	})
 	if err != nil {
 		t.leaving, t.stranded = false, true
 		t.resumeWanting()
 		return false
 	}
-	w.released.Go(func() { supervise(listener) })
 	_ = ptrace(unix.PTRACE_DETACH, t.id, 0, 0)
 	w.forget(t.id)
 	return true
 }
 
-// installNotifier has t install the second filter, and leaves it as it was.
-func (t *thread) installNotifier() (listener int, err error) {
-	in := injector{thread: t}
-	if in.gate, err = t.findGate(); err != nil {
-		return 0, err
-	}
-	if in.saved, err = getRegisters(t.id); err != nil {
-		return 0, err
-	}
-	var mask, all uint64 = 0, ^uint64(0)
-	if err := ptracePointer(unix.PTRACE_GETSIGMASK, t.id, unsafe.Sizeof(mask), unsafe.Pointer(&mask)); err != nil {
-		return 0, err
-	}
-	_ = ptracePointer(unix.PTRACE_SETSIGMASK, t.id, unsafe.Sizeof(all), unsafe.Pointer(&all))
-	defer func() {
-		_ = in.saved.set(t.id)
-		_ = ptracePointer(unix.PTRACE_SETSIGMASK, t.id, unsafe.Sizeof(mask), unsafe.Pointer(&mask))
-	}()
-
+// installNotifier has the thread install the second filter, and returns its listener.
+func (in injector) installNotifier() (listener int, err error) {
 	const room = 4096
 	page, err := in.call(unix.SYS_MMAP, 0, room, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANONYMOUS, ^uint64(0), 0)
 	if err != nil {
 		return 0, err
 	}
 	defer func() { _, _ = in.call(unix.SYS_MUNMAP, page, room) }()
-	if err := t.write(page, filterImage(unix.SECCOMP_RET_USER_NOTIF, page)); err != nil {
+	if err := in.write(page, filterImage(filter(unix.SECCOMP_RET_USER_NOTIF), page)); err != nil {
 		return 0, err
 	}
 	// Once the filter is in there is no way back, so first see that we can fetch its listener.
@@ -98,30 +82,4 @@ func (t *thread) installNotifier() (listener int, err error) {
 	}
 	closeAll(trial)
 	return in.open(unix.SYS_SECCOMP, unix.SECCOMP_SET_MODE_FILTER, unix.SECCOMP_FILTER_FLAG_NEW_LISTENER, page)
-}
-
-// supervise lets every call through until no process is left under the filter.
-func supervise(listener int) {
-	defer closeAll(listener)
-	ioctl := func(request uintptr, data unsafe.Pointer) unix.Errno {
-		_, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(listener), request, uintptr(data))
-		return errno
-	}
-	for {
-		fds := []unix.PollFd{{Fd: int32(listener), Events: unix.POLLIN}}
-		if _, err := unix.Poll(fds, -1); err != nil {
-			continue
-		}
-		if fds[0].Revents&unix.POLLIN == 0 {
-			return
-		}
-		var notice [10]uint64 // seccomp_notif, which begins with its id
-		if ioctl(unix.SECCOMP_IOCTL_NOTIF_RECV, unsafe.Pointer(&notice)) != 0 {
-			continue // a signal took the caller away
-		}
-		reply := [3]uint64{notice[0], 0, unix.SECCOMP_USER_NOTIF_FLAG_CONTINUE << 32}
-		for ioctl(unix.SECCOMP_IOCTL_NOTIF_SEND, unsafe.Pointer(&reply)) == unix.EINTR {
-			continue
-		}
-	}
 }

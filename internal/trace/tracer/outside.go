@@ -201,7 +201,7 @@ func onProcessFD(s *stop) exit {
 	if fd := s.int(0); fd == self || fd == selfGroup {
 		return nil
 	}
-	info, err := os.ReadFile(s.proc("fdinfo/" + strconv.Itoa(s.int(0))))
+	info, err := s.readProc("fdinfo/" + strconv.Itoa(s.int(0)))
 	if s.blinded(err) {
 		return nil
 	}

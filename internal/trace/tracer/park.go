@@ -74,7 +74,7 @@ func (in injector) place(size int, data func(addr uint64) []byte) (uint64, error
 }
 
 // copyDescriptors returns copies of all that the process has open, and the
-// numbers that it has them under. It sends them itself: containers forbid pidfd_getfd.
+// numbers that it has them under.
 func (in injector) copyDescriptors() (fds, numbers []int, err error) {
 	open, err := os.ReadDir(in.proc("fd"))
 	for _, e := range open {
@@ -85,18 +85,27 @@ func (in injector) copyDescriptors() (fds, numbers []int, err error) {
 	if err != nil || len(numbers) <= unix.Stderr || numbers[unix.Stderr] != unix.Stderr || len(numbers) >= maxPassed {
 		return nil, nil, cmp.Or(err, errors.New("it lacks a standard stream, or has too many descriptors"))
 	}
+	fds, err = in.copy(numbers...)
+	return fds, numbers, err
+}
+
+// copy returns copies of some of the process's descriptors. Where we may not take them, it sends them.
+func (in injector) copy(numbers ...int) ([]int, error) {
+	if fds, err := borrowAll(in.id, numbers...); err == nil {
+		return fds, nil
+	}
 	inbox, name, err := newInbox()
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 	defer closeAll(inbox)
 	if err := in.send(name, numbers); err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 	for {
 		fds, sender, err := receive(inbox, unix.MSG_DONTWAIT)
 		if err != nil || sender == in.id {
-			return fds, numbers, err
+			return fds, err
 		}
 		closeAll(fds...) // any process may write to that name
 	}
@@ -165,13 +174,8 @@ func (in injector) redirect(paths [3]string) error {
 		}
 		opened[path] = at
 	}
-	const room = 4096
-	program, err := in.place(room, func(at uint64) []byte { return filterImage(unix.SECCOMP_RET_TRACE, at) })
-	if err == nil {
-		_, err = in.call(unix.SYS_SECCOMP, unix.SECCOMP_SET_MODE_FILTER, unix.SECCOMP_FILTER_FLAG_SPEC_ALLOW, program)
-	}
-	if err != nil {
-		return os.NewSyscallError("seccomp", err)
+	if _, err := in.install(filter(unix.SECCOMP_RET_TRACE), 0); err != nil {
+		return err
 	}
 	for number, path := range paths {
 		if path != "" {
@@ -179,4 +183,14 @@ func (in injector) redirect(paths [3]string) error {
 		}
 	}
 	return nil
+}
+
+// install puts a process that has yet to start under program, and returns what seccomp does.
+func (in injector) install(program []instruction, flags uint64) (uint64, error) {
+	const room = 4096
+	result, err := in.place(room, func(at uint64) []byte { return filterImage(program, at) })
+	if err == nil {
+		result, err = in.call(unix.SYS_SECCOMP, unix.SECCOMP_SET_MODE_FILTER, unix.SECCOMP_FILTER_FLAG_SPEC_ALLOW|flags, result)
+	}
+	return result, os.NewSyscallError("seccomp", err)
 }

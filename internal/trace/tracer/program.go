@@ -4,7 +4,6 @@ package tracer
 
 import (
 	"os"
-	"strings"
 	"sync"
 
 	"github.com/cachier-cli/cachier/internal/proc"
@@ -15,11 +14,11 @@ import (
 // nothing from the call that began it, so a recording may begin after that call.
 func (t *thread) start(rec *trace.Recorder, path string, parent *trace.Program) *trace.Program {
 	words := func(file string) []string {
-		text, err := os.ReadFile(t.proc(file))
+		words, err := t.words(file)
 		if err != nil && !isGone(err) {
 			rec.Refuse("%s can't be inspected: %v", commandName(t.id), err)
 		}
-		return strings.Split(strings.TrimSuffix(string(text), "\x00"), "\x00")
+		return words
 	}
 	env := sync.OnceValue(func() proc.Env { return words("environ") })
 	return rec.Start(trace.Exec{Path: path, Args: words("cmdline"), Getenv: func(name string) string { return env().Get(name) }, Parent: parent})

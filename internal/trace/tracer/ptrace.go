@@ -4,7 +4,6 @@ package tracer
 
 import (
 	"errors"
-	"os"
 	"strconv"
 	"strings"
 	"unsafe"
@@ -128,6 +127,23 @@ func (r *registers) set(id int) error {
 
 func (t *thread) proc(name string) string { return "/proc/" + strconv.Itoa(t.id) + "/" + name }
 
+// readProc returns one of t's files in /proc. os.ReadFile would take three times the system calls, and each step needs several.
+func (t *thread) readProc(name string) ([]byte, error) {
+	fd, err := unix.Open(t.proc(name), unix.O_RDONLY|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return nil, err
+	}
+	defer closeAll(fd)
+	var text []byte
+	for buf := make([]byte, 4096); ; {
+		n, err := unix.Read(fd, buf)
+		if n <= 0 && !errors.Is(err, unix.EINTR) {
+			return text, err
+		}
+		text = append(text, buf[:max(n, 0)]...)
+	}
+}
+
 // read fills as much of buf from t's memory as is mapped.
 func (t *thread) read(addr uint64, buf []byte) (int, error) {
 	local, remote := unix.Iovec{Base: &buf[0], Len: uint64(len(buf))}, unix.RemoteIovec{Base: uintptr(addr), Len: len(buf)}
@@ -144,7 +160,7 @@ func (t *thread) write(addr uint64, data []byte) error {
 
 // status returns a line of t's status file, as a number in the given base.
 func (t *thread) status(field string, base int) (int, error) {
-	text, err := os.ReadFile(t.proc("status"))
+	text, err := t.readProc("status")
 	if err != nil {
 		return 0, err
 	}
@@ -160,15 +176,32 @@ func (t *thread) borrow(fd int) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	pidfd, err := unix.PidfdOpen(process, 0)
+	fds, err := borrowAll(process, fd)
 	if err != nil {
 		return 0, err
 	}
+	return fds[0], nil
+}
+
+// borrowAll returns copies of some of a process's descriptors. Most containers forbid that.
+func borrowAll(process int, numbers ...int) (fds []int, err error) {
+	pidfd, err := unix.PidfdOpen(process, 0)
+	if err != nil {
+		return nil, err
+	}
 	defer closeAll(pidfd)
-	return unix.PidfdGetfd(pidfd, fd, 0)
+	for _, number := range numbers {
+		fd, err := unix.PidfdGetfd(pidfd, number, 0)
+		if err != nil {
+			closeAll(fds...)
+			return nil, err
+		}
+		fds = append(fds, fd)
+	}
+	return fds, nil
 }
 
 func commandName(id int) string {
-	name, _ := os.ReadFile((&thread{id: id}).proc("comm"))
+	name, _ := (&thread{id: id}).readProc("comm")
 	return strconv.Quote(strings.TrimSuffix(string(name), "\n"))
 }

@@ -6,9 +6,9 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"runtime"
 	"slices"
 	"strconv"
+	"sync"
 	"syscall"
 	"time"
 
@@ -23,19 +23,26 @@ const self = "/proc/self/exe"
 // Available says why no command can be traced here, as far as can be told
 // without trying.
 func Available() error {
-	var system unix.Utsname
-	var major, minor int
-	if err := unix.Uname(&system); err != nil {
-		return os.NewSyscallError("uname", err)
-	}
-	release := unix.ByteSliceToString(system.Release[:])
-	if n, _ := fmt.Sscanf(release, "%d.%d", &major, &minor); n == 2 && (major < 5 || major == 5 && minor < 3) {
-		return fmt.Errorf("tracing needs Linux 5.3, and this is %s", release)
+	if !isLinux(5, 3) {
+		return fmt.Errorf("tracing needs Linux 5.3, and this is %s", kernelRelease())
 	}
 	if err := unix.Access(self, unix.X_OK); err != nil {
 		return fmt.Errorf("tracing needs %s: %w", self, err)
 	}
 	return nil
+}
+
+var kernelRelease = sync.OnceValue(func() string {
+	var system unix.Utsname
+	_ = unix.Uname(&system)
+	return unix.ByteSliceToString(system.Release[:])
+})
+
+// isLinux reports whether the kernel is of the given version or later, or doesn't say.
+func isLinux(major, minor int) bool {
+	var have [2]int
+	n, _ := fmt.Sscanf(kernelRelease(), "%d.%d", &have[0], &have[1])
+	return n < len(have) || slices.Compare(have[:], []int{major, minor}) >= 0
 }
 
 // Nested reports whether this process is part of a traced command. It asks the
@@ -125,16 +132,15 @@ func startWatcher(mode string, orders []byte, inherited []inheritedFile) (_ *wat
 	files[controlFD], files[handshakeFD] = uintptr(control[1]), uintptr(handshake[1])
 	// Its own group spares it the terminal's signals. Its own session would also be
 	// its own share of the processor, and that made stops 3 to 10 times slower under load.
-	withLaxTimers(func() {
-		w.pid, err = syscall.ForkExec(self, []string{"cachier", mode},
-			&syscall.ProcAttr{Dir: "/", Files: files, Sys: &syscall.SysProcAttr{Setpgid: true}})
-	})
+	w.pid, err = syscall.ForkExec(self, []string{"cachier", mode},
+		&syscall.ProcAttr{Dir: "/", Files: files, Sys: &syscall.SysProcAttr{Setpgid: true}})
 	if errors.Is(err, unix.EBADF) { // the child's spare descriptors go above the last inherited one
 		err = unix.EMFILE
 	}
 	if err != nil {
 		return nil, fmt.Errorf("start the tracer: %w", err)
 	}
+	_ = unix.SetNonblock(control[0], true)
 	w.control = os.NewFile(uintptr(control[0]), "tracer")
 	_, _ = w.control.Write(frame(orders)) // a failure shows as a missing report
 	for _, fd := range []int{w.handshake, w.failure[1]} {
@@ -143,16 +149,10 @@ func startWatcher(mode string, orders []byte, inherited []inheritedFile) (_ *wat
 	return w, nil
 }
 
-// withLaxTimers lets the timers of a process that start makes fire a millisecond late.
-// Otherwise Go's monitor thread wakes about as often as a tracee stops, and costs half as much.
-func withLaxTimers(start func()) {
-	runtime.LockOSThread()
-	defer runtime.UnlockOSThread()
-	if usual, err := unix.PrctlRetInt(unix.PR_GET_TIMERSLACK, 0, 0, 0, 0); err == nil {
-		_ = unix.Prctl(unix.PR_SET_TIMERSLACK, uintptr(time.Millisecond), 0, 0, 0)
-		defer func() { _ = unix.Prctl(unix.PR_SET_TIMERSLACK, uintptr(usual), 0, 0, 0) }()
-	}
-	start()
+// relaxTimers lets this process's timers, and those of any that it starts later, fire a millisecond late.
+// Otherwise Go's monitor thread wakes about as often as a tracee stops, and costs half as much. A build with cgo does without.
+func relaxTimers() {
+	_, _, _ = syscall.AllThreadsSyscall(unix.SYS_PRCTL, unix.PR_SET_TIMERSLACK, uintptr(time.Millisecond), 0)
 }
 
 func closeAll(fds ...int) {
@@ -191,9 +191,14 @@ func (w *watcherHandle) startError(name string) error {
 	return &proc.StartError{Code: int(message[0]), Name: name, Err: errors.New(string(message[1:n]))}
 }
 
-func (w *watcherHandle) report() (*trace.Recording, *trace.UnaccountedError) {
+// sayEnded tells the watcher that the command has ended.
+func (w *watcherHandle) sayEnded() {
 	_ = unix.Shutdown(w.handshake, unix.SHUT_RDWR) // in case the launcher died before it spoke
 	_ = unix.Shutdown(int(w.control.Fd()), unix.SHUT_WR)
+}
+
+func (w *watcherHandle) report() (*trace.Recording, *trace.UnaccountedError) {
+	w.sayEnded()
 	report, err := readFrame(w.control)
 	if err != nil {
 		return nil, &trace.UnaccountedError{Reason: "the tracer ended without a report"}

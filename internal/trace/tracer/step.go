@@ -94,9 +94,12 @@ func (s *step) announce() error {
 		return err
 	}
 	s.cachier = os.NewFile(uintptr(pair[0]), "cachier")
+	// As much as fits goes first, so that cachier has no need to wait for it.
+	message := frame(started.encode())
+	sent, _ := unix.SendmsgN(pair[0], message, nil, nil, unix.MSG_DONTWAIT)
 	err = unix.Sendmsg(s.control, []byte{0}, unix.UnixRights(append(pair[1:], fds...)...), nil, unix.MSG_NOSIGNAL)
-	if closeAll(pair[1]); err == nil {
-		_, err = s.cachier.Write(frame(started.encode()))
+	if closeAll(pair[1]); err == nil && sent < len(message) {
+		_, err = s.cachier.Write(message[sent:])
 	}
 	if err != nil {
 		_ = s.cachier.Close()
@@ -142,6 +145,10 @@ func (s *step) trace(o Options) {
 	w := newWatcher(o, s.cachier)
 	w.threads[s.id], w.family[s.id], w.filtered, w.isStep = s.thread, true, true, true
 	w.startedAs(s.thread, s.image.Path)
+	_ = s.saved.set(s.id)
+	if w.wantsListener(s.thread) {
+		w.listenTo(s.thread)
+	}
 	last := make(chan verdict, 1)
 	go func() {
 		verdict, _ := readVerdict(s.cachier)
@@ -150,7 +157,6 @@ func (s *step) trace(o Options) {
 		w.mu.Unlock()
 		last <- verdict
 	}()
-	_ = s.saved.set(s.id)
 	s.resume(0)
 
 	exit, interrupted := w.serveUntilEnd(s.id)
@@ -173,7 +179,7 @@ func (s *step) trace(o Options) {
 	}
 	_, _, _ = wait(s.id)
 	w.loop()
-	w.released.Wait()
+	w.listeners.Wait()
 }
 
 // killParent keeps a driver from taking the step's exit code for proof that its output is whole.

@@ -21,6 +21,12 @@ type stop struct {
 	held bool // the thread must not run on yet
 }
 
+// stopOf returns t at the start of a call, in the room that its last call took.
+func (w *watcher) stopOf(t *thread, args [6]uint64) *stop {
+	t.last = stop{watcher: w, thread: t, args: args}
+	return &t.last
+}
+
 // cwd stands for the directory argument of a call that has none.
 const cwd = -1
 

@@ -96,7 +96,13 @@ func refused(t *testing.T, result Result, reason string) {
 func TestSystemCalls(t *testing.T) {
 	program, err := os.Executable()
 	must(t, err)
-	for name, a := range acts() {
+	if checkActs(t, program, acts()); Nested() {
+		t.Error("the test itself seems to be traced")
+	}
+}
+
+func checkActs(t *testing.T, program string, all map[string]act) {
+	for name, a := range all {
 		t.Run(name, func(t *testing.T) {
 			o := enterTree(t)
 			t.Setenv(actVariable, name)
@@ -106,9 +112,6 @@ func TestSystemCalls(t *testing.T) {
 				t.Errorf("got %q, want %q", got, a.want)
 			}
 		})
-	}
-	if Nested() {
-		t.Error("the test itself seems to be traced")
 	}
 }
 

@@ -36,13 +36,14 @@ type watcher struct {
 	reported bool
 	isStep   bool
 
-	table    *[lastKnownCall + 1]call
-	threads  map[int]*thread
-	family   map[int]bool // every id that a tracee has had
-	filtered bool         // the filter has stopped a call
-	sockets  sockets
-	released sync.WaitGroup // supervisors of threads that went to another tracer
-	scratch  [unix.PathMax]byte
+	table     *[lastKnownCall + 1]call
+	threads   map[int]*thread
+	family    map[int]bool // every id that a tracee has had
+	filtered  bool         // the filter has stopped a call
+	sockets   sockets
+	listened  map[int]bool // the threads that are under a listener, and still ours
+	listeners sync.WaitGroup
+	scratch   [unix.PathMax]byte
 }
 
 // thread is a tracee.
@@ -50,6 +51,7 @@ type thread struct {
 	id      int
 	atExit  exit           // of the call in progress, if its result matters
 	program *trace.Program // nil until it is needed
+	last    stop           // its latest call
 
 	leaving  bool  // another tracer wants it
 	wanted   []int // these threads do, and are stopped until it has left
@@ -72,10 +74,11 @@ func watch() {
 	if err := seize(handshake, seizeOptions, withFilter); err != nil {
 		w.rec.Refuse("%s", unavailable(err))
 	}
+	relaxTimers()
 	go w.reportSurvivors()
 	w.loop()
 	w.report()
-	w.released.Wait()
+	w.listeners.Wait()
 }
 
 var table = sync.OnceValue(func() *[lastKnownCall + 1]call {
@@ -89,7 +92,7 @@ var table = sync.OnceValue(func() *[lastKnownCall + 1]call {
 func newWatcher(o Options, control *os.File) *watcher {
 	return &watcher{
 		rec: trace.NewRecorder(o.View), control: control, table: table(),
-		threads: map[int]*thread{}, family: map[int]bool{},
+		threads: map[int]*thread{}, family: map[int]bool{}, listened: map[int]bool{},
 		sockets: sockets{allowed: o.AllowSockets, bound: map[string]bool{}, listening: map[int]bool{}},
 	}
 }
@@ -182,6 +185,9 @@ func (w *watcher) handle(id int, status unix.WaitStatus) {
 	case unix.PTRACE_EVENT_FORK, unix.PTRACE_EVENT_VFORK, unix.PTRACE_EVENT_CLONE:
 		if child, err := unix.PtraceGetEventMsg(id); err == nil {
 			w.family[int(child)] = true
+			if w.listened[id] {
+				w.listened[int(child)] = true
+			}
 		}
 	case unix.PTRACE_EVENT_EXEC:
 		w.executed(t)
@@ -195,7 +201,9 @@ func (w *watcher) handle(id int, status unix.WaitStatus) {
 		}
 	default:
 		if sig != syscallStop {
-			deliver = sig
+			if deliver = sig; w.listened[id] {
+				restartLook(id)
+			}
 		} else if info, err := syscallInfo(id); err == nil {
 			t.finish(info.result())
 		}
@@ -231,6 +239,7 @@ func (w *watcher) forget(id int) {
 		return
 	}
 	delete(w.threads, id)
+	delete(w.listened, id)
 	t.finish(unix.ECANCELED)
 	t.resumeWanting()
 }
@@ -252,18 +261,19 @@ func (w *watcher) enter(t *thread) (held bool) {
 		}
 		return false
 	}
-	s := stop{watcher: w, thread: t, args: info.args}
+	s := w.stopOf(t, info.args)
 	switch {
 	case info.arch != auditArch || info.number&foreignCallBit != 0:
 		w.rec.Refuse("%s uses the system calls of another architecture", commandName(t.id))
 	case info.number > lastKnownCall || w.table[info.number].enter == nil:
+		number := info.number
 		t.atExit = func(errno unix.Errno) {
 			if errno != unix.ENOSYS {
-				w.rec.Refuse("it made system call %d, which this version of cachier doesn't know", info.number)
+				w.rec.Refuse("it made system call %d, which this version of cachier doesn't know", number)
 			}
 		}
 	case w.table[info.number].vital || !w.rec.Refused():
-		t.atExit = w.table[info.number].enter(&s)
+		t.atExit = w.table[info.number].enter(s)
 	}
 	return s.held
 }
@@ -275,7 +285,13 @@ func (w *watcher) executed(t *thread) {
 		w.forget(int(former))
 		t.finish(unix.ECANCELED)
 	}
-	w.began(t)
+	if w.began(t); w.wantsListener(t) {
+		t.atExit = func(errno unix.Errno) {
+			if errno == 0 {
+				w.listenTo(t)
+			}
+		}
+	}
 }
 
 // began notes the program that t has just begun to run.

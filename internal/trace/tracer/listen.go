@@ -1,0 +1,107 @@
+//go:build linux && (amd64 || arm64)
+
+package tracer
+
+import (
+	"errors"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+// A stop for ptrace wakes another processor, and that takes longer than the rest
+// of it. From Linux 6.6, a filter's listener can run on the caller's own. But a
+// process can have only one listener, and a tracer of the command's needs it (see
+// nested.go). So only programs that start none get one, for the calls that only look.
+
+// notice is the kernel's seccomp_notif.
+type notice struct {
+	id           uint64
+	thread, _    uint32
+	number, arch uint32
+	_            uint64 // the instruction pointer
+	args         [6]uint64
+}
+
+func (w *watcher) wantsListener(t *thread) bool {
+	return t.program.LooksOften() && !w.listened[t.id] && len(looks()) > 0 && isLinux(6, 6)
+}
+
+// listenTo puts t, whose exec has just returned, under a listener. If that fails, ptrace goes on seeing all.
+func (w *watcher) listenTo(t *thread) {
+	err := t.inject(func(in injector) error {
+		listener, err := in.installListener()
+		if err == nil {
+			w.listened[t.id] = true
+			w.listeners.Go(func() { supervise(listener, w.hear) })
+		}
+		return err
+	})
+	if errors.Is(err, unix.ESRCH) { // how it ended may be lost
+		w.rec.Refuse("a process was killed as it started")
+		w.forget(t.id)
+	}
+}
+
+// installListener returns the listener. After an error the process is as it was, or dead.
+func (in injector) installListener() (int, error) {
+	// Once the filter is in there is no way back, so first see that we can fetch a descriptor.
+	trial, err := in.copy(unix.Stderr)
+	if err != nil {
+		return 0, err
+	}
+	closeAll(trial...)
+	number, err := in.install(listenerFilter(), unix.SECCOMP_FILTER_FLAG_NEW_LISTENER|unix.SECCOMP_FILTER_FLAG_WAIT_KILLABLE_RECV)
+	if err != nil {
+		return 0, err
+	}
+	fds, _ := in.copy(int(number))
+	_, _ = in.call(unix.SYS_CLOSE, number)
+	if len(fds) == 0 { // it could open no file, and might act on that
+		_ = unix.Kill(in.id, unix.SIGKILL)
+		return 0, unix.ESRCH
+	}
+	_ = unix.IoctlSetInt(fds[0], unix.SECCOMP_IOCTL_NOTIF_SET_FLAGS, unix.SECCOMP_USER_NOTIF_FD_SYNC_WAKE_UP)
+	return fds[0], nil
+}
+
+// hear is enter for a call that a listener was told of.
+func (w *watcher) hear(n *notice) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if t := w.threads[int(n.thread)]; t == nil {
+		w.rec.Refuse("a process was killed in the middle of a call")
+	} else if !w.rec.Refused() {
+		w.table[n.number].enter(w.stopOf(t, n.args))
+	}
+}
+
+// supervise lets every call through, once hear has seen it, until no process is left under the filter.
+func supervise(listener int, hear func(*notice)) {
+	defer closeAll(listener)
+	ioctl := func(request uintptr, data unsafe.Pointer) unix.Errno {
+		_, _, errno := unix.Syscall(unix.SYS_IOCTL, uintptr(listener), request, uintptr(data))
+		return errno
+	}
+	fds, n := []unix.PollFd{{Fd: int32(listener), Events: unix.POLLIN}}, new(notice)
+	// Before Linux 6.12 only poll is sure to return when the last process has gone.
+	for always, mustPoll := !isLinux(6, 12), true; ; {
+		if mustPoll {
+			if _, err := unix.Poll(fds, -1); err != nil {
+				continue
+			} else if fds[0].Revents&unix.POLLIN == 0 {
+				return
+			}
+		}
+		*n = notice{}
+		failed := ioctl(unix.SECCOMP_IOCTL_NOTIF_RECV, unsafe.Pointer(n)) != 0 // the caller has gone, or a signal took it away
+		if mustPoll = always || failed; failed {
+			continue
+		}
+		hear(n)
+		reply := [3]uint64{n.id, 0, unix.SECCOMP_USER_NOTIF_FLAG_CONTINUE << 32}
+		for ioctl(unix.SECCOMP_IOCTL_NOTIF_SEND, unsafe.Pointer(&reply)) == unix.EINTR {
+			continue
+		}
+	}
+}
