@@ -51,6 +51,9 @@ func (b *build) run(command proc.Command, answers []keying.Part) (proc.Result, e
 	if built.Untraced != nil && err == nil {
 		b.summary.Warn(fmt.Errorf("no step was cached: %w", built.Untraced))
 	}
+	if built.Dropped != nil {
+		b.summary.Warn(fmt.Errorf("some steps ran uncached: %w", built.Dropped))
+	}
 	if b.summary.end(err == nil); b.lost.Load() != nil {
 		built.WriteErr, built.Exit = *b.lost.Load(), cmp.Or(built.Exit, proc.Exit{Code: 1})
 	}

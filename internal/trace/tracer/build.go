@@ -40,7 +40,7 @@ func RunBuild(c proc.Command, drivers []string, serve func(*Step)) (Built, error
 	}
 	defer w.close()
 	var receiving sync.WaitGroup
-	var untraced error
+	var untraced, dropped error
 	receiving.Go(func() {
 		serving := parallel.NewPool()
 		defer serving.Close()
@@ -51,7 +51,10 @@ func RunBuild(c proc.Command, drivers []string, serve func(*Step)) (Built, error
 		relaxTimers() // now that the command has started, it keeps its own
 		for {
 			fds, err := w.awaitStep()
-			if err != nil && !errors.Is(err, unix.EMFILE) {
+			if errors.Is(err, unix.EMFILE) {
+				dropped = err
+				continue
+			} else if err != nil {
 				return
 			}
 			serving.Go(func() {
@@ -65,7 +68,7 @@ func RunBuild(c proc.Command, drivers []string, serve func(*Step)) (Built, error
 	close(b.over)
 	w.sayEnded()
 	receiving.Wait()
-	return Built{result, untraced}, err
+	return Built{result, untraced, dropped}, err
 }
 
 // awaitStep returns the descriptors of the next step. It waits in Go's poller: a thread

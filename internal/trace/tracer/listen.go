@@ -4,6 +4,7 @@ package tracer
 
 import (
 	"errors"
+	"time"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -55,7 +56,11 @@ func (in injector) installListener() (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	fds, _ := in.copy(int(number))
+	const patience, pause = 10 * time.Second, 10 * time.Millisecond
+	fds, err := in.copy(int(number))
+	for since := time.Now(); errors.Is(err, unix.EMFILE) && time.Since(since) < patience; fds, err = in.copy(int(number)) {
+		time.Sleep(pause) // other steps have taken our spare descriptors
+	}
 	_, _ = in.call(unix.SYS_CLOSE, number)
 	if len(fds) == 0 { // it could open no file, and might act on that
 		_ = unix.Kill(in.id, unix.SIGKILL)

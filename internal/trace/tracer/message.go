@@ -91,10 +91,12 @@ func (v verdict) with(more func(*wire.Writer)) []byte {
 	return frame(w.Buf)
 }
 
-// readVerdict returns outputLost if cachier is gone.
-func readVerdict(from io.Reader) (verdict, *wire.Reader) {
+// readVerdict returns outputLost if cachier is gone, or ifUnread if it has dropped the socket with our last message unread.
+func readVerdict(from io.Reader, ifUnread verdict) (verdict, *wire.Reader) {
 	body, err := readFrame(from)
-	if err != nil || len(body) == 0 {
+	if errors.Is(err, unix.ECONNRESET) {
+		return ifUnread, nil
+	} else if err != nil || len(body) == 0 {
 		return outputLost, nil
 	}
 	return verdict(body[0]), wire.NewReader(body[1:])

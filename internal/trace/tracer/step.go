@@ -41,7 +41,8 @@ func (s *step) run() {
 	}
 	defer s.cachier.Close()
 	for s.awaitVerdict() {
-		switch verdict, r := readVerdict(s.cachier); verdict {
+		// A step that cachier never read of, for want of descriptors, has had nothing replayed.
+		switch verdict, r := readVerdict(s.cachier, runPlainly); verdict {
 		case runTraced:
 			paths := [3]string{r.Text(), r.Text(), r.Text()}
 			options, err := decodeOptions(r.Bytes())
@@ -94,7 +95,7 @@ func (s *step) announce() error {
 		return err
 	}
 	s.cachier = os.NewFile(uintptr(pair[0]), "cachier")
-	// As much as fits goes first, so that cachier has no need to wait for it.
+	// As much as fits goes first, so that cachier needn't wait for it, and can't drop the socket unnoticed.
 	message := frame(started.encode())
 	sent, _ := unix.SendmsgN(pair[0], message, nil, nil, unix.MSG_DONTWAIT)
 	err = unix.Sendmsg(s.control, []byte{0}, unix.UnixRights(append(pair[1:], fds...)...), nil, unix.MSG_NOSIGNAL)
@@ -151,7 +152,7 @@ func (s *step) trace(o Options) {
 	}
 	last := make(chan verdict, 1)
 	go func() {
-		verdict, _ := readVerdict(s.cachier)
+		verdict, _ := readVerdict(s.cachier, outputLost)
 		w.mu.Lock()
 		w.rec.Refuse("nobody waits for it") // it may be a daemon, and run for days
 		w.mu.Unlock()

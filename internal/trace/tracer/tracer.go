@@ -36,6 +36,8 @@ type Built struct {
 	proc.Result
 	// Untraced is why it ran with none of its steps seen, if it did.
 	Untraced error
+	// Dropped is why some of its steps ran unseen, if any did.
+	Dropped error
 }
 
 // Program is what a process of a build has just begun to run.
