@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"sync"
 	"time"
 
 	"github.com/cachier-cli/cachier/internal/clock"
@@ -38,6 +39,16 @@ type Keeper interface {
 	Remember(set digest.Digest, record []byte)
 }
 
+var claims [256]sync.Mutex
+
+// Claim waits for any goroutine that is making the record of this name, so that a build's
+// first steps don't each read the compiler. Names share locks, so the holder may claim no other.
+func Claim(set digest.Digest) (release func()) {
+	claim := &claims[set[0]]
+	claim.Lock()
+	return claim.Unlock
+}
+
 // Hasher finds the digests of files. Its zero value remembers nothing and uses one thread.
 type Hasher struct {
 	Keeper  Keeper
@@ -62,6 +73,7 @@ func (h Hasher) Sum(set, dir string, files []File) error {
 	var known record
 	id, keep := digest.OfString(set), h.Keeper != nil && worthKeeping(files)
 	if keep {
+		defer Claim(id)()
 		known.packed = h.Keeper.Recall(id)
 	}
 	var unknown []*File

@@ -135,6 +135,7 @@ func (t *Tree) recall(content digest.Digest, scan func() (findings, error)) (f f
 		return scan()
 	}
 	id := digest.OfString("names " + strconv.Itoa(Version) + " in " + content.String())
+	defer memo.Claim(id)()
 	r := wire.NewReader(keeper.Recall(id))
 	if f.decode(r); r.Err() == nil {
 		return f, nil

@@ -6,7 +6,10 @@ import (
 	"errors"
 	"slices"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/memo"
@@ -61,20 +64,33 @@ func TestANameIsFoundWhereverThePiecesAreCut(t *testing.T) {
 	}
 }
 
-type mapKeeper map[digest.Digest][]byte
+type mapKeeper struct{ records sync.Map }
 
-func (m mapKeeper) Recall(id digest.Digest) []byte           { return m[id] }
-func (m mapKeeper) Remember(id digest.Digest, record []byte) { m[id] = record }
+func (m *mapKeeper) Remember(id digest.Digest, record []byte) { m.records.Store(id, record) }
+
+func (m *mapKeeper) Recall(id digest.Digest) []byte {
+	stored, _ := m.records.Load(id)
+	record, _ := stored.([]byte)
+	return record
+}
 
 func TestContentIsScannedOnce(t *testing.T) {
-	tree, scans := &Tree{Hasher: memo.Hasher{Keeper: mapKeeper{}}}, 0
+	tree := &Tree{Hasher: memo.Hasher{Keeper: new(mapKeeper)}}
+	var scans atomic.Int32
+	var steps sync.WaitGroup
 	for _, content := range []string{"$CI_JOB_ID", "nothing", "$CI_JOB_ID", "nothing"} {
-		f, err := tree.recall(digest.OfString(content), func() (findings, error) { scans++; return scanText(content), nil })
-		if err != nil || !slices.Equal(f.mentions, scanText(content).mentions) {
-			t.Errorf("%q: got %v, %v", content, f, err)
-		}
+		steps.Go(func() {
+			f, err := tree.recall(digest.OfString(content), func() (findings, error) {
+				scans.Add(1)
+				time.Sleep(10 * time.Millisecond) // while the others ask
+				return scanText(content), nil
+			})
+			if err != nil || !slices.Equal(f.mentions, scanText(content).mentions) {
+				t.Errorf("%q: got %v, %v", content, f, err)
+			}
+		})
 	}
-	if scans != 2 {
-		t.Errorf("%d scans", scans)
+	if steps.Wait(); scans.Load() != 2 {
+		t.Errorf("%d scans", scans.Load())
 	}
 }
