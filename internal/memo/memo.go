@@ -42,7 +42,7 @@ type Keeper interface {
 var claims [256]sync.Mutex
 
 // Claim waits for any goroutine that is making the record of this name, so that a build's
-// first steps don't each read the compiler. Names share locks, so the holder may claim no other.
+// first steps don't each read the compiler. One name in 256 shares its lock and its wait, so the holder may claim no other.
 func Claim(set digest.Digest) (release func()) {
 	claim := &claims[set[0]]
 	claim.Lock()

@@ -66,7 +66,8 @@ func (r *Recorder) Start(x Exec) *Program {
 // isInstalled tells a tool from a project's own program, which may well be called test.
 func (r *Recorder) isInstalled(executable string) bool {
 	dir := path.Dir(executable)
-	return strings.Contains(dir, "/node_modules/") || strings.Contains(dir, "/lib/gcc/") || strings.Contains(dir, "/libexec/gcc/") ||
+	isGCCs := strings.Contains(dir, "/lib/gcc/") || strings.Contains(dir, "/libexec/gcc/")
+	return strings.Contains(dir, "/node_modules/") || isGCCs && !within(dir, r.view.Root) ||
 		strings.HasSuffix(dir, "bin") && (dir != join(r.view.Root, "bin") || r.view.Root == "/" || isSystemDir(r.view.Root))
 }
 

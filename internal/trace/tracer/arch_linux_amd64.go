@@ -5,6 +5,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/cachier-cli/cachier/internal/fsys"
 	"github.com/cachier-cli/cachier/internal/trace"
 )
 
@@ -76,11 +77,22 @@ func looks() []call {
 
 // restartLook is for a thread that is about to take a signal. If that cut short its
 // wait for the listener, it makes the call anew: no program expects EINTR from stat.
-func restartLook(id int) {
-	const ifAskedFor, always = -512, -513 // ERESTARTSYS and ERESTARTNOINTR
-	r, err := getRegisters(id)
-	if err == nil && int64(r.Rax) == ifAskedFor && slices.ContainsFunc(looks(), func(c call) bool { return uint64(c.number) == r.Orig_rax }) {
-		r.Rax = ^uint64(^always)
-		_ = r.set(id)
+func (w *watcher) restartLook(t *thread) {
+	const errRestartSys, errRestartNoIntr = 512, 513 // the kernel's own: restart if the handler asks for that, and always
+	r, err := getRegisters(t.id)
+	if err != nil || -r.Rax != errRestartSys || !slices.ContainsFunc(looks(), func(c call) bool { return uint64(c.number) == r.Orig_rax }) {
+		return
 	}
+	if r.Orig_rax == unix.SYS_OPENAT && w.stopOf(t, [6]uint64{r.Rdi, r.Rsi}).opensSpecialFile() {
+		return // it may block, and a signal is how programs give up on it
+	}
+	r.Rax = 1<<64 - errRestartNoIntr
+	_ = r.set(t.id)
+}
+
+// opensSpecialFile reports whether an openat is of a FIFO or a device.
+func (s *stop) opensSpecialFile() bool {
+	p, ok := at(0, 1).in(s)
+	info, err := fsys.Stat(fsys.From(p.Dir, p.Name))
+	return ok && err == nil && info.Kind == fsys.KindSpecial
 }

@@ -51,8 +51,8 @@ func RunBuild(c proc.Command, drivers []string, serve func(*Step)) (Built, error
 		relaxTimers() // now that the command has started, it keeps its own
 		for {
 			fds, err := w.awaitStep()
-			if errors.Is(err, unix.EMFILE) {
-				dropped = err
+			if errors.Is(err, unix.EMFILE) || err == nil && len(fds) == 0 {
+				dropped = unix.EMFILE
 				continue
 			} else if err != nil {
 				return
@@ -106,9 +106,6 @@ type heldStep struct {
 
 // newStep reads the step that came with fds: a socket to the watcher, and then the process's own.
 func (b *build) newStep(fds []int) *Step {
-	if len(fds) == 0 {
-		return nil
-	}
 	_ = unix.SetNonblock(fds[0], true) // so that closing it ends a read
 	h := &heldStep{build: b, watcher: os.NewFile(uintptr(fds[0]), "tracer"), messages: make(chan []byte, 3)}
 	fds = fds[1:]

@@ -3,6 +3,7 @@
 package tracer
 
 import (
+	"errors"
 	"io"
 	"os"
 	"os/signal"
@@ -28,6 +29,7 @@ type buildWatcher struct {
 
 // watchBuild is the watcher's main. The drivers have no filter, so they do without it once the steps have ended.
 func watchBuild() {
+	startPoller()
 	signal.Ignore(unix.SIGCHLD, unix.SIGPIPE)
 	control := os.NewFile(controlFD, "cachier")
 	orders, err := readFrame(control)
@@ -90,6 +92,7 @@ func (b *buildWatcher) takeIfStep(t *thread) bool {
 	image, err := t.readImage()
 	// One that can't be inspected simply runs.
 	if isStep := b.chooser.IsStep(t.id, image.Exec); !isStep || err != nil {
+		tellIfDropped(err)
 		return false
 	}
 	b.mu.Lock()
@@ -97,10 +100,18 @@ func (b *buildWatcher) takeIfStep(t *thread) bool {
 	if b.closed {
 		return false
 	}
-	s := &step{image: image, control: controlFD}
+	s := &step{image: image}
 	if s.injector, err = park(t, image.vdso); err != nil {
+		tellIfDropped(err)
 		return false
 	}
 	b.running.Go(s.run)
 	return true
+}
+
+// tellIfDropped sends cachier a step with no descriptors, if err is why we had none for it.
+func tellIfDropped(err error) {
+	if errors.Is(err, unix.EMFILE) {
+		_ = unix.Sendmsg(controlFD, []byte{0}, nil, nil, unix.MSG_NOSIGNAL)
+	}
 }

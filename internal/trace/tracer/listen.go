@@ -3,7 +3,10 @@
 package tracer
 
 import (
+	"cmp"
 	"errors"
+	"fmt"
+	"io"
 	"time"
 	"unsafe"
 
@@ -39,7 +42,7 @@ func (w *watcher) listenTo(t *thread) {
 		return err
 	})
 	if errors.Is(err, unix.ESRCH) { // how it ended may be lost
-		w.rec.Refuse("a process was killed as it started")
+		w.rec.Refuse("a process was killed as it started: %v", err)
 		w.forget(t.id)
 	}
 }
@@ -51,9 +54,8 @@ func (in injector) installListener() (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	closeAll(trial...)
 	number, err := in.install(listenerFilter(), unix.SECCOMP_FILTER_FLAG_NEW_LISTENER|unix.SECCOMP_FILTER_FLAG_WAIT_KILLABLE_RECV)
-	if err != nil {
+	if closeAll(trial...); err != nil {
 		return 0, err
 	}
 	const patience, pause = 10 * time.Second, 10 * time.Millisecond
@@ -64,7 +66,7 @@ func (in injector) installListener() (int, error) {
 	_, _ = in.call(unix.SYS_CLOSE, number)
 	if len(fds) == 0 { // it could open no file, and might act on that
 		_ = unix.Kill(in.id, unix.SIGKILL)
-		return 0, unix.ESRCH
+		return 0, fmt.Errorf("%w, since cachier could not fetch its listener (%w)", unix.ESRCH, cmp.Or(err, io.EOF))
 	}
 	_ = unix.IoctlSetInt(fds[0], unix.SECCOMP_IOCTL_NOTIF_SET_FLAGS, unix.SECCOMP_USER_NOTIF_FD_SYNC_WAKE_UP)
 	return fds[0], nil
@@ -89,9 +91,10 @@ func supervise(listener int, hear func(*notice)) {
 		return errno
 	}
 	fds, n := []unix.PollFd{{Fd: int32(listener), Events: unix.POLLIN}}, new(notice)
-	// Before Linux 6.12 only poll is sure to return when the last process has gone.
-	for always, mustPoll := !isLinux(6, 12), true; ; {
-		if mustPoll {
+	// From Linux 6.12 RECV fails once the last process has gone, so a poll is needed only to learn why it failed.
+	recvEnds, failed := isLinux(6, 12), false
+	for {
+		if failed || !recvEnds {
 			if _, err := unix.Poll(fds, -1); err != nil {
 				continue
 			} else if fds[0].Revents&unix.POLLIN == 0 {
@@ -99,9 +102,8 @@ func supervise(listener int, hear func(*notice)) {
 			}
 		}
 		*n = notice{}
-		failed := ioctl(unix.SECCOMP_IOCTL_NOTIF_RECV, unsafe.Pointer(n)) != 0 // the caller has gone, or a signal took it away
-		if mustPoll = always || failed; failed {
-			continue
+		if failed = ioctl(unix.SECCOMP_IOCTL_NOTIF_RECV, unsafe.Pointer(n)) != 0; failed {
+			continue // the caller has gone, or a signal took it away
 		}
 		hear(n)
 		reply := [3]uint64{n.id, 0, unix.SECCOMP_USER_NOTIF_FLAG_CONTINUE << 32}

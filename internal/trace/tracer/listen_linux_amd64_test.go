@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/prereq"
 	"github.com/cachier-cli/cachier/internal/proc"
 )
 
@@ -59,6 +60,18 @@ func TestASignalFailsNoLook(t *testing.T) {
 	ld := asLinker(t, "/bin/sh")
 	run(t, enterTree(t), ld, "-c", script)
 	run(t, enterTree(t), ld, "-c", `sh -c "$0"`, script)
+}
+
+func TestASignalStillEndsTheOpeningOfAFIFO(t *testing.T) {
+	const script = `
+import os, signal, sys
+signal.signal(signal.SIGALRM, lambda *_: sys.exit(0))
+signal.setitimer(signal.ITIMER_REAL, 0.1, 0.1)
+os.open("p", os.O_RDONLY)
+sys.exit(1)`
+	ld, python, o := asLinker(t, "/bin/sh"), prereq.Program(t, "python3"), enterTree(t)
+	must(t, unix.Mkfifo("p", 0o600))
+	run(t, o, ld, "-c", `timeout -s KILL 60 "$0" -c "$1"`, python, script)
 }
 
 // underFilter runs do on a thread whose processes inherit a filter.

@@ -92,6 +92,7 @@ func (v verdict) with(more func(*wire.Writer)) []byte {
 }
 
 // readVerdict returns outputLost if cachier is gone, or ifUnread if it has dropped the socket with our last message unread.
+// The kernel tells those apart: the second is a reset, and not an end of file.
 func readVerdict(from io.Reader, ifUnread verdict) (verdict, *wire.Reader) {
 	body, err := readFrame(from)
 	if errors.Is(err, unix.ECONNRESET) {

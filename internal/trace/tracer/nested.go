@@ -6,7 +6,7 @@ import "golang.org/x/sys/unix"
 
 // A thread can have one tracer, so when the command brings its own we let the
 // thread go. It can't shed our filter, whose calls would fail with no tracer to
-// stop for. But a filter that notifies a supervisor outranks one that stops for
+// stop for. But a filter with a listener outranks one that stops for
 // a tracer: we make the thread install one, and wave each of its calls through.
 
 func nestedTracer(s *stop) exit {
@@ -48,7 +48,7 @@ func clone3(s *stop) exit {
 // release lets go of t, which is stopped between calls, and reports whether it could.
 func (w *watcher) release(t *thread) bool {
 	err := t.inject(func(in injector) error {
-		listener, err := in.installNotifier()
+		listener, err := in.installHandOver()
 		if err == nil {
 			w.listeners.Go(func() { supervise(listener, func(*notice) {}) })
 		}
@@ -64,8 +64,8 @@ func (w *watcher) release(t *thread) bool {
 	return true
 }
 
-// installNotifier has the thread install the second filter, and returns its listener.
-func (in injector) installNotifier() (listener int, err error) {
+// installHandOver has the thread install the filter that outranks ours, and returns its listener.
+func (in injector) installHandOver() (listener int, err error) {
 	const room = 4096
 	page, err := in.call(unix.SYS_MMAP, 0, room, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANONYMOUS, ^uint64(0), 0)
 	if err != nil {

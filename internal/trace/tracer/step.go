@@ -23,7 +23,6 @@ import (
 type step struct {
 	injector
 	image   image
-	control int      // to cachier, for the whole build
 	cachier *os.File // for this step
 }
 
@@ -35,7 +34,8 @@ func (s *step) run() {
 	if s.seizeParked() != nil {
 		return
 	}
-	if s.announce() != nil {
+	if err := s.announce(); err != nil {
+		tellIfDropped(err)
 		s.detach()
 		return
 	}
@@ -98,7 +98,7 @@ func (s *step) announce() error {
 	// As much as fits goes first, so that cachier needn't wait for it, and can't drop the socket unnoticed.
 	message := frame(started.encode())
 	sent, _ := unix.SendmsgN(pair[0], message, nil, nil, unix.MSG_DONTWAIT)
-	err = unix.Sendmsg(s.control, []byte{0}, unix.UnixRights(append(pair[1:], fds...)...), nil, unix.MSG_NOSIGNAL)
+	err = unix.Sendmsg(controlFD, []byte{0}, unix.UnixRights(append(pair[1:], fds...)...), nil, unix.MSG_NOSIGNAL)
 	if closeAll(pair[1]); err == nil && sent < len(message) {
 		_, err = s.cachier.Write(message[sent:])
 	}

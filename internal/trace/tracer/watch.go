@@ -60,6 +60,7 @@ type thread struct {
 
 // watch is the watcher's main.
 func watch() {
+	startPoller()
 	signal.Ignore(unix.SIGCHLD) // or each stop would also run a signal handler
 	control, handshake := os.NewFile(controlFD, "cachier"), os.NewFile(handshakeFD, "launcher")
 	encoded, err := readFrame(control)
@@ -80,6 +81,9 @@ func watch() {
 	w.report()
 	w.listeners.Wait()
 }
+
+// startPoller has Go take its poller's descriptors now. It would at the first sleep, and die if none were left.
+func startPoller() { time.AfterFunc(time.Hour, func() {}).Stop() }
 
 var table = sync.OnceValue(func() *[lastKnownCall + 1]call {
 	var byNumber [lastKnownCall + 1]call
@@ -202,7 +206,7 @@ func (w *watcher) handle(id int, status unix.WaitStatus) {
 	default:
 		if sig != syscallStop {
 			if deliver = sig; w.listened[id] {
-				restartLook(id)
+				w.restartLook(t)
 			}
 		} else if info, err := syscallInfo(id); err == nil {
 			t.finish(info.result())
