@@ -137,7 +137,9 @@ func (s *Store) putThrough(b entry.Blob, write func(temp string) error) error {
 // publish moves a temporary file to b's name, or else removes it.
 func (s *Store) publish(temp string, b entry.Blob) error {
 	path := s.Path(b.Digest)
-	if err := inShard(path, func() error { return os.Rename(temp, path) }); err != nil {
+	move := func() error { return os.Rename(temp, path) }
+	// Another may be writing the same blob, and Windows replaces no file that is open.
+	if err := inShard(path, func() error { return fsys.Patiently(move) }); err != nil {
 		_ = os.Remove(temp)
 		return err
 	}
