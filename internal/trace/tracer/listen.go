@@ -33,18 +33,22 @@ func (w *watcher) wantsListener(t *thread) bool {
 
 // listenTo puts t, whose exec has just returned, under a listener. If that fails, ptrace goes on seeing all.
 func (w *watcher) listenTo(t *thread) {
-	err := t.inject(func(in injector) error {
-		listener, err := in.installListener()
-		if err == nil {
-			w.listened[t.id] = true
-			w.listeners.Go(func() { supervise(listener, w.hear) })
-		}
-		return err
-	})
-	if errors.Is(err, unix.ESRCH) { // how it ended may be lost
+	err := w.addListener(t, injector.installListener, w.hear)
+	if w.listened[t.id] = err == nil; errors.Is(err, unix.ESRCH) { // how it ended may be lost
 		w.rec.Refuse("a process was killed as it started: %v", err)
 		w.forget(t.id)
 	}
+}
+
+// addListener has t install a filter, and supervises that filter's listener from then on.
+func (w *watcher) addListener(t *thread, install func(injector) (listener int, _ error), hear func(*notice)) error {
+	return t.inject(func(in injector) error {
+		listener, err := install(in)
+		if err == nil {
+			w.listeners.Go(func() { supervise(listener, hear) })
+		}
+		return err
+	})
 }
 
 // installListener returns the listener. After an error the process is as it was, or dead.

@@ -47,14 +47,7 @@ func clone3(s *stop) exit {
 
 // release lets go of t, which is stopped between calls, and reports whether it could.
 func (w *watcher) release(t *thread) bool {
-	err := t.inject(func(in injector) error {
-		listener, err := in.installHandOver()
-		if err == nil {
-			w.listeners.Go(func() { supervise(listener, func(*notice) {}) })
-		}
-		return err
-	})
-	if err != nil {
+	if w.addListener(t, injector.installHandOver, func(*notice) {}) != nil {
 		t.leaving, t.stranded = false, true
 		t.resumeWanting()
 		return false
