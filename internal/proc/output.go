@@ -47,6 +47,9 @@ type sink struct {
 	to      Streams
 	blocked func()
 
+	// order keeps the recording in the order of delivery. It isn't mu, since finish must not wait for a stuck write.
+	order sync.Mutex
+
 	mu       sync.Mutex
 	record   func(Stream, []byte)
 	waited   time.Duration
@@ -65,6 +68,8 @@ func newSink(c Command) *sink {
 // put passes p on, and reports whether the stream should stay open. Closing it
 // is our only way to tell the command that its output goes nowhere.
 func (k *sink) put(s Stream, p []byte) bool {
+	k.order.Lock()
+	defer k.order.Unlock()
 	began := time.Now()
 	err := k.write(s, p)
 	k.mu.Lock()

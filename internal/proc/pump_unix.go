@@ -24,7 +24,7 @@ type channel struct {
 }
 
 // pump moves a command's output to a sink. One loop serves both streams, so
-// what is delivered and what is recorded are in the same order.
+// they reach it in the order of their arrival.
 type pump struct {
 	sink     *sink
 	poller   *poller
