@@ -43,12 +43,22 @@ func (c call) interpret(text, name string, params []string) error {
 	runner, err := interp.New(
 		interp.Dir(c.dir), interp.Env(expand.ListEnviron(c.env...)), interp.StdIO(c.stdin, c.stdout, c.stderr),
 		interp.Params(append([]string{"--"}, params...)...),
+		interp.CallHandler(echoAtOnce),
 		interp.ExecHandlers(func(interp.ExecHandlerFunc) interp.ExecHandlerFunc { return runFromShell }),
 	)
 	if err != nil {
 		return err
 	}
 	return runner.Run(context.Background(), program)
+}
+
+// echoAtOnce makes a line one write, as other shells do. The interpreter would write each word and the
+// line's end apart, and another stream or process could come between them.
+func echoAtOnce(_ context.Context, args []string) ([]string, error) {
+	if args[0] != "echo" || len(args) > 1 && slices.Contains([]string{"-n", "-e", "-E"}, args[1]) {
+		return args, nil
+	}
+	return []string{"echo", "-n", strings.Join(args[1:], " ") + "\n"}, nil
 }
 
 func runFromShell(ctx context.Context, args []string) error {
