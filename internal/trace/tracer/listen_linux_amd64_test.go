@@ -111,3 +111,12 @@ func TestWhereAListenerIsRefused(t *testing.T) {
 		}
 	})
 }
+
+// Left alive, the program would find that none of its files can be opened.
+func TestAProgramWhoseListenerIsLostIsKilled(t *testing.T) {
+	ld := asLinker(t, "/bin/sh")
+	onlyTheTrial := []call{{number: unix.SYS_PIDFD_GETFD, only: argIsNot(1, uint32(unix.Stderr))}, {number: unix.SYS_BIND}}
+	underFilter(t, actOn(onlyTheTrial, unix.SECCOMP_RET_ERRNO|uint32(unix.EPERM)), func(t *testing.T) {
+		refused(t, run(t, enterTree(t), "/bin/sh", "-c", `$0 -c :; [ $? = 137 ]`, ld), "could not fetch its listener")
+	})
+}
