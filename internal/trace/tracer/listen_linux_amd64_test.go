@@ -65,7 +65,7 @@ func TestASignalFailsNoLook(t *testing.T) {
 func TestASignalStillEndsTheOpeningOfAFIFO(t *testing.T) {
 	const script = `
 import os, signal, sys
-signal.signal(signal.SIGALRM, lambda *_: sys.exit(0))
+signal.signal(signal.SIGALRM, lambda *_: os._exit(0)) # an orderly exit would meet the next alarm with no handler
 signal.setitimer(signal.ITIMER_REAL, 0.1, 0.1)
 os.open("p", os.O_RDONLY)
 sys.exit(1)`
@@ -117,6 +117,6 @@ func TestAProgramWhoseListenerIsLostIsKilled(t *testing.T) {
 	ld := asLinker(t, "/bin/sh")
 	onlyTheTrial := []call{{number: unix.SYS_PIDFD_GETFD, only: argIsNot(1, uint32(unix.Stderr))}, {number: unix.SYS_BIND}}
 	underFilter(t, actOn(onlyTheTrial, unix.SECCOMP_RET_ERRNO|uint32(unix.EPERM)), func(t *testing.T) {
-		refused(t, run(t, enterTree(t), "/bin/sh", "-c", `$0 -c :; [ $? = 137 ]`, ld), "could not fetch its listener")
+		refused(t, run(t, enterTree(t), "/bin/sh", "-c", `exec 2>/dev/null; $0 -c :; [ $? = 137 ]`, ld), "could not fetch its listener")
 	})
 }
