@@ -3,6 +3,7 @@ package e2e
 import (
 	"io"
 	"os"
+	"strconv"
 	"strings"
 	"testing"
 )
@@ -23,15 +24,19 @@ func startHolder(s *sandbox, text string) (process *os.Process, wait func() resu
 // startWaiters starts n calls, and returns once each has said that it waits.
 func startWaiters(s *sandbox, n int, text string) (waits []func() result) {
 	s.t.Helper()
-	log, err := os.OpenFile(s.path("waiters"), os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
-	check(s.t, err)
-	defer func() { check(s.t, log.Close()) }()
-	for range n {
+	logs := make([]string, n) // one each, since Wine loses one of two appends that meet
+	for i := range logs {
+		logs[i] = "waiter" + strconv.Itoa(i)
+		log, err := os.Create(s.path(logs[i]))
+		check(s.t, err)
 		cmd := s.command("cachier", "run", "-v", "-c", text)
 		cmd.Stderr = log
 		waits = append(waits, s.start(cmd))
+		check(s.t, log.Close())
 	}
-	s.eventually("all are waiting", func() bool { return strings.Count(s.read("waiters"), "waiting") >= n })
+	for _, log := range logs {
+		s.eventually("all are waiting", func() bool { return strings.Contains(s.read(log), "waiting") })
+	}
 	return waits
 }
 

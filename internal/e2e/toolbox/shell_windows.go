@@ -102,11 +102,15 @@ func sleep(c call) error {
 }
 
 func tally(c call) error {
-	file, err := os.OpenFile(expand.ListEnviron(c.env...).Get("TALLY").String(), os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o644)
+	file, err := os.OpenFile(expand.ListEnviron(c.env...).Get("TALLY").String(), os.O_RDWR|os.O_CREATE|os.O_APPEND, 0o644)
 	if err != nil {
 		return err
 	}
-	_, err = file.WriteString("run\n")
+	// Wine loses one of two appends that meet. The byte that is locked lies where no reader comes.
+	err = windows.LockFileEx(windows.Handle(file.Fd()), windows.LOCKFILE_EXCLUSIVE_LOCK, 0, 1, 0, &windows.Overlapped{OffsetHigh: 1})
+	if err == nil {
+		_, err = file.WriteString("run\n")
+	}
 	if err := errors.Join(err, file.Close()); err != nil {
 		return err
 	}
