@@ -43,6 +43,8 @@ type Holder struct {
 	Command []string
 	// Within lists the keys of the calls in which it is nested.
 	Within []digest.Key
+	// Successor says that it waited for a run that finished, and left it nothing to use.
+	Successor bool
 }
 
 // maxNoteWords keeps a lock file small, whatever the command line.
@@ -90,7 +92,7 @@ func Finish(l *Lock) {
 }
 
 // Done returns a channel that says, once the process that runs key lets go of
-// it, whether that was by Finish.
+// it, whether that was by Finish. A process that takes the key at once may hide that: see Holder.Successor.
 func (d Dir) Done(key digest.Key) <-chan bool {
 	done := make(chan bool, 1)
 	go func() { done <- bytes.HasSuffix(filelock.Await(d.path(key, Running)), []byte(finishedMark)) }()
@@ -174,6 +176,9 @@ func (h Holder) encode() []byte {
 	for _, key := range h.Within {
 		w.Digest(key)
 	}
+	if h.Successor { // only then, since the first release expects the note to end here
+		w.Bool(true)
+	}
 	return w.Buf
 }
 
@@ -186,5 +191,6 @@ func decode(note []byte) (Holder, bool) {
 	for range r.Count(len(note), digest.Size) {
 		h.Within = append(h.Within, r.Digest())
 	}
+	h.Successor = r.More() && r.Bool()
 	return h, r.Err() == nil
 }

@@ -111,7 +111,9 @@ func (t *turn) take() bool {
 		return !t.locks.Held(lock.Running, t.call.key) || !t.wait()
 	}
 	var err error
-	if t.held, err = t.locks.Try(lock.Running, t.call.holder()); err != nil {
+	me := t.call.holder()
+	me.Successor = t.outwaited
+	if t.held, err = t.locks.Try(lock.Running, me); err != nil {
 		t.report.Fault(fmt.Errorf("can't lock the cache: %w", err))
 	}
 	if t.held != nil || err != nil {
@@ -136,6 +138,10 @@ func (t *turn) wait() bool {
 	defer poll.Stop()
 	for known, noticed := 0, false; ; {
 		other, _ := t.locks.Holder(k.key)
+		if other.Successor && other.Since.After(t.since) && !t.outwaited {
+			t.outwaited = true // a quicker waiter took the key before this one saw it free
+			return true
+		}
 		isNew := other.PID != known && other.PID != 0
 		why := cmp.Or(mayDeadlock(me, other, isNew && proc.IsAncestor(other.PID, me.PID)), t.impatience())
 		if why == "" && len(me.Within) > 0 && t.locks.Cycle(me) {

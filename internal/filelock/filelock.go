@@ -172,7 +172,8 @@ func Held(path string) bool {
 }
 
 // Await returns when the present holder of the lock at path is done. All who
-// await it return together, with its last note. It can't be cancelled.
+// await it return together, with its last note. But Windows keeps the file while
+// they have it open, so a slow one may find the next holder in it. It can't be cancelled.
 func Await(path string) (note []byte) {
 	// The holder removes the file, so only one that is open already can be read.
 	file, err := os.Open(path)
