@@ -21,6 +21,16 @@ import (
 	"github.com/cachier-cli/cachier/store"
 )
 
+// strict fails the test on any warning.
+type strict struct{ *testing.T }
+
+func (s strict) Warn(err error)              { s.Error(err) }
+func (s strict) Fault(err error)             { s.Error(err) }
+func (strict) Notef(string, ...any)          {}
+func (strict) Progress(string, int64, int64) {}
+func (strict) Busy(string) func()            { return func() {} }
+func (strict) EndProgress()                  {}
+
 func defaultCall(adjust func(*keyedCall)) *keyedCall {
 	k := &keyedCall{Call: Call{Args: []string{"x"}, Options: new(config.Defaults())}, stdin: stdin{Stdin: proc.NullStdin()}}
 	if adjust != nil {

@@ -16,16 +16,6 @@ import (
 	"github.com/cachier-cli/cachier/internal/proc"
 )
 
-// strict fails the test on any warning.
-type strict struct{ *testing.T }
-
-func (s strict) Warn(err error)              { s.Error(err) }
-func (s strict) Fault(err error)             { s.Error(err) }
-func (strict) Notef(string, ...any)          {}
-func (strict) Progress(string, int64, int64) {}
-func (strict) Busy(string) func()            { return func() {} }
-func (strict) EndProgress()                  {}
-
 // children can only run a command.
 type children struct{ Host }
 

@@ -4,14 +4,9 @@ import (
 	"testing"
 	"time"
 
-	"github.com/cachier-cli/cachier/internal/cache"
 	"github.com/cachier-cli/cachier/internal/units"
 	"github.com/cachier-cli/cachier/lock"
 )
-
-type unheard struct{ cache.Reporter }
-
-func (unheard) Notef(string, ...any) {}
 
 func TestASlowWaiterLearnsThatARunFinished(t *testing.T) {
 	for name, c := range map[string]struct {
@@ -26,7 +21,7 @@ func TestASlowWaiterLearnsThatARunFinished(t *testing.T) {
 		turnOf := func(pid int) *turn {
 			call := defaultCall(nil)
 			call.Caller.PID, call.Options.WaitTimeout = pid, units.Some(-time.Hour) // so it never blocks
-			return &turn{call: call, locks: locks, report: unheard{}, since: time.Now().Add(c.arrived)}
+			return &turn{call: call, locks: locks, report: strict{t}, since: time.Now().Add(c.arrived)}
 		}
 		quick, slow := turnOf(-1), turnOf(-2)
 		if quick.outwaited = c.finished; !quick.take() || quick.held == nil {
