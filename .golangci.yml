@@ -38,52 +38,11 @@ linters:
   settings:
     depguard:
       rules:
-        only-main-imports-cmd:
+        cobra-only-in-cmd:
           files: ["${base-path}/{internal,keying,store,artifacts,lock}/**"]
           deny:
-            - pkg: github.com/cachier-cli/cachier/cmd
-              desc: imports go from cmd to engine to the rest
             - pkg: github.com/spf13/cobra
               desc: the command line belongs to cmd
-        only-cmd-imports-engine:
-          files:
-            - "${base-path}/{internal,keying,store,artifacts,lock}/**"
-            - "!${base-path}/internal/{engine,steps,e2e}/**"
-          deny:
-            - pkg: github.com/cachier-cli/cachier/internal/engine
-              desc: imports go from cmd to engine to the rest
-        only-engine-composes:
-          files:
-            - "${base-path}/{keying,store,artifacts,lock}/**"
-            - "${base-path}/internal/{proc,config}/**"
-            - "!$test"
-          list-mode: lax
-          allow: &leaves
-            - github.com/cachier-cli/cachier/internal/clock
-            - github.com/cachier-cli/cachier/internal/digest
-            - github.com/cachier-cli/cachier/internal/entry
-            - github.com/cachier-cli/cachier/internal/filelock
-            - github.com/cachier-cli/cachier/internal/fsys
-            - github.com/cachier-cli/cachier/internal/git
-            - github.com/cachier-cli/cachier/internal/hint
-            - github.com/cachier-cli/cachier/internal/makeflags
-            - github.com/cachier-cli/cachier/internal/memo
-            - github.com/cachier-cli/cachier/internal/parallel
-            - github.com/cachier-cli/cachier/internal/pattern
-            - github.com/cachier-cli/cachier/internal/restore
-            - github.com/cachier-cli/cachier/internal/tools
-            - github.com/cachier-cli/cachier/internal/units
-            - github.com/cachier-cli/cachier/internal/wire
-          deny:
-            - pkg: github.com/cachier-cli/cachier
-              desc: the engine and the cache compose these packages, which may import the leaves alone
-        leaves-stay-leaves:
-          files: ["${base-path}/internal/{clock,digest,entry,filelock,fsys,git,hint,makeflags,memo,parallel,pattern,restore,tools,units,wire}/**", "!$test"]
-          list-mode: lax
-          allow: *leaves
-          deny:
-            - pkg: github.com/cachier-cli/cachier
-              desc: a package that is open to all may import only its like
         sqlite-only-in-store:
           files: ["$all", "!${base-path}/store/**", "!$test"]
           deny:
@@ -100,6 +59,8 @@ linters:
           msg: only cmd prints messages
         - pattern: ^(os|syscall)\.(Getenv|LookupEnv|Environ|Setenv|Unsetenv|Getwd|Chdir|Getpid|Args|Std(in|out|err))$
           msg: the engine takes this from its Call
+        - pattern: \.Blobs\.Path$
+          msg: only artifacts opens the files of blobs
     gocritic:
       disabled-checks: [ifElseChain, mapKey]
     misspell:
@@ -126,5 +87,5 @@ linters:
     rules:
       - path: ^(cmd|scripts)/|_test\.go$
         linters: [forbidigo]
-      - path-except: ^internal/engine/
+      - path-except: ^internal/(engine|call|outputs|overlap|explain)/
         text: the engine takes this from its Call

@@ -42,6 +42,7 @@ lint: $(LINTER) check-api
 	CGO_ENABLED=0 go vet ./...
 	CGO_ENABLED=0 $(LINTER) run ./...
 	$(LINTER) fmt --diff
+	go run ./scripts/layers
 	scripts/check-no-network.sh
 
 $(LINTER): scripts/tools/lint/go.mod scripts/tools/lint/go.sum

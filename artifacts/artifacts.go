@@ -33,11 +33,18 @@ type Store struct {
 
 	mu      sync.Mutex
 	scratch *scratch
-	added   []digest.Digest
+
+	holds holds
+	// loose takes the blobs that are put through the Store itself.
+	loose Batch
 }
 
 // New returns the store in a cache's directory, which is absolute and free of links.
-func New(dir string) *Store { return &Store{dir: filepath.ToSlash(dir)} }
+func New(dir string) *Store {
+	s := &Store{dir: filepath.ToSlash(dir)}
+	s.loose.store = s
+	return s
+}
 
 // Dir returns the cache's directory.
 func (s *Store) Dir() string { return s.dir }
@@ -54,12 +61,12 @@ func (e *DamageError) Error() string {
 
 func (e *DamageError) Unwrap() error { return e.Cause }
 
-var (
-	errMissing = errors.New("it is missing")
-	errSize    = errors.New("it has the wrong size")
-)
+// ErrMissing is the cause of a DamageError for a blob that has no file.
+var ErrMissing = errors.New("it is missing")
 
-// Path returns where a blob lives.
+var errSize = errors.New("it has the wrong size")
+
+// Path returns where a blob lives. Only this package may open that file.
 func (s *Store) Path(d digest.Digest) string {
 	name := d.String()
 	return s.dir + "/blobs/" + name[:2] + "/" + name
@@ -89,7 +96,7 @@ func (s *Store) open(b entry.Blob) (fsys.File, error) {
 	f, info, err := fsys.Open(path)
 	switch {
 	case fsys.Absent(err):
-		return f, &DamageError{path, errMissing}
+		return f, &DamageError{path, ErrMissing}
 	case errors.Is(err, fs.ErrPermission), errors.Is(err, fsys.ErrNotRegular):
 		return f, &DamageError{path, errors.Unwrap(err)}
 	case err == nil && info.Size != b.Size:

@@ -173,7 +173,8 @@ func describe(item *fsys.Item, path string, declared pattern.Set, before *Before
 }
 
 // Capture stores the files of l that the run wrote, and fills in the digests of all.
-func (s *Store) Capture(l *Listing) error {
+func (batch *Batch) Capture(l *Listing) error {
+	s := batch.store
 	if len(l.untouched) > 0 {
 		files := make([]memo.File, len(l.untouched))
 		for i, f := range l.untouched {
@@ -188,7 +189,7 @@ func (s *Store) Capture(l *Listing) error {
 	}
 	return parallel.Each(len(l.written), s.Hasher.Workers, func(i int) error {
 		f := &l.written[i]
-		blob, stamp, err := s.PutFile(f.path)
+		blob, stamp, err := batch.PutFile(f.path)
 		if err == nil && stamp != f.stamp {
 			err = fmt.Errorf("%s %w", f.path, memo.ErrChanged)
 		}

@@ -35,7 +35,7 @@ func TestALargeFileThatChangesAsItIsCopiedIsRefused(t *testing.T) {
 	must(t, err)
 	defer src.Close()
 	must(t, os.Truncate("out", 2<<20))
-	if _, err := s.putLarge(src, opened.Stamp); !errors.Is(err, memo.ErrChanged) {
+	if _, err := s.NewBatch().putLarge(src, opened.Stamp); !errors.Is(err, memo.ErrChanged) {
 		t.Errorf("got %v", err)
 	}
 }

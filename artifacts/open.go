@@ -23,6 +23,16 @@ func (s *Store) Open(b entry.Blob) (io.ReadCloser, error) {
 	return &blobReader{Closer: f, content: io.NewSectionReader(f, 0, b.Size), hasher: digest.NewHasher(), want: b.Digest}, nil
 }
 
+// Content is an open blob, which can be read in any order.
+type Content interface {
+	io.ReaderAt
+	io.Closer
+}
+
+// OpenUnchecked returns b's content for a reader that checks the digest itself. It returns a *DamageError if b is
+// missing or has the wrong size.
+func (s *Store) OpenUnchecked(b entry.Blob) (Content, error) { return s.open(b) }
+
 type blobReader struct {
 	io.Closer
 	content io.Reader

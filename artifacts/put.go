@@ -14,7 +14,7 @@ import (
 )
 
 // PutFile stores the content of a regular file, and returns its stamp too.
-func (s *Store) PutFile(path string) (entry.Blob, fsys.Stamp, error) {
+func (batch *Batch) PutFile(path string) (entry.Blob, fsys.Stamp, error) {
 	src, info, err := fsys.Open(path)
 	if err != nil {
 		return entry.Blob{}, fsys.Stamp{}, err
@@ -26,10 +26,10 @@ func (s *Store) PutFile(path string) (entry.Blob, fsys.Stamp, error) {
 		defer buf.Release()
 		if _, err = src.ReadAt(buf[:b.Size], 0); err == nil {
 			b.Digest = digest.Of(buf[:b.Size])
-			err = s.putSmall(b, buf[:b.Size])
+			err = batch.putSmall(b, buf[:b.Size])
 		}
 	} else {
-		b.Digest, err = s.putLarge(src, info.Stamp)
+		b.Digest, err = batch.putLarge(src, info.Stamp)
 	}
 	if errors.Is(err, io.EOF) || errors.Is(err, digest.ErrShort) || errors.Is(err, memo.ErrChanged) {
 		err = fmt.Errorf("%s %w", path, memo.ErrChanged)
@@ -38,28 +38,29 @@ func (s *Store) PutFile(path string) (entry.Blob, fsys.Stamp, error) {
 }
 
 // putSmall writes straight to the blob's own name, which spares a rename for each file of a tree.
-func (s *Store) putSmall(b entry.Blob, content []byte) error {
-	if _, err := s.workspace(); err != nil {
+func (batch *Batch) putSmall(b entry.Blob, content []byte) error {
+	if _, err := batch.store.workspace(); err != nil {
 		return err
 	}
-	path := s.Path(b.Digest)
+	batch.hold(b.Digest)
+	path := batch.store.Path(b.Digest)
 	err := inShard(path, func() error { return writeNew(path, content) })
 	if err == nil {
-		s.noteAdded(b.Digest)
+		batch.noteAdded(b.Digest)
 	}
 	if !errors.Is(err, fs.ErrExist) {
 		return err
 	}
-	if s.Verify(b) == nil {
+	if batch.Has(b) {
 		return nil
 	}
-	return s.putThrough(b, func(temp string) error { return writeNew(temp, content) })
+	return batch.putThrough(b, func(temp string) error { return writeNew(temp, content) })
 }
 
 // putLarge hashes a file as it copies it. Hashing is the larger part of the work,
 // so a copy that proves needless costs less than a second reading would.
-func (s *Store) putLarge(src fsys.File, stamp fsys.Stamp) (digest.Digest, error) {
-	w, err := s.workspace()
+func (batch *Batch) putLarge(src fsys.File, stamp fsys.Stamp) (digest.Digest, error) {
+	w, err := batch.store.workspace()
 	if err != nil {
 		return digest.Digest{}, err
 	}
@@ -77,10 +78,10 @@ func (s *Store) putLarge(src fsys.File, stamp fsys.Stamp) (digest.Digest, error)
 	if err != nil {
 		return b.Digest, err
 	}
-	if s.Verify(b) == nil {
+	if batch.Has(b) {
 		return b.Digest, os.Remove(temp)
 	}
-	return b.Digest, s.publish(temp, b)
+	return b.Digest, batch.publish(temp, b)
 }
 
 // ErrMismatch says that content is not what its digest names.
@@ -88,7 +89,7 @@ var ErrMismatch = errors.New("its content doesn't match its digest")
 
 // Put stores the next b.Size bytes of r, which nobody need trust: they are
 // refused unless they match b's digest.
-func (s *Store) Put(b entry.Blob, r io.Reader) error {
+func (batch *Batch) Put(b entry.Blob, r io.Reader) error {
 	mismatch := func() error { return fmt.Errorf("blob %s: %w", b.Digest, ErrMismatch) }
 	buf := digest.GetPiece()
 	defer buf.Release()
@@ -99,9 +100,9 @@ func (s *Store) Put(b entry.Blob, r io.Reader) error {
 		if digest.Of(buf[:b.Size]) != b.Digest {
 			return mismatch()
 		}
-		return s.putSmall(b, buf[:b.Size])
+		return batch.putSmall(b, buf[:b.Size])
 	}
-	return s.putThrough(b, func(temp string) error {
+	return batch.putThrough(b, func(temp string) error {
 		f, err := fsys.Create(temp, fileMode)
 		if err != nil {
 			return err
@@ -121,8 +122,8 @@ func (s *Store) Put(b entry.Blob, r io.Reader) error {
 }
 
 // putThrough has write make a temporary file, which then replaces whatever is at b's name.
-func (s *Store) putThrough(b entry.Blob, write func(temp string) error) error {
-	w, err := s.workspace()
+func (batch *Batch) putThrough(b entry.Blob, write func(temp string) error) error {
+	w, err := batch.store.workspace()
 	if err != nil {
 		return err
 	}
@@ -131,19 +132,20 @@ func (s *Store) putThrough(b entry.Blob, write func(temp string) error) error {
 		_ = os.Remove(temp)
 		return err
 	}
-	return s.publish(temp, b)
+	return batch.publish(temp, b)
 }
 
 // publish moves a temporary file to b's name, or else removes it.
-func (s *Store) publish(temp string, b entry.Blob) error {
-	path := s.Path(b.Digest)
+func (batch *Batch) publish(temp string, b entry.Blob) error {
+	batch.hold(b.Digest)
+	path := batch.store.Path(b.Digest)
 	move := func() error { return os.Rename(temp, path) }
 	// Another may be writing the same blob, and Windows replaces no file that is open.
 	if err := inShard(path, func() error { return fsys.Patiently(move) }); err != nil {
 		_ = os.Remove(temp)
 		return err
 	}
-	s.noteAdded(b.Digest)
+	batch.noteAdded(b.Digest)
 	return nil
 }
 
@@ -168,20 +170,4 @@ func writeNew(path string, content []byte) error {
 		_ = os.Remove(path)
 	}
 	return err
-}
-
-func (s *Store) noteAdded(d digest.Digest) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.added = append(s.added, d)
-}
-
-// TakeAdded returns the blobs written since it was last called, so that they
-// can be discarded if no entry comes to name them.
-func (s *Store) TakeAdded() []digest.Digest {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	added := s.added
-	s.added = nil
-	return added
 }

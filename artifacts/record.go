@@ -125,7 +125,7 @@ func (r *Recorder) fail(err error) {
 	}
 }
 
-// Finish ends the recording. Publish must then store its blob, if it has one.
+// Finish ends the recording. Batch.PutRecording must then store its blob, if it has one.
 func (r *Recorder) Finish() (entry.Streams, error) {
 	if r.err == nil {
 		r.endRecord()
@@ -145,12 +145,12 @@ func (r *Recorder) Finish() (entry.Streams, error) {
 	return r.streams, r.err
 }
 
-// Publish puts the recording among the blobs. It can do so again if a sweep took it meanwhile.
-func (r *Recorder) Publish() error {
+// PutRecording stores the blob of a finished recording, if it has one. It can do so again if a sweep took the blob meanwhile.
+func (batch *Batch) PutRecording(r *Recorder) error {
 	if !r.streams.InBlob() {
 		return nil
 	}
-	return r.store.putThrough(r.streams.Blob, func(temp string) error {
+	return batch.putThrough(r.streams.Blob, func(temp string) error {
 		if os.Link(r.writer.file.Name(), temp) == nil {
 			return nil
 		}

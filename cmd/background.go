@@ -6,9 +6,9 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/cachier-cli/cachier/internal/call"
 	"github.com/cachier-cli/cachier/internal/config"
 	"github.com/cachier-cli/cachier/internal/digest"
-	"github.com/cachier-cli/cachier/internal/engine"
 	"github.com/cachier-cli/cachier/internal/proc"
 )
 
@@ -17,7 +17,7 @@ import (
 const jobVariable = "_CACHIER_JOB"
 
 // takeJob reads this process's job, if it has one, and hides it from the command.
-func takeJob(s *config.Settings) (job engine.Job, ok bool) {
+func takeJob(s *config.Settings) (job call.Job, ok bool) {
 	fields := strings.SplitN(os.Getenv(jobVariable), " ", 4)
 	if len(fields) < 4 {
 		return job, false
@@ -28,7 +28,7 @@ func takeJob(s *config.Settings) (job engine.Job, ok bool) {
 	return job, true
 }
 
-func (p *program) detach(s *config.Settings, job engine.Job, stdin *os.File) error {
+func (p *program) detach(s *config.Settings, job call.Job, stdin *os.File) error {
 	// The remote's URL may hold a password, so it travels in the environment.
 	args := slices.Clone(p.args)
 	for i, arg := range p.ownArgs() {
@@ -36,11 +36,11 @@ func (p *program) detach(s *config.Settings, job engine.Job, stdin *os.File) err
 			args[i] = strings.TrimSuffix(arg, s.Remote) + config.Redact(s.Remote)
 		}
 	}
-	env := engine.Unnested(os.Environ()).With(jobVariable, fmt.Sprintf("%s %t %t %s", job.Key, job.Refresh, job.IgnoresStdin, s.Remote))
+	env := call.Unnested(os.Environ()).With(jobVariable, fmt.Sprintf("%s %t %t %s", job.Key, job.Refresh, job.IgnoresStdin, s.Remote))
 	return proc.Detach(args, env, stdin)
 }
 
-func (p *program) doJob(s *config.Settings, job engine.Job) error {
+func (p *program) doJob(s *config.Settings, job call.Job) error {
 	if job.Key.IsZero() {
 		_ = os.Chdir(s.Dir) // it may take a while, and must not keep the caller's directory busy
 		return p.local(s).CleanUp()
@@ -55,7 +55,7 @@ func (p *program) cleanUpIfDue(s *config.Settings) {
 	if index == nil || !s.CleanupStale || s.ReadOnly || !index.CleanupDue(s.CleanupInterval) || !index.MarkCleanup() {
 		return
 	}
-	if err := p.detach(s, engine.Job{}, nil); err != nil {
+	if err := p.detach(s, call.Job{}, nil); err != nil {
 		p.Notef("can't start the periodic clean-up: %v", err)
 	}
 }

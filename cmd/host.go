@@ -5,32 +5,32 @@ import (
 	"path/filepath"
 	"syscall"
 
+	"github.com/cachier-cli/cachier/internal/call"
 	"github.com/cachier-cli/cachier/internal/config"
-	"github.com/cachier-cli/cachier/internal/engine"
 	"github.com/cachier-cli/cachier/internal/fsys"
 	"github.com/cachier-cli/cachier/internal/proc"
 	"github.com/cachier-cli/cachier/internal/trace/tracer"
 )
 
 // newCall gathers what the engine may know of this process.
-func (p *program) newCall(s *config.Settings) engine.Call {
+func (p *program) newCall(s *config.Settings) call.Call {
 	dir, _ := syscall.Getwd()
-	call := engine.Call{
+	c := call.Call{
 		Args: s.Command, Dir: filepath.ToSlash(dir), Env: os.Environ(), Options: s, Host: host{p, s},
 		Streams: proc.Streams{In: os.Stdin, Out: os.Stdout, Err: os.Stderr},
-		Caller:  engine.Caller{PID: os.Getpid(), Group: proc.Group(), Traced: tracer.Nested()},
+		Caller:  call.Caller{PID: os.Getpid(), Group: proc.Group(), Traced: tracer.Nested()},
 	}
 	if s.Shell != "" {
-		call.Args = proc.Shell(s.Shell)
+		c.Args = proc.Shell(s.Shell)
 	}
 	if s.ProfileDir != "" {
 		p.Notef("the profile runs in %s", s.ProfileDir)
-		call.Dir, call.Env = fsys.Real(s.ProfileDir), call.Env.With("PWD", s.ProfileDir)
+		c.Dir, c.Env = fsys.Real(s.ProfileDir), c.Env.With("PWD", s.ProfileDir)
 	}
 	if s.Trace {
-		call.Caller.Umask, call.Caller.Descriptors = tracer.Umask(), tracer.Inherited()
+		c.Caller.Umask, c.Caller.Descriptors = tracer.Umask(), tracer.Inherited()
 	}
-	return call
+	return c
 }
 
 // host starts a call's processes as children of this one.
@@ -48,6 +48,6 @@ func (h host) Exec(c proc.Command) (proc.Exit, error) {
 	return proc.Exec(c)
 }
 
-func (h host) Detach(job engine.Job, stdin *os.File) error {
+func (h host) Detach(job call.Job, stdin *os.File) error {
 	return h.program.detach(h.settings, job, stdin)
 }

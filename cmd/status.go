@@ -6,6 +6,7 @@ import (
 	"github.com/cachier-cli/cachier/internal/config"
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/engine"
+	"github.com/cachier-cli/cachier/internal/explain"
 	"github.com/cachier-cli/cachier/internal/units"
 )
 
@@ -31,9 +32,9 @@ type statusReport struct {
 }
 
 type reasonReport struct {
-	Kind engine.ReasonKind `json:"kind"`
-	Name string            `json:"name"`
-	Text string            `json:"text"`
+	Kind explain.Kind `json:"kind"`
+	Name string       `json:"name"`
+	Text string       `json:"text"`
 }
 
 func (p *program) status(s *config.Settings) error {

@@ -11,7 +11,7 @@ import (
 	"github.com/cachier-cli/cachier/internal/wire"
 )
 
-// maxVariants is how many traced entries one call keeps.
+// maxVariants is how many traced entries one call keeps, unless eviction is off.
 const maxVariants = 16
 
 // batchSize keeps each transaction of a long task brief, so that running calls never wait long to store.
@@ -151,7 +151,7 @@ func (s *Store) insert(item Item) error {
 	if err := s.rank(id); err != nil {
 		return err
 	}
-	if err := s.addTotals(1, added, cost); err != nil || len(e.Trace) == 0 {
+	if err := s.addTotals(1, added, cost); err != nil || len(e.Trace) == 0 || s.limits.Eviction == None {
 		return err
 	}
 	return s.trimVariants(e)

@@ -23,6 +23,11 @@ CREATE TABLE totals(entries,blob_bytes,row_bytes,hash_bytes,hits,misses,saved,ra
 INSERT INTO totals VALUES(0,0,0,0,0,0,0,'lru',0);
 `
 
+// migration turns an index of the first format into one of the current format. A new index is made that way too.
+const migration = `
+CREATE TABLE notes(name PRIMARY KEY,written,text) WITHOUT ROWID;
+`
+
 func initialise(path string) error {
 	db, err := openDatabase(path)
 	if err != nil {
@@ -31,17 +36,16 @@ func initialise(path string) error {
 	defer db.close()
 	// Switching to WAL comes last, so that the whole database is in its one file.
 	return db.exec("PRAGMA page_size = " + strconv.Itoa(blockSize) + "; PRAGMA auto_vacuum = INCREMENTAL; PRAGMA journal_mode = OFF; BEGIN;" +
-		schema + "PRAGMA user_version = " + strconv.Itoa(Format) + "; COMMIT; PRAGMA journal_mode = WAL")
+		schema + migration + "PRAGMA user_version = " + strconv.Itoa(CurrentFormat) + "; COMMIT; PRAGMA journal_mode = WAL")
 }
 
 func (db *database) checkFormat() error {
-	var format int
-	switch err := db.get("PRAGMA user_version", nil, &format); {
+	switch err := db.get("PRAGMA user_version", nil, &db.format); {
 	case err != nil:
 		return err
-	case format > Format:
-		return fmt.Errorf("%w (format %d; this one knows %d)", ErrNewer, format, Format)
-	case format < Format:
+	case db.format > CurrentFormat:
+		return fmt.Errorf("%w (format %d; this one knows %d)", ErrNewer, db.format, CurrentFormat)
+	case db.format < Format:
 		var others bool
 		if db.get("SELECT count(*)>0 AND total(name='records')=0 FROM sqlite_schema", nil, &others) == nil && others {
 			return errOtherProgram
@@ -49,6 +53,21 @@ func (db *database) checkFormat() error {
 		return errCorrupt
 	}
 	return nil
+}
+
+// migrate brings the index to the current format in one transaction, so a process that is killed leaves it as it was.
+func (db *database) migrate() error {
+	if db.format == CurrentFormat {
+		return nil
+	}
+	return db.transaction(func() error {
+		// Another process may have migrated it while we waited for the lock.
+		if err := db.checkFormat(); err != nil || db.format == CurrentFormat {
+			return err
+		}
+		db.format = CurrentFormat
+		return db.exec(migration + "PRAGMA user_version = " + strconv.Itoa(CurrentFormat))
+	})
 }
 
 // totals is the one row of running sums, which spares each store a scan.

@@ -26,6 +26,7 @@ type database struct {
 	pool     *sql.DB
 	conn     *sql.Conn
 	prepared map[string]*sql.Stmt
+	format   int // checkFormat sets this.
 }
 
 // No transaction spans a command's run, so a lock held for this long is stuck.

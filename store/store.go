@@ -9,8 +9,6 @@ import (
 	"os"
 	"path/filepath"
 	"runtime/debug"
-	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
 
@@ -20,8 +18,13 @@ import (
 	"github.com/cachier-cli/cachier/internal/fsys"
 )
 
-// Format is the version of the cache's layout, kept as SQLite's user_version.
-const Format = 1
+// The versions of the cache's layout, kept as SQLite's user_version.
+const (
+	// Format is the first version. An index that has it is read as it is, and migrated before it is written.
+	Format = 1
+	// CurrentFormat is the version that this release writes.
+	CurrentFormat = 2
+)
 
 const (
 	indexName = "index.db"
@@ -58,6 +61,7 @@ type Store struct {
 
 	hashes      map[digest.Digest][]byte // not yet written
 	recalled    map[digest.Digest][]byte // small ones that were read
+	notes       map[digest.Digest]note   // not yet written
 	journalSize atomic.Int64
 }
 
@@ -145,11 +149,15 @@ func (s *Store) connect() (err error) {
 	if err != nil {
 		return err
 	}
-	if err := db.checkFormat(); err != nil {
+	if err = db.checkFormat(); err == nil {
+		err = db.migrate()
+	}
+	if err != nil {
 		db.close()
 		return err
 	}
 	s.db = db
+	s.tagDirectory()
 	return nil
 }
 
@@ -164,6 +172,7 @@ func (s *Store) create(bad fs.FileInfo) error {
 		return err
 	}
 	defer held.Release()
+	s.mendOwnFiles()
 	path, fresh := s.path(indexName), s.path(indexName+".new")
 	if now, err := os.Stat(path); err == nil {
 		if bad == nil || !os.SameFile(now, bad) {
@@ -187,34 +196,6 @@ func (s *Store) create(bad fs.FileInfo) error {
 		return err
 	}
 	return os.Rename(fresh, path)
-}
-
-// checkNames refuses a directory that has never been a cache, and has a name that beginning one would take.
-func (s *Store) checkNames() error {
-	files, _ := os.ReadDir(s.dir)
-	taken := slices.IndexFunc(files, func(f fs.DirEntry) bool {
-		info, err := f.Info()
-		switch strings.TrimSuffix(strings.TrimSuffix(strings.TrimSuffix(f.Name(), "-wal"), "-shm"), "-journal") {
-		case indexName, indexName + ".new", asideName, "remote-pauses":
-			return true
-		case indexName + ".lock":
-			return err == nil && info.Size() > 0
-		}
-		return false
-	})
-	if taken < 0 || s.wasCache() {
-		return nil
-	}
-	return fmt.Errorf("it holds %q, which is one of the cache's names but is not cachier's", files[taken].Name())
-}
-
-// wasCache looks for what only cachier leaves. The first comes before any index.
-func (s *Store) wasCache() bool {
-	if info, err := os.Lstat(s.path(cleanupName)); err == nil && info.Size() == 0 && info.Mode().IsRegular() {
-		return true
-	}
-	blobs, _ := fs.Glob(os.DirFS(s.dir), "blobs/??/"+strings.Repeat("?", 2*digest.Size))
-	return len(blobs) > 0 || s.hasJournal()
 }
 
 func removeDatabase(path string) {
@@ -305,14 +286,16 @@ func (s *Store) Flush() {
 	}
 }
 
-// Close writes pending bookkeeping if it can do so without waiting, and closes the index.
+// Close writes pending bookkeeping, and closes the index. It waits for another writer only if there are notes to save.
 func (s *Store) Close() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if len(s.hashes) > 0 || s.journalSize.Load() > foldAt {
+	if len(s.hashes)+len(s.notes) > 0 || s.journalSize.Load() > foldAt {
 		_ = s.run(func() error {
-			if err := s.db.exec("PRAGMA busy_timeout = 0"); err != nil {
-				return err
+			if len(s.notes) == 0 {
+				if err := s.db.exec("PRAGMA busy_timeout = 0"); err != nil {
+					return err
+				}
 			}
 			return s.db.transaction(s.catchUp)
 		})
@@ -325,12 +308,15 @@ func (s *Store) disconnect() {
 		_ = shielded(func() error { s.db.close(); return nil })
 	}
 	s.endGlance()
-	s.db, s.broken, s.hashes = nil, fs.ErrClosed, nil
+	s.db, s.broken, s.hashes, s.notes = nil, fs.ErrClosed, nil, nil
 }
 
 // catchUp brings pending bookkeeping into the open transaction.
 func (s *Store) catchUp() error {
 	if err := s.fold(); err != nil {
+		return err
+	}
+	if err := s.saveNotes(); err != nil {
 		return err
 	}
 	return s.saveHashes()

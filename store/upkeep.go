@@ -90,11 +90,14 @@ func (s *Store) Trim(dryRun bool, gone []digest.Key) (evicted []Summary, size in
 	return evicted, size, nil
 }
 
-// Tidy drops old remembered hashes, or all of them, and any index that was set aside.
-func (s *Store) Tidy(allHashes bool) error {
+// Tidy drops old remembered hashes, and any index that was set aside. With all, it drops every hash and every note.
+func (s *Store) Tidy(all bool) error {
 	_ = os.RemoveAll(s.path(asideName))
 	err := s.write(func() error {
-		if _, err := s.forget("? OR written<?", allHashes, clock.Now().Add(-hashLife).UnixNano()); err != nil {
+		if _, err := s.forget("? OR written<?", all, clock.Now().Add(-hashLife).UnixNano()); err != nil {
+			return err
+		}
+		if _, err := s.db.run("DELETE FROM notes WHERE ?", all); err != nil {
 			return err
 		}
 		t, err := s.totals()

@@ -5,9 +5,8 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/cachier-cli/cachier/artifacts"
 	"github.com/cachier-cli/cachier/internal/entry"
-	"github.com/cachier-cli/cachier/internal/hint"
-	"github.com/cachier-cli/cachier/internal/remote/signing"
 	"github.com/cachier-cli/cachier/internal/trace"
 	"github.com/cachier-cli/cachier/keying"
 	"github.com/cachier-cli/cachier/store"
@@ -22,22 +21,39 @@ var (
 // UntrustedError says that no trusted key has signed an entry.
 type UntrustedError struct{ error }
 
-// Accept is the one way in for an entry that this cache didn't write. It screens
-// the entry, has load bring its blobs, and checks its streams. What it returns may be committed.
-func (c *Cache) Accept(sealed entry.Sealed, mend bool, load func(*entry.Entry) error) (store.Item, error) {
-	item, err := c.Screen(sealed, mend)
-	if err == nil {
-		err = load(item.Entry)
-	}
-	if err == nil {
-		err = c.Blobs.CheckStreams(item.Streams)
-	}
-	return item, err
+// Offer is an entry that this cache didn't write: it comes from a remote or an export, and nobody need trust it.
+type Offer struct {
+	Sealed entry.Sealed
+	// Mend says that the cache's own copy is damaged, so an entry that is just as fresh may replace it.
+	Mend bool
+	// ForCall says that a call is about to replay the entry, which is pointless if it writes where no such entry may.
+	ForCall bool
+	// Load puts the entry's blobs in the transaction. It is nil if they are there already.
+	Load func(*Tx, *entry.Entry) error
 }
 
-// Screen is the part of Accept that needs no blob. An entry never replaces a
-// fresher one, and replaces one as fresh only to mend it.
-func (c *Cache) Screen(sealed entry.Sealed, mend bool) (store.Item, error) {
+// Accept decides what may come into the cache, and is the only way in for an offer. It screens the entry, loads its
+// blobs, and checks that they are all there and that its streams are well formed. The item that it returns may be committed.
+func (c *Cache) Accept(tx *Tx, o Offer) (store.Item, error) {
+	item, err := c.Screen(o)
+	if err == nil && o.Load != nil {
+		err = o.Load(tx, item.Entry)
+	}
+	if err != nil {
+		return item, err
+	}
+	for _, b := range item.Blobs() {
+		if !tx.Holds(b) || !c.Blobs.Has(b) {
+			return item, fmt.Errorf("it names blob %s, which did not come with it: %w", b.Digest, artifacts.ErrMissing)
+		}
+	}
+	return item, c.Blobs.CheckStreams(item.Streams)
+}
+
+// Screen is the part of Accept that needs no blob, for deciding whether an entry is worth loading. It checks the entry's
+// form, signature and size, and that the cache has no fresher one.
+func (c *Cache) Screen(o Offer) (store.Item, error) {
+	sealed := o.Sealed
 	e, err := entry.Open(sealed)
 	if err != nil {
 		return store.Item{}, err
@@ -56,7 +72,7 @@ func (c *Cache) Screen(sealed entry.Sealed, mend bool) (store.Item, error) {
 	if _, err := TraceOf(e); err != nil {
 		return item, err
 	}
-	if have, err := c.Index.Lookup(e.Key); err == nil && (have.Fresh().After(e.Fresh()) || have.Fresh().Equal(e.Fresh()) && !mend) {
+	if have, err := c.Index.Lookup(e.Key); err == nil && (have.Fresh().After(e.Fresh()) || have.Fresh().Equal(e.Fresh()) && !o.Mend) {
 		return item, ErrSuperseded
 	}
 	// The streams' own sizes are only the record's word; their blob is what would be loaded.
@@ -64,7 +80,10 @@ func (c *Cache) Screen(sealed entry.Sealed, mend bool) (store.Item, error) {
 	if limit := min(s.EntrySizeLimit, s.MaxSize); loaded > int64(s.MaxSize) || e.Size() > int64(limit) {
 		return item, fmt.Errorf("%w of %s", ErrTooLarge, limit)
 	}
-	return item, nil
+	if !o.ForCall {
+		return item, nil
+	}
+	return item, CheckShareable(e)
 }
 
 // TraceOf returns a traced entry's observations and outputs, and nil for any other entry.
@@ -79,41 +98,20 @@ func TraceOf(e *entry.Entry) (*trace.Set, error) {
 	return set, err
 }
 
+// UnshareableError says that an entry has an output that only the cache that stored it may restore.
+type UnshareableError struct{ Output string }
+
+func (e UnshareableError) Error() string {
+	return fmt.Sprintf("its output %q is not confined to the working directory or --root", e.Output)
+}
+
 // CheckShareable refuses a traced entry that only the cache that stored it may replay.
 func CheckShareable(e *entry.Entry) error {
 	set, err := TraceOf(e)
 	for i := 0; err == nil && set != nil && i < len(set.Outputs); i++ {
 		if out := &set.Outputs[i]; !out.Confined() {
-			err = fmt.Errorf("its output %q is not confined to the working directory or --root", out.Path)
+			err = UnshareableError{out.Path}
 		}
 	}
 	return err
-}
-
-// Sign signs an entry on its way out. A key vouches for what this machine made, not for what it was sent.
-func (c *Cache) Sign(item store.Item) (store.Item, error) {
-	signer, err := c.Signer()
-	if err == nil && !item.Foreign {
-		item.Sealed = signer.Sign(item.Sealed)
-	}
-	return item, err
-}
-
-func (c *Cache) loadTrust() (signing.Trust, error) {
-	if c.Settings.EmptyTrust {
-		c.Report.Warn(hint.Errorf("give it a file of public keys, or unset it", "CACHIER_TRUST_KEY is empty, so no signature is checked"))
-	}
-	trust, err := signing.LoadTrust(c.Settings.TrustKeys)
-	if err != nil {
-		err = fmt.Errorf("trust-key: %w", err)
-	}
-	return trust, err
-}
-
-func (c *Cache) loadSigner() (signing.Signer, error) {
-	signer, err := signing.LoadSigner(c.Settings.SignKey)
-	if err != nil {
-		err = fmt.Errorf("sign-key: %w", err)
-	}
-	return signer, err
 }

@@ -3,7 +3,6 @@
 package cache
 
 import (
-	"errors"
 	"fmt"
 	"os"
 	"sync"
@@ -47,6 +46,9 @@ type Cache struct {
 	Blobs *artifacts.Store
 	Locks lock.Dir
 
+	// borrowed has the blobs that were fetched for hits under --read-only. They go when the cache is closed.
+	borrowed *Tx
+
 	// Each of these does its work once.
 	Open   func() error
 	Trust  func() (signing.Trust, error)
@@ -80,14 +82,14 @@ func (c *Cache) open() (err error) {
 	if err != nil {
 		return fmt.Errorf("can't use the cache in %s: %w", s.Dir, err)
 	}
-	c.Blobs.Hasher = c.Hasher()
+	c.Blobs.Hasher, c.borrowed = c.Hasher(), c.Begin()
 	return nil
 }
 
-// Close finishes the bookkeeping. Blobs that no entry has come to name are removed.
+// Close finishes the bookkeeping. It may be called more than once.
 func (c *Cache) Close() {
 	if c.Index != nil {
-		c.discardAdded()
+		c.borrowed.Abort()
 		c.NoticeReset()
 		c.Index.Close()
 		c.Blobs.Close()
@@ -108,34 +110,6 @@ func (c *Cache) Hasher() memo.Hasher {
 func (c *Cache) NoticeReset() {
 	if err := c.Index.TakeReset(); err != nil {
 		c.Report.Fault(err)
-	}
-}
-
-// Commit has write store an entry's blobs, and publishes the entry. If that fails, it leaves no blob behind.
-func (c *Cache) Commit(write func() (store.Item, error)) (item store.Item, err error) {
-	for range 3 {
-		if item, err = write(); err != nil {
-			break
-		}
-		if err = c.Index.Commit(item); !errors.Is(err, store.ErrReset) && !errors.Is(err, store.ErrVanished) {
-			break
-		}
-	}
-	if err != nil {
-		c.discardAdded()
-	}
-	c.Blobs.TakeAdded()
-	return item, err
-}
-
-// discardAdded removes the new blobs that no entry names. A call that is about to name one writes it again.
-func (c *Cache) discardAdded() {
-	var blobs []entry.Blob
-	for _, d := range c.Blobs.TakeAdded() {
-		blobs = append(blobs, entry.Blob{Digest: d})
-	}
-	if blobs != nil {
-		_, _ = c.Index.Discard(blobs, false) // what stays is for gc
 	}
 }
 

@@ -1,20 +1,24 @@
-// Package engine is the path of a call: replay, wait, run or refresh. It reads
-// nothing of its own process and prints nothing, so one Engine can serve many
-// calls at once.
+// Package engine is the path of a call: look it up and replay it, or else wait for its turn, run it and store it.
+//
+// Engine.answer, in run.go, is the main path. The rules that it applies on the way are in other packages: call makes the
+// key, outputs and overlap guard the files, explain words the reasons, and cache and tier hold the entries.
+//
+// The engine reads nothing of its own process and prints nothing, so one Engine can serve many calls at once. Only two
+// things change while a call is answered: its lookup, which gathers what the entries have shown, and its turn,
+// which holds its lock and its lease.
 package engine
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
-	"os"
-	"path/filepath"
 
 	"github.com/cachier-cli/cachier/internal/cache"
-	"github.com/cachier-cli/cachier/internal/config"
+	"github.com/cachier-cli/cachier/internal/call"
+	"github.com/cachier-cli/cachier/internal/outputs"
 	"github.com/cachier-cli/cachier/internal/proc"
 	"github.com/cachier-cli/cachier/internal/tier"
-	"github.com/cachier-cli/cachier/internal/trace/tracer"
-	"github.com/cachier-cli/cachier/keying"
+	"github.com/cachier-cli/cachier/store"
 )
 
 // Engine answers calls from one cache.
@@ -27,82 +31,71 @@ type Engine struct {
 // New returns an engine, which opens the cache when a call first needs it.
 func New(c *cache.Cache) *Engine { return &Engine{c, tier.New(c), c.Report} }
 
-// Call is one command, with all that it takes from its surroundings. Nothing changes it once it is built.
-type Call struct {
-	Args []string
-	// Dir has no links in it. It is empty if the working directory can't be found.
-	Dir     string
-	Env     proc.Env
-	Streams proc.Streams
-	Options *config.Settings
-	Caller  Caller
-	Host    Host
-	Step    *Step // nil unless the call is one
+// Reporting returns the same engine, with another way to tell the user of a call.
+func (e *Engine) Reporting(r cache.Reporter) *Engine { return &Engine{e.cache, e.remote, r} }
+
+// parse reads a call's paths, and checks that --clean may remove its outputs.
+func (e *Engine) parse(c call.Call) (call.Keyed, error) {
+	k, err := call.Parse(c, e.report)
+	if err != nil {
+		return k, err
+	}
+	return k, outputs.CheckClean(&k)
 }
 
-// Caller is the process that makes a call.
-type Caller struct {
-	PID, Group int
-	// Traced says that it is part of a traced command.
-	Traced bool
-	// Umask and Descriptors, those above stderr, matter only to --trace.
-	Umask       int
-	Descriptors []string
+// prepare opens the cache for a call that may run, and examines its stdin. With an error it returns as much of the call
+// as it has read, which is enough to run it uncached. The caller must close the result's Stdin.
+func (e *Engine) prepare(c call.Call) (call.Keyed, error) {
+	if !c.Options.Enabled { // Not even --clean applies.
+		return call.AsGiven(c), c.SwitchedOff()
+	}
+	k, err := e.parse(c)
+	if err = cmp.Or(err, c.SwitchedOff()); err != nil {
+		return k, err
+	}
+	if err := e.remote.CheckURL(); err != nil {
+		return k, call.Usagef("", "%v", err)
+	}
+	if err := e.cache.Open(); err != nil {
+		return k, err
+	}
+	if c.Step != nil && c.Step.Refusal != nil {
+		return k, c.Step.Refusal
+	}
+	return k.WithStdin(e.cache)
 }
 
-// Host starts a call's processes.
-type Host interface {
-	// Run runs a command to its end. After an error it has not started.
-	Run(proc.Command) (proc.Result, error)
-	// Trace is Run, watched.
-	Trace(proc.Command, tracer.Options) (tracer.Result, error)
-	// Exec runs a command uncached, perhaps in place of this process.
-	Exec(proc.Command) (proc.Exit, error)
-	// Detach has another process give the same call, and a job, to RunJob.
-	Detach(job Job, stdin *os.File) error
+// keyOnly makes the key of a call whose command won't run.
+func (e *Engine) keyOnly(c call.Call) (*call.Keyed, error) {
+	k, err := e.parse(c)
+	if err == nil {
+		k, err = k.WithStdinHashed(e.cache)
+	}
+	if err == nil {
+		k, err = k.ComputeKey(e.cache, e.report)
+	}
+	if missing, ok := errors.AsType[*proc.StartError](err); ok {
+		err = noProgramError{missing.Name, missing.Err}
+	}
+	return &k, err
 }
 
-// name is what people know the call by.
-func (c *Call) name() string {
-	// Variables stay as they are spelled: their values are never stored.
-	switch word := firstWord(c.Options.Shell, func(name string) string { return "$" + name }); {
-	case c.Options.Name != "":
-		return c.Options.Name
-	case word != "":
-		return filepath.Base(word)
-	case len(c.Args) > 0:
-		return filepath.Base(c.Args[0])
-	default:
-		return c.Options.Key
+// noProgramError says that a call has no key because its program can't be found.
+// Where nothing is run, that is the answer "no", and not exit code 127.
+type noProgramError struct {
+	name  string
+	cause error
+}
+
+func (e noProgramError) Error() string        { return fmt.Sprintf("program %q: %v", e.name, e.cause) }
+func (e noProgramError) Is(target error) bool { return target == cache.ErrNoEntry }
+
+// log puts an event of a call in the log, if the cache is open.
+func (e *Engine) log(k *call.Keyed, kind store.EventKind, reason string) {
+	if e.cache.Index != nil {
+		e.cache.Index.Note(k.Event(kind, reason))
 	}
 }
-
-func (c *Call) lookPath(name string) (string, error) { return proc.LookPath(name, c.Dir, c.Env) }
-
-// skipReason is a reason to leave the cache alone that the user gave, and needs no warning of.
-type skipReason string //nolint:errname // it is no failure
-
-func (r skipReason) Error() string { return string(r) }
-
-// switchedOff returns why a call may not use the cache at all, if it may not.
-func (c *Call) switchedOff() error {
-	switch {
-	case !c.Options.Enabled:
-		return skipReason("the cache is disabled")
-	case c.Options.SkipCache:
-		return skipReason("--skip-cache was given")
-	case c.Caller.Traced:
-		return skipReason("this call is part of a traced command")
-	}
-	return nil
-}
-
-func usage(cure, format string, args ...any) error {
-	return &keying.UsageError{Problem: fmt.Sprintf(format, args...), Cure: cure}
-}
-
-// isUsage tells a mistake in the call from a fault that only costs it the cache.
-func isUsage(err error) bool { return is[*keying.UsageError](err) || is[*proc.StartError](err) }
 
 func is[E error](err error) bool {
 	_, ok := errors.AsType[E](err)

@@ -11,13 +11,14 @@ import (
 	"testing"
 
 	"github.com/cachier-cli/cachier/internal/cache"
+	"github.com/cachier-cli/cachier/internal/call"
 	"github.com/cachier-cli/cachier/internal/config"
 	"github.com/cachier-cli/cachier/internal/fsys"
 	"github.com/cachier-cli/cachier/internal/proc"
 )
 
 // children can only run a command.
-type children struct{ Host }
+type children struct{ call.Host }
 
 func (children) Run(c proc.Command) (proc.Result, error) { return proc.Run(c) }
 
@@ -50,7 +51,7 @@ func TestOneEngineServesManyCallsAtOnce(t *testing.T) {
 			for range 3 {
 				streams := proc.Streams{In: must(os.Open(dir + "/stdin")), Out: must(os.Create(dir + "/1")), Err: must(os.Create(dir + "/2"))}
 				env := proc.Env{"WHO=" + who, "PATH=.:" + os.Getenv("PATH")}
-				exit, err := e.Run(Call{Args: []string{"job", "in"}, Dir: dir, Env: env, Streams: streams, Options: &settings, Host: children{}})
+				exit, err := e.Run(call.Call{Args: []string{"job", "in"}, Dir: dir, Env: env, Streams: streams, Options: &settings, Host: children{}})
 				if err = errors.Join(err, streams.In.Close(), streams.Out.Close(), streams.Err.Close()); err != nil || exit.Code != 0 {
 					t.Errorf("call %s: %v, %v", who, exit, err)
 					return
@@ -69,15 +70,4 @@ func TestOneEngineServesManyCallsAtOnce(t *testing.T) {
 		group.Go(call)
 	}
 	group.Wait()
-}
-
-func TestFirstWord(t *testing.T) {
-	env := proc.Env{"HOME=/h", "CC=gcc"}
-	for text, want := range map[string]string{
-		"make all": "make", "# note\nA=1 exec 'my tool' x": "my tool", "~/bin/x": "/h/bin/x", "$CC -c a.c": "gcc", "'$CC'": "$CC", "(cd a; b)": "cd",
-	} {
-		if got := firstWord(text, env.Get); got != want {
-			t.Errorf("%q: got %q, want %q", text, got, want)
-		}
-	}
 }

@@ -1,9 +1,12 @@
 package engine
 
 import (
-	"cmp"
-
 	"github.com/cachier-cli/cachier/artifacts"
+	"github.com/cachier-cli/cachier/internal/call"
+	"github.com/cachier-cli/cachier/internal/digest"
+	"github.com/cachier-cli/cachier/internal/hint"
+	"github.com/cachier-cli/cachier/internal/outputs"
+	"github.com/cachier-cli/cachier/internal/overlap"
 	"github.com/cachier-cli/cachier/internal/proc"
 	"github.com/cachier-cli/cachier/internal/trace/tracer"
 	"github.com/cachier-cli/cachier/store"
@@ -12,50 +15,53 @@ import (
 // run is a command that has ended, and what is needed to store its result.
 type run struct {
 	tracer.Result
+	// recorder has the output. It must be closed.
 	recorder *artifacts.Recorder
-	before   *artifacts.Before
-	// unsound is why the outputs, as the run found them, rule out storing it.
+	// before is the state of the declared outputs before the run. It is nil if nothing was run.
+	before *artifacts.Before
+	// unsound is why that state rules out storing the result, if it does.
 	unsound error
 }
 
-// command readies the call's command. With --clean, that removes the outputs.
-func (k *keyedCall) command() (proc.Command, error) {
-	path, err := k.program()
+// commandOf readies the call's command. With --clean, that removes the outputs.
+func commandOf(k *call.Keyed) (proc.Command, error) {
+	path, err := k.Program()
 	if err != nil {
 		return proc.Command{}, err
 	}
-	if err := k.removeOutputs(); err != nil {
-		return proc.Command{}, usage("", "--clean: %v", err)
+	if err := outputs.Clean(k); err != nil {
+		return proc.Command{}, call.Usagef("", "--clean: %v", err)
 	}
 	return proc.Command{
-		Path: path, Args: k.Args, Dir: k.Dir, Env: k.commandEnv(),
-		Streams: k.Streams, Stdin: k.stdin.Stdin, PTY: k.Options.PTY, Merged: k.Step != nil && k.Step.Merged,
+		Path: path, Args: k.Args, Dir: k.Dir, Env: k.CommandEnv(),
+		Streams: k.Streams, Stdin: k.Stdin.Stdin, PTY: k.Options.PTY, Merged: k.Step != nil && k.Step.Merged,
 	}, nil
 }
 
-// execute runs the command and records it. After an error the command has not started.
-func (e *Engine) execute(k *keyedCall, t *turn, m miss) (*run, error) {
-	if t.watch = e.watch(k); k.Options.ReadOnly {
-		return nil, skipReason("--read-only was given")
+// execute runs the command, and records its output as it is passed on. damaged lists the call's entries that
+// could not be read. After an error the command has not started.
+func (e *Engine) execute(k *call.Keyed, t *turn, damaged []digest.Key) (*run, error) {
+	t.guard = overlap.Begin(k, e.cache)
+	if k.Options.ReadOnly {
+		return nil, call.SkipError("--read-only was given")
 	}
-	command, err := k.command()
+	command, err := commandOf(k)
 	if err != nil {
 		return nil, err
 	}
-	r := &run{recorder: e.newRecorder(k), before: e.cache.Blobs.Observe(k.outputs)}
-	command.Env = k.nestedEnv()
+	r := &run{recorder: e.newRecorder(k)}
+	command.Env = k.NestedEnv()
 	command.Record = func(s proc.Stream, p []byte) { r.recorder.Write(artifacts.Stream(s), p) }
-	// Our reader may be waiting for a call that waits for us.
+	// The reader of our output may be waiting for a call that waits for this one.
 	command.Blocked = t.stepAside
-	k.snapshot.Settle()
-	r.before.Know(k.snapshot)
+
 	endBusy := e.report.Busy("hashing")
-	r.unsound = cmp.Or(k.snapshot.RecheckInPlace(e.cache.Hasher()), e.cache.Blobs.NoteContent(r.before, k.suspects.include))
+	r.before, r.unsound = outputs.Observe(k, e.cache)
 	endBusy()
 	if k.Options.Trace {
-		// No run is sure to replace an unreadable entry. If it stays, the next call tries again.
-		_, _ = e.cache.Index.Drop(m.damaged, k.event(store.Removed, "it was damaged"))
-		r.Result, err = e.trace(k, command)
+		// A traced run may get another key than a damaged entry has, and so not replace it.
+		_, _ = e.cache.Index.Drop(damaged, k.Event(store.Removed, "it was damaged"))
+		r.Result, err = e.trace(k, command, t.guard.ChangeLog())
 	} else {
 		r.Result.Result, err = k.Host.Run(command)
 	}
@@ -65,6 +71,26 @@ func (e *Engine) execute(k *keyedCall, t *turn, m miss) (*run, error) {
 	return r, err
 }
 
-func (e *Engine) newRecorder(k *keyedCall) *artifacts.Recorder {
+func (e *Engine) newRecorder(k *call.Keyed) *artifacts.Recorder {
 	return e.cache.Blobs.Record(int64(k.Options.InlineSize), int64(k.Options.EntrySizeLimit), e.cache.Index.Reserve)
+}
+
+// trace runs a command under the tracer, unless tracing is known to change what the command does.
+// After an error the command has not started.
+func (e *Engine) trace(k *call.Keyed, command proc.Command, changeLog string) (tracer.Result, error) {
+	// The note goes by the command alone, whatever its environment and its inputs.
+	note := digest.OfString("disturbed by tracing " + k.Snapshot.Family.String())
+	disturbance := e.cache.Index.ReadNote(note)
+	if disturbance != nil && !k.Options.Overwrite {
+		return tracer.Result{}, hint.Errorf("--overwrite traces it again", "tracing disturbed this command before: %s", disturbance)
+	}
+	// --stale-after allows sockets, because the user has said how long the answer holds.
+	result, err := k.Host.Trace(command, tracer.Options{View: k.View, AllowSockets: k.Options.AskedFor("stale-after"), ChangeLog: changeLog})
+	switch {
+	case result.Refusal != nil && result.Refusal.Disturbed:
+		e.cache.Index.WriteNote(note, []byte(result.Refusal.Reason))
+	case result.Seen != nil && disturbance != nil:
+		e.cache.Index.WriteNote(note, nil)
+	}
+	return result, err
 }

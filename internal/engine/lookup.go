@@ -8,163 +8,174 @@ import (
 	"time"
 
 	"github.com/cachier-cli/cachier/artifacts"
-	"github.com/cachier-cli/cachier/internal/cache"
+	"github.com/cachier-cli/cachier/internal/call"
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/entry"
+	"github.com/cachier-cli/cachier/internal/explain"
 	"github.com/cachier-cli/cachier/internal/hint"
+	"github.com/cachier-cli/cachier/internal/outputs"
+	"github.com/cachier-cli/cachier/internal/remote"
+	"github.com/cachier-cli/cachier/internal/restore"
 	"github.com/cachier-cli/cachier/store"
 )
+
+// lookup is one call's search for an entry that answers it. Every subcommand that needs an entry uses it. It may look
+// several times, before and after a wait, and it remembers what it has ruled out and why.
+type lookup struct {
+	*Engine
+	call *call.Keyed
+	mode
+	miss explain.Miss
+
+	// best is the local entry that came closest to answering: its run found the same files as a new run would.
+	best call.Candidate
+	// damaged lists the local entries that could not be read.
+	damaged []digest.Key
+	// outOfDate lists the traced entries whose runs found other files. A second look skips them if no entry has come since.
+	outOfDate []digest.Key
+	// undeliverable is when the entry that could not be restored was stored. A second look doesn't try it again.
+	undeliverable time.Time
+	// fetched lists the remote's entries that were downloaded and tried.
+	fetched []fetched
+}
+
+// mode is what a subcommand wants of a lookup. The zero mode restores the outputs of a fresh entry.
+type mode struct {
+	// dryRun makes every check that needs no download, but changes no file and warns of nothing.
+	dryRun bool
+	// ignoresOutputs neither checks nor restores the entry's files.
+	ignoresOutputs bool
+	// takesStale lets a stale entry answer.
+	takesStale bool
+}
 
 // hit is an entry that has passed every check.
 type hit struct {
 	store.Found
+	// streams is open, and ready to replay. It is nil after a dry run.
 	streams *artifacts.Playback
-	stale   *Reason // nil if it is fresh
+	// stale is nil if the entry is fresh.
+	stale *explain.Reason
 }
 
-// miss is what a call has learnt from the entries that didn't answer it.
-type miss struct {
-	// reason is nil if there was no entry.
-	reason *Reason
-	// refused is when an entry that couldn't be delivered was stored, to spare it a second try.
-	refused time.Time
-	remote  remoteMiss
-	// damaged lists the entries that could not be read.
-	damaged []digest.Key
-	// nearest is a traced entry whose observations don't hold.
-	nearest candidate
-	// unheld lists all such entries, to spare them a second look if no other has come.
-	unheld []digest.Key
+var forEver = entry.Freshness{StaleAfter: entry.Never, MaxAge: entry.Never}
+
+func (e *Engine) newLookup(k *call.Keyed, m mode) *lookup {
+	return &lookup{Engine: e, call: k, mode: m}
 }
 
-func (m miss) isDamage() bool { return m.reason != nil && m.reason.Kind == ReasonDamage }
-
-// A delivery does what a subcommand wants done with an entry's outputs.
-type delivery func(*keyedCall, candidate) error
-
-func leaveOutputs(*keyedCall, candidate) error { return nil }
-
-// lookup returns a hit from the local cache, or else adds to what was known of the miss.
-func (e *Engine) lookup(k *keyedCall, deliver delivery, m miss) (*hit, miss, error) {
-	found, why, m := e.find(k, m)
-	if found.Entry != nil && found.Stored.Equal(m.refused) {
-		return nil, m, nil
+// once looks in the local cache and then on the remote, and waits for nobody.
+func (l *lookup) once() (*hit, error) {
+	h, err := l.local()
+	if h != nil || err != nil || !l.asksRemote() {
+		return h, err
 	}
-	return e.try(k, deliver, found, why, m)
+	session := l.remote.Begin()
+	defer session.End()
+	return l.fetch(session)
 }
 
-// find returns the call's entry, if it has one, and why that can't answer, if it can't.
-// A traced call's key leads to several entries, and the one whose observations hold is its own.
-func (e *Engine) find(k *keyedCall, m miss) (best candidate, why *Reason, _ miss) {
+// forgetRefusals has the next look try every entry again. Another's run may have put right what kept one from being used.
+func (l *lookup) forgetRefusals() { l.undeliverable, l.outOfDate = time.Time{}, nil }
+
+// local returns a hit from the local cache, if there is one. Its errors are those of deliver.
+func (l *lookup) local() (*hit, error) {
+	found, why := l.find()
+	if found.Entry == nil {
+		return nil, l.missBecause(why)
+	}
+	l.best = found
+	if found.Stored.Equal(l.undeliverable) {
+		return nil, nil
+	}
+	return l.deliver(found, why)
+}
+
+// find returns the call's local entry, if it has one, and why that entry can't answer or is stale. Of a traced call's
+// entries, it returns one whose run found the files as they are now. With no entry, a reason tells of a fault.
+func (l *lookup) find() (best call.Candidate, why *explain.Reason) {
+	k := l.call
 	if k.Options.Overwrite {
-		return best, &Reason{Kind: ReasonSetting, Name: "overwrite", Text: "--overwrite was given"}, m
+		return best, &explain.Reason{Kind: explain.Setting, Name: "overwrite", Text: "--overwrite was given"}
 	}
-	defer e.cache.NoticeReset()
-	defer e.report.Busy("hashing")()
-	keys, fault := e.entryKeys(k)
-	if m.unheld != nil && slices.Equal(keys, m.unheld) {
-		return best, nil, m
+	defer l.cache.NoticeReset()
+	defer l.report.Busy("hashing")()
+	keys, fault := k.LocalKeys(l.cache.Index)
+	if l.outOfDate != nil && slices.Equal(keys, l.outOfDate) {
+		return best, nil
 	}
-	m.damaged, m.nearest, m.unheld = nil, candidate{}, nil
-	tree := e.newTree(k)
+	l.damaged, l.outOfDate, l.miss.Nearest = nil, nil, call.Candidate{}
+	tree := k.NewTree(l.cache.Hasher())
 	for _, key := range keys {
-		stored, err := e.cache.Index.Lookup(key)
+		stored, err := l.cache.Index.Lookup(key)
 		if err == nil && tree.RulesOut(stored.Trace) {
-			m.unheld = append(m.unheld, key)
+			l.outOfDate = append(l.outOfDate, key)
 			continue
 		}
-		var found candidate
+		var found call.Candidate
 		if err == nil {
-			found, err = k.candidate(stored, tree)
+			found, err = k.Candidate(stored, tree)
 		}
 		switch {
 		case errors.Is(err, store.ErrNotFound), errors.Is(err, store.ErrReset):
 		case errors.Is(err, store.ErrDamaged):
-			m.damaged, fault = append(m.damaged, key), err
+			l.damaged, fault = append(l.damaged, key), err
 		case err != nil:
 			fault = err
-		case !found.holds():
-			m.nearest, m.unheld = cmp.Or(m.nearest, found), append(m.unheld, key)
+		case !found.Holds():
+			l.miss.Nearest, l.outOfDate = cmp.Or(l.miss.Nearest, found), append(l.outOfDate, key)
 		default:
-			if against := k.judge(found.Entry); against == nil {
-				return found, nil, m
-			} else if why == nil || against.stale && !why.stale {
-				best, why = found, against
+			if unfit := explain.Unfit(k, found.Entry); unfit == nil {
+				return found, nil
+			} else if why == nil || unfit.OnlyStale && !why.OnlyStale {
+				best, why = found, unfit
 			}
 		}
 	}
 	switch {
 	case why != nil, fault == nil, errors.Is(fault, store.ErrReset):
-	case m.damaged != nil:
-		why = &Reason{Kind: ReasonDamage, Name: store.Files(e.cache.Dir)[0], Text: fault.Error(), key: m.damaged[0]}
+	case l.damaged != nil:
+		why = &explain.Reason{Kind: explain.Damage, Name: store.Files(l.cache.Dir)[0], Text: fault.Error(), Damaged: l.damaged[0]}
 	default:
-		why = &Reason{Kind: ReasonFault, Text: fmt.Sprintf("reading the index: %v", fault)}
+		why = &explain.Reason{Kind: explain.Fault, Text: fmt.Sprintf("reading the index: %v", fault)}
 	}
-	return best, why, m
+	return best, why
 }
 
-// judge says why an entry can't answer the call, if it can't or is stale.
-func (k *keyedCall) judge(e *entry.Entry) *Reason {
-	if why := cmp.Or(k.ofAnotherCheckout(e), k.matchedLess(e)); why != nil {
-		return why
+// accepts reports whether an entry will do, given what explain.Unfit said of it.
+func (l *lookup) accepts(unfit *explain.Reason) bool {
+	return unfit == nil || unfit.OnlyStale && l.takesStale
+}
+
+// deliver checks an entry's streams and restores its outputs. It returns no hit if the entry is unfit, damaged or in
+// conflict with the files on disk. Its errors are damage under --strict, and a restore that failed half way.
+func (l *lookup) deliver(found call.Candidate, unfit *explain.Reason) (*hit, error) {
+	if !l.accepts(unfit) {
+		return nil, l.missBecause(unfit)
+	}
+	streams, err := l.openStreams(found.Found)
+	if err == nil {
+		err = l.deliverOutputs(found)
+		if err != nil || l.dryRun {
+			streams.Close()
+			streams = nil
+		}
 	}
 	switch {
-	case !k.Options.CacheExit.Contains(e.Exit):
-		return &Reason{Kind: ReasonExit, Name: fmt.Sprint(e.Exit), Text: fmt.Sprintf("the entry's exit code %d is not in --cache-exit", e.Exit)}
-	case k.stdin.live() && !e.IgnoresStdin:
-		return &Reason{Kind: ReasonStdin, Text: "standard input is live, and the command is not known to ignore it"}
+	case err == nil:
+		return &hit{found.Found, streams, unfit}, nil
+	case errors.Is(err, restore.ErrHalfDone):
+		return nil, hint.With(err, "put the files that the command changes back as they were, and then run it with --overwrite")
 	}
-	if old := cache.Expired(e.Fresh(), k.freshness(e.Freshness)); old != nil {
-		return &Reason{Kind: ReasonAge, Name: old.Limit, Text: old.Text, stale: old.OnlyStale}
-	}
-	return nil
+	l.undeliverable = found.Stored
+	return nil, l.missBecause(explain.Undeliverable(l.call, l.cache, found.Entry, err))
 }
 
-// takes reports whether the call makes do with an entry, given what judge said.
-func (k *keyedCall) takes(why *Reason) bool { return why == nil || why.stale && k.takesStale }
-
-var forEver = entry.Freshness{StaleAfter: entry.Never, MaxAge: entry.Never}
-
-// freshness is the caller's limits, and the given ones where the caller has none.
-func (c *Call) freshness(f entry.Freshness) entry.Freshness {
-	s := c.Options
-	if s.StaleAfter.Set {
-		f.StaleAfter = s.StaleAfter.Duration
-	}
-	if s.MaxAge.Set {
-		f.MaxAge = s.MaxAge.Duration
-	}
-	f.NextTime = s.NextTime
-	return f
-}
-
-// try delivers an entry, unless there is none or why rules it out. Its errors
-// are damage under --strict, and a restore that failed half way.
-func (e *Engine) try(k *keyedCall, deliver delivery, found candidate, why *Reason, m miss) (*hit, miss, error) {
-	if found.Entry != nil && k.takes(why) {
-		streams, err := e.openStreams(found.Found)
-		if err == nil {
-			if err = deliver(k, found); err == nil {
-				return &hit{found.Found, streams, why}, m, nil
-			}
-			streams.Close()
-		}
-		if isHalfDone(err) {
-			return nil, m, hint.With(err, "see to the files that it changes, then run it with --overwrite")
-		}
-		m.refused, why = found.Stored, e.undeliverable(k, found.Entry, err)
-	}
-	if why == nil {
-		return nil, m, nil
-	}
-	m.reason = why
-	return nil, m, e.noteFault(k, why)
-}
-
-// openStreams checks an entry's streams. Of one from outside, the digest doesn't vouch for the form.
-func (e *Engine) openStreams(found store.Found) (*artifacts.Playback, error) {
-	streams, err := e.cache.Blobs.OpenStreams(found.Streams)
-	if err == nil && found.Foreign {
+// openStreams checks an entry's streams against their digest. If the entry came from outside, it checks their form too,
+// since an earlier release may have let it in unchecked.
+func (l *lookup) openStreams(found store.Found) (*artifacts.Playback, error) {
+	streams, err := l.cache.Blobs.OpenStreams(found.Streams)
+	if err == nil && (found.Foreign || l.dryRun) {
 		if err = streams.Play(func(artifacts.Stream, []byte) error { return nil }); err != nil {
 			streams.Close()
 		}
@@ -172,39 +183,62 @@ func (e *Engine) openStreams(found store.Found) (*artifacts.Playback, error) {
 	return streams, err
 }
 
-// undeliverable turns the error of a restore into the reason for a miss.
-func (e *Engine) undeliverable(k *keyedCall, of *entry.Entry, err error) *Reason {
-	if conflict, ok := errors.AsType[*artifacts.ConflictError](err); ok {
-		name := k.place.Name(conflict.Path)
-		return &Reason{Kind: ReasonOutputEdited, Name: name, Text: fmt.Sprintf("output %q %v", name, conflict.Cause)}
-	}
-	if old, ok := errors.AsType[mayNameCheckoutError](err); ok {
-		return &Reason{Kind: ReasonFormat, Name: old.file, Text: old.Error()}
-	}
-	damage, ok := errors.AsType[*artifacts.DamageError](err)
+func (l *lookup) deliverOutputs(found call.Candidate) error {
 	switch {
-	case errors.Is(err, artifacts.ErrMalformed):
-		return &Reason{Kind: ReasonDamage, Text: err.Error(), key: of.Key}
-	case !ok:
-		return &Reason{Kind: ReasonFault, Text: fmt.Sprintf("can't restore the outputs: %v", err)}
-	case e.cache.Replaced(of):
-		return &Reason{Kind: ReasonNoEntry, Text: "the entry was removed while it was being read"}
+	case l.ignoresOutputs, len(found.Outputs) == 0 && found.Set == nil && !l.call.Place.Shared():
+		return nil
+	case l.dryRun:
+		defer l.report.Busy("hashing")()
+		return outputs.Check(l.call, l.cache, found)
 	}
-	return &Reason{Kind: ReasonDamage, Name: damage.Path, Text: damage.Error(), key: of.Key}
+	defer l.report.Busy("restoring")()
+	return outputs.Restore(l.call, l.cache, found)
 }
 
-// noteFault warns of a miss that is the cache's fault. Under --strict, damage is an error.
-func (e *Engine) noteFault(k *keyedCall, why *Reason) error {
-	if why.Kind == ReasonDamage && k.Options.Strict {
-		clear := "cachier clear "
-		if k.Options.Memory {
-			clear += "--memory "
-		}
-		e.log(k, store.Miss, why.Text)
-		return hint.With(errors.New(why.Text), "remove the entry with: "+clear+why.key.Short())
+// missBecause notes the reason for a miss, if there is one. It warns if the cache is at fault, and under
+// --strict it returns damage as an error.
+func (l *lookup) missBecause(why *explain.Reason) error {
+	if why == nil {
+		return nil
 	}
-	if why.Kind == ReasonDamage || why.Kind == ReasonFault {
-		e.report.Fault(errors.New(why.Text))
+	l.miss.Reason = why
+	switch s := l.call.Options; {
+	case l.dryRun:
+	case why.Kind == explain.Damage && s.Strict:
+		command := "cachier clear "
+		if s.Memory {
+			command += "--memory "
+		}
+		l.log(l.call, store.Miss, why.Text)
+		return hint.With(errors.New(why.Text), "remove the entry with: "+command+why.Damaged.Short())
+	case why.Kind == explain.Damage, why.Kind == explain.Fault:
+		l.report.Fault(errors.New(why.Text))
 	}
 	return nil
+}
+
+// reasons explains the miss. With thorough, it also searches the log and the remote.
+func (l *lookup) reasons(thorough bool) []explain.Reason {
+	x := explain.Explainer{Call: l.call, Cache: l.cache, Thorough: thorough}
+	if l.asksRemote() {
+		x.RemoteLatest = func() *remote.Entry {
+			session := l.remote.Begin()
+			defer session.End()
+			return session.Latest(l.call.Snapshot.Family)
+		}
+	}
+	return x.Explain(l.miss)
+}
+
+// logMiss puts the miss in the log, and with -v tells its reasons.
+func (l *lookup) logMiss() {
+	const most = 20
+	k, reasons := l.call, l.reasons(l.call.Options.Verbose)
+	l.log(k, store.Miss, explain.Summarise(reasons))
+	for _, r := range reasons[:min(len(reasons), most)] {
+		l.report.Notef("miss %s: %s", k.Key.Short(), r.Text)
+	}
+	if len(reasons) > most {
+		l.report.Notef("miss %s: and %d more, which status lists", k.Key.Short(), len(reasons)-most)
+	}
 }

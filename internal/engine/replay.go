@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/cachier-cli/cachier/artifacts"
+	"github.com/cachier-cli/cachier/internal/call"
 	"github.com/cachier-cli/cachier/internal/clock"
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/entry"
@@ -16,10 +17,11 @@ import (
 )
 
 // replay delivers a hit's streams and exit code.
-func (e *Engine) replay(k *keyedCall, h *hit) (proc.Exit, error) {
+func (e *Engine) replay(k *call.Keyed, h *hit) (proc.Exit, error) {
 	defer h.streams.Close()
-	event := k.event(store.Hit, "")
-	if event.Key, event.Saved = h.Key, h.Duration; h.stale != nil {
+	event := k.Event(store.Hit, "")
+	event.Key, event.Saved = h.Key, h.Duration
+	if h.stale != nil {
 		event.Reason = h.stale.Text
 		e.refresh(k, h.Entry)
 	}
@@ -28,8 +30,8 @@ func (e *Engine) replay(k *keyedCall, h *hit) (proc.Exit, error) {
 	if k.Step != nil {
 		k.Step.Replayed(h.Duration)
 	}
-	if k.stdin.inherited() {
-		_, _ = k.stdin.File().Seek(h.StdinOffset, io.SeekStart)
+	if k.Stdin.Inherited() {
+		_, _ = k.Stdin.File().Seek(h.StdinOffset, io.SeekStart)
 	}
 	if h.Streams.Stdout > 4*digest.PieceSize {
 		fsys.WidenPipe(k.Streams.Out, digest.PieceSize)
@@ -53,9 +55,9 @@ func (e *Engine) replay(k *keyedCall, h *hit) (proc.Exit, error) {
 	return proc.Exit{Code: h.Exit}, nil
 }
 
-// noteUnwatched tells a person at a terminal of a hit that no edit and no passing of time would have prevented.
-func (e *Engine) noteUnwatched(k *keyedCall, h *hit) {
-	s, limits := k.Options, k.freshness(h.Freshness)
+// warnIfNothingCounts tells a person at a terminal of a hit that no edit and no passing of time would have prevented.
+func (e *Engine) warnIfNothingCounts(k *call.Keyed, h *hit) {
+	s, limits := k.Options, k.Freshness(h.Freshness)
 	declared := len(s.Inputs)+len(s.OptionalInputs)+len(s.Envs)+len(s.KeyCmds) > 0 || s.Key != "" || s.Trace
 	aged := s.StaleAfter.Set || s.MaxAge.Set || limits.StaleAfter != entry.Never || limits.MaxAge != entry.Never
 	if !declared && !aged && k.Streams.AreTerminal() {

@@ -3,97 +3,100 @@ package engine
 import (
 	"errors"
 	"fmt"
-	"time"
 
-	"github.com/cachier-cli/cachier/internal/clock"
+	"github.com/cachier-cli/cachier/internal/call"
 	"github.com/cachier-cli/cachier/internal/proc"
 	"github.com/cachier-cli/cachier/store"
 )
 
 // Run answers a call from the cache, or runs its command. An error that comes
-// with a zero Exit is cachier's own; otherwise the Exit stands as well.
-func (e *Engine) Run(call Call) (proc.Exit, error) {
-	if len(call.Args) == 0 {
-		return proc.Exit{}, usage("--key names the result, but run still needs a command", "no command given")
+// with a zero Exit is cachier's own. With any other Exit, the command ended that way as well.
+func (e *Engine) Run(c call.Call) (proc.Exit, error) {
+	if len(c.Args) == 0 {
+		return proc.Exit{}, call.Usagef("--key names the result, but run still needs a command", "no command given")
 	}
-	k, err := e.prepare(call)
-	defer k.stdin.spool.Close() //nolint:staticcheck // prepare may leave one even with an error
+	k, err := e.prepare(c)
+	defer k.Stdin.Close()
 	if err == nil {
-		k, err = e.computeKey(k)
+		k, err = k.ComputeKey(e.cache, e.report)
 	}
 	switch {
 	case err != nil:
 		return e.bypass(&k, err)
-	case call.Options.Warm:
+	case c.Options.Warm:
 		return proc.Exit{}, e.warm(&k)
 	}
 	return e.answer(&k)
 }
 
-// answer is the main path.
-func (e *Engine) answer(k *keyedCall) (proc.Exit, error) {
+// answer is the main path of a call that has its key.
+func (e *Engine) answer(k *call.Keyed) (proc.Exit, error) {
 	t := e.newTurn(k)
 	defer t.end()
-	h, m, err := e.awaitHit(k, t, e.restore)
+	l := e.newLookup(k, mode{takesStale: k.Options.NextTime})
+	h, err := l.awaitHit(t)
 	if err != nil {
 		return proc.Exit{}, err
 	}
 	if h != nil {
-		t.end() // a slow reader must not keep others waiting
-		defer e.noteUnwatched(k, h)
+		t.end() // A slow reader must not keep others waiting.
+		defer e.warnIfNothingCounts(k, h)
 		return e.replay(k, h)
 	}
-	e.noteMiss(k, m)
-	r, err := e.execute(k, t, m)
+
+	l.logMiss()
+	r, err := e.execute(k, t, l.damaged)
 	if err != nil {
 		t.end()
 		return e.bypass(k, err)
 	}
-	if err := e.keep(k, t, r, k.newEntry(forEver)); err != nil {
-		e.noteNotStored(k, store.NotStored, err)
+	if err := e.storeRun(k, t, r, k.NewEntry(forEver)); err != nil {
+		e.logNotStored(k, store.NotStored, err)
 	}
 	return r.Exit, r.WriteErr
 }
 
-// awaitHit returns a hit or else, once it is this call's turn to run, why there is none.
-func (e *Engine) awaitHit(k *keyedCall, t *turn, deliver delivery) (*hit, miss, error) {
-	h, m, err := e.lookup(k, deliver, miss{})
-	// The second look matters: whoever held the lock may have just stored this result.
-	for ours := false; h == nil && err == nil && !ours; {
-		if ours = t.take(); !ours {
-			m.refused, m.unheld = time.Time{}, nil // that run may have put right what kept an entry from being used
+// awaitHit returns a hit, from this cache or from the remote. It returns none once it is this call's turn to run the command.
+func (l *lookup) awaitHit(t *turn) (*hit, error) {
+	h, err := l.local()
+	// The second look matters, because whoever held the lock may have just stored this result.
+	for ourTurn := false; h == nil && err == nil && !ourTurn; {
+		ourTurn = t.take()
+		if !ourTurn {
+			l.forgetRefusals()
 		}
-		h, m, err = e.lookup(k, deliver, m)
+		h, err = l.local()
 	}
-	if h != nil || err != nil || !e.asksRemote(k) {
-		return h, m, err
+	if h != nil || err != nil || !l.asksRemote() {
+		return h, err
 	}
 	// A call that loses this many races for the lease runs without one.
 	const rounds = 16
 	for range rounds {
-		if h, m, err = e.fetch(k, t.remote, deliver, m); h != nil || err != nil {
-			return h, m, err
+		if h, err := l.fetch(t.remote); h != nil || err != nil {
+			return h, err
 		}
-		if !t.takeLease() {
+		if lookAgain := t.takeLease(); !lookAgain {
 			break
 		}
 	}
 	if t.remote.Connected() {
-		e.report.Notef("the remote has nothing to use for %s", k.key.Short())
+		l.report.Notef("the remote has nothing to use for %s", l.call.Key.Short())
 	}
-	return nil, m, nil
+	return nil, nil
 }
 
-// bypass runs the command as if cachier weren't there, unless why is a mistake in the call.
-func (e *Engine) bypass(k *keyedCall, why error) (proc.Exit, error) {
-	if isUsage(why) && k.Step == nil { // the build's options were checked, so they only don't fit this step
+// bypass runs the command as if cachier weren't there. If why is a mistake in the call, it returns that instead.
+func (e *Engine) bypass(k *call.Keyed, why error) (proc.Exit, error) {
+	// A build's options were checked before it began, so for a step they only don't fit this one program.
+	if call.IsUsage(why) && k.Step == nil {
 		return proc.Exit{}, why
 	}
 	outcome := "running uncached"
 	if k.Options.Warm {
 		outcome = "nothing to warm"
 	}
-	if is[skipReason](why) {
+	if is[call.SkipError](why) {
 		e.report.Notef("%s: %v", outcome, why)
 	} else {
 		e.report.Fault(fmt.Errorf("%s: %w", outcome, why))
@@ -102,24 +105,13 @@ func (e *Engine) bypass(k *keyedCall, why error) (proc.Exit, error) {
 	if k.Options.Warm {
 		return proc.Exit{}, nil
 	}
-	command, err := k.command()
+	command, err := commandOf(k)
 	if err != nil {
 		return proc.Exit{}, err
 	}
-	if k.stdin.relayed {
+	if k.Stdin.Relayed {
 		result, err := k.Host.Run(command)
 		return result.Exit, errors.Join(err, result.WriteErr)
 	}
 	return k.Host.Exec(command)
-}
-
-func (k *keyedCall) event(kind store.EventKind, reason string) store.Event {
-	return store.Event{Time: clock.Now(), Kind: kind, Key: k.key, Name: k.name(), Profile: k.Options.Profile, Reason: reason}
-}
-
-// log puts an event of a call in the log, if the cache is open.
-func (e *Engine) log(k *keyedCall, kind store.EventKind, reason string) {
-	if e.cache.Index != nil {
-		e.cache.Index.Note(k.event(kind, reason))
-	}
 }

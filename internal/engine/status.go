@@ -1,9 +1,10 @@
 package engine
 
 import (
+	"github.com/cachier-cli/cachier/internal/call"
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/entry"
-	"github.com/cachier-cli/cachier/internal/remote"
+	"github.com/cachier-cli/cachier/internal/explain"
 )
 
 // State is whether a call would hit.
@@ -20,64 +21,43 @@ const (
 type Status struct {
 	State   State
 	Key     digest.Key // zero if the call can have none
-	Reasons []Reason
+	Reasons []explain.Reason
 	// Entry is the one that would answer, or that is stale.
 	Entry *entry.Entry
 }
 
 // Status says whether a call would hit. It changes no entry and no output.
-func (e *Engine) Status(call Call) (Status, error) {
+func (e *Engine) Status(c call.Call) (Status, error) {
 	if err := e.cache.Open(); err != nil {
 		return Status{}, err
 	}
-	k, err := e.keyOnly(call)
-	status := Status{State: StateMiss, Key: k.key}
-	switch off := call.switchedOff(); {
-	case isUsage(err):
+	k, err := e.keyOnly(c)
+	status := Status{State: StateMiss, Key: k.Key}
+	switch off := c.SwitchedOff(); {
+	case call.IsUsage(err):
 		return Status{}, err
 	case err != nil:
-		status.Reasons = []Reason{{Kind: ReasonUncacheable, Text: err.Error()}}
+		status.Reasons = []explain.Reason{{Kind: explain.Uncacheable, Text: err.Error()}}
 		return status, nil
 	case off != nil:
-		status.Reasons = []Reason{{Kind: ReasonSetting, Text: off.Error()}}
+		status.Reasons = []explain.Reason{{Kind: explain.Setting, Text: off.Error()}}
 		return status, nil
 	}
-	found, why, m := e.find(k, miss{})
-	if found.Entry != nil {
-		status.Key, status.Entry = found.Key, found.Entry
+	l := e.newLookup(k, mode{dryRun: true, takesStale: c.Options.NextTime})
+	h, err := l.once()
+	if l.best.Entry != nil {
+		status.Key, status.Entry = l.best.Key, l.best.Entry
 	}
-	if found.Entry != nil && why == nil {
-		if err = e.cache.Blobs.CheckStreams(found.Streams); err == nil {
-			err = e.checkRestore(k, found)
-		}
-		if err == nil {
-			status.State = StateHit
-			return status, nil
-		}
-		why = e.undeliverable(k, found.Entry, err)
+	if h != nil {
+		status.Entry, l.miss.Reason = h.Entry, h.stale
 	}
-	// With --next-time, a stale entry answers before the remote is asked.
-	if m.reason = why; e.asksRemote(k) && (why == nil || !why.stale || !call.Options.NextTime) {
-		var offered *remote.Entry
-		if offered, m = e.askRemote(*k, m); offered != nil {
-			e.report.Notef("the entry is on the remote")
-			if status.Entry, m.reason = offered.Entry, k.judge(offered.Entry); m.reason == nil {
-				status.State = StateHit
-				return status, nil
-			}
-		}
-	}
-	if m.reason != nil && m.reason.stale {
+	switch why := l.miss.Reason; {
+	case h != nil && why == nil:
+		status.State = StateHit
+		return status, nil
+	case why != nil && why.OnlyStale:
 		status.State = StateStale
 	}
-	status.Reasons = e.explain(k, m, true)
-	return status, nil
-}
-
-// askRemote finds the entry that a run would fetch. It downloads no content.
-func (e *Engine) askRemote(k keyedCall, m miss) (*remote.Entry, miss) {
-	session := e.remote.Begin()
-	defer session.End()
-	k.takesStale, k.explains = k.Options.NextTime, true
-	return e.findRemote(&k, session, m)
+	status.Reasons = l.reasons(true)
+	return status, err
 }

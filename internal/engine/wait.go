@@ -5,21 +5,17 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/cachier-cli/cachier/internal/cache"
-	"github.com/cachier-cli/cachier/internal/digest"
+	"github.com/cachier-cli/cachier/internal/call"
+	"github.com/cachier-cli/cachier/internal/overlap"
 	"github.com/cachier-cli/cachier/internal/proc"
 	"github.com/cachier-cli/cachier/internal/tier"
 	"github.com/cachier-cli/cachier/lock"
 )
 
 const (
-	// heldVariable lists the keys of the calls that a process is nested in.
-	// Ancestry alone would lose track of a call whose parent has exited.
-	heldVariable = "_CACHIER_HELD"
-
 	// waitPoll is how often a waiter asks whether waiting has become unsafe. The lock's release wakes it at once.
 	waitPoll = 50 * time.Millisecond
 	// waitNotice is when a waiter says what it waits for.
@@ -28,32 +24,33 @@ const (
 	waitedOnce = "this call has waited for one whole run already"
 )
 
-// turn is a call's place among those with its key, here and on other machines.
-// It is the one part of a call that changes.
+// turn is a call's place in line among the calls with its key. Only one of them at a time should run the command: on
+// this machine the key's lock decides, and between machines the remote's lease. The others wait, and then look again.
 type turn struct {
-	call   *keyedCall
+	call   *call.Keyed
 	locks  lock.Dir
 	remote *tier.Session
 	report cache.Reporter
 	since  time.Time
 
 	held *lock.Lock
-	// outwaited says that a holder finished while this call waited. If that left
-	// it nothing to use, the next is unlikely to, so it waits no more.
+	// outwaited says that a holder finished while this call waited. If that run left nothing
+	// to replay, the next is unlikely to, so this call waits no more.
 	outwaited bool
-	// watch is set from just before the run until its result is stored.
-	watch *watch
+	// guard looks out for other writers, from just before the run until its result is stored.
+	guard *overlap.Guard
 	// finished says that this call's own command ran to its end.
 	finished bool
 }
 
-func (e *Engine) newTurn(k *keyedCall) *turn {
+func (e *Engine) newTurn(k *call.Keyed) *turn {
 	return &turn{call: k, locks: e.cache.Locks, remote: e.remote.Begin(), report: e.report, since: time.Now()}
 }
 
-// ended notes how the command ended. One that was stopped says nothing of how the next will fare.
+// ended notes how the command ended. A run that was stopped says nothing of how the next will fare, so a waiter takes over.
 func (t *turn) ended(r proc.Result) {
-	if t.finished = !r.Interrupted && !r.CutShort && r.Exit.Signal == 0; !t.finished {
+	t.finished = !r.Interrupted && !r.CutShort && r.Exit.Signal == 0
+	if !t.finished {
 		t.stepAside()
 	}
 }
@@ -66,40 +63,23 @@ func (t *turn) stepAside() {
 
 // unlock ends the turn on this machine.
 func (t *turn) unlock() {
-	if t.watch.end(); t.finished {
+	t.guard.End()
+	if t.finished {
 		lock.Finish(t.held)
 	}
 	t.held.Release()
 }
 
-// end ends it everywhere. It may be called more than once.
+// end ends the turn on every machine. It may be called more than once.
 func (t *turn) end() {
 	t.unlock()
 	t.remote.End()
 }
 
-// enclosingKeys returns the keys of the calls that this one is nested in.
-func (c *Call) enclosingKeys() (keys []digest.Key) {
-	for text := range strings.FieldsSeq(c.Env.Get(heldVariable)) {
-		if key, err := digest.ParseKey(text); err == nil {
-			keys = append(keys, key)
-		}
-	}
-	return keys
-}
-
-// Unnested returns an environment without what an enclosing call added to it.
-func Unnested(env proc.Env) proc.Env { return env.Without(heldVariable) }
-
-// nestedEnv is the environment, with this call added to those that the command is nested in.
-func (k *keyedCall) nestedEnv() proc.Env {
-	return k.commandEnv().With(heldVariable, strings.TrimSpace(k.Env.Get(heldVariable)+" "+k.key.String()))
-}
-
-func (k *keyedCall) holder() lock.Holder {
+func holderOf(k *call.Keyed) lock.Holder {
 	return lock.Holder{
-		Key: k.key, PID: k.Caller.PID, Group: k.Caller.Group, Pipe: k.stdin.PipeID(),
-		Since: time.Now(), Name: k.name(), Command: k.Args, Within: k.enclosingKeys(),
+		Key: k.Key, PID: k.Caller.PID, Group: k.Caller.Group, Pipe: k.Stdin.PipeID(),
+		Since: time.Now(), Name: k.Name(), Command: k.Args, Within: k.EnclosingKeys(),
 	}
 }
 
@@ -108,10 +88,10 @@ func (k *keyedCall) holder() lock.Holder {
 func (t *turn) take() bool {
 	if t.call.Options.ReadOnly {
 		// It stores nothing for others to wait for, but may profit from their run.
-		return !t.locks.Held(lock.Running, t.call.key) || !t.wait()
+		return !t.locks.Held(lock.Running, t.call.Key) || !t.wait()
 	}
 	var err error
-	me := t.call.holder()
+	me := holderOf(t.call)
 	me.Successor = t.outwaited
 	if t.held, err = t.locks.Try(lock.Running, me); err != nil {
 		t.report.Fault(fmt.Errorf("can't lock the cache: %w", err))
@@ -124,9 +104,9 @@ func (t *turn) take() bool {
 
 // wait reports whether it waited until the key was free.
 func (t *turn) wait() bool {
-	k, me := t.call, t.call.holder()
+	k, me := t.call, holderOf(t.call)
 	// Runs that write the same files take turns, or one could store another's half-written work.
-	if t.outwaited && len(k.outputs) == 0 && !k.Options.Trace {
+	if t.outwaited && len(k.Outputs) == 0 && !k.Options.Trace {
 		t.report.Notef("not waiting: %s", waitedOnce)
 		return false
 	}
@@ -134,16 +114,16 @@ func (t *turn) wait() bool {
 		mark, _ := t.locks.Try(lock.Waiting, me)
 		defer mark.Release()
 	}
-	done, poll := t.locks.Done(k.key), time.NewTicker(waitPoll)
+	done, poll := t.locks.Done(k.Key), time.NewTicker(waitPoll)
 	defer poll.Stop()
 	for known, noticed := 0, false; ; {
-		other, _ := t.locks.Holder(k.key)
+		other, _ := t.locks.Holder(k.Key)
 		if other.Successor && other.Since.After(t.since) && !t.outwaited {
 			t.outwaited = true // a quicker waiter took the key before this one saw it free
 			return true
 		}
 		isNew := other.PID != known && other.PID != 0
-		why := cmp.Or(mayDeadlock(me, other, isNew && proc.IsAncestor(other.PID, me.PID)), t.impatience())
+		why := cmp.Or(mayDeadlock(me, other, isNew && proc.IsAncestor(other.PID, me.PID)), t.reasonToStop())
 		if why == "" && len(me.Within) > 0 && t.locks.Cycle(me) {
 			why = "it waits for a call that this one is nested in"
 		}
@@ -151,7 +131,8 @@ func (t *turn) wait() bool {
 			t.report.Notef("not waiting for process %d: %s", other.PID, why)
 			return false
 		}
-		if known = other.PID; isNew {
+		known = other.PID
+		if isNew {
 			t.report.Notef("waiting for process %d, which is running this call", other.PID)
 		}
 		if !noticed && t.worthNotice() {
@@ -179,12 +160,12 @@ func mayDeadlock(me, holder lock.Holder, isAncestor bool) string {
 	return ""
 }
 
-// impatience gives the reason to wait no longer for anyone, if there is one.
-func (t *turn) impatience() string {
+// reasonToStop gives the reason to wait no longer for anyone, if there is one.
+func (t *turn) reasonToStop() string {
 	switch timeout := t.call.Options.WaitTimeout; {
-	case t.call.Step.gone():
+	case t.call.Step.IsGone():
 		return "the step was killed"
-	case t.call.stdin.Waiting():
+	case t.call.Stdin.Waiting():
 		return "bytes have arrived on standard input"
 	case timeout.Set && time.Since(t.since) >= timeout.Duration:
 		return "--wait-timeout has passed"
@@ -201,15 +182,15 @@ func (t *turn) worthNotice() bool {
 func (t *turn) takeLease() bool {
 	k := t.call
 	// A call that didn't wait for this machine's holder mustn't wait for that holder's lease.
-	if t.held == nil && (!k.Options.ReadOnly || t.locks.Held(lock.Running, k.key)) {
+	if t.held == nil && (!k.Options.ReadOnly || t.locks.Held(lock.Running, k.Key)) {
 		return false
 	}
 	noted, noticed := false, false
-	again, finished := t.remote.AwaitLease(k.key, func(holder string) error {
-		switch why := t.impatience(); {
+	again, finished := t.remote.AwaitLease(k.Key, func(holder string) error {
+		switch why := t.reasonToStop(); {
 		case t.outwaited:
 			return errors.New(waitedOnce)
-		case len(k.enclosingKeys()) > 0:
+		case len(k.EnclosingKeys()) > 0:
 			// No machine can see a cycle of nested calls that passes through another.
 			return errors.New("this call is nested in another")
 		case why != "":
@@ -219,7 +200,7 @@ func (t *turn) takeLease() bool {
 			t.report.Notef("waiting for %s, which is running this call", holder)
 		case !noticed && t.worthNotice():
 			noticed = true
-			t.report.Warn(fmt.Errorf("waiting for %s, which is running %s", holder, k.name()))
+			t.report.Warn(fmt.Errorf("waiting for %s, which is running %s", holder, k.Name()))
 		}
 		return nil
 	})

@@ -88,7 +88,7 @@ func decode(record []byte) (*Entry, digest.Digest, error) {
 	}
 	r := wire.NewReader(body)
 	version := r.Uint()
-	if version > Format2.version() {
+	if version > Format3.version() {
 		return nil, digest.Digest{}, ErrNewer
 	}
 	parts, e := r.Digest(), &Entry{Format: Format(max(version, 1) - 1)}

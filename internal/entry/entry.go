@@ -49,6 +49,8 @@ const (
 	// Format1 has no Checkout, Removed, ModeKept or Found, and keeps the content of untouched files.
 	Format1 Format = iota
 	Format2
+	// Format3 has a trace of version 3, which earlier releases can't read.
+	Format3
 )
 
 // Checkout ties a result to the root whose path it holds. It is zero for any other result.

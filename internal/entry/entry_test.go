@@ -57,7 +57,7 @@ func TestEntryComesBackTheSame(t *testing.T) {
 	if _, err := Open(Sealed{Record: sealed.Record, Parts: []byte("other")}); err == nil {
 		t.Error("other parts were accepted")
 	}
-	sealed.Record[len(magic)]++
+	sealed.Record[len(magic)] = byte(Format3.version() + 1)
 	if _, err := Open(sealed); !errors.Is(err, ErrNewer) {
 		t.Errorf("a later version gives %v", err)
 	}

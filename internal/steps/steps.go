@@ -12,11 +12,14 @@ import (
 	"sync/atomic"
 
 	"github.com/cachier-cli/cachier/internal/cache"
+	"github.com/cachier-cli/cachier/internal/call"
 	"github.com/cachier-cli/cachier/internal/config"
 	"github.com/cachier-cli/cachier/internal/engine"
 	"github.com/cachier-cli/cachier/internal/fsys"
 	"github.com/cachier-cli/cachier/internal/pattern"
 	"github.com/cachier-cli/cachier/internal/proc"
+	"github.com/cachier-cli/cachier/internal/steps/choice"
+	"github.com/cachier-cli/cachier/internal/tools"
 	"github.com/cachier-cli/cachier/internal/trace/tracer"
 	"github.com/cachier-cli/cachier/keying"
 )
@@ -26,17 +29,17 @@ const maxUploading = 64
 
 // Run runs a call's command, and each step that it starts through the engine.
 // Its Exit and error are as for engine.Run.
-func Run(c *cache.Cache, call engine.Call) (proc.Exit, error) {
+func Run(c *cache.Cache, whole call.Call) (proc.Exit, error) {
 	s := &summary{Reporter: c.Report}
 	c.Report = s
-	b := &build{cache: c, engine: engine.New(c), call: call, summary: s, uploading: make(chan struct{}, maxUploading)}
-	return b.engine.RunBuild(call, b.run)
+	b := &build{cache: c, engine: engine.New(c), call: whole, summary: s, uploading: make(chan struct{}, maxUploading)}
+	return b.engine.RunBuild(whole, b.run)
 }
 
 type build struct {
 	cache     *cache.Cache
 	engine    *engine.Engine
-	call      engine.Call
+	call      call.Call
 	answers   []keying.Part
 	summary   *summary
 	uploading chan struct{}
@@ -47,17 +50,23 @@ type build struct {
 func (b *build) run(command proc.Command, answers []keying.Part) (proc.Result, error) {
 	b.answers = answers
 	b.summary.begin()
-	built, err := tracer.RunBuild(command, b.call.Options.Drivers, b.serve)
+	built, err := tracer.RunBuild(command, choice.Rules{Drivers: b.call.Options.Drivers, Project: b.project()}, b.serve)
 	if built.Untraced != nil && err == nil {
 		b.summary.Warn(fmt.Errorf("no step was cached: %w", built.Untraced))
 	}
 	if built.Dropped != nil {
 		b.summary.Warn(fmt.Errorf("some steps ran uncached: %w", built.Dropped))
 	}
-	if b.summary.end(err == nil); b.lost.Load() != nil {
+	b.summary.end(err == nil)
+	if b.lost.Load() != nil {
 		built.WriteErr, built.Exit = *b.lost.Load(), cmp.Or(built.Exit, proc.Exit{Code: 1})
 	}
 	return built.Result, err
+}
+
+// project returns the directories that hold the user's own programs.
+func (b *build) project() tools.Project {
+	return tools.Project{b.call.Dir, pattern.At(b.call.Dir, "", b.call.Options.Root, false).Root}
 }
 
 // serve decides one step.
@@ -65,11 +74,12 @@ func (b *build) serve(step *tracer.Step) {
 	defer b.cache.Index.Flush()
 	name, stored := path.Base(step.Path), false
 	b.summary.steps.Add(1)
-	call, h := b.call, &host{Step: step}
-	call.Args, call.Dir, call.Env, call.Streams, call.Host = step.Args, step.Dir, step.Env, step.Streams, h
-	call.Options = optionsFor(*call.Options, b.call.Dir, step.Dir)
-	call.Caller.Umask, call.Caller.Descriptors = step.Umask, step.Descriptors
-	call.Step = &engine.Step{
+	c, h := b.call, &host{Step: step}
+	c.Args, c.Dir, c.Env, c.Streams, c.Host = step.Args, step.Dir, step.Env, step.Streams, h
+	c.Options = optionsFor(*c.Options, b.call.Dir, step.Dir)
+	c.Caller.Umask, c.Caller.Descriptors = step.Umask, step.Descriptors
+	c.Step = &call.Step{
+		Project: b.project(),
 		Program: step.Path, Merged: step.Merged, Answers: b.answers, Gone: step.Gone, Replayed: b.summary.replayed,
 		Stored: func() {
 			b.uploading <- struct{}{}
@@ -78,14 +88,15 @@ func (b *build) serve(step *tracer.Step) {
 		},
 	}
 	if step.Refusal != nil {
-		call.Step.Refusal = step.Refusal
+		c.Step.Refusal = step.Refusal
 	}
-	exit, err := b.engine.Reporting(stepReporter{b.summary, name, step.Gone}).Run(call)
+	exit, err := b.engine.Reporting(stepReporter{b.summary, name, step.Gone}).Run(c)
 	if stored {
 		<-b.uploading
 	}
 	if err != nil {
-		if err = fmt.Errorf("%s: %w", name, err); h.ran {
+		err = fmt.Errorf("%s: %w", name, err)
+		if h.ran {
 			b.lost.CompareAndSwap(nil, &err)
 		} else { // its parent is about to fail, so the user needs the cause now
 			b.summary.Reporter.Warn(err)
@@ -139,4 +150,4 @@ func (h *host) Exec(proc.Command) (proc.Exit, error) {
 
 // A step is always traced, and never run in the background.
 func (*host) Run(proc.Command) (proc.Result, error) { return proc.Result{}, errors.ErrUnsupported }
-func (*host) Detach(engine.Job, *os.File) error     { return errors.ErrUnsupported }
+func (*host) Detach(call.Job, *os.File) error       { return errors.ErrUnsupported }

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/cachier-cli/cachier/internal/cache"
-	"github.com/cachier-cli/cachier/internal/trace"
+	"github.com/cachier-cli/cachier/internal/trace/record"
 	"github.com/cachier-cli/cachier/internal/units"
 )
 
@@ -59,7 +59,7 @@ func (s *summary) gather(err error) {
 	}
 	// That a program didn't work as it would untraced matters more than a lost hit.
 	at := len(s.warnings)
-	if refusal, ok := errors.AsType[*trace.UnaccountedError](err); ok && refusal.Disturbed {
+	if refusal, ok := errors.AsType[*record.RefusalError](err); ok && refusal.Disturbed {
 		at = 0
 	}
 	if s.warnings = slices.Insert(s.warnings, at, err.Error()); len(s.warnings) > warningsShown {

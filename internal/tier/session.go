@@ -58,13 +58,13 @@ type Keys struct {
 
 // Candidates yields the remote's entries that the cache would accept, and of which matches says
 // that they are the call's, on the files as they are. One that is refused is warned of, and yielded
-// as an error. mend is as for cache.Accept.
+// as an error. mend is as for cache.Offer.
 func (s *Session) Candidates(keys Keys, mend bool, matches func(*remote.Entry) bool) iter.Seq2[*remote.Entry, error] {
 	return func(yield func(*remote.Entry, error) bool) {
 		for found := range s.lookUp(keys) {
 			err := found.Err
 			if err == nil {
-				_, err = s.tier.cache.Screen(found.Entry.Sealed, mend)
+				_, err = s.tier.cache.Screen(cache.Offer{Sealed: found.Entry.Sealed, Mend: mend, ForCall: true})
 			}
 			switch superseded := errors.Is(err, cache.ErrSuperseded); {
 			case s.isMiss(err):
@@ -125,7 +125,7 @@ func (s *Session) Latest(family digest.Digest) *remote.Entry {
 	}
 	found, err := conn.Latest(context.Background(), family)
 	if err == nil {
-		_, err = s.tier.cache.Screen(found.Sealed, false)
+		_, err = s.tier.cache.Screen(cache.Offer{Sealed: found.Sealed})
 	}
 	if err != nil {
 		return nil
@@ -140,7 +140,9 @@ func (s *Session) refuse(key digest.Key, err error) error {
 	}
 	s.repair = s.repair || remote.IsDamage(err)
 	err = fmt.Errorf("entry %s is not used: %w", key.Short(), err)
-	s.tier.fault(err)
+	if !errors.As(err, new(cache.UnshareableError)) { // Format 1 uploaded such entries, so they are no fault.
+		s.tier.fault(err)
+	}
 	return s.tier.Name(err)
 }
 

@@ -6,42 +6,41 @@ import (
 	"io"
 
 	"github.com/cachier-cli/cachier/artifacts"
+	"github.com/cachier-cli/cachier/internal/cache"
 	"github.com/cachier-cli/cachier/internal/entry"
-	"github.com/cachier-cli/cachier/internal/fsys"
 	"github.com/cachier-cli/cachier/internal/parallel"
 	"github.com/cachier-cli/cachier/internal/remote"
 	"github.com/cachier-cli/cachier/store"
 )
 
-// Download brings an entry and its blobs into the cache. With --read-only the
-// index never sees it, and the blobs go again when the cache is closed.
-func (t *Tier) Download(conn *remote.Remote, found *remote.Entry, mend bool, progress remote.Progress) (item store.Item, err error) {
-	c := t.cache
-	accept := func() (store.Item, error) {
-		return c.Accept(found.Sealed, mend, func(e *entry.Entry) (err error) {
-			lacking, size := t.lacking(e.Blobs())
-			if !c.Settings.ReadOnly {
-				err = c.Index.Reserve(size)
-			}
-			if err != nil {
+// Download brings an entry and its blobs into the cache. mend is as for cache.Offer. With --read-only the
+// index never sees the entry, and the blobs go again when the cache is closed.
+func (t *Tier) Download(conn *remote.Remote, found *remote.Entry, mend bool, progress remote.Progress) (store.Item, error) {
+	c, keep := t.cache, t.cache.Store
+	if c.Settings.ReadOnly {
+		keep = c.Borrow
+	}
+	load := func(tx *cache.Tx, e *entry.Entry) error {
+		lacking, size := t.lacking(tx, e.Blobs())
+		if !c.Settings.ReadOnly {
+			if err := c.Index.Reserve(size); err != nil {
 				return err
 			}
-			return conn.Fetch(context.Background(), found, func(b entry.Blob) bool { return lacking[b] }, t.put, progress)
-		})
+		}
+		put := func(b entry.Blob, content io.Reader) error { return asDamage(tx.Put(b, content)) }
+		return conn.Fetch(context.Background(), found, func(b entry.Blob) bool { return lacking[b] }, put, progress)
 	}
-	if c.Settings.ReadOnly {
-		item, err = accept()
-	} else {
-		item, err = c.Commit(accept)
-	}
+	item, err := keep(func(tx *cache.Tx) (store.Item, error) {
+		return c.Accept(tx, cache.Offer{Sealed: found.Sealed, Mend: mend, Load: load})
+	})
 	return item, asDamage(err)
 }
 
 // lacking returns those of blobs that aren't here and sound, and their size.
-func (t *Tier) lacking(blobs []entry.Blob) (lacking map[entry.Blob]bool, size int64) {
-	here, store := make([]bool, len(blobs)), t.cache.Blobs
-	_ = parallel.Each(len(blobs), store.Hasher.Workers, func(i int) error {
-		here[i] = store.Has(blobs[i]) && store.Verify(blobs[i]) == nil
+func (t *Tier) lacking(tx *cache.Tx, blobs []entry.Blob) (lacking map[entry.Blob]bool, size int64) {
+	here := make([]bool, len(blobs))
+	_ = parallel.Each(len(blobs), t.cache.Settings.FileWorkers(), func(i int) error {
+		here[i] = tx.Has(blobs[i])
 		return nil
 	})
 	lacking = make(map[entry.Blob]bool, len(blobs))
@@ -52,10 +51,6 @@ func (t *Tier) lacking(blobs []entry.Blob) (lacking map[entry.Blob]bool, size in
 		}
 	}
 	return lacking, size
-}
-
-func (t *Tier) put(b entry.Blob, content io.Reader) error {
-	return asDamage(t.cache.Blobs.Put(b, content))
 }
 
 // asDamage blames the remote for content that is not what its entry says.
@@ -70,9 +65,6 @@ func asDamage(err error) error {
 func (t *Tier) UploadOf(item store.Item, progress remote.Progress) remote.Upload {
 	return remote.Upload{
 		Entry: item.Entry, Sealed: item.Sealed, Progress: progress,
-		Open: func(b entry.Blob) (remote.Content, error) {
-			file, _, err := fsys.Open(t.cache.Blobs.Path(b.Digest))
-			return file, err
-		},
+		Open: func(b entry.Blob) (remote.Content, error) { return t.cache.Blobs.OpenUnchecked(b) },
 	}
 }

@@ -137,21 +137,24 @@ func isCompile(args []string) bool {
 	return len(args) > 1 && (!strings.HasPrefix(args[0], "-") || slices.Contains(args, "-c") && len(operands(args, "-d --dir")) > 0)
 }
 
-// pythonScript finds what python runs: a file, or the module after -m.
-func pythonScript(args []string) (string, []string) {
-	rest := operands(args, "-W -X")
-	if options := args[:len(args)-len(rest)]; len(rest) == 0 || slices.Contains(options, "-c") {
-		return "", nil
+// scriptAfter returns a function that finds an interpreter's script, which is its first operand.
+// Valued lists the options that take a value, and inline those that give the code in place of a script.
+func scriptAfter(valued, inline string) func([]string) script {
+	return func(args []string) script {
+		rest := operands(args, valued)
+		options := args[:len(args)-len(rest)]
+		if len(rest) == 0 || slices.ContainsFunc(strings.Fields(inline), func(o string) bool { return slices.Contains(options, o) }) {
+			return script{}
+		}
+		return script{name: rest[0], args: rest[1:]}
 	}
-	return rest[0], rest[1:]
 }
 
-func nodeScript(args []string) (string, []string) {
-	rest := operands(args, "-r --require --import --loader -C --conditions -e --eval -p --print")
-	if len(rest) == 0 {
-		return "", nil
-	}
-	return rest[0], rest[1:]
+// pythonScript finds what python runs: a file, or the module after -m.
+func pythonScript(args []string) script {
+	s := scriptAfter("-W -X", "-c")(args)
+	s.isModule = s.name != "" && slices.Contains(args[:len(args)-len(s.args)-1], "-m")
+	return s
 }
 
 // crateDirs finds where rustc is told to seek the crates that its dependencies need.

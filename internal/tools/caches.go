@@ -86,10 +86,32 @@ func sccacheCaches(get env) []Cache {
 	return at(cmp.Or(get("SCCACHE_DIR"), under(cacheHome(get), "sccache")))
 }
 
-// Bytecode is the directory in which Python keeps compiled modules.
-const Bytecode = "__pycache__"
+// bytecodeDir is the directory in which Python keeps compiled modules.
+const bytecodeDir = "__pycache__"
 
-func pythonCaches(env) []Cache { return []Cache{{Path: Bytecode, Lent: true}} }
+func pythonCaches(env) []Cache {
+	return []Cache{{Path: bytecodeDir, Lent: true, Compiled: pythonSource}}
+}
+
+// pythonSource returns the source of the compiled module at p.
+func pythonSource(p string) (string, bool) {
+	dir, name := path.Split(p)
+	dir, ok := strings.CutSuffix(dir, "/"+bytecodeDir+"/")
+	if !ok || !strings.HasSuffix(name, ".pyc") {
+		return "", false
+	}
+	module, _, _ := strings.Cut(name, ".")
+	return dir + "/" + module + ".py", true
+}
+
+// CompiledCache returns the cache of compiled modules that p is or lies in, or nil. Unlike a program's own caches,
+// it is known by its path alone, because -x may leave it out for a program that the table doesn't list.
+func CompiledCache(p string) *Cache {
+	if !strings.Contains(p+"/", "/"+bytecodeDir+"/") {
+		return nil
+	}
+	return &pythonCaches(nil)[0]
+}
 
 // pytestHistory has the options with which pytest goes by its earlier runs.
 const pytestHistory = "--lf --last-failed --ff --failed-first --nf --new-first --sw --stepwise --cache-show --cache-clear"
@@ -129,6 +151,14 @@ func goUse(p string, executable bool) Use {
 func gitUse(p string, _ bool) Use {
 	if strings.Contains(p, ".git/") {
 		return Keys
+	}
+	return 0
+}
+
+// zipUse picks the archives among the files that zip examines.
+func zipUse(p string, _ bool) Use {
+	if path.Ext(p) == ".zip" {
+		return Archives | Updates | Modes
 	}
 	return 0
 }

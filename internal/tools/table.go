@@ -11,6 +11,8 @@ const (
 	jest    = "node:jest node:jest.js"
 	vitest  = "node:vitest node:vitest.mjs"
 
+	// These are installed side by side with a version after the name, as python3.11 and clang-18 are.
+	versioned = "python pypy perl ruby php node libnode.so gcc g++ clang clang++ ksh zsh"
 	// What find can be asked that takes no more than a file's name and type.
 	plainFind = "-name -iname -path -ipath -wholename -regex -iregex -type -maxdepth -mindepth -depth -prune -print -print0 -not -o -or -a -and -L -H -P -follow -quit"
 
@@ -52,7 +54,10 @@ func table() []row {
 
 		// Interpreters, whose scripts have rows of their own.
 		{"python pypy", nil, Traits{script: pythonScript}, "it runs a file or a module"},
-		{"node", nil, Traits{script: nodeScript}, "it runs a file"},
+		{"node", nil, Traits{script: scriptAfter("-r --require --import --loader -C --conditions", "-e --eval -p --print")}, "it runs a file"},
+		{"perl ruby php", nil, Traits{script: scriptAfter("-I", "-e -E")}, "it runs a file"},
+		{shells + " . source", nil, Traits{script: scriptAfter("-o", "-c")}, "it runs a file"},
+		{"busybox coreutils", nil, Traits{multiCall: true}, "it is many programs in one file"},
 
 		// Programs that keep a private cache.
 		{"python pypy", not(mentions("compileall", "py_compile")), Traits{Caches: pythonCaches}, "bytecode stands for its source, unless it is what was asked for"},
@@ -94,6 +99,7 @@ func table() []row {
 		{"ln", nil, Traits{use: Dates | Links}, "it refuses to replace a file by a link to it, unless the file has another name"},
 		{"git", nil, Traits{use: Keys | Stamps, useFor: gitUse}, "it compares a file's stamp with the index, ctime and inode too, which no other copy shares"},
 		{"tar gtar bsdtar cpio pax zip jar", nil, Traits{use: Archives | Modes}, "an archive holds its members' times and modes"},
+		{"zip", nil, Traits{use: Archives | Modes, useFor: zipUse}, "it reads the archive before it rewrites it"},
 		{"gzip pigz rsync stat du date", nil, Traits{use: Copies | Modes}, "it puts a file's time or size in what it makes"},
 
 		// Programs that list a directory to find a few names.

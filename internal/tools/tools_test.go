@@ -1,11 +1,22 @@
 package tools
 
 import (
+	"errors"
+	"os"
+	"path"
 	"reflect"
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/cachier-cli/cachier/internal/fsys"
 )
+
+// installed identifies a command line whose program is in /usr/bin.
+func installed(words []string) *Program {
+	file := "/usr/bin/" + path.Base(words[0])
+	return Project{"/src"}.Identify(Exec{Executable: file, Path: file, Args: words, Dir: func() string { return "/src" }})
+}
 
 func TestRoleOf(t *testing.T) {
 	for line, want := range map[string]Role{
@@ -28,7 +39,7 @@ func TestRoleOf(t *testing.T) {
 		"[ -f a ]":                            Quick,
 	} {
 		words := strings.Fields(line)
-		if got := RoleOf(words[0], words[1:]); got != want {
+		if got := installed(words).Role; got != want {
 			t.Errorf("%s: role %d, want %d", line, got, want)
 		}
 	}
@@ -73,14 +84,47 @@ func TestTraitsThatDependOnArguments(t *testing.T) {
 		{"looks often", func(t Traits) bool { return t.LooksOften }, "cc1plus;ld;x86_64-linux-gnu-ld.bfd", "gcc;x86_64-linux-gnu-gdb"},
 		{"has go's cache", hasCache("telemetry"), "go build", "go clean -cache;go -C d clean -cache"},
 		{"has ccache's cache", hasCache("lock"), "ccache gcc -c a.c;ccache -O2 -c a.c", "ccache -sv;ccache -c;ccache -d dir -c -s"},
-		{"has Python's cache", hasCache(Bytecode), "python3 a.py", "python3 -m compileall ."},
+		{"has Python's cache", hasCache(bytecodeDir), "python3 a.py", "python3 -m compileall ."},
 	} {
 		for want, lines := range map[bool]string{true: c.yes, false: c.no} {
 			for line := range strings.SplitSeq(lines, ";") {
-				if words := strings.Fields(line); c.has(Of(words[0], words[1:])) != want {
+				if words := strings.Fields(line); c.has(installed(words).Traits) != want {
 					t.Errorf("%s: %s is not %v", line, c.trait, want)
 				}
 			}
+		}
+	}
+}
+
+func TestOnlyAnInstalledProgramHasLaxTraits(t *testing.T) {
+	root := fsys.Real(t.TempDir())
+	if err := errors.Join(os.Mkdir(root+"/venv", 0o700), os.WriteFile(root+"/venv/pyvenv.cfg", nil, 0o600), os.WriteFile(root+"/mypy.py", nil, 0o600)); err != nil {
+		t.Fatal(err)
+	}
+	for line, want := range map[string]bool{
+		"/usr/bin/test":                        true,
+		"/usr/bin/test1":                       false,
+		"/elsewhere/test":                      false,
+		"@/build/bin/test":                     false,
+		"@/node_modules/typescript/bin/tsc":    true,
+		"/usr/bin/node /usr/lib/ts/tsc":        true,
+		"/usr/bin/node tools/tsc":              false,
+		"/usr/bin/node -e tsc":                 false,
+		"@/node /usr/lib/ts/tsc":               false,
+		"/usr/bin/python3 venv/bin/pytest":     true,
+		"/usr/bin/python3 not-venv/bin/pytest": false,
+		"/usr/bin/python3 -m pytest":           true,
+		"/usr/bin/python3 -m mypy":             false,
+	} {
+		words := strings.Fields(strings.ReplaceAll(line, "@", root))
+		p := Project{root}.Identify(Exec{Executable: words[0], Args: words, Dir: func() string { return root }})
+		if lax := !p.UseOf("/a", false).Has(Dates); lax != want {
+			t.Errorf("%s: lax is %t", line, lax)
+		}
+	}
+	for file, want := range map[string]Naming{"/usr/bin/node": NoEvidence, root + "/node": MayRead, root + "/bin/sh": MayRead} {
+		if got := (Project{root}).NamingIn(file); got != want {
+			t.Errorf("%s: got naming %d, want %d", file, got, want)
 		}
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/fsys"
 	"github.com/cachier-cli/cachier/internal/memo"
+	"github.com/cachier-cli/cachier/internal/trace/evidence"
 )
 
 // ownRecordFrom is the size from which a file's digest is remembered for all
@@ -19,7 +20,7 @@ const ownRecordFrom = 512 << 10
 // is asked about, so a new Tree is needed whenever time has passed.
 type Tree struct {
 	View
-	Env    Environment
+	Env    evidence.Environment
 	Hasher memo.Hasher
 	Call   digest.Key // names the record of remembered digests
 
@@ -37,7 +38,8 @@ const (
 	Added
 	Removed
 	Variable // no path, but a variable, differs
-	Outdated // the set is of an earlier format
+	Outdated // The set is of an earlier version.
+	Observed // An Observation differs.
 )
 
 // Difference is a reason why a set doesn't hold now.
@@ -50,11 +52,11 @@ type Difference struct {
 func (d Difference) String() string {
 	switch d.Change {
 	case Variable:
-		return "variable " + quoteIfOdd(d.Path) + " " + d.How + " (--ignore-env leaves it out)"
-	case Outdated:
+		return "variable " + QuoteIfOdd(d.Path) + " " + d.How + " (--ignore-env leaves it out)"
+	case Outdated, Observed:
 		return d.How
 	default:
-		return quoteIfOdd(d.Path) + " " + d.How
+		return QuoteIfOdd(d.Path) + " " + d.How
 	}
 }
 
@@ -73,7 +75,7 @@ func (t *Tree) RulesOut(encoded []byte) bool {
 		return false
 	}
 	in, found := findInput(encoded, t.suspect)
-	return found && !t.Holds(&Set{Root: t.Root, Inputs: []Input{in}})
+	return found && !t.Holds(&Set{Version: Current, Places: t.Places, Inputs: []Input{in}})
 }
 
 // Differences yields each way in which the files differ from a set's inputs.
@@ -81,11 +83,14 @@ func (t *Tree) RulesOut(encoded []byte) bool {
 func (t *Tree) Differences(s *Set) iter.Seq[Difference] {
 	return func(yield func(Difference) bool) {
 		c := checker{Tree: t, yield: yield}
-		if s.Outdated {
+		if s.Version != Current {
 			yield(Difference{Change: Outdated, How: "the entry is from an earlier version, which traced less"})
 			return
 		}
-		c.variables(&s.Variables)
+		for name, how := range s.Variables.Changes(t.Env) {
+			c.report(Difference{Variable, name, how})
+		}
+		c.observations(s.Observations)
 		if s.Root != t.Root {
 			c.moved(s)
 		}
@@ -108,37 +113,37 @@ type checker struct {
 	read   []*Input // whose content is yet to be compared
 }
 
+func (c *checker) report(d Difference) { c.stopped = c.stopped || !c.yield(d) }
+
+// differs reports a difference at the absolute path p.
 func (c *checker) differs(change Change, p, how string) {
 	if !c.stopped {
-		c.suspect, c.stopped = relative(c.Root, p), !c.yield(Difference{change, c.name(p), how})
+		c.suspect = c.Spell(p)
+		c.report(Difference{change, c.name(p), how})
 	}
 }
 
 // moved checks a set that was recorded under another root. Programs look for
 // their settings in each directory above them, and now those are other ones.
 func (c *checker) moved(s *Set) {
-	if s.Pinned {
-		c.differs(Changed, s.Root, "is where the entry was made, and the command depended on that")
-		return
-	}
 	sought := map[string]bool{}
 	for _, in := range s.Inputs {
 		name, above := path.Base(in.Path), path.Dir(in.Path)
-		if in.Scratch() || !path.IsAbs(in.Path) || !within(s.Root, above) {
+		if in.Scratch() || !path.IsAbs(in.Path) || !fsys.IsWithin(s.Root, above) {
 			continue
 		}
-		onTheWay := within(s.Root, in.Path)
-		if onTheWay && in.Facets.Has(FacetListing) && !within(c.Root, in.Path) ||
-			!onTheWay && in.Kind != Absent && !within(c.Root, above) {
+		onTheWay := fsys.IsWithin(s.Root, in.Path)
+		if onTheWay && in.Facets.Has(FacetListing) && !fsys.IsWithin(c.Root, in.Path) ||
+			!onTheWay && in.Kind != Absent && !fsys.IsWithin(c.Root, above) {
 			c.differs(Changed, in.Path, "was found above another checkout")
 		}
 		if onTheWay || sought[name] || in.Kind != Absent && isSystemDir(in.Path) {
 			continue
 		}
 		sought[name] = true
-		for dir := path.Dir(c.Root); !within(s.Root, dir); dir = path.Dir(dir) {
-			if now, _ := c.look(join(dir, name)); now.Kind != Absent {
-				c.differs(Added, join(dir, name), "now exists")
+		for dir := path.Dir(c.Root); !fsys.IsWithin(s.Root, dir); dir = path.Dir(dir) {
+			if now, _ := c.look(fsys.Join(dir, name)); now.Kind != Absent {
+				c.differs(Added, fsys.Join(dir, name), "now exists")
 			}
 		}
 	}
@@ -160,7 +165,7 @@ func (t *Tree) look(p string) (fsys.Info, error) {
 
 // reach is look, except that nothing lies beyond a symlink.
 func (t *Tree) reach(p string) (fsys.Info, error) {
-	if parent := parentOf(p); !within(t.Root, parent) {
+	if parent := parentOf(p); !fsys.IsWithin(t.Root, parent) {
 		if above, err := t.reach(parent); err != nil || above.Kind != Dir {
 			return fsys.Info{}, err
 		}
@@ -169,7 +174,7 @@ func (t *Tree) reach(p string) (fsys.Info, error) {
 }
 
 func (c *checker) input(in *Input) {
-	p := absolute(c.Root, in.Path)
+	p := c.Abs(in.Path)
 	now, err := c.look(p)
 	switch {
 	case err != nil:
@@ -203,7 +208,7 @@ func (in *Input) differenceFrom(p string, now fsys.Info) string {
 		return "is no longer empty"
 	case f.Has(FacetTimes) && now.Mtime != in.Mtime:
 		return "has another modification time"
-	case f.Has(FacetMode) && now.Bits() != in.Mode, granted(p, in.Asked) != in.Granted:
+	case f.Has(FacetMode) && now.Bits() != in.Mode, Granted(p, in.Asked) != in.Granted:
 		return "has other permissions"
 	case f.Has(FacetLinks) && now.OwnLinks() != in.Links:
 		return "has another owner or other hard links"
@@ -214,12 +219,12 @@ func (in *Input) differenceFrom(p string, now fsys.Info) string {
 // alike goes on with an input of which lstat shows no change.
 func (c *checker) alike(in *Input, p string, now fsys.Info) {
 	if in.Rank != 0 {
-		c.ranked = append(c.ranked, dated{p, in.Rank, in.Facets.Has(facetSource), now.Mtime})
+		c.ranked = append(c.ranked, dated{p, in.Rank, in.Facets.Has(FacetSource), now.Mtime})
 		if !in.Facets.Has(FacetTimes) && time.Until(time.Unix(0, now.Mtime)) > time.Second {
 			c.differs(Changed, p, "is now dated in the future")
 		}
 	}
-	if in.Facets.Has(facetIdentity) && !c.linked.agree(in.identity, now) {
+	if in.Facets.Has(FacetIdentity) && !c.linked.agree(in.Identity, now) {
 		c.differs(Changed, p, "has other hard links than it had")
 	}
 	if in.Facets.Has(FacetListing) && now.Kind == Dir {
@@ -227,7 +232,7 @@ func (c *checker) alike(in *Input, p string, now fsys.Info) {
 	}
 	if in.Facets.Has(FacetContent) && now.Kind == File {
 		// No run records such a path, and reading one of the kernel's files may never end.
-		if direct, _ := c.reach(p); direct.Kind != File || within(p, "/proc") || within(p, "/sys") {
+		if direct, _ := c.reach(p); direct.Kind != File || fsys.IsWithin(p, "/proc") || fsys.IsWithin(p, "/sys") {
 			c.differs(Changed, p, "now lies beyond a symlink, or is the kernel's")
 			return
 		}
@@ -236,23 +241,23 @@ func (c *checker) alike(in *Input, p string, now fsys.Info) {
 }
 
 func (c *checker) listing(in *Input, dir string) {
-	now, err := c.list(dir, among(in.Skip))
+	now, err := c.List(dir, Among(in.Skip))
 	if err != nil {
 		c.differs(Changed, dir, "can't be listed")
 		return
 	}
-	now = slices.DeleteFunc(now, in.passesOver)
+	now = slices.DeleteFunc(now, in.PassesOver)
 	for then := in.Names; len(then)+len(now) > 0 && !c.stopped; {
 		switch {
 		case len(then) == 0 || len(now) > 0 && now[0].Name < then[0].Name:
-			c.differs(Added, join(dir, now[0].Name), "now exists")
+			c.differs(Added, fsys.Join(dir, now[0].Name), "now exists")
 			now = now[1:]
 		case len(now) == 0 || then[0].Name < now[0].Name:
-			c.differs(Removed, join(dir, then[0].Name), "no longer exists")
+			c.differs(Removed, fsys.Join(dir, then[0].Name), "no longer exists")
 			then = then[1:]
 		default:
 			if now[0].Kind != then[0].Kind {
-				c.differs(Changed, join(dir, now[0].Name), "is now "+now[0].Kind.Phrase())
+				c.differs(Changed, fsys.Join(dir, now[0].Name), "is now "+now[0].Kind.Phrase())
 			}
 			now, then = now[1:], then[1:]
 		}
@@ -265,13 +270,13 @@ func (c *checker) contents() {
 	}
 	files := make([]memo.File, len(c.read))
 	for i, in := range c.read {
-		p := absolute(c.Root, in.Path)
+		p := c.Abs(in.Path)
 		files[i] = memo.File{Path: p, Stamp: c.states[p].Stamp}
 	}
 	// One by one, to find out which can't be read, or to keep one file from taking the place of all in the record.
-	singly := len(files) == 1 || c.sum("inputs", files) != nil
+	singly := len(files) == 1 || c.Sum("inputs", files) != nil
 	for i, f := range files {
-		if singly && c.sum("one input", files[i:i+1]) != nil {
+		if singly && c.Sum("one input", files[i:i+1]) != nil {
 			c.differs(Changed, f.Path, "can't be read")
 		} else if files[i].Digest != c.read[i].Digest {
 			c.differs(Changed, f.Path, "changed")
@@ -279,8 +284,8 @@ func (c *checker) contents() {
 	}
 }
 
-// sum fills in the digests of files. Those of one role share a record.
-func (t *Tree) sum(role string, files []memo.File) (err error) {
+// Sum fills in the digests of files. Those of one role share a record.
+func (t *Tree) Sum(role string, files []memo.File) (err error) {
 	unknown := func(f memo.File) bool { _, ok := t.digests[f.Path]; return !ok }
 	if !slices.ContainsFunc(files, unknown) {
 		for i := range files {
@@ -304,4 +309,10 @@ func (t *Tree) sum(role string, files []memo.File) (err error) {
 		files[i], t.digests[f.Path] = f, f.Digest
 	}
 	return nil
+}
+
+// KnownDigest returns the digest of the file at the absolute path p, if Sum has taken it.
+func (t *Tree) KnownDigest(p string) (digest.Digest, bool) {
+	d, ok := t.digests[p]
+	return d, ok
 }

@@ -3,7 +3,6 @@ package trace
 import (
 	"errors"
 	"fmt"
-	"math"
 	"path"
 	"strings"
 
@@ -13,14 +12,18 @@ import (
 	"github.com/cachier-cli/cachier/internal/wire"
 )
 
-// Version is the version of a Set's encoding and of the rules that make one. It
-// belongs in the key of a traced call.
-const Version = 2
+// Version numbers both the encoding of a Set and the rules by which one is made. It is in the key of a traced call.
+type Version uint64
 
-// firstVersion had no variables, and outputs had neither TimeOf nor Amended.
-const firstVersion = 1
+// The versions.
+const (
+	version1 Version = 1 + iota // It has no variables, and its outputs have neither TimeOf nor Amended.
+	version2                    // It has no observations.
+	Current
+)
 
-const maxPaths = entry.MaxFiles
+// MaxPaths is the most paths that a run may touch.
+const MaxPaths = entry.MaxFiles
 
 // Encode returns the set as it is stored.
 func (s *Set) Encode() []byte {
@@ -29,26 +32,30 @@ func (s *Set) Encode() []byte {
 	return w.Buf
 }
 
-// Key names the run that the call base makes on these inputs. Scratch files are
-// left out, since their names are often random.
+// Key names the run that the call base makes on these inputs.
 func (s *Set) Key(base digest.Key) digest.Key {
-	files := s.keyOfFiles(base)
-	if s.Outdated {
+	files := s.KeyOfFiles(base)
+	if s.Version == version1 {
 		return files
 	}
 	var w wire.Writer
-	w.Uint(Version)
+	w.Uint(uint64(s.Version))
 	w.Digest(files)
-	s.Variables.encode(&w, false)
+	s.Variables.EncodeForKey(&w)
+	if s.Version > version2 {
+		encodeObservations(&w, s.Observations)
+	}
 	return digest.Key(digest.Of(w.Buf))
 }
 
-func (s *Set) keyOfFiles(base digest.Key) digest.Key {
+// KeyOfFiles is Key for the inputs alone. It leaves out scratch files, whose names are often random.
+func (s *Set) KeyOfFiles(base digest.Key) digest.Key {
 	const usualInput = 96
 	w := wire.Writer{Buf: make([]byte, 0, usualInput*len(s.Inputs))}
 	w.Text("cachier traced entry")
 	w.Digest(base)
-	if w.Bool(s.Pinned); s.Pinned {
+	w.Bool(s.pinned)
+	if s.pinned {
 		w.Text(s.Root)
 	}
 	for i := range s.Inputs {
@@ -62,20 +69,19 @@ func (s *Set) keyOfFiles(base digest.Key) digest.Key {
 // Decode reads a set from anywhere, and checks its form and its paths.
 func Decode(p []byte) (*Set, error) {
 	r, s := wire.NewReader(p), new(Set)
-	if s.decode(r); r.Err() != nil {
+	s.decode(r)
+	if r.Err() != nil {
 		return nil, fmt.Errorf("reading a trace: %w", r.Err())
 	}
 	return s, s.check()
 }
 
 func (s *Set) encode(w *wire.Writer) {
-	if s.Outdated {
-		w.Uint(firstVersion)
-	} else {
-		w.Uint(Version)
-	}
+	w.Uint(uint64(s.Version))
 	w.Text(s.Root)
-	w.Bool(s.Pinned)
+	if s.Version <= version2 {
+		w.Bool(s.pinned)
+	}
 	w.Count(len(s.Inputs))
 	for i := range s.Inputs {
 		s.Inputs[i].encode(w)
@@ -84,24 +90,30 @@ func (s *Set) encode(w *wire.Writer) {
 	for i := range s.Outputs {
 		s.Outputs[i].encode(w)
 	}
-	if s.Outdated {
+	if s.Version == version1 {
 		return
 	}
 	for i := range s.Outputs {
 		w.Text(s.Outputs[i].TimeOf)
 		w.Bool(s.Outputs[i].Amended)
 	}
-	s.Variables.encode(w, true)
+	s.Variables.Encode(w)
+	if s.Version > version2 {
+		encodeObservations(w, s.Observations)
+	}
 }
 
 // decodeHead reads as far as the inputs, and returns their number.
 func (s *Set) decodeHead(r *wire.Reader) int {
-	version := r.Uint()
-	if s.Outdated = version == firstVersion; !s.Outdated && version != Version {
+	s.Version, s.Root = Version(r.Uint()), r.Text()
+	switch s.Version {
+	case version1, version2:
+		s.pinned = r.Bool()
+	case Current:
+	default:
 		r.Fail()
 	}
-	s.Root, s.Pinned = r.Text(), r.Bool()
-	return r.Count(maxPaths, 8)
+	return r.Count(MaxPaths, 8)
 }
 
 // findInput returns an encoded set's input at the path p. It doesn't check the set.
@@ -121,17 +133,20 @@ func (s *Set) decode(r *wire.Reader) {
 	for i := range s.Inputs {
 		s.Inputs[i].decode(r)
 	}
-	s.Outputs = make([]Output, r.Count(maxPaths, 7))
+	s.Outputs = make([]Output, r.Count(MaxPaths, 7))
 	for i := range s.Outputs {
 		s.Outputs[i].decode(r)
 	}
-	if s.Outdated {
+	if s.Version == version1 {
 		return
 	}
 	for i := range s.Outputs {
 		s.Outputs[i].TimeOf, s.Outputs[i].Amended = r.Text(), r.Bool()
 	}
-	s.Variables.decode(r)
+	s.Variables.Decode(r)
+	if s.Version > version2 {
+		s.Observations = decodeObservations(r)
+	}
 }
 
 func (in *Input) encode(w *wire.Writer) {
@@ -157,11 +172,11 @@ func (in *Input) encode(w *wire.Writer) {
 		}
 		w.Texts(in.Skip)
 	}
-	if in.Facets.Has(facetExtensions) {
+	if in.Facets.Has(FacetExtensions) {
 		w.Texts(in.Extensions)
 	}
-	if in.Facets.Has(facetIdentity) {
-		in.identity.encode(w)
+	if in.Facets.Has(FacetIdentity) {
+		in.Identity.Encode(w)
 	}
 }
 
@@ -173,17 +188,17 @@ func (in *Input) decode(r *wire.Reader) {
 		in.Digest = r.Digest()
 	}
 	if in.Facets.Has(FacetListing) {
-		in.Names = make([]Name, r.Count(maxPaths, 3))
+		in.Names = make([]Name, r.Count(MaxPaths, 3))
 		for i := range in.Names {
 			in.Names[i] = Name{r.Text(), takeKind(r, Special)}
 		}
-		in.Skip = r.Texts(maxPaths)
+		in.Skip = r.Texts(MaxPaths)
 	}
-	if in.Facets.Has(facetExtensions) {
-		in.Extensions = r.Texts(maxPaths)
+	if in.Facets.Has(FacetExtensions) {
+		in.Extensions = r.Texts(MaxPaths)
 	}
-	if in.Facets.Has(facetIdentity) {
-		in.identity = decodeIdentity(r)
+	if in.Facets.Has(FacetIdentity) {
+		in.Identity = DecodeIdentity(r)
 	}
 }
 
@@ -196,7 +211,7 @@ func (out *Output) encode(w *wire.Writer) {
 	if w.Bool(out.Dated); out.Dated {
 		w.Int(out.Mtime)
 	}
-	if out.hasBlob() {
+	if out.HasBlob() {
 		w.Digest(out.Digest)
 		w.Int(out.Size)
 	}
@@ -208,7 +223,7 @@ func (out *Output) decode(r *wire.Reader) {
 	if out.Dated = r.Bool(); out.Dated {
 		out.Mtime = r.Int()
 	}
-	if out.hasBlob() {
+	if out.HasBlob() {
 		out.Digest, out.Size = r.Digest(), r.Int()
 	}
 }
@@ -232,9 +247,9 @@ func (s *Set) check() error {
 		}
 	}
 	for _, out := range s.Outputs {
-		allowed := uint32(permBits)
+		allowed := uint32(PermBits)
 		if out.Kind == Dir {
-			allowed = dirModeBits
+			allowed = DirModeBits
 		}
 		switch {
 		case !isPlain(out.Path) || out.SameAs != "" && (out.Kind != File || !isPlain(out.SameAs)) || out.TimeOf != "" && !isPlain(out.TimeOf):
@@ -254,77 +269,5 @@ func isPlain(p string) bool {
 	}
 	// Few paths have what Clean could change, and looking for that is many times quicker.
 	doubtful := p[0] == '.' || p[len(p)-1] == '/' || strings.Contains(p, "/.") || strings.Contains(p, "//")
-	return !doubtful || path.Clean(p) == p && !within(p, "..")
-}
-
-// The rest passes only between cachier and its tracer, which are the same program.
-
-// EncodeReport returns the results of Recorder.Finish for DecodeReport.
-func EncodeReport(rec *Recording, refusal *UnaccountedError) []byte {
-	var w wire.Writer
-	if w.Bool(refusal != nil); refusal != nil {
-		w.Text(refusal.Reason)
-		w.Bool(refusal.Disturbed)
-		w.Text(refusal.Cure)
-		return w.Buf
-	}
-	rec.set.encode(&w)
-	for _, list := range [][]lastSeen{rec.inputs, rec.outputs} {
-		for _, seen := range list {
-			encodeStamp(&w, seen.stamp)
-			w.Bool(seen.gone)
-			w.Bool(seen.hashed)
-			w.Uint(uint64(seen.ifCompared.facets))
-			w.Int(seen.ifCompared.size)
-			w.Int(seen.ifCompared.mtime)
-			w.Uint(seen.ifCompared.rank)
-			seen.ifCompared.identity.encode(&w)
-		}
-	}
-	w.Count(len(rec.sources))
-	for _, s := range rec.sources {
-		w.Text(s.path)
-		encodeStamp(&w, s.stamp)
-		w.Uint(uint64(s.expands))
-	}
-	rec.evidence.encode(&w)
-	w.Text(rec.evidence.asked)
-	w.Bool(rec.sought)
-	return w.Buf
-}
-
-func encodeStamp(w *wire.Writer, s fsys.Stamp) {
-	w.Uint(s.Dev)
-	w.Uint(s.Ino)
-	w.Int(s.Size)
-	w.Int(s.Mtime)
-	w.Int(s.Ctime)
-}
-
-func decodeStamp(r *wire.Reader) fsys.Stamp {
-	return fsys.Stamp{ID: fsys.ID{Dev: r.Uint(), Ino: r.Uint()}, Size: r.Int(), Mtime: r.Int(), Ctime: r.Int()}
-}
-
-// DecodeReport reads what EncodeReport wrote.
-func DecodeReport(p []byte) (*Recording, *UnaccountedError) {
-	r, rec := wire.NewReader(p), new(Recording)
-	if r.Bool() {
-		return nil, &UnaccountedError{Reason: r.Text(), Disturbed: r.Bool(), Cure: r.Text()}
-	}
-	rec.set.decode(r)
-	rec.inputs, rec.outputs = make([]lastSeen, len(rec.set.Inputs)), make([]lastSeen, len(rec.set.Outputs))
-	for _, list := range [][]lastSeen{rec.inputs, rec.outputs} {
-		for i := range list {
-			list[i] = lastSeen{decodeStamp(r), r.Bool(), r.Bool(), age{Facet(r.Uint()), r.Int(), r.Int(), r.Uint(), decodeIdentity(r)}}
-		}
-	}
-	for range r.Count(math.MaxInt, 8) {
-		rec.sources = append(rec.sources, source{r.Text(), decodeStamp(r), mark(r.Uint())})
-	}
-	rec.evidence.decode(r)
-	rec.evidence.asked, rec.sought = r.Text(), r.Bool()
-	if err := errors.Join(r.Err(), rec.set.check()); err != nil {
-		return nil, &UnaccountedError{Reason: "the tracer's report can't be used: " + err.Error()}
-	}
-	return rec, nil
+	return !doubtful || path.Clean(p) == p && !fsys.IsWithin(p, "..")
 }

@@ -8,11 +8,13 @@ import (
 	"testing"
 
 	"github.com/cachier-cli/cachier/internal/digest"
+	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/trace/evidence"
 )
 
 func sample() *Set {
 	return &Set{
-		Root: "/src", Pinned: true,
+		Version: Current, Places: Places{Root: "/src"}, Observations: []Observation{{ObserveRoot, "", "/src"}},
 		Inputs: []Input{
 			{Path: "a\xff", Facets: FacetKind | FacetContent | FacetMode, Kind: File, Mode: 0o644, Size: 1, Digest: digest.OfString("a"), Rank: 1},
 			{Path: ".", Facets: FacetKind | FacetListing, Kind: Dir, Names: []Name{{"a", File}}, Skip: []string{"b"}, Asked: 5, Granted: 4},
@@ -24,22 +26,33 @@ func sample() *Set {
 			{Path: "l", Kind: Symlink, Target: "../x"},
 			{Path: "gone"},
 		},
-		Variables: Variables{
-			Mentions: []Mention{{"CI_A", MatchName, true, "a names it"}, {"CI_BC", MatchPacked, false, "a names it"}, {"", MatchPrefix, false, "env"}},
-			Values:   []Value{{"CI_A", digest.OfString("v")}}, Salt: digest.OfString("salt"),
+		Variables: evidence.Variables{
+			Mentions: []evidence.Mention{
+				{Text: "CI_A", OnlySet: true, Why: "a names it"}, {Text: "CI_BC", Match: evidence.MatchPacked, Why: "a names it"}, {Match: evidence.MatchPrefix, Why: "env"},
+			},
+			Values: []evidence.Value{{Name: "CI_A", Digest: digest.OfString("v")}}, Salt: digest.OfString("salt"),
 		},
 	}
 }
 
-func outdatedSample() *Set {
+func version2Sample() *Set {
 	s := sample()
-	s.Outdated, s.Variables, s.Outputs[0].TimeOf, s.Outputs[0].Amended = true, Variables{}, "", false
+	s.Version, s.pinned, s.Observations = version2, true, nil
+	return s
+}
+
+func outdatedSample() *Set {
+	s := version2Sample()
+	s.Version, s.Variables, s.Outputs[0].TimeOf, s.Outputs[0].Amended = version1, evidence.Variables{}, "", false
 	return s
 }
 
 func TestEncoding(t *testing.T) {
 	if got, err := Decode(outdatedSample().Encode()); err != nil || !reflect.DeepEqual(got, outdatedSample()) || new(Tree).Holds(got) {
 		t.Fatalf("format 1: got %+v, %v", got, err)
+	}
+	if got, err := Decode(version2Sample().Encode()); err != nil || !reflect.DeepEqual(got, version2Sample()) || new(Tree).Holds(got) {
+		t.Fatalf("version 2: got %+v, %v", got, err)
 	}
 	encoded := sample().Encode()
 	if got, err := Decode(encoded); err != nil || !reflect.DeepEqual(got, sample()) {
@@ -54,13 +67,10 @@ func TestEncoding(t *testing.T) {
 
 // If this fails, users' traced entries are lost or misread: raise Version.
 func TestFormatIsPinned(t *testing.T) {
-	for want, set := range map[string]*Set{"bf05f92e8199efbb 2000efaf2aa1": outdatedSample(), "ddad312339253b59 730c0b3dc92d": sample()} {
+	for want, set := range map[string]*Set{"bf05f92e8199efbb 2000efaf2aa1": outdatedSample(), "ddad312339253b59 730c0b3dc92d": version2Sample(), "b938ba16c4af06f8 ff2f63d874ce": sample()} {
 		if got := digest.Of(set.Encode()).String()[:16] + " " + set.Key(digest.Key{}).Short(); got != want {
 			t.Errorf("got %s, want %s", got, want)
 		}
-	}
-	if got, want := digest.OfString(strings.Join(strings.Fields(incidental), " ")).String()[:16], "fb5fa76bb8906e4d"; got != want {
-		t.Errorf("the incidental variables are %s, want %s", got, want)
 	}
 }
 
@@ -85,7 +95,7 @@ func FuzzDecode(f *testing.F) {
 func TestPlainPathsAreThoseThatCleanLeavesAlone(t *testing.T) {
 	var try func(p string)
 	try = func(p string) {
-		if want := p != "" && path.Clean(p) == p && !within(p, ".."); isPlain(p) != want {
+		if want := p != "" && path.Clean(p) == p && !fsys.IsWithin(p, ".."); isPlain(p) != want {
 			t.Errorf("%q: want %v", p, want)
 		}
 		for i := 0; i < 3 && len(p) < 7; i++ {

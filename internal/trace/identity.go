@@ -5,32 +5,22 @@ import (
 	"github.com/cachier-cli/cachier/internal/wire"
 )
 
-// identity is what stat tells of a file's other names, in terms that hold on any machine.
-type identity struct {
-	twins uint64 // the same for inputs that are one file, and zero for one that is no other input
-	links uint64 // zero if their number doesn't count
+// Identity is what stat tells of a file's other names, in terms that hold on any machine.
+type Identity struct {
+	// Twins is the same number for inputs that are hard links to one file. It is zero if no other input is that file.
+	Twins uint64
+	// Links is the number of hard links, or zero if that doesn't count.
+	Links uint64
 }
 
-func (i identity) encode(w *wire.Writer) {
-	w.Uint(i.twins)
-	w.Uint(i.links)
+// Encode writes the identity for DecodeIdentity.
+func (i Identity) Encode(w *wire.Writer) {
+	w.Uint(i.Twins)
+	w.Uint(i.Links)
 }
 
-func decodeIdentity(r *wire.Reader) identity { return identity{r.Uint(), r.Uint()} }
-
-// numberTwins numbers the files that the run found under several names.
-func numberTwins(nodes []*node) map[fsys.ID]uint64 {
-	met, twins := map[fsys.ID]bool{}, map[fsys.ID]uint64{}
-	for _, n := range nodes {
-		if id := n.before.ID; n.before.Kind == File && n.before.Links > 1 {
-			if met[id] && twins[id] == 0 {
-				twins[id] = uint64(len(twins) + 1)
-			}
-			met[id] = true
-		}
-	}
-	return twins
-}
+// DecodeIdentity reads what Encode wrote.
+func DecodeIdentity(r *wire.Reader) Identity { return Identity{r.Uint(), r.Uint()} }
 
 // identities pairs the recorded numbers of twins with the files that are there now.
 type identities struct {
@@ -39,20 +29,20 @@ type identities struct {
 }
 
 // agree reports whether a file is linked as the run found it, given those before it.
-func (all *identities) agree(was identity, now fsys.Info) bool {
-	if was.links != 0 && was.links != uint64(now.Links) {
+func (all *identities) agree(was Identity, now fsys.Info) bool {
+	if was.Links != 0 && was.Links != uint64(now.Links) {
 		return false
 	}
-	if was.twins == 0 && now.Links == 1 {
+	if was.Twins == 0 && now.Links == 1 {
 		return true
 	}
 	if all.twinsOf == nil {
 		all.twinsOf, all.taken = map[fsys.ID]uint64{}, map[uint64]bool{}
 	}
 	if twins, met := all.twinsOf[now.ID]; met {
-		return twins != 0 && twins == was.twins
+		return twins != 0 && twins == was.Twins
 	}
-	taken := all.taken[was.twins]
-	all.twinsOf[now.ID], all.taken[was.twins] = was.twins, true
-	return was.twins == 0 || !taken
+	taken := all.taken[was.Twins]
+	all.twinsOf[now.ID], all.taken[was.Twins] = was.Twins, true
+	return was.Twins == 0 || !taken
 }

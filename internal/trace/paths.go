@@ -1,43 +1,14 @@
 package trace
 
 import (
-	"io/fs"
 	"path"
 	"strings"
 
 	"github.com/cachier-cli/cachier/internal/fsys"
 )
 
-func join(dir, name string) string { return fsys.Join(dir, name) }
-
-func kindOf(mode fs.FileMode) Kind { return fsys.KindOf(mode) }
-
 // parentOf is path.Dir for a path that is clean and absolute.
 func parentOf(p string) string { return p[:max(1, strings.LastIndexByte(p, '/'))] }
-
-// within reports whether p is dir or lies below it.
-func within(p, dir string) bool {
-	_, ok := fsys.Within(p, dir)
-	return ok
-}
-
-// relative spells the absolute path p as a Set does.
-func relative(root, p string) string {
-	if rel, ok := fsys.Within(p, root); ok {
-		return path.Clean(rel)
-	}
-	return p
-}
-
-func absolute(root, p string) string {
-	switch {
-	case p == ".":
-		return root
-	case path.IsAbs(p):
-		return p
-	}
-	return join(root, p)
-}
 
 // isSystemPath reports whether p is the kernel's own, or one of the usual devices.
 func isSystemPath(p string) bool {
@@ -57,4 +28,30 @@ func isSystemDir(p string) bool {
 		return true
 	}
 	return false
+}
+
+// Places is where the directories are by which a Set names files. A path below the root is spelled relative to it, so
+// that another checkout can check the same set. Any other path is absolute.
+type Places struct {
+	// Root has no symlinks in it.
+	Root string
+}
+
+// Spell returns the absolute path p as a Set spells it.
+func (at Places) Spell(p string) string {
+	if rel, ok := fsys.Within(p, at.Root); ok {
+		return path.Clean(rel)
+	}
+	return p
+}
+
+// Abs is the reverse of Spell.
+func (at Places) Abs(p string) string {
+	switch {
+	case p == ".":
+		return at.Root
+	case path.IsAbs(p):
+		return p
+	}
+	return fsys.Join(at.Root, p)
 }

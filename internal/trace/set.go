@@ -1,9 +1,11 @@
-// Package trace answers which files a command touched.
+// Package trace is the model of a traced run, and the check of that model against the machine as it is now.
 //
-// A Recorder is told what the command's system calls name, and turns that into
-// a Set: the earlier state that the run relied on, and the state that it left.
-// A Tree checks a Set against the files as they are now, and lists what a
-// hit restores. The ptrace loop that feeds a Recorder is in the package tracer.
+// A Set holds what one run relied on and what it changed. It relied on Inputs, which are the earlier states of paths; on
+// some variables; and on Observations, which are facts that no file holds. It changed Outputs. A Tree stands for the
+// machine now. If it finds no difference from a Set, a new run would do what the old one did, and Tree.Targets lists
+// the files for a hit to restore.
+//
+// The package record makes a Set from the system calls that the package tracer reports.
 package trace
 
 import (
@@ -11,7 +13,9 @@ import (
 	"slices"
 
 	"github.com/cachier-cli/cachier/internal/digest"
+	"github.com/cachier-cli/cachier/internal/entry"
 	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/trace/evidence"
 )
 
 // Kind is what a path names.
@@ -27,11 +31,10 @@ const (
 	Denied  = fsys.KindDenied
 )
 
-// Parts of a mode.
+// The parts of a mode that a Set keeps.
 const (
-	permBits    = 0o777
-	setIDBits   = 0o6000
-	dirModeBits = 0o1777 // a directory's setgid bit comes from its parent
+	PermBits    = 0o777
+	DirModeBits = 0o1777 // a directory's setgid bit comes from its parent
 )
 
 // Facet is a set of the aspects of a path that a run relied on.
@@ -49,10 +52,10 @@ const (
 	FacetContent          // size and digest
 	FacetListing          // a directory's names and their kinds
 	FacetLinks            // the number of hard links, and that the file is ours
-	facetScratch          // the run made the path and removed it again
-	facetExtensions       // of the files in its listing, only those with one of Extensions count
-	facetSource           // its Rank is not compared with that of another such file
-	facetIdentity         // which other such files it is a hard link to, and perhaps how many links it has
+	FacetScratch          // the run made the path and removed it again
+	FacetExtensions       // of the files in its listing, only those with one of Extensions count
+	FacetSource           // its Rank is not compared with that of another such file
+	FacetIdentity         // which other such files it is a hard link to, and perhaps how many links it has
 )
 
 // Has reports whether f holds any facet of g.
@@ -63,10 +66,20 @@ type Permission uint8
 
 // The permissions.
 const (
-	mayExecute Permission = 1 << iota
-	mayWrite
-	mayRead
+	MayExecute Permission = 1 << iota
+	MayWrite
+	MayRead
 )
+
+// Granted returns those of the asked permissions that we have on path.
+func Granted(path string, asked Permission) (got Permission) {
+	for bit := MayExecute; bit <= MayRead; bit <<= 1 {
+		if asked&bit != 0 && fsys.Allows(path, uint32(bit)) {
+			got |= bit
+		}
+	}
+	return got
+}
 
 // Name is one line of a directory's listing.
 type Name struct {
@@ -97,16 +110,16 @@ type Input struct {
 	// program may have compared, as test -nt does.
 	Rank uint64
 
-	identity identity
+	Identity Identity
 }
 
 // Scratch reports whether the path is only one that the run made and removed.
 // It still has to be free.
-func (in *Input) Scratch() bool { return in.Facets.Has(facetScratch) }
+func (in *Input) Scratch() bool { return in.Facets.Has(FacetScratch) }
 
-// passesOver reports whether a name in the directory's listing doesn't count.
-func (in *Input) passesOver(n Name) bool {
-	return in.Facets.Has(facetExtensions) && n.Kind == File && !slices.Contains(in.Extensions, path.Ext(n.Name))
+// PassesOver reports whether a name in the directory's listing doesn't count.
+func (in *Input) PassesOver(n Name) bool {
+	return in.Facets.Has(FacetExtensions) && n.Kind == File && !slices.Contains(in.Extensions, path.Ext(n.Name))
 }
 
 // Output is the state in which the run left a path. Absent means removed.
@@ -126,28 +139,46 @@ type Output struct {
 	Amended bool
 }
 
-// Set is all that one run was seen to do. Its paths cross no symlink. Those
-// below the root are relative to it, and the rest are absolute.
+// Set is all that one run was seen to do. Its paths cross no symlink, and are spelled as its Places spell them.
 type Set struct {
-	Root      string // where the root was
-	Pinned    bool   // the run depended on that, so the set holds nowhere else
-	Inputs    []Input
-	Outputs   []Output // in the order of their last change
-	Variables Variables
-	// Outdated marks a set of format 1. It can be read, but its rules missed too much for it to answer a call.
-	Outdated bool
+	// Version is that of the rules by which the set was made. A set of an earlier version can be shown, but answers no call.
+	Version Version
+	// Places is where the run took place.
+	Places
+	Inputs       []Input
+	Outputs      []Output // These are in the order of their last change.
+	Variables    evidence.Variables
+	Observations []Observation
+
+	// pinned is how versions 1 and 2 said what ObserveRoot says.
+	pinned bool
 }
 
-// UnaccountedError is why a run must not be stored.
-type UnaccountedError struct {
-	Reason string
-	// Disturbed says that being traced changes what the command does.
-	Disturbed bool
-	// Cure is what the user can do about it, if that is known.
-	Cure string
+// HasBlob reports whether the output is a file with content of its own, and no hard link to another.
+func (out *Output) HasBlob() bool { return out.Kind == File && out.SameAs == "" }
+
+func (out *Output) blob() entry.Blob { return entry.Blob{Digest: out.Digest, Size: out.Size} }
+
+// Files returns the set's outputs as an entry's files, by their paths in the set. A hard link has no content.
+func (s *Set) Files() (files []entry.File) {
+	for i := range s.Outputs {
+		out := &s.Outputs[i]
+		f := entry.File{Path: out.Path, Target: out.Target}
+		if out.HasBlob() {
+			f.Kind, f.Blob = entry.Regular, out.blob()
+		}
+		files = append(files, f)
+	}
+	return files
 }
 
-func (u *UnaccountedError) Error() string { return u.Reason }
-
-// Hint returns the cure.
-func (u *UnaccountedError) Hint() string { return u.Cure }
+// Blobs returns the content of the set's outputs.
+func (s *Set) Blobs() []entry.Blob {
+	var blobs []entry.Blob
+	for i := range s.Outputs {
+		if out := &s.Outputs[i]; out.HasBlob() {
+			blobs = append(blobs, out.blob())
+		}
+	}
+	return blobs
+}

@@ -21,26 +21,26 @@ func (t *Tree) Targets(s *Set, foreign bool) ([]restore.Target, error) {
 	byName := make(map[string]*restore.Target, len(s.Outputs))
 	for i := range s.Outputs {
 		out, target := &s.Outputs[i], &targets[i]
-		target.Path, target.Traced, byName[out.Path] = absolute(t.Root, out.Path), true, target
+		target.Path, target.Traced, byName[out.Path] = t.Abs(out.Path), true, target
 		target.File = &entry.File{Kind: entry.Kind(out.Kind), Mode: fsys.ModeOf(out.Mode), Blob: out.blob(), Target: out.Target}
 		if out.Dated {
 			target.Mtime = &out.Mtime
 		}
 		if target.Amended = out.Amended; out.TimeOf != "" {
-			origin, err := t.look(absolute(t.Root, out.TimeOf))
+			origin, err := t.look(t.Abs(out.TimeOf))
 			if err != nil {
 				return nil, err
 			}
 			target.Mtime = &origin.Mtime
 		}
 		if out.SameAs != "" {
-			target.SameAs = absolute(t.Root, out.SameAs)
+			target.SameAs = t.Abs(out.SameAs)
 		}
 		if foreign && !out.Confined() {
-			return nil, fmt.Errorf("the entry writes %s, which is not below the working directory or --root, and the entry is from elsewhere", t.show(target.Path))
+			return nil, fmt.Errorf("the entry writes %s, which is not below the working directory or --root, and the entry is from elsewhere", t.Show(target.Path))
 		}
 		if t.hidesAny(target.Path) || t.hidesAny(target.SameAs) {
-			return nil, fmt.Errorf("the entry writes %s, which is left out of this call, or links to what is", t.show(target.Path))
+			return nil, fmt.Errorf("the entry writes %s, which is left out of this call, or links to what is", t.Show(target.Path))
 		}
 	}
 	for i := range s.Inputs {

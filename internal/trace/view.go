@@ -10,14 +10,18 @@ import (
 
 	"github.com/cachier-cli/cachier/internal/fsys"
 	"github.com/cachier-cli/cachier/internal/pattern"
+	"github.com/cachier-cli/cachier/internal/tools"
 	"github.com/cachier-cli/cachier/internal/wire"
 )
 
 // View is where a call stands and what it leaves out. Recording, checking and
 // replaying must all use the same one.
 type View struct {
-	Dir  string // the working directory, with symlinks resolved
-	Root string // likewise; Dir or above it
+	// Dir is the working directory, with no symlinks in it.
+	Dir string
+	Places
+	// Project tells the user's own programs from installed ones.
+	Project tools.Project
 
 	// AnyDir says that the set may be tried in another directory although
 	// nobody has vouched that absolute paths move along with it.
@@ -34,7 +38,7 @@ type View struct {
 // LeaveOut leaves out the path p, and all below it.
 func (v *View) LeaveOut(p string) {
 	if !path.IsAbs(p) {
-		p = join(v.Dir, p)
+		p = fsys.Join(v.Dir, p)
 	}
 	v.Paths = append(v.Paths, fsys.Real(p))
 }
@@ -47,32 +51,34 @@ func (v *View) Exclude(text string) {
 
 // name spells p for people: from the working directory, if it is below the root.
 func (v *View) name(p string) string {
-	if rel, err := filepath.Rel(v.Dir, p); err == nil && within(p, v.Root) {
+	if rel, err := filepath.Rel(v.Dir, p); err == nil && fsys.IsWithin(p, v.Root) {
 		return rel
 	}
 	return p
 }
 
-// show is name for the middle of a sentence. Whatever needs it is quoted.
-func (v *View) show(p string) string { return quoteIfOdd(v.name(p)) }
+// Show is name for the middle of a sentence. Whatever needs it is quoted.
+func (v *View) Show(p string) string { return QuoteIfOdd(v.name(p)) }
 
-func (v *View) showDir(p string) string {
+// ShowDir is Show for a directory.
+func (v *View) ShowDir(p string) string {
 	if p == v.Dir {
 		return "the working directory"
 	}
-	return v.show(p)
+	return v.Show(p)
 }
 
-func quoteIfOdd(name string) string {
+// QuoteIfOdd quotes a name that has a space or a character that needs escaping.
+func QuoteIfOdd(name string) string {
 	if quoted := strconv.Quote(name); quoted[1:len(quoted)-1] != name || strings.Contains(name, " ") {
 		return quoted
 	}
 	return name
 }
 
-// hides reports whether p is left out, given that its parent isn't.
-func (v *View) hides(p string) bool {
-	if within(v.Dir, p) {
+// Hides reports whether p is left out, given that its parent isn't.
+func (v *View) Hides(p string) bool {
+	if fsys.IsWithin(v.Dir, p) {
 		return false // "-x build" must not hide a project that lies in ~/build
 	}
 	name := path.Base(p)
@@ -83,23 +89,31 @@ func (v *View) hides(p string) bool {
 // hidesAny reports whether p or a directory above it is left out.
 func (v *View) hidesAny(p string) bool {
 	for ; len(p) > 1; p = path.Dir(p) {
-		if v.hides(p) {
+		if v.Hides(p) {
 			return true
 		}
 	}
 	return false
 }
 
-// list returns dir's names in order, less those that are left out or skipped.
-func (v *View) list(dir string, skip func(name string) bool) ([]Name, error) {
+// List returns dir's names in order, less those that are left out or skipped.
+func (v *View) List(dir string, skip func(name string) bool) ([]Name, error) {
 	entries, err := os.ReadDir(dir)
 	names := make([]Name, 0, len(entries))
 	for _, e := range entries {
-		if !skip(e.Name()) && !v.hides(join(dir, e.Name())) {
-			names = append(names, Name{e.Name(), kindOf(e.Type())})
+		if !skip(e.Name()) && !v.Hides(fsys.Join(dir, e.Name())) {
+			names = append(names, Name{e.Name(), fsys.KindOf(e.Type())})
 		}
 	}
 	return names, err
+}
+
+// Among returns a function that reports whether a name is in a sorted list.
+func Among(sorted []string) func(string) bool {
+	return func(name string) bool {
+		_, found := slices.BinarySearch(sorted, name)
+		return found
+	}
 }
 
 // Encode returns the view for DecodeView.
@@ -107,6 +121,7 @@ func (v *View) Encode() []byte {
 	var w wire.Writer
 	w.Text(v.Dir)
 	w.Text(v.Root)
+	w.Texts(v.Project)
 	w.Bool(v.AnyDir)
 	w.Texts(v.Inherited)
 	w.Texts(v.Paths)
@@ -117,7 +132,7 @@ func (v *View) Encode() []byte {
 // DecodeView reads what View.Encode wrote.
 func DecodeView(p []byte) (View, error) {
 	r := wire.NewReader(p)
-	v := View{Dir: r.Text(), Root: r.Text(), AnyDir: r.Bool()}
-	v.Inherited, v.Paths, v.excludes = r.Texts(maxPaths), r.Texts(maxPaths), pattern.DecodeExcludes(r, maxPaths)
+	v := View{Dir: r.Text(), Places: Places{Root: r.Text()}, Project: r.Texts(MaxPaths), AnyDir: r.Bool()}
+	v.Inherited, v.Paths, v.excludes = r.Texts(MaxPaths), r.Texts(MaxPaths), pattern.DecodeExcludes(r, MaxPaths)
 	return v, r.Err()
 }

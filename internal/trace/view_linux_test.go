@@ -44,7 +44,7 @@ func TestExcludesMeanTheSameTracedAndDeclared(t *testing.T) {
 		treetest.Must(t, err)
 		parts, err := keying.ReadParts(s.Parts())
 		treetest.Must(t, err)
-		view := View{Dir: dir, Root: dir}
+		view := View{Dir: dir, Places: Places{Root: dir}}
 		view.Exclude(c.text)
 		tracers, err := DecodeView(view.Encode())
 		treetest.Must(t, err)

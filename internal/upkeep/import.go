@@ -17,7 +17,7 @@ import (
 type importer struct {
 	Local
 
-	arrived map[entry.Blob]bool
+	tx      *cache.Tx
 	room    int64       // left within max-size
 	checked int64       // room when free space was last checked
 	spool   cache.Spool // the entries to commit
@@ -36,7 +36,8 @@ func (c Local) Import(r io.Reader, size int64) (Moved, error) {
 	if err != nil {
 		return Moved{}, err
 	}
-	im := &importer{Local: c, arrived: map[entry.Blob]bool{}, room: int64(c.Settings.MaxSize)}
+	im := &importer{Local: c, tx: c.Begin(), room: int64(c.Settings.MaxSize)}
+	defer im.tx.Abort()
 	if im.spool, err = c.NewSpool(); err != nil {
 		return Moved{}, err
 	}
@@ -54,7 +55,7 @@ func (c Local) Import(r io.Reader, size int64) (Moved, error) {
 		}
 		c.Report.Warn(err)
 	}
-	if err := c.Index.CommitAll(im.spooled); err != nil {
+	if err := im.tx.CommitAll(im.spooled); err != nil {
 		return Moved{}, err
 	}
 	return im.moved, nil
@@ -79,8 +80,7 @@ func (im *importer) blob(b entry.Blob, content io.Reader) error {
 	if err := im.take(b.Size); err != nil {
 		return err
 	}
-	im.arrived[b] = true
-	return im.Blobs.Put(b, content)
+	return im.tx.Put(b, content)
 }
 
 func (im *importer) entry(sealed entry.Sealed) error {
@@ -88,7 +88,7 @@ func (im *importer) entry(sealed entry.Sealed) error {
 	if err := im.take(int64(len(packed))); err != nil {
 		return err
 	}
-	item, err := im.Accept(sealed, false, im.checkArrived)
+	item, err := im.Accept(im.tx, cache.Offer{Sealed: sealed})
 	_, untrusted := errors.AsType[cache.UntrustedError](err)
 	if untrusted {
 		im.refusal, im.moved.Refused = err, im.moved.Refused+1
@@ -107,15 +107,6 @@ func (im *importer) entry(sealed entry.Sealed) error {
 	im.lengths = append(im.lengths, len(packed))
 	_, err = im.spool.Write(packed)
 	return err
-}
-
-func (im *importer) checkArrived(e *entry.Entry) error {
-	for _, b := range e.Blobs() {
-		if !im.arrived[b] {
-			return fmt.Errorf("it names blob %s, which is not in the file", b.Digest)
-		}
-	}
-	return nil
 }
 
 func (im *importer) spooled(yield func(store.Item, error) bool) {

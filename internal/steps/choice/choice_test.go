@@ -1,18 +1,21 @@
 package choice
 
 import (
+	"path"
 	"strings"
 	"testing"
+
+	"github.com/cachier-cli/cachier/internal/tools"
 )
 
 // exec reads "INTERPRETER # PATH ARG...", or only what follows the #.
-func exec(line string) Exec {
+func exec(line string) tools.Exec {
 	interpreter, rest, isScript := strings.Cut(line, " # ")
 	if !isScript {
 		interpreter, rest = "", line
 	}
-	args := strings.Fields(rest)
-	return Exec{Path: args[0], Args: args, Interpreter: strings.Fields(interpreter)}
+	args := strings.Fields(interpreter + " " + rest)
+	return tools.Exec{Path: strings.Fields(rest)[0], Executable: "/usr/bin/" + path.Base(args[0]), Args: args, Dir: func() string { return "/src" }}
 }
 
 func TestIsStep(t *testing.T) {
@@ -37,7 +40,7 @@ func TestIsStep(t *testing.T) {
 		"/usr/bin/env node # /bin/npx x; /usr/bin/env bash # node; bash node": false,
 		"/bin/sh # /bin/npm run x; node x.js":                                 true,
 	} {
-		c := New([]string{"waf"})
+		c := New(Rules{Drivers: []string{"waf"}})
 		c.IsStep(1, exec("make"))
 		lines := strings.Split(execs, "; ")
 		for i, line := range lines {
@@ -49,7 +52,7 @@ func TestIsStep(t *testing.T) {
 }
 
 func TestTheCommandIsNoStep(t *testing.T) {
-	c := New(nil)
+	c := New(Rules{})
 	if c.IsStep(1, exec("/usr/bin/env python3 # build.py")) || c.IsStep(1, exec("python3 build.py")) {
 		t.Error("the command is a step")
 	}
@@ -59,7 +62,7 @@ func TestTheCommandIsNoStep(t *testing.T) {
 }
 
 func TestAnIDThatIsUsedAgainStartsAfresh(t *testing.T) {
-	c := New(nil)
+	c := New(Rules{})
 	c.IsStep(1, exec("/usr/bin/env missing # build"))
 	if c.Ended(1); !c.IsStep(1, exec("gcc")) {
 		t.Error("gcc was taken for an interpreter")

@@ -6,7 +6,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/cachier-cli/cachier/internal/fsys"
-	"github.com/cachier-cli/cachier/internal/trace"
+	"github.com/cachier-cli/cachier/internal/trace/record"
 )
 
 const (
@@ -19,8 +19,8 @@ const (
 
 // olderCalls are the forms without a directory, which newer architectures lack.
 func olderCalls() []call {
-	probe, examine := look((*trace.Recorder).Probe), look((*trace.Recorder).Examine)
-	create, remove := (*trace.Recorder).Create, (*trace.Recorder).Remove
+	probe, examine := look((*record.Recorder).Probe), look((*record.Recorder).Examine)
+	create, remove := (*record.Recorder).Create, (*record.Recorder).Remove
 	return []call{
 		on(unix.SYS_OPEN, open(cwd, 0, 1, 2)),
 		on(unix.SYS_CREAT, func(s *stop) exit {
@@ -38,9 +38,9 @@ func olderCalls() []call {
 		on(unix.SYS_RMDIR, named(0).does(remove)),
 		on(unix.SYS_LINK, link(named(0), named(1), none)),
 		on(unix.SYS_RENAME, rename(named(0), named(1), none)),
-		on(unix.SYS_CHMOD, named(0).does(alter(trace.Mode))),
-		on(unix.SYS_CHOWN, named(0).does(alter(trace.Owner))),
-		on(unix.SYS_LCHOWN, named(0).itself().does(alter(trace.Owner))),
+		on(unix.SYS_CHMOD, named(0).does(alter(record.Mode))),
+		on(unix.SYS_CHOWN, named(0).does(alter(record.Owner))),
+		on(unix.SYS_LCHOWN, named(0).itself().does(alter(record.Owner))),
 		on(unix.SYS_UTIME, setTimes(named(0), 1)),
 		on(unix.SYS_UTIMES, setTimes(named(0), 1)),
 		on(unix.SYS_FUTIMESAT, setTimes(at(0, 1), 2)),
@@ -77,7 +77,7 @@ func looks() []call {
 
 // restartLook is for a thread that is about to take a signal. If that cut short its
 // wait for the listener, it makes the call anew: no program expects EINTR from stat.
-func (w *watcher) restartLook(t *thread) {
+func (w *session) restartLook(t *thread) {
 	const errRestartSys, errRestartNoIntr = 512, 513 // the kernel's own: restart if the handler asks for that, and always
 	r, err := getRegisters(t.id)
 	if err != nil || -r.Rax != errRestartSys || !slices.ContainsFunc(looks(), func(c call) bool { return uint64(c.number) == r.Orig_rax }) {

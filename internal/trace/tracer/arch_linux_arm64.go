@@ -41,4 +41,4 @@ func postpone(id int) error {
 // looks are the calls for a listener. There are none, since a tracer here can't keep a signal from failing them with EINTR.
 func looks() []call { return nil }
 
-func (*watcher) restartLook(*thread) {}
+func (*session) restartLook(*thread) {}

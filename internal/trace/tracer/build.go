@@ -17,24 +17,22 @@ import (
 	"github.com/cachier-cli/cachier/internal/makeflags"
 	"github.com/cachier-cli/cachier/internal/parallel"
 	"github.com/cachier-cli/cachier/internal/proc"
-	"github.com/cachier-cli/cachier/internal/trace"
+	"github.com/cachier-cli/cachier/internal/steps/choice"
+	"github.com/cachier-cli/cachier/internal/trace/record"
 	"github.com/cachier-cli/cachier/internal/wire"
 )
 
 // RunBuild is proc.Run for a command whose steps are each given to serve, on a
-// goroutine of their own. drivers names further programs that are no steps. It
-// returns when serve has, for all. After an error c has not started.
-func RunBuild(c proc.Command, drivers []string, serve func(*Step)) (Built, error) {
+// goroutine of their own. It returns when serve has, for all. After an error c has not started.
+func RunBuild(c proc.Command, rules choice.Rules, serve func(*Step)) (Built, error) {
 	if err := Available(); err != nil {
 		return Built{}, err
 	}
 	if gainsPrivileges(c.Program()) {
 		return Built{}, fmt.Errorf(setuidReason, c.Path)
 	}
-	var orders wire.Writer
-	orders.Texts(drivers)
 	b := &build{inherited: inheritedFiles(), over: make(chan struct{})}
-	w, err := startWatcher(buildMode, orders.Buf, b.inherited)
+	w, err := startTracer(buildMode, rules.Encode(), b.inherited)
 	if err != nil {
 		return Built{}, errors.New(unavailable(err))
 	}
@@ -73,7 +71,7 @@ func RunBuild(c proc.Command, drivers []string, serve func(*Step)) (Built, error
 
 // awaitStep returns the descriptors of the next step. It waits in Go's poller: a thread
 // that sat in the call would keep the scheduler's monitor awake, which slows the build.
-func (w *watcherHandle) awaitStep() (fds []int, err error) {
+func (w *tracerProcess) awaitStep() (fds []int, err error) {
 	raw, err := w.control.SyscallConn()
 	if err != nil {
 		return nil, err
@@ -94,7 +92,7 @@ type build struct {
 // heldStep is cachier's side of a step.
 type heldStep struct {
 	build     *build
-	watcher   *os.File
+	tracer    *os.File
 	messages  chan []byte
 	streams   proc.Streams
 	inherited []inheritedFile
@@ -104,12 +102,12 @@ type heldStep struct {
 	decided   sync.Once
 }
 
-// newStep reads the step that came with fds: a socket to the watcher, and then the process's own.
+// newStep reads the step that came with fds: a socket to the tracer, and then the process's own.
 func (b *build) newStep(fds []int) *Step {
 	_ = unix.SetNonblock(fds[0], true) // so that closing it ends a read
-	h := &heldStep{build: b, watcher: os.NewFile(uintptr(fds[0]), "tracer"), messages: make(chan []byte, 3)}
+	h := &heldStep{build: b, tracer: os.NewFile(uintptr(fds[0]), "tracer"), messages: make(chan []byte, 3)}
 	fds = fds[1:]
-	body, _ := readFrame(h.watcher)
+	body, _ := readFrame(h.tracer)
 	started, err := decodeStep(body)
 	if err != nil || len(started.numbers) != len(fds) {
 		closeAll(fds...)
@@ -120,7 +118,7 @@ func (b *build) newStep(fds []int) *Step {
 	go func() {
 		defer close(h.messages)
 		defer close(gone) // first, so that whoever misses a message knows why
-		for body, err := readFrame(h.watcher); err == nil; body, err = readFrame(h.watcher) {
+		for body, err := readFrame(h.tracer); err == nil; body, err = readFrame(h.tracer) {
 			h.messages <- body
 		}
 	}()
@@ -140,14 +138,14 @@ func sameFile(a, b int) bool {
 }
 
 // refusal says why no entry could stand for the step, if none could.
-func (h *heldStep) refusal(p *Program) *trace.UnaccountedError {
+func (h *heldStep) refusal(p *Program) *record.RefusalError {
 	if gainsPrivileges(proc.Command{Path: p.Path, Dir: p.Dir}.Program()) {
-		return &trace.UnaccountedError{Reason: fmt.Sprintf(setuidReason, p.Path), Disturbed: true}
+		return &record.RefusalError{Reason: fmt.Sprintf(setuidReason, p.Path), Disturbed: true}
 	}
 	// Once it has ended it is too late to tell it that a write failed.
 	for _, f := range []*os.File{h.streams.Out, h.streams.Err} {
 		if name := inherit(int(f.Fd()), 0).name; isDevice(f) && name != os.DevNull && !proc.IsTerminal(f) {
-			return &trace.UnaccountedError{Reason: "it writes to " + name}
+			return &record.RefusalError{Reason: "it writes to " + name}
 		}
 	}
 	jobServer := makeflags.Descriptors(p.Env.Get)
@@ -157,7 +155,7 @@ func (h *heldStep) refusal(p *Program) *trace.UnaccountedError {
 		kind := st.Mode & unix.S_IFMT
 		fromOutside := slices.ContainsFunc(h.build.inherited, func(own inheritedFile) bool { return own.number == f.number && sameFile(own.fd, f.fd) })
 		if kind != unix.S_IFREG && kind != unix.S_IFDIR && f.name != os.DevNull && !fromOutside && !slices.Contains(jobServer, f.number) {
-			return &trace.UnaccountedError{Reason: fmt.Sprintf("it was given a pipe, socket or device as descriptor %d", f.number)}
+			return &record.RefusalError{Reason: fmt.Sprintf("it was given a pipe, socket or device as descriptor %d", f.number)}
 		}
 	}
 	return nil
@@ -172,7 +170,7 @@ var errGone = errors.New("the process has gone")
 
 func (h *heldStep) Trace(c proc.Command, o Options) (result Result, err error) {
 	connect := func(streams proc.Streams) error {
-		_, _ = h.watcher.Write(runTraced.with(func(w *wire.Writer) {
+		_, _ = h.tracer.Write(runTraced.with(func(w *wire.Writer) {
 			for _, f := range []*os.File{streams.In, streams.Out, streams.Err} {
 				if f == h.streams.In {
 					w.Text("")
@@ -195,9 +193,9 @@ func (h *heldStep) Trace(c proc.Command, o Options) (result Result, err error) {
 		return Result{}, err
 	}
 	h.lost = result.WriteErr != nil
-	result.Refusal = &trace.UnaccountedError{Reason: "it was still running when the command ended"}
+	result.Refusal = &record.RefusalError{Reason: "it was still running when the command ended"}
 	if !result.Abandoned {
-		result.Seen, result.Refusal = trace.DecodeReport(<-h.messages)
+		result.Seen, result.Refusal = record.DecodeReport(<-h.messages)
 	}
 	return result.unlessUsed(h.inherited), nil
 }
@@ -242,7 +240,7 @@ func (h *heldStep) decide(message []byte) {
 		} else if h.ran {
 			message = letGo.with(nil)
 		}
-		_, _ = h.watcher.Write(message)
-		_ = h.watcher.Close()
+		_, _ = h.tracer.Write(message)
+		_ = h.tracer.Close()
 	})
 }

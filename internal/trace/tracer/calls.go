@@ -7,7 +7,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/cachier-cli/cachier/internal/trace"
+	"github.com/cachier-cli/cachier/internal/trace/record"
 )
 
 // call is a system call at which the filter stops.
@@ -21,17 +21,17 @@ type call struct {
 // A handler sees a call before the kernel does. It returns an exit if it needs the result.
 type (
 	handler func(*stop) exit
-	exit    = trace.Done
+	exit    = record.Done
 )
 
 // calls is the table. The numbers given to a handler are places of arguments.
 func calls() []call {
-	probe, examine := look((*trace.Recorder).Probe), look((*trace.Recorder).Examine)
-	create, remove := (*trace.Recorder).Create, (*trace.Recorder).Remove
+	probe, examine := look((*record.Recorder).Probe), look((*record.Recorder).Examine)
+	create, remove := (*record.Recorder).Create, (*record.Recorder).Remove
 	plain := []call{
 		on(unix.SYS_OPENAT, open(0, 1, 2, 3)),
 		on(unix.SYS_OPENAT2, openHow),
-		on(unix.SYS_TRUNCATE, named(0).does((*trace.Recorder).Edit)),
+		on(unix.SYS_TRUNCATE, named(0).does((*record.Recorder).Edit)),
 		on(unix.SYS_GETDENTS64, list),
 
 		on(sysFstatat, at(0, 1).flagsIn(3).unlessOpen().does(examine)),
@@ -59,20 +59,20 @@ func calls() []call {
 		on(unix.SYS_RENAMEAT, rename(at(0, 1), at(2, 3), none)),
 		on(unix.SYS_RENAMEAT2, rename(at(0, 1), at(2, 3), 4)),
 
-		on(unix.SYS_FCHMOD, opened(0).does(alter(trace.Mode))),
-		on(unix.SYS_FCHMODAT, at(0, 1).does(alter(trace.Mode))),
-		on(unix.SYS_FCHMODAT2, at(0, 1).flagsIn(3).does(alter(trace.Mode))),
-		on(unix.SYS_FCHOWN, opened(0).does(alter(trace.Owner))),
-		on(unix.SYS_FCHOWNAT, at(0, 1).flagsIn(4).does(alter(trace.Owner))),
+		on(unix.SYS_FCHMOD, opened(0).does(alter(record.Mode))),
+		on(unix.SYS_FCHMODAT, at(0, 1).does(alter(record.Mode))),
+		on(unix.SYS_FCHMODAT2, at(0, 1).flagsIn(3).does(alter(record.Mode))),
+		on(unix.SYS_FCHOWN, opened(0).does(alter(record.Owner))),
+		on(unix.SYS_FCHOWNAT, at(0, 1).flagsIn(4).does(alter(record.Owner))),
 		on(unix.SYS_UTIMENSAT, setTimes(at(0, 1).flagsIn(3), 2)),
-		on(unix.SYS_SETXATTR, named(0).does(alter(trace.Extended))),
-		on(unix.SYS_REMOVEXATTR, named(0).does(alter(trace.Extended))),
-		on(unix.SYS_LSETXATTR, named(0).itself().does(alter(trace.Extended))),
-		on(unix.SYS_LREMOVEXATTR, named(0).itself().does(alter(trace.Extended))),
-		on(unix.SYS_FSETXATTR, opened(0).does(alter(trace.Extended))),
-		on(unix.SYS_FREMOVEXATTR, opened(0).does(alter(trace.Extended))),
-		on(unix.SYS_SETXATTRAT, at(0, 1).flagsIn(2).does(alter(trace.Extended))),
-		on(unix.SYS_REMOVEXATTRAT, at(0, 1).flagsIn(2).does(alter(trace.Extended))),
+		on(unix.SYS_SETXATTR, named(0).does(alter(record.Extended))),
+		on(unix.SYS_REMOVEXATTR, named(0).does(alter(record.Extended))),
+		on(unix.SYS_LSETXATTR, named(0).itself().does(alter(record.Extended))),
+		on(unix.SYS_LREMOVEXATTR, named(0).itself().does(alter(record.Extended))),
+		on(unix.SYS_FSETXATTR, opened(0).does(alter(record.Extended))),
+		on(unix.SYS_FREMOVEXATTR, opened(0).does(alter(record.Extended))),
+		on(unix.SYS_SETXATTRAT, at(0, 1).flagsIn(2).does(alter(record.Extended))),
+		on(unix.SYS_REMOVEXATTRAT, at(0, 1).flagsIn(2).does(alter(record.Extended))),
 
 		on(unix.SYS_CONNECT, connect),
 		on(unix.SYS_BIND, bind),

@@ -14,11 +14,10 @@ import (
 
 	"github.com/cachier-cli/cachier/internal/parallel"
 	"github.com/cachier-cli/cachier/internal/steps/choice"
-	"github.com/cachier-cli/cachier/internal/wire"
 )
 
-// buildWatcher is the tracer of a build's drivers: all that is not within a step.
-type buildWatcher struct {
+// buildTracer is the tracer of a build's drivers: all that is not within a step.
+type buildTracer struct {
 	control *os.File
 	chooser *choice.Chooser
 
@@ -27,8 +26,8 @@ type buildWatcher struct {
 	running *parallel.Pool
 }
 
-// watchBuild is the watcher's main. The drivers have no filter, so they do without it once the steps have ended.
-func watchBuild() {
+// traceBuild is the tracer's main. The drivers have no filter, so they do without it once the steps have ended.
+func traceBuild() {
 	startPoller()
 	signal.Ignore(unix.SIGCHLD, unix.SIGPIPE)
 	control := os.NewFile(controlFD, "cachier")
@@ -36,7 +35,7 @@ func watchBuild() {
 	if err != nil {
 		return
 	}
-	b := &buildWatcher{control: control, running: parallel.NewPool(), chooser: choice.New(wire.NewReader(orders).Texts(maxWords))}
+	b := &buildTracer{control: control, running: parallel.NewPool(), chooser: choice.New(choice.DecodeRules(orders))}
 	seized := make(chan error)
 	go func() {
 		runtime.LockOSThread() // a tracee obeys one thread
@@ -65,7 +64,7 @@ func textOf(err error) []byte {
 	return []byte(err.Error())
 }
 
-func (b *buildWatcher) loop() {
+func (b *buildTracer) loop() {
 	for {
 		id, status, err := waitAny()
 		var deliver unix.Signal
@@ -88,7 +87,7 @@ func (b *buildWatcher) loop() {
 }
 
 // takeIfStep judges a process whose exec has just succeeded, and reports whether another thread has it now.
-func (b *buildWatcher) takeIfStep(t *thread) bool {
+func (b *buildTracer) takeIfStep(t *thread) bool {
 	image, err := t.readImage()
 	// One that can't be inspected simply runs.
 	if isStep := b.chooser.IsStep(t.id, image.Exec); !isStep || err != nil {

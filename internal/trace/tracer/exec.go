@@ -11,7 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/cachier-cli/cachier/internal/proc"
-	"github.com/cachier-cli/cachier/internal/trace"
+	"github.com/cachier-cli/cachier/internal/trace/record"
 )
 
 const setuidReason = "%q is setuid or has capabilities, which a traced program can't use"
@@ -30,7 +30,7 @@ func execute(o operand) handler {
 	}
 }
 
-func (s *stop) execute(p trace.Path) {
+func (s *stop) execute(p record.Path) {
 	for depth, ok := 0, true; ok && depth <= maxInterpreters; depth++ {
 		program, isFile := s.rec.Execute(p)
 		if !isFile {

@@ -6,6 +6,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/cachier-cli/cachier/internal/trace"
+	"github.com/cachier-cli/cachier/internal/trace/record"
 )
 
 // none is the place of an argument that a call doesn't have.
@@ -31,7 +32,7 @@ func (o operand) itself() operand { o.noFollow = true; return o }
 // unlessOpen passes over a call on a descriptor alone: opening it was the input.
 func (o operand) unlessOpen() operand { o.skipOpen = true; return o }
 
-func (o operand) in(s *stop) (trace.Path, bool) {
+func (o operand) in(s *stop) (record.Path, bool) {
 	fd, name, ok := unix.AT_FDCWD, "", true
 	if o.dir != cwd {
 		fd = s.int(o.dir)
@@ -40,7 +41,7 @@ func (o operand) in(s *stop) (trace.Path, bool) {
 		name, ok = s.text(s.args[o.name])
 	}
 	if !ok || name == "" && o.skipOpen {
-		return trace.Path{}, false
+		return record.Path{}, false
 	}
 	p, ok := s.pathAt(fd, name)
 	p.NoFollow = o.noFollow || o.flags != none && s.int(o.flags)&unix.AT_SYMLINK_NOFOLLOW != 0
@@ -48,7 +49,7 @@ func (o operand) in(s *stop) (trace.Path, bool) {
 }
 
 // deed is something that a call does to one path.
-type deed func(*trace.Recorder, trace.Path) trace.Done
+type deed func(*record.Recorder, record.Path) record.Done
 
 func (o operand) does(d deed) handler {
 	return func(s *stop) exit {
@@ -60,18 +61,18 @@ func (o operand) does(d deed) handler {
 }
 
 // look is a deed whose result the Recorder works out for itself, which saves a stop.
-func look(note func(*trace.Recorder, trace.Path)) deed {
-	return func(r *trace.Recorder, p trace.Path) trace.Done {
+func look(note func(*record.Recorder, record.Path)) deed {
+	return func(r *record.Recorder, p record.Path) record.Done {
 		note(r, p)
 		return nil
 	}
 }
 
-func alter(what trace.Attribute) deed {
-	return func(r *trace.Recorder, p trace.Path) trace.Done { return r.Alter(p, what) }
+func alter(what record.Attribute) deed {
+	return func(r *record.Recorder, p record.Path) record.Done { return r.Alter(p, what) }
 }
 
-func list(s *stop) exit { return opened(0).does(look((*trace.Recorder).List))(s) }
+func list(s *stop) exit { return opened(0).does(look((*record.Recorder).List))(s) }
 
 func enterDir(s *stop) exit {
 	if p, ok := named(0).in(s); ok {
@@ -92,9 +93,9 @@ func access(o operand, mode int) handler {
 func setTimes(o operand, times int) handler {
 	return func(s *stop) exit {
 		if s.args[times] == 0 {
-			return o.does(alter(trace.CurrentTime))(s)
+			return o.does(alter(record.CurrentTime))(s)
 		}
-		return o.does(alter(trace.ChosenTime))(s)
+		return o.does(alter(record.ChosenTime))(s)
 	}
 }
 
@@ -169,11 +170,11 @@ func rename(from, to operand, flags int) handler {
 		}
 		switch {
 		case flags == none || s.int(flags) == 0:
-			return s.rec.Rename(source, target, trace.Replace)
+			return s.rec.Rename(source, target, record.Replace)
 		case s.int(flags) == unix.RENAME_NOREPLACE:
-			return s.rec.Rename(source, target, trace.NoReplace)
+			return s.rec.Rename(source, target, record.NoReplace)
 		case s.int(flags) == unix.RENAME_EXCHANGE:
-			return s.rec.Rename(source, target, trace.Exchange)
+			return s.rec.Rename(source, target, record.Exchange)
 		}
 		return unaccountable("renamed a file in a way that is not understood")(s)
 	}

@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/cachier-cli/cachier/internal/trace"
+	"github.com/cachier-cli/cachier/internal/trace/record"
 )
 
 // The test that starts an act listens at these.
@@ -104,7 +105,7 @@ func TestOpeningToTruncateReliesOnTheFileBeingThere(t *testing.T) {
 	}
 }
 
-// No call is made: the watcher is only shown what one would have met.
+// No call is made: the tracer is only shown what one would have met.
 func TestWhatTheWatcherCannotAccountFor(t *testing.T) {
 	const port = 80
 	for name, meet := range map[string]func(*stop){
@@ -113,8 +114,8 @@ func TestWhatTheWatcherCannotAccountFor(t *testing.T) {
 		"memory that it may not read":        func(s *stop) { s.blinded(unix.EPERM) },
 		"no sign of the filter":              func(s *stop) { s.report() },
 	} {
-		w := &watcher{rec: trace.NewRecorder(enterTree(t).View), sockets: sockets{listening: map[int]bool{port: true}}}
-		if meet(&stop{watcher: w, thread: &thread{id: os.Getpid()}}); !w.rec.Refused() {
+		w := &session{rec: record.NewRecorder(enterTree(t).View, func(string) {}), sockets: sockets{listening: map[int]bool{port: true}}}
+		if meet(&stop{session: w, thread: &thread{id: os.Getpid()}}); !w.rec.Refused() {
 			t.Errorf("%s: not refused", name)
 		}
 	}

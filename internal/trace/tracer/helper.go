@@ -15,18 +15,18 @@ import (
 
 // The hidden modes, as first arguments.
 const (
-	launchMode = "__trace-launch"
-	watchMode  = "__trace-watch"
-	buildMode  = "__trace-build"
+	launchMode  = "__trace-launch"
+	commandMode = "__trace-watch"
+	buildMode   = "__trace-build"
 )
 
-// The watcher's answers to the launcher.
+// The tracer's answers to the launcher.
 const (
 	withFilter    = 1
 	withoutFilter = 2 // a build's steps get it one by one
 )
 
-// The watcher's descriptors.
+// The tracer's descriptors.
 const (
 	controlFD   = 0
 	handshakeFD = 1
@@ -46,18 +46,18 @@ func init() {
 	case launchMode:
 		runtime.LockOSThread()
 		os.Exit(launch(os.Args[2:]))
-	case watchMode:
+	case commandMode:
 		runtime.LockOSThread() // a tracee obeys one thread
-		watch()
+		traceCommand()
 		os.Exit(0)
 	case buildMode:
-		watchBuild()
+		traceBuild()
 		os.Exit(0)
 	}
 }
 
-// launch becomes the command, traced if the watcher can seize us. Its arguments
-// are the watcher's id, two descriptors, the program and the program's arguments.
+// launch becomes the command, traced if the tracer can seize us. Its arguments
+// are the tracer's id, two descriptors, the program and the program's arguments.
 func launch(args []string) (code int) {
 	const badUsage = proc.CodeOwnError
 	if len(args) < 5 {
@@ -70,16 +70,16 @@ func launch(args []string) (code int) {
 			return badUsage
 		}
 	}
-	watcher, handshake, failure := numbers[0], numbers[1], numbers[2]
+	tracer, handshake, failure := numbers[0], numbers[1], numbers[2]
 	unix.CloseOnExec(handshake)
 	unix.CloseOnExec(failure)
 
 	// Under Yama, only an ancestor may trace us unless we say otherwise.
-	_ = unix.Prctl(unix.PR_SET_PTRACER, uintptr(watcher), 0, 0, 0)
+	_ = unix.Prctl(unix.PR_SET_PTRACER, uintptr(tracer), 0, 0, 0)
 	program := filter(unix.SECCOMP_RET_TRACE)
 	switch awaitSeizure(os.NewFile(uintptr(handshake), "tracer")) {
 	case withFilter:
-		_ = install(program) // the watcher notices if no call stops
+		_ = install(program) // the tracer notices if no call stops
 	case withoutFilter:
 		_ = unix.Prctl(unix.PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0)
 	}
@@ -94,7 +94,7 @@ func launch(args []string) (code int) {
 	return code
 }
 
-// awaitSeizure returns the watcher's answer, or zero if it can't trace us.
+// awaitSeizure returns the tracer's answer, or zero if it can't trace us.
 func awaitSeizure(handshake *os.File) byte {
 	defer func() { _ = handshake.Close() }()
 	if _, err := handshake.Write(order.AppendUint32(nil, uint32(os.Getpid()))); err != nil {

@@ -5,18 +5,19 @@ package tracer
 import (
 	"cmp"
 	"errors"
+	"os"
 	"slices"
 	"strings"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/cachier-cli/cachier/internal/fsys"
-	"github.com/cachier-cli/cachier/internal/steps/choice"
+	"github.com/cachier-cli/cachier/internal/tools"
 )
 
 // image is what an exec has made of a process.
 type image struct {
-	choice.Exec
+	tools.Exec
 	vdso uint64 // where the kernel's own code lies in it
 }
 
@@ -45,11 +46,17 @@ func (t *thread) readImage() (im image, err error) {
 	if im.Args, err = t.words("cmdline"); err != nil || im.Path == "" || len(im.Args) == 0 {
 		return im, cmp.Or(err, error(unix.ENOENT))
 	}
-	// For a script, the kernel has put the words of its #! line first.
+	im.Dir = t.dir
+	im.Executable, err = os.Readlink(t.proc("exe"))
+	return im, err
+}
+
+// givenArgs returns the arguments as exec was given them. For a script, the kernel has put the words of its #! line first.
+func (im *image) givenArgs(t *thread) []string {
 	if at := slices.Index(im.Args[1:], im.Path) + 1; at > 0 && !t.runs(im.Path) {
-		im.Interpreter, im.Args = im.Args[:at], im.Args[at:]
+		return im.Args[at:]
 	}
-	return im, nil
+	return im.Args
 }
 
 // words reads one of t's files in /proc that holds strings.

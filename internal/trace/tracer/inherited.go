@@ -14,7 +14,7 @@ import (
 
 	"github.com/cachier-cli/cachier/internal/makeflags"
 	"github.com/cachier-cli/cachier/internal/proc"
-	"github.com/cachier-cli/cachier/internal/trace"
+	"github.com/cachier-cli/cachier/internal/trace/record"
 )
 
 // inheritedFile is a descriptor above stderr that the command gets from our
@@ -77,7 +77,7 @@ func (o Options) inheriting(files []inheritedFile, env proc.Env) Options {
 func (r Result) unlessUsed(files []inheritedFile) Result {
 	for _, f := range files {
 		if r.Refusal == nil && useOf(f.fd) != f.use {
-			r.Seen, r.Refusal = nil, &trace.UnaccountedError{Reason: fmt.Sprintf("it used the file that it inherited as descriptor %d", f.number)}
+			r.Seen, r.Refusal = nil, &record.RefusalError{Reason: fmt.Sprintf("it used the file that it inherited as descriptor %d", f.number)}
 		}
 	}
 	return r

@@ -27,12 +27,12 @@ type notice struct {
 	args         [6]uint64
 }
 
-func (w *watcher) wantsListener(t *thread) bool {
-	return t.program.LooksOften() && !w.listened[t.id] && len(looks()) > 0 && isLinux(6, 6)
+func (w *session) wantsListener(t *thread) bool {
+	return t.program != nil && t.program.LooksOften && !w.listened[t.id] && len(looks()) > 0 && isLinux(6, 6)
 }
 
 // listenTo puts t, whose exec has just returned, under a listener. If that fails, ptrace goes on seeing all.
-func (w *watcher) listenTo(t *thread) {
+func (w *session) listenTo(t *thread) {
 	err := w.addListener(t, injector.installListener, w.hear)
 	if w.listened[t.id] = err == nil; errors.Is(err, unix.ESRCH) { // how it ended may be lost
 		w.rec.Refuse("a process was killed as it started: %v", err)
@@ -41,7 +41,7 @@ func (w *watcher) listenTo(t *thread) {
 }
 
 // addListener has t install a filter, and supervises that filter's listener from then on.
-func (w *watcher) addListener(t *thread, install func(injector) (listener int, _ error), hear func(*notice)) error {
+func (w *session) addListener(t *thread, install func(injector) (listener int, _ error), hear func(*notice)) error {
 	return t.inject(func(in injector) error {
 		listener, err := install(in)
 		if err == nil {
@@ -77,7 +77,7 @@ func (in injector) installListener() (int, error) {
 }
 
 // hear is enter for a call that a listener was told of.
-func (w *watcher) hear(n *notice) {
+func (w *session) hear(n *notice) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if t := w.threads[int(n.thread)]; t == nil {

@@ -11,6 +11,7 @@ import (
 	"github.com/cachier-cli/cachier/internal/fsys"
 	"github.com/cachier-cli/cachier/internal/prereq"
 	"github.com/cachier-cli/cachier/internal/proc"
+	"github.com/cachier-cli/cachier/internal/steps/choice"
 )
 
 // asLinker installs a copy of a program under a name that gets it a listener.
@@ -89,7 +90,7 @@ func TestWhereDescriptorsCannotBeTaken(t *testing.T) {
 		o := enterTree(t)
 		complete(t, o, run(t, o, "/bin/sh", "-c", `$0 -c "$1" $$`, ld, oneMoreFilter))
 
-		built, err := RunBuild(proc.Command{Path: "/bin/sh", Args: []string{"sh", "-c", "$0 -c 'echo ran' >out", ld}}, nil, func(s *Step) {
+		built, err := RunBuild(proc.Command{Path: "/bin/sh", Args: []string{"sh", "-c", "$0 -c 'echo ran' >out", ld}}, choice.Rules{}, func(s *Step) {
 			_, _ = s.Streams.Out.WriteString("replayed")
 			s.Exit(proc.Exit{Code: 7})
 		})

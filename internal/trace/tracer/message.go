@@ -13,7 +13,7 @@ import (
 	"github.com/cachier-cli/cachier/internal/wire"
 )
 
-// cachier and its watcher talk in frames, over sockets that can also carry descriptors.
+// cachier and its tracer talk in frames, over sockets that can also carry descriptors.
 const frameHeader = 4
 
 func frame(body []byte) []byte {
@@ -33,13 +33,14 @@ func readFrame(r io.Reader) ([]byte, error) {
 func (o Options) encode() []byte {
 	var w wire.Writer
 	w.Bool(o.AllowSockets)
+	w.Text(o.ChangeLog)
 	w.Bytes(o.View.Encode())
 	return w.Buf
 }
 
 func decodeOptions(p []byte) (o Options, err error) {
 	r := wire.NewReader(p)
-	o.AllowSockets = r.Bool()
+	o.AllowSockets, o.ChangeLog = r.Bool(), r.Text()
 	o.View, err = trace.DecodeView(r.Bytes())
 	return o, cmp.Or(err, r.Err())
 }
@@ -105,7 +106,7 @@ func readVerdict(from io.Reader, ifUnread verdict) (verdict, *wire.Reader) {
 
 const maxWords = 1 << 24
 
-// startedStep is what the watcher tells cachier of a step.
+// startedStep is what the tracer tells cachier of a step.
 type startedStep struct {
 	Program
 	numbers []int // of the descriptors that came with the message

@@ -46,7 +46,7 @@ func clone3(s *stop) exit {
 }
 
 // release lets go of t, which is stopped between calls, and reports whether it could.
-func (w *watcher) release(t *thread) bool {
+func (w *session) release(t *thread) bool {
 	if w.addListener(t, injector.installHandOver, func(*notice) {}) != nil {
 		t.leaving, t.stranded = false, true
 		t.resumeWanting()

@@ -24,13 +24,13 @@ type sockets struct {
 	accepted, connected int
 }
 
-func (w *watcher) reach(what string) {
+func (w *session) reach(what string) {
 	if !w.sockets.allowed {
 		w.rec.RefuseSocket(what, nil)
 	}
 }
 
-// reach is the watcher's, for a program that is known.
+// reach is the tracer's, for a program that is known.
 func (s *stop) reach(what string) {
 	if !s.sockets.allowed {
 		s.rec.RefuseSocket(what, s.programOf(s.thread))

@@ -7,12 +7,13 @@ import (
 	"sync"
 
 	"github.com/cachier-cli/cachier/internal/proc"
-	"github.com/cachier-cli/cachier/internal/trace"
+	"github.com/cachier-cli/cachier/internal/tools"
+	"github.com/cachier-cli/cachier/internal/trace/record"
 )
 
 // start tells rec that t, which is stopped, runs the executable at path. It needs
 // nothing from the call that began it, so a recording may begin after that call.
-func (t *thread) start(rec *trace.Recorder, path string, parent *trace.Program) *trace.Program {
+func (t *thread) start(rec *record.Recorder, path string, parent *record.Program) *record.Program {
 	words := func(file string) []string {
 		words, err := t.words(file)
 		if err != nil && !isGone(err) {
@@ -21,11 +22,20 @@ func (t *thread) start(rec *trace.Recorder, path string, parent *trace.Program) 
 		return words
 	}
 	env := sync.OnceValue(func() proc.Env { return words("environ") })
-	return rec.Start(trace.Exec{Path: path, Args: words("cmdline"), Getenv: func(name string) string { return env().Get(name) }, Parent: parent})
+	return rec.Start(record.Exec{
+		Exec:   tools.Exec{Executable: path, Args: words("cmdline"), Dir: t.dir},
+		Getenv: func(name string) string { return env().Get(name) }, Parent: parent,
+	})
+}
+
+// dir returns t's working directory, or nothing if t has gone.
+func (t *thread) dir() string {
+	dir, _ := os.Readlink(t.proc("cwd"))
+	return dir
 }
 
 // programOf returns what t runs. Until its first exec, that is what its maker ran.
-func (w *watcher) programOf(t *thread) *trace.Program {
+func (w *session) programOf(t *thread) *record.Program {
 	if t.program != nil {
 		return t.program
 	}
@@ -37,7 +47,7 @@ func (w *watcher) programOf(t *thread) *trace.Program {
 		t.program = w.programOf(known)
 	}
 	// The maker may have ended since, or gone on to another program.
-	if path, err := os.Readlink(t.proc("exe")); err == nil && (t.program == nil || t.program.Path != path) {
+	if path, err := os.Readlink(t.proc("exe")); err == nil && (t.program == nil || t.program.Executable != path) {
 		t.program = t.start(w.rec, path, nil)
 	}
 	return t.program

@@ -15,7 +15,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/cachier-cli/cachier/internal/proc"
-	"github.com/cachier-cli/cachier/internal/trace"
+	"github.com/cachier-cli/cachier/internal/trace/record"
 )
 
 const self = "/proc/self/exe"
@@ -72,7 +72,7 @@ func Run(c proc.Command, o Options) (Result, error) {
 		return runUntraced(c, fmt.Sprintf(setuidReason, c.Path))
 	}
 	inherited := inheritedFiles()
-	w, err := startWatcher(watchMode, o.inheriting(inherited, c.Env).encode(), inherited)
+	w, err := startTracer(commandMode, o.inheriting(inherited, c.Env).encode(), inherited)
 	if err != nil {
 		return runUntraced(c, unavailable(err))
 	}
@@ -89,19 +89,19 @@ func unavailable(cause error) string { return "tracing is unavailable: " + cause
 
 func runUntraced(c proc.Command, reason string) (Result, error) {
 	result, err := proc.Run(c)
-	return Result{Result: result, Refusal: &trace.UnaccountedError{Reason: reason}}, err
+	return Result{Result: result, Refusal: &record.RefusalError{Reason: reason}}, err
 }
 
-// watcherHandle is cachier's side of a watcher.
-type watcherHandle struct {
+// tracerProcess is cachier's side of a tracer.
+type tracerProcess struct {
 	pid       int
 	control   *os.File // options go out; closing our half asks for the report
-	handshake int      // for the launcher, to the watcher
+	handshake int      // for the launcher, to the tracer
 	failure   [2]int   // a pipe from the launcher, which says why it couldn't exec
 }
 
-// startWatcher starts one in a hidden mode, and sends it its orders.
-func startWatcher(mode string, orders []byte, inherited []inheritedFile) (_ *watcherHandle, err error) {
+// startTracer starts one in a hidden mode, and sends it its orders.
+func startTracer(mode string, orders []byte, inherited []inheritedFile) (_ *tracerProcess, err error) {
 	var keep, drop []int
 	defer func() {
 		if err != nil {
@@ -116,13 +116,13 @@ func startWatcher(mode string, orders []byte, inherited []inheritedFile) (_ *wat
 		}
 		keep, drop = append(keep, pair[0]), append(drop, pair[1])
 	}
-	w := &watcherHandle{handshake: handshake[0]}
+	w := &tracerProcess{handshake: handshake[0]}
 	if err = unix.Pipe2(w.failure[:], unix.O_CLOEXEC|unix.O_NONBLOCK); err != nil {
 		return nil, os.NewSyscallError("pipe", err)
 	}
 	keep = append(keep, w.failure[:]...)
 
-	// The watcher may live long, so it must hold nothing of our caller's.
+	// The tracer may live long, so it must hold nothing of our caller's.
 	const closed = ^uintptr(0)
 	last := unix.Stderr
 	for _, f := range inherited {
@@ -161,14 +161,14 @@ func closeAll(fds ...int) {
 	}
 }
 
-func (w *watcherHandle) close() {
+func (w *tracerProcess) close() {
 	_ = w.control.Close()
 	closeAll(w.handshake, w.failure[0], w.failure[1])
 	go func() { _, _ = unix.Wait4(w.pid, nil, 0, nil) }() // it stays for as long as a daemon does
 }
 
 // run runs c through the launcher. After an error it has not started.
-func (w *watcherHandle) run(c proc.Command) (proc.Result, error) {
+func (w *tracerProcess) run(c proc.Command) (proc.Result, error) {
 	name := c.Args[0]
 	c.Args = append([]string{
 		"cachier", launchMode,
@@ -182,7 +182,7 @@ func (w *watcherHandle) run(c proc.Command) (proc.Result, error) {
 	return result, err
 }
 
-func (w *watcherHandle) startError(name string) error {
+func (w *tracerProcess) startError(name string) error {
 	message := make([]byte, maxFailure)
 	n, _ := unix.Read(w.failure[0], message)
 	if n <= 0 {
@@ -191,17 +191,17 @@ func (w *watcherHandle) startError(name string) error {
 	return &proc.StartError{Code: int(message[0]), Name: name, Err: errors.New(string(message[1:n]))}
 }
 
-// sayEnded tells the watcher that the command has ended.
-func (w *watcherHandle) sayEnded() {
+// sayEnded tells the tracer that the command has ended.
+func (w *tracerProcess) sayEnded() {
 	_ = unix.Shutdown(w.handshake, unix.SHUT_RDWR) // in case the launcher died before it spoke
 	_ = unix.Shutdown(int(w.control.Fd()), unix.SHUT_WR)
 }
 
-func (w *watcherHandle) report() (*trace.Recording, *trace.UnaccountedError) {
+func (w *tracerProcess) report() (*record.Recording, *record.RefusalError) {
 	w.sayEnded()
 	report, err := readFrame(w.control)
 	if err != nil {
-		return nil, &trace.UnaccountedError{Reason: "the tracer ended without a report"}
+		return nil, &record.RefusalError{Reason: "the tracer ended without a report"}
 	}
-	return trace.DecodeReport(report)
+	return record.DecodeReport(report)
 }

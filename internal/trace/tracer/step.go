@@ -19,7 +19,7 @@ import (
 	"github.com/cachier-cli/cachier/internal/wire"
 )
 
-// step is the watcher's side of a step.
+// step is the tracer's side of a step.
 type step struct {
 	injector
 	image   image
@@ -79,7 +79,7 @@ func (s *step) detach() {
 
 // announce tells cachier of the step, and gives it the process's descriptors.
 func (s *step) announce() error {
-	started := startedStep{Program: Program{Path: s.image.Path, Args: s.image.Args}}
+	started := startedStep{Program: Program{Path: s.image.Path, Args: s.image.givenArgs(s.thread)}}
 	var errs [4]error
 	var fds []int
 	started.Dir, errs[0] = os.Readlink(s.proc("cwd"))
@@ -143,7 +143,7 @@ func (s *step) killed() bool {
 // trace runs the step under the filter. When it ends it stays a zombie, which
 // its parent can't see, until cachier has delivered and stored what it made.
 func (s *step) trace(o Options) {
-	w := newWatcher(o, s.cachier)
+	w := newSession(o, s.cachier)
 	w.threads[s.id], w.family[s.id], w.filtered, w.isStep = s.thread, true, true, true
 	w.startedAs(s.thread, s.image.Path)
 	_ = s.saved.set(s.id)
@@ -192,8 +192,8 @@ func (s *step) killParent() {
 }
 
 // startedAs notes the exec that made a step, which was over before the recording began.
-func (w *watcher) startedAs(t *thread, path string) {
-	s := &stop{watcher: w, thread: t}
+func (w *session) startedAs(t *thread, path string) {
+	s := &stop{session: w, thread: t}
 	if p, ok := s.pathAt(unix.AT_FDCWD, path); ok {
 		s.execute(p)
 	}
@@ -204,7 +204,7 @@ func (w *watcher) startedAs(t *thread, path string) {
 }
 
 // serveUntilEnd serves the tracees until the process root has ended, and leaves that unreaped.
-func (w *watcher) serveUntilEnd(root int) (exit proc.Exit, interrupted bool) {
+func (w *session) serveUntilEnd(root int) (exit proc.Exit, interrupted bool) {
 	const exited = 1 // CLD_EXITED
 	for {
 		info, err := peek(unix.WEXITED)
@@ -240,7 +240,7 @@ func awaitExit(pid int) {
 }
 
 // interrupts reports whether a stop is for a signal from outside the step, such as Ctrl-C or a timeout's.
-func (w *watcher) interrupts(id int, status unix.WaitStatus) bool {
+func (w *session) interrupts(id int, status unix.WaitStatus) bool {
 	const fromKernel, fromTimer = 0x80, -2 // SI_KERNEL and SI_TIMER
 	var info signalInfo
 	sig := status.StopSignal()
@@ -255,7 +255,7 @@ func (w *watcher) interrupts(id int, status unix.WaitStatus) bool {
 }
 
 // serveSurvivors handles what is ready among the processes that have outlasted the step's own, and reports whether any lives.
-func (w *watcher) serveSurvivors() bool {
+func (w *session) serveSurvivors() bool {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	for id := range w.threads {

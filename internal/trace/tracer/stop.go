@@ -10,20 +10,20 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/cachier-cli/cachier/internal/trace"
+	"github.com/cachier-cli/cachier/internal/trace/record"
 )
 
 // stop is a thread at the start of a call.
 type stop struct {
-	*watcher
+	*session
 	*thread
 	args [6]uint64
 	held bool // the thread must not run on yet
 }
 
 // stopOf returns t at the start of a call, in the room that its last call took.
-func (w *watcher) stopOf(t *thread, args [6]uint64) *stop {
-	t.last = stop{watcher: w, thread: t, args: args}
+func (w *session) stopOf(t *thread, args [6]uint64) *stop {
+	t.last = stop{session: w, thread: t, args: args}
 	return &t.last
 }
 
@@ -76,8 +76,8 @@ func (s *stop) text(addr uint64) (string, bool) {
 }
 
 // pathAt returns name as seen from fd. It reports false if the call is bound to fail.
-func (s *stop) pathAt(fd int, name string) (trace.Path, bool) {
-	p := trace.Path{PID: s.id, Name: name, Program: s.programOf(s.thread)}
+func (s *stop) pathAt(fd int, name string) (record.Path, bool) {
+	p := record.Path{PID: s.id, Name: name, Program: s.programOf(s.thread)}
 	if strings.HasPrefix(name, "/") {
 		return p, true
 	}

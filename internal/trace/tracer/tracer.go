@@ -1,14 +1,14 @@
-// Package tracer runs a command under ptrace, and tells a trace.Recorder what
+// Package tracer runs a command under ptrace, and tells a record.Recorder what
 // its system calls name.
 //
-// Three processes take part. cachier starts a watcher in a process group of its own,
-// and starts the command through a launcher. The watcher seizes the launcher,
+// Three processes take part. cachier starts a tracer in a process group of its own,
+// and starts the command through a launcher. The tracer seizes the launcher,
 // which installs a seccomp filter and becomes the command. So the command is
-// still cachier's own child, and the watcher can outlive cachier: without a
+// still cachier's own child, and the tracer can outlive cachier: without a
 // tracer, every call that the filter stops at would fail.
 //
 // A build runs with no filter, so its drivers stop only when they fork or exec.
-// When an exec has made a step, the watcher hands that process to a thread of
+// When an exec has made a step, the tracer hands that process to a thread of
 // its own, which asks cachier what to do. It then makes the process exit as the
 // stored run did, or puts it under the filter, or lets it go.
 package tracer
@@ -16,19 +16,22 @@ package tracer
 import (
 	"github.com/cachier-cli/cachier/internal/proc"
 	"github.com/cachier-cli/cachier/internal/trace"
+	"github.com/cachier-cli/cachier/internal/trace/record"
 )
 
 // Options says how to trace a command.
 type Options struct {
 	View         trace.View
 	AllowSockets bool
+	// ChangeLog is the file in which the tracer lists the paths that the command changes. If it is empty, no list is kept.
+	ChangeLog string
 }
 
 // Result is what a traced run came to. It has either Seen or Refusal.
 type Result struct {
 	proc.Result
-	Seen    *trace.Recording
-	Refusal *trace.UnaccountedError
+	Seen    *record.Recording
+	Refusal *record.RefusalError
 }
 
 // Built is what a build came to.
@@ -60,7 +63,7 @@ type Step struct {
 	// Descriptors is as Inherited gives it.
 	Descriptors []string
 	// Refusal is why it can be neither replayed nor stored, if it can't.
-	Refusal *trace.UnaccountedError
+	Refusal *record.RefusalError
 	// Gone is closed if the process ends, or is about to, while it is held.
 	Gone <-chan struct{}
 	Control

@@ -22,6 +22,7 @@ import (
 	"github.com/cachier-cli/cachier/internal/prereq"
 	"github.com/cachier-cli/cachier/internal/proc"
 	"github.com/cachier-cli/cachier/internal/trace"
+	"github.com/cachier-cli/cachier/internal/trace/record"
 )
 
 func must(t *testing.T, errs ...error) {
@@ -38,7 +39,7 @@ func enterTree(t *testing.T) Options {
 	for _, name := range []string{"a", "b", "d/a"} {
 		must(t, os.WriteFile(name, []byte(name+"\n"), 0o644))
 	}
-	return Options{View: trace.View{Dir: dir, Root: dir}}
+	return Options{View: trace.View{Dir: dir, Places: trace.Places{Root: dir}}}
 }
 
 // run traces a command that must succeed.
@@ -51,12 +52,18 @@ func run(t *testing.T, o Options, args ...string) Result {
 	return result
 }
 
+// discarded is a result that keeps nothing.
+type discarded struct{}
+
+func (discarded) PutFile(string) (entry.Blob, error)                       { return entry.Blob{}, nil }
+func (discarded) Search([]string, []entry.File) (map[string]string, error) { return nil, nil }
+
 func complete(t *testing.T, o Options, result Result) *trace.Set {
 	t.Helper()
 	if result.Refusal != nil {
 		t.Fatal(result.Refusal)
 	}
-	set, err := result.Seen.Complete(&trace.Tree{View: o.View}, trace.Surroundings{}, func(string) (entry.Blob, error) { return entry.Blob{}, nil })
+	set, err := result.Seen.Finish(&trace.Tree{View: o.View}, record.Run{Getenv: proc.Env{}.Get}, discarded{})
 	must(t, err)
 	return set
 }
@@ -175,11 +182,11 @@ func TestDaemonKeepsWorking(t *testing.T) {
 	refused(t, run(t, o, "/bin/sh", "-c", "cp /proc/self/status status; (while [ -e a ]; do sleep 0.05; done; cp b done) >/dev/null 2>&1 &"), "left a process running")
 	status, err := os.ReadFile("status")
 	must(t, err)
-	var watcher int
+	var tracer int
 	_, rest, _ := strings.Cut(string(status), "TracerPid:")
-	must(t, second(fmt.Sscan(rest, &watcher)))
+	must(t, second(fmt.Sscan(rest, &tracer)))
 	if ours, _ := unix.Getsid(0); ours > 1 && unix.Kill(-ours, 0) == nil { // the leader's group is still there
-		await(t, "the tracer detaches", func() bool { session, _ := unix.Getsid(watcher); return session == watcher })
+		await(t, "the tracer detaches", func() bool { session, _ := unix.Getsid(tracer); return session == tracer })
 	}
 	must(t, os.Remove("a"))
 	await(t, "the daemon writes", func() bool { text, _ := os.ReadFile("done"); return string(text) == "b\n" })

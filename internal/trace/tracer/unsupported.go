@@ -6,6 +6,7 @@ import (
 	"errors"
 
 	"github.com/cachier-cli/cachier/internal/proc"
+	"github.com/cachier-cli/cachier/internal/steps/choice"
 )
 
 // Available says why no command can be traced here.
@@ -27,4 +28,4 @@ func Run(proc.Command, Options) (Result, error) { return Result{}, Available() }
 func Inherited() []string { return nil }
 
 // RunBuild does not start c.
-func RunBuild(proc.Command, []string, func(*Step)) (Built, error) { return Built{}, Available() }
+func RunBuild(proc.Command, choice.Rules, func(*Step)) (Built, error) { return Built{}, Available() }

@@ -1,0 +1,196 @@
+package engine
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/cachier-cli/cachier/artifacts"
+	"github.com/cachier-cli/cachier/internal/cache"
+	"github.com/cachier-cli/cachier/internal/call"
+	"github.com/cachier-cli/cachier/internal/config"
+	"github.com/cachier-cli/cachier/internal/digest"
+	"github.com/cachier-cli/cachier/internal/entry"
+	"github.com/cachier-cli/cachier/internal/hint"
+	"github.com/cachier-cli/cachier/internal/outputs"
+	"github.com/cachier-cli/cachier/internal/trace/record"
+	"github.com/cachier-cli/cachier/store"
+)
+
+// surpriseError is a reason not to store a result that the user may not expect, and that is no fault of the cache's.
+// It draws a warning of its own, whereas only the first fault does, and a call.SkipError draws none.
+type surpriseError struct{ error }
+
+func (s surpriseError) Unwrap() error { return s.error }
+
+// storeRun stores the result of a run, and uploads it. draft is the entry as far as the call alone decides it.
+// An error says why the result was not stored.
+func (e *Engine) storeRun(k *call.Keyed, t *turn, r *run, draft entry.Entry) error {
+	defer r.recorder.Close()
+	if err := storable(k, r); err != nil {
+		return err
+	}
+	if err := k.Recheck(e.cache.Hasher(), e.report); err != nil {
+		return surpriseError{err}
+	}
+	draft.Duration, draft.Exit, draft.StdinOffset = r.Duration, r.Exit.Code, r.StdinOffset
+	draft.Stored = draft.Stored.Add(-r.Waited) // The output is as old as if its reader had taken it at once.
+	draft.IgnoresStdin = draft.IgnoresStdin || k.Stdin.Live() && !r.StdinEndedEmpty
+	return e.storeResult(k, t, r, draft)
+}
+
+func (e *Engine) logNotStored(k *call.Keyed, kind store.EventKind, why error) {
+	e.log(k, kind, why.Error())
+	switch err := fmt.Errorf("not stored: %w", why); {
+	case is[call.SkipError](why):
+		e.report.Notef("%v", err)
+	case is[surpriseError](why), is[*record.RefusalError](why):
+		e.report.Warn(err)
+	default:
+		e.report.Fault(err)
+	}
+}
+
+// storable returns nil if the run went as any other with the same key would.
+func storable(k *call.Keyed, r *run) error {
+	switch {
+	case r.CutShort:
+		return call.SkipError("the output was cut short")
+	case r.Interrupted:
+		return call.SkipError("the run was interrupted")
+	case r.Exit.Signal != 0:
+		return call.SkipError(fmt.Sprintf("the command was killed (%v)", r.Exit.Signal))
+	case !k.Options.CacheExit.Contains(r.Exit.Code):
+		return call.SkipError(fmt.Sprintf("exit code %d is not in --cache-exit", r.Exit.Code))
+	case r.StdinTaken, k.Stdin.ReopenedBy(k.Args):
+		return surpriseError{hint.Errorf(call.StdinCure, "the command read its standard input, which is not in the key")}
+	case r.unsound != nil:
+		return surpriseError{r.unsound}
+	case r.Typed:
+		return surpriseError{errors.New("the command was given keys from the terminal")}
+	case r.Survivor:
+		return surpriseError{hint.Errorf("redirect that process's output", "the command left a process behind that holds its output")}
+	case r.Refusal != nil:
+		return surpriseError{r.Refusal}
+	}
+	return nil
+}
+
+// storeResult adds a run's streams and files to draft, commits it in one transaction, and then uploads it.
+func (e *Engine) storeResult(k *call.Keyed, t *turn, r *run, draft entry.Entry) (err error) {
+	if draft.Streams, err = r.recorder.Finish(); errors.Is(err, artifacts.ErrTooLarge) {
+		return tooLarge(k.Options)
+	} else if err != nil {
+		return err
+	}
+	declared, err := e.cache.Blobs.List(k.Outputs, r.before)
+	if err != nil {
+		return surpriseError{err}
+	}
+	draft.Outputs = declared.Outputs
+	size := declared.Size + r.Seen.OutputSize()
+	switch {
+	case len(declared.Missing) > 0 && draft.Exit == 0:
+		return surpriseError{fmt.Errorf("output %q is missing", declared.Missing[0])}
+	case k.Options.SkipEmpty && draft.Streams.Stdout == 0 && !slices.ContainsFunc(draft.Outputs, holdsAny) && !r.Seen.HasOutputs():
+		return call.SkipError("the result is empty, and --skip-empty was given")
+	case draft.Streams.Stdout+draft.Streams.Stderr+size > int64(k.Options.EntrySizeLimit):
+		return tooLarge(k.Options)
+	}
+	if err := e.cache.Index.Reserve(size); err != nil {
+		return err
+	}
+
+	item, err := e.cache.Store(func(tx *cache.Tx) (store.Item, error) {
+		defer e.report.Busy("storing")()
+		result, err := e.capture(k, tx, r, draft, declared)
+		if err == nil {
+			err = t.guard.Check(result)
+		}
+		if err != nil {
+			return store.Item{}, err
+		}
+		sealed, err := entry.Seal(result.Entry, k.Snapshot.Parts())
+		return store.Item{Found: result.Found, Sealed: sealed}, err
+	})
+	if err != nil {
+		return err
+	}
+	e.report.Notef("stored %s", item.Key.Short())
+	e.settleCheckout(k, item.Entry)
+	e.upload(k, t, item)
+	return nil
+}
+
+// capture puts a run's streams and files in the transaction, and returns draft complete, with its own key.
+func (e *Engine) capture(k *call.Keyed, tx *cache.Tx, r *run, draft entry.Entry, declared *artifacts.Listing) (result call.Candidate, err error) {
+	result.Entry = &draft
+	if err := errors.Join(tx.PutRecording(r.recorder), tx.Capture(declared)); err != nil {
+		return result, err
+	}
+	if r.Seen != nil {
+		result.Tree = k.NewTree(e.cache.Hasher())
+		if result.Set, err = r.Seen.Finish(result.Tree, k.TracedRun(r.Exit), tracedResult{tx, e.cache.Blobs, &draft}); err != nil {
+			return result, err
+		}
+		draft.Base, draft.Key, draft.Trace, draft.TraceBlobs = k.Key, result.Set.Key(k.Key), result.Set.Encode(), result.Set.Blobs()
+	}
+	if draft.Checkout, err = outputs.CheckoutOf(k, e.cache.Blobs, result, declared); draft.Checkout.Root != "" {
+		draft.Base, draft.Key = k.Key, draft.Checkout.Key(draft.Key)
+	}
+	return result, err
+}
+
+// tracedResult is where a recording stores its files, beside the streams and declared outputs of an entry.
+type tracedResult struct {
+	tx    *cache.Tx
+	blobs *artifacts.Store
+	entry *entry.Entry
+}
+
+func (r tracedResult) PutFile(path string) (entry.Blob, error) {
+	blob, _, err := r.tx.PutFile(path)
+	return blob, err
+}
+
+func (r tracedResult) Search(texts []string, files []entry.File) (map[string]string, error) {
+	// With --clean, the trace leaves the declared outputs out.
+	return r.blobs.Search(texts, slices.Concat(files, artifacts.Files(r.entry.Outputs)), r.entry.Streams)
+}
+
+// settleCheckout says so if a new entry stays in its checkout. If it doesn't, it removes
+// any earlier entry that did, which a lookup would find first.
+func (e *Engine) settleCheckout(k *call.Keyed, stored *entry.Entry) {
+	if stored.Checkout.Root != "" {
+		e.report.Notef("the entry stays in this checkout, since %q holds its path", stored.Checkout.NamedIn)
+	} else if k.Place.Shared() {
+		own := entry.Checkout{Root: k.Checkout()}.Key(stored.Key)
+		if _, err := e.cache.Index.Lookup(own); !errors.Is(err, store.ErrNotFound) {
+			// If the removal fails, the earlier entry is still right.
+			_, _ = e.cache.Index.Drop([]digest.Key{own}, k.Event(store.Removed, "a result for every checkout replaced it"))
+		}
+	}
+}
+
+// upload sends a committed entry to the remote, if there is one that takes entries.
+func (e *Engine) upload(k *call.Keyed, t *turn, item store.Item) {
+	if !e.remote.Writes() {
+		return
+	}
+	t.unlock() // The waiters on this machine needn't sit through the upload. Those on other machines must.
+	if k.Step != nil {
+		k.Step.Stored()
+	}
+	if err := t.remote.Upload(item); err != nil {
+		e.log(k, store.NotUploaded, err.Error())
+	}
+}
+
+func holdsAny(o entry.Output) bool { return len(o.Files)+len(o.Removed) > 0 }
+
+func tooLarge(s *config.Settings) error {
+	if s.Origin("entry-size-limit").Source != config.FromDefault {
+		return call.SkipError(fmt.Sprintf("the result is larger than --entry-size-limit %s", s.EntrySizeLimit))
+	}
+	return surpriseError{fmt.Errorf("the result is larger than the cache's max-size %s", s.MaxSize)}
+}

@@ -1,0 +1,184 @@
+package tools
+
+import (
+	"cmp"
+	"path"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/cachier-cli/cachier/internal/fsys"
+)
+
+// row is one line of the table. Several rows may apply to a program, and a later one overrides the traits that it sets.
+type row struct {
+	// names is separated by spaces. "node:jest" is a script by its interpreter, and
+	// "/ci-info/index.js" is any file whose path ends so, with * for any name.
+	names string
+	// when, if it is set, limits the row to some arguments.
+	when func(args []string) bool
+	is   Traits
+	why  string
+}
+
+var rowsByName = sync.OnceValue(func() map[string][]*row {
+	index, rows := map[string][]*row{}, table()
+	for i := range rows {
+		for name := range strings.FieldsSeq(rows[i].names) {
+			index[name] = append(index[name], &rows[i])
+		}
+	}
+	return index
+})
+
+// traitsOf adds up the rows that have the name and accept the arguments.
+func traitsOf(name string, args []string) (t Traits) {
+	for _, r := range rowsByName()[name] {
+		if r.when == nil || r.when(args) {
+			t.add(r.is)
+		}
+	}
+	return t
+}
+
+// listedName returns the name under which the table would list the program at p:
+// python for python3.11, and ld for x86_64-linux-gnu-ld.
+func listedName(p string) string {
+	name := path.Base(p)
+	if _, tool, ok := strings.Cut(name, "-linux-gnu-"); ok {
+		name = tool
+	}
+	if plain := strings.TrimRight(name, "-.0123456789"); plain != name && slices.Contains(strings.Fields(versioned), plain) {
+		return plain
+	}
+	return name
+}
+
+// Exec is a program that a process has just begun to run.
+type Exec struct {
+	// Executable is the file that the process runs, with symlinks resolved. For a script it is the interpreter.
+	Executable string
+	// Args is the command line as the process has it. For a script it begins with the words of the #! line.
+	Args []string
+	// Path is the file that was given to exec, or empty if that is not known.
+	Path string
+	// Dir returns the process's working directory.
+	Dir func() string
+}
+
+// Program is a running program, with all that the table knows of it.
+type Program struct {
+	Traits
+	// Name is what the table calls the executable, and Args are the executable's arguments.
+	Name string
+	Args []string
+	// Names has the base names by which a user may know the program: as it was started, and by its script.
+	Names []string
+}
+
+// Identify returns what is known of a program that runs in the project. It is the only way from a process to the table.
+func (project Project) Identify(x Exec) *Program {
+	p := &Program{Name: listedName(x.Executable)}
+	started := cmp.Or(x.Path, x.Executable)
+	if len(x.Args) > 0 {
+		p.Args = x.Args[1:]
+		if traitsOf(p.Name, nil).multiCall {
+			p.Name = listedName(x.Args[0])
+		}
+	}
+	p.Names = []string{path.Base(started)}
+
+	p.Traits = traitsOf(p.Name, p.Args)
+	installed := project.IsInstalled(x.Executable)
+	if !installed {
+		p.Traits = p.strict()
+	}
+	// The role goes by the name that a program was started under, whatever file is behind that name.
+	p.Role = traitsOf(listedName(started), p.Args).Role
+	if at := slices.Index(p.Args, x.Path); at >= 0 && path.Base(x.Args[0]) != p.Names[0] {
+		// The kernel has put the interpreter of a script first. An unlisted script has its interpreter's role.
+		p.Names = append(p.Names, path.Base(x.Args[0]))
+		p.Role = cmp.Or(traitsOf(listedName(started), p.Args[at+1:]).Role, traitsOf(listedName(x.Args[0]), p.Args).Role)
+	}
+	if p.script != nil {
+		project.addScript(p, p.script(p.Args), installed, x.Dir)
+	}
+	return p
+}
+
+// addScript gives an interpreter the traits of the script that it runs.
+func (project Project) addScript(p *Program, s script, interpreterInstalled bool, dir func() string) {
+	if s.name == "" {
+		return
+	}
+	name := path.Base(s.name)
+	p.Names = append(p.Names, name)
+	if traitsOf(name, s.args).Role == Driver {
+		p.Role = Driver
+	}
+	if rowsByName()[p.Name+":"+name] == nil {
+		return
+	}
+	more := traitsOf(p.Name+":"+name, s.args)
+	if !interpreterInstalled || !project.isInstalledScript(s, dir()) {
+		more = more.strict()
+	}
+	p.add(more)
+}
+
+// IsInterpreter reports whether a program of this name runs the script that its first operand names.
+func IsInterpreter(name string) bool { return traitsOf(listedName(name), nil).script != nil }
+
+// NamingIn returns what it means when the file at the absolute path p holds a variable's name.
+func (project Project) NamingIn(p string) Naming {
+	t := traitsOf(listedName(p), nil)
+	for at := range len(p) {
+		if p[at] == '/' {
+			t.add(traitsOf(p[at:], nil))
+			t.add(traitsOf(path.Dir(p[at:])+"/*", nil))
+		}
+	}
+	if t.naming != MayRead && !project.IsInstalled(p) {
+		return MayRead
+	}
+	return t.naming
+}
+
+// Project lists the directories that hold the user's own work: the root, and the directory in which a build began.
+type Project []string
+
+// IsInstalled reports whether the file at p, which is absolute and has no symlinks in it, was put there by a package
+// manager or an administrator. Nothing in the project is, except in node_modules or a Python virtual environment.
+func (project Project) IsInstalled(p string) bool {
+	dir := path.Dir(p) + "/"
+	holds := func(names ...string) bool {
+		return slices.ContainsFunc(names, func(name string) bool { return strings.Contains(dir, "/"+name+"/") })
+	}
+	switch {
+	case holds("node_modules", "site-packages"):
+		return true
+	case project.holds(p):
+		_, err := fsys.Lstat(path.Dir(path.Dir(p)) + "/pyvenv.cfg")
+		return err == nil && strings.HasSuffix(dir, "/bin/")
+	}
+	return strings.HasSuffix(dir, "bin/") || holds("lib", "lib64", "libexec", "share")
+}
+
+// holds reports whether p is one of the project's own files. A call in / or /usr doesn't make the system its own.
+func (project Project) holds(p string) bool {
+	return slices.ContainsFunc(project, func(dir string) bool {
+		_, below := fsys.Within(p, dir)
+		return below && dir != "/" && dir != "/usr"
+	})
+}
+
+// isInstalledScript is IsInstalled for what an interpreter in dir runs. Python looks for a module in dir first.
+func (project Project) isInstalledScript(s script, dir string) bool {
+	if !s.isModule {
+		return project.IsInstalled(fsys.Real(fsys.From(dir, s.name)))
+	}
+	return !slices.ContainsFunc([]string{s.name + ".py", s.name + "/__main__.py"}, func(name string) bool {
+		_, err := fsys.Stat(fsys.Join(dir, name))
+		return err == nil
+	})
+}

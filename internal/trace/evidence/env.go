@@ -1,0 +1,96 @@
+package evidence
+
+import (
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/cachier-cli/cachier/internal/makeflags"
+	"github.com/cachier-cli/cachier/internal/pattern"
+)
+
+// In these lists a final * stands for any ending. docs/trace.md has them too.
+const (
+	// noise names the variables that differ between calls that mean the same.
+	noise = `
+_ SHLVL PWD OLDPWD CACHIER_*
+
+COLUMNS LINES WINDOWID TERM_SESSION_ID ITERM_SESSION_ID WT_SESSION TMUX TMUX_PANE STY WINDOW
+KITTY_PID KITTY_WINDOW_ID WEZTERM_PANE ALACRITTY_WINDOW_ID ALACRITTY_SOCKET ALACRITTY_LOG
+GNOME_TERMINAL_SCREEN GNOME_TERMINAL_SERVICE KONSOLE_DBUS_* ZELLIJ_PANE_ID ZELLIJ_SESSION_NAME
+VSCODE_IPC_HOOK_CLI VSCODE_GIT_IPC_HANDLE GPG_TTY MAKE_TERMOUT MAKE_TERMERR
+
+SSH_CLIENT SSH_CONNECTION SSH_TTY SSH_AUTH_SOCK SSH_AGENT_PID XDG_SESSION_ID XDG_VTNR XAUTHORITY
+DBUS_SESSION_BUS_ADDRESS SESSION_MANAGER INVOCATION_ID JOURNAL_STREAM SYSTEMD_EXEC_PID
+`
+
+	// incidental names the variables that count only on evidence that the run could have
+	// used them. Earlier runs were not searched for a new name, so one needs a new Version.
+	incidental = `
+GITHUB_* RUNNER_* ACTIONS_* ImageVersion ImageOS
+CI_* GITLAB_* HOSTNAME
+BUILDKITE_* CIRCLE_*
+
+JENKINS_* HUDSON_* BUILD_ID BUILD_NUMBER BUILD_DISPLAY_NAME BUILD_TAG BUILD_URL EXECUTOR_NUMBER
+JOB_NAME JOB_BASE_NAME JOB_URL JOB_DISPLAY_URL RUN_DISPLAY_URL RUN_ARTIFACTS_DISPLAY_URL
+RUN_CHANGES_DISPLAY_URL RUN_TESTS_DISPLAY_URL NODE_NAME NODE_LABELS STAGE_NAME WORKSPACE WORKSPACE_TMP
+BRANCH_NAME BRANCH_IS_PRIMARY TAG_NAME TAG_TIMESTAMP TAG_UNIXTIME TAG_DATE CHANGE_ID CHANGE_URL CHANGE_TITLE
+CHANGE_AUTHOR CHANGE_AUTHOR_DISPLAY_NAME CHANGE_AUTHOR_EMAIL CHANGE_TARGET CHANGE_BRANCH CHANGE_FORK
+GIT_COMMIT GIT_PREVIOUS_COMMIT GIT_PREVIOUS_SUCCESSFUL_COMMIT GIT_BRANCH GIT_LOCAL_BRANCH GIT_URL
+
+AGENT_* SYSTEM_* VSTS_* BUILD_BUILD* BUILD_SOURCE* BUILD_REPOSITORY_* BUILD_REQUESTEDFOR* BUILD_QUEUEDBY*
+BUILD_DEFINITION* BUILD_TRIGGEREDBY_* BUILD_REASON BUILD_CONTAINERID BUILD_BINARIESDIRECTORY
+BUILD_STAGINGDIRECTORY BUILD_ARTIFACTSTAGINGDIRECTORY COMMON_TESTRESULTSDIRECTORY PIPELINE_WORKSPACE TASK_DISPLAYNAME
+
+STARSHIP_* ATUIN_* MCFLY_* POSH_* P9K_* DIRENV_* VSCODE_* GHOSTTY_* TERM_PROGRAM* WSL_INTEROP WT_PROFILE_ID
+HYPERFINE_*
+`
+)
+
+// nameList is one of the lists above.
+type nameList struct {
+	names    map[string]bool
+	prefixes []string
+}
+
+func parseNames(text string) nameList {
+	list := nameList{names: map[string]bool{}}
+	for word := range strings.FieldsSeq(text) {
+		if prefix, ok := strings.CutSuffix(word, "*"); ok {
+			list.prefixes = append(list.prefixes, prefix)
+		} else {
+			list.names[word] = true
+		}
+	}
+	return list
+}
+
+func (l nameList) has(name string) bool {
+	return l.names[name] || slices.ContainsFunc(l.prefixes, func(p string) bool { return strings.HasPrefix(name, p) })
+}
+
+var (
+	noiseNames      = sync.OnceValue(func() nameList { return parseNames(noise) })
+	incidentalNames = sync.OnceValue(func() nameList { return parseNames(incidental) })
+)
+
+// Environment is a traced call's variables, as NAME=VALUE, by when they count.
+type Environment struct {
+	Keyed      []string // always
+	Incidental []string // on evidence
+}
+
+// SplitEnvironment sorts out env. It drops the noise, and the names that a pattern in ignore matches.
+func SplitEnvironment(env, ignore []string) (split Environment) {
+	for _, variable := range makeflags.WithoutJobs(env) {
+		name, _, _ := strings.Cut(variable, "=")
+		switch {
+		case noiseNames().has(name), slices.ContainsFunc(ignore, func(p string) bool { return pattern.MatchName(p, name) }):
+		case incidentalNames().has(name) && isWord(name):
+			split.Incidental = append(split.Incidental, variable)
+		default:
+			split.Keyed = append(split.Keyed, variable)
+		}
+	}
+	return split
+}

@@ -1,0 +1,163 @@
+// Package evidence works out what a run could have used that no system call shows.
+//
+// A program reads its variables and the clock without asking the kernel, so a tracer can't see that. But a program that
+// uses a variable has the variable's name somewhere: in an argument, in a script, or in its binary. So this package scans
+// what a run read, and a Collector gathers the findings. The variables that were named become part of the run's trace.
+package evidence
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/cachier-cli/cachier/internal/digest"
+	"github.com/cachier-cli/cachier/internal/tools"
+	"github.com/cachier-cli/cachier/internal/wire"
+)
+
+// Collector gathers the evidence of one run.
+type Collector struct {
+	Findings
+	// asked is a clause about something that the run asked for and that no file holds, such as the time.
+	asked string
+}
+
+// Ask notes that the run asked for something that no file holds. The first clause is kept.
+func (c *Collector) Ask(clause string) { c.asked = cmp.Or(c.asked, clause) }
+
+// Asked returns the clause that was given to Ask, if any was.
+func (c *Collector) Asked() string { return c.asked }
+
+// ComparesFiles reports whether a script has a shell operator that compares files by time or by inode.
+func (c *Collector) ComparesFiles() bool { return c.marks&MarkCompares != 0 }
+
+// CountAll makes every incidental variable count.
+func (c *Collector) CountAll(why string) {
+	c.mentions = append(c.mentions, Mention{Match: MatchPrefix, Why: why})
+}
+
+// Add takes the findings of something that people know as name. expands has the macros that a compiler expanded in it.
+func (c *Collector) Add(f Findings, name string, naming tools.Naming, expands Mark) {
+	if naming == tools.NoEvidence && f.marks&MarkBinary != 0 {
+		return
+	}
+	c.marks |= f.marks & MarkCompares
+	if f.marks&expands != 0 {
+		c.Ask(name + " has __DATE__, __TIME__ or the like, which asks for the time")
+	}
+	if f.marks&MarkUnreadable != 0 {
+		c.CountAll(name + " is an archive that could not be searched for its name")
+	}
+	for _, m := range f.mentions {
+		m.OnlySet, m.Why = naming == tools.OnlyDetects, name+" names it"
+		if m.Match == MatchPrefix {
+			m.Why = name + " has the start of its name"
+		}
+		c.mentions = append(c.mentions, m)
+	}
+}
+
+// AddVariable scans the value of a variable that counts, which may name another. It is given as NAME=VALUE.
+func (c *Collector) AddVariable(variable string) {
+	name, value, _ := strings.Cut(variable, "=")
+	if f := ScanText(value); !f.IsEmpty() {
+		c.Add(f, "$"+name, tools.MayRead, 0)
+	}
+}
+
+// Search returns, as its keys, those of texts that are in what a run wrote or printed.
+type Search func(texts []string) (map[string]string, error)
+
+// minDistinctiveLength is the length from which a value in a run's output is taken to have come from its variable.
+const minDistinctiveLength = 8
+
+// Variables adds the evidence of the run's own output, and returns the variables of env that the run could have used.
+func (c *Collector) Variables(env Environment, salt digest.Digest, search Search) (Variables, error) {
+	if err := c.addOutput(env, search); err != nil {
+		return Variables{}, err
+	}
+	v := Variables{Salt: salt}
+	// A variable that counts may name another, so this goes on until no more are found.
+	for pending, before := slices.Clone(env.Incidental), -1; len(pending) != before; {
+		v.Mentions, before = distinct(c.mentions), len(pending)
+		pending = slices.DeleteFunc(pending, func(variable string) bool {
+			name, _, _ := strings.Cut(variable, "=")
+			m := v.mention(name)
+			counts := m != nil && !m.OnlySet
+			if counts {
+				c.AddVariable(variable)
+			}
+			return counts
+		})
+	}
+	v.Values = v.valuesIn(env.Incidental)
+	return v, nil
+}
+
+// addOutput takes the variables whose names or values are in what the run wrote or printed.
+func (c *Collector) addOutput(env Environment, search Search) error {
+	var texts, owners []string
+	for _, variable := range env.Incidental {
+		name, value, _ := strings.Cut(variable, "=")
+		if texts, owners = append(texts, name), append(owners, name); len(value) >= minDistinctiveLength {
+			texts, owners = append(texts, value), append(owners, name)
+		}
+	}
+	path, names := "", []string(nil)
+	for _, variable := range env.Keyed {
+		if name, value, _ := strings.Cut(variable, "="); name == "PATH" {
+			path = value
+		} else if isWord(name) {
+			names = append(names, name)
+		}
+	}
+	found, err := search(append(texts, path))
+	for i, text := range texts {
+		if _, ok := found[text]; ok {
+			c.mentions = append(c.mentions, Mention{Text: owners[i], Why: "its name or its value is in what the run wrote or printed"})
+		}
+	}
+	if _, ok := found[path]; !ok || err != nil {
+		return err
+	}
+	// A list of the environment would also have shown those that are not set now.
+	names = slices.Compact(slices.Sorted(slices.Values(append(names, "PATH"))))
+	if found, err = search(names); len(found) == len(names) {
+		c.CountAll("the run wrote or printed its environment")
+	}
+	return err
+}
+
+// distinct sorts mentions, and keeps the first of those that ask the most of the same variables.
+func distinct(mentions []Mention) []Mention {
+	lax := func(m Mention) int {
+		if m.OnlySet {
+			return 1
+		}
+		return 0
+	}
+	sorted := slices.Clone(mentions)
+	slices.SortStableFunc(sorted, func(a, b Mention) int {
+		return cmp.Or(cmp.Compare(a.Match, b.Match), cmp.Compare(a.Text, b.Text), lax(a)-lax(b))
+	})
+	return slices.CompactFunc(sorted, func(a, b Mention) bool { return a.Match == b.Match && a.Text == b.Text })
+}
+
+// Clone returns a copy to which more can be added.
+func (c *Collector) Clone() *Collector {
+	clone := *c
+	clone.mentions = slices.Clip(c.mentions)
+	return &clone
+}
+
+// Encode writes the evidence for Decode.
+func (c *Collector) Encode(w *wire.Writer) {
+	(&Findings{distinct(c.mentions), c.marks}).encode(w)
+	w.Text(c.asked)
+}
+
+// Decode reads what Encode wrote.
+func (c *Collector) Decode(r *wire.Reader) {
+	c.decode(r)
+	c.asked = r.Text()
+}

@@ -1,0 +1,246 @@
+package evidence
+
+import (
+	"archive/zip"
+	"bytes"
+	"errors"
+	"io"
+	"slices"
+	"strings"
+	"sync"
+
+	"github.com/cachier-cli/cachier/internal/digest"
+	"github.com/cachier-cli/cachier/internal/wire"
+)
+
+// Mark is a set of the things other than variables that a scan can find.
+type Mark uint8
+
+// The marks.
+const (
+	MarkBinary     Mark = 1 << iota
+	MarkCompares        // a shell's operator that compares files
+	MarkClock           // a C macro that SOURCE_DATE_EPOCH fixes
+	MarkFileTime        // one that it doesn't
+	MarkUnreadable      // an archive that could not be opened
+)
+
+// Findings is what some bytes hold. They follow from the content alone.
+type Findings struct {
+	mentions []Mention
+	marks    Mark
+}
+
+// IsEmpty reports whether the scan found nothing that is evidence.
+func (f Findings) IsEmpty() bool { return len(f.mentions) == 0 && f.marks&^MarkBinary == 0 }
+
+// needle is something to look for.
+type needle struct {
+	text   string
+	prefix bool
+	mark   Mark // if it is no variable
+}
+
+// needles has them by their first two bytes.
+type needles struct {
+	starts [1 << 16]bool
+	from   map[uint16][]needle
+}
+
+func pairAt[T string | []byte](p T, i int) uint16 { return uint16(p[i]) | uint16(p[i+1])<<8 }
+
+var allNeedles = sync.OnceValue(func() *needles {
+	all := &needles{from: map[uint16][]needle{}}
+	add := func(words string, as Mark) {
+		for word := range strings.FieldsSeq(words) {
+			text, prefix := strings.CutSuffix(word, "*")
+			pair := pairAt(text, 0)
+			all.starts[pair], all.from[pair] = true, append(all.from[pair], needle{text, prefix, as})
+		}
+	}
+	add(incidental, 0)
+	add("-nt -ot -ef GLOBSORT", MarkCompares)
+	add("__TIME__ __DATE__", MarkClock)
+	add("__TIMESTAMP__", MarkFileTime)
+	return all
+})
+
+// lookalikes are the system's own names, which many binaries hold, and which have a variable's name inside.
+var lookalikes = [...]string{
+	"SYS_SETHOSTNAME", "SYS_GETHOSTNAME", "NT_GNU_BUILD_ID", "GIT_COMMITTER_", "_WORKSPACE_WRAPPER",
+	"ajorImageVersion", "inorImageVersion",
+}
+
+// margin is more than the longest name, and how much of a piece is seen again with the next.
+const margin = 128
+
+func isWordByte(b byte) bool { return b == '_' || b-'0' < 10 || (b|0x20)-'a' < 26 }
+
+// isWord reports whether a scan could find name.
+func isWord(name string) bool {
+	return len(name) < margin && !slices.ContainsFunc([]byte(name), func(b byte) bool { return !isWordByte(b) })
+}
+
+// scanner gathers the findings of one file.
+type scanner struct {
+	Findings
+	seen   map[Mention]bool
+	binary bool // what it is in now
+}
+
+// ScanText returns the findings of a short text.
+func ScanText(text string) Findings {
+	var s scanner
+	s.search([]byte(text), 0, len(text))
+	return s.Findings
+}
+
+// ScanFile looks inside a jar or any other zip file too, whose members a runtime may load.
+func ScanFile(file io.ReaderAt, size int64) (Findings, error) {
+	var s scanner
+	isZip, err := s.stream(io.NewSectionReader(file, 0, size))
+	if err == nil && isZip && s.archive(file, size, 0) != nil {
+		s.marks |= MarkUnreadable
+	}
+	return s.Findings, err
+}
+
+// stream scans r, and reports whether it is a zip file. One may have a launcher before its first member.
+func (s *scanner) stream(r io.Reader) (isZip bool, _ error) {
+	buf := digest.GetPiece()
+	defer buf.Release()
+	s.binary = false
+	for have, from := 0, 0; ; {
+		n, err := io.ReadFull(r, buf[have:])
+		piece := buf[:have+n]
+		if have == 0 {
+			const member = "PK\x03\x04"
+			isZip = bytes.HasPrefix(piece, []byte(member)) || bytes.HasPrefix(piece, []byte("#!")) && bytes.Contains(piece, []byte(member))
+		}
+		if s.binary = s.binary || bytes.IndexByte(piece, 0) >= 0; s.binary {
+			s.marks |= MarkBinary
+		}
+		if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+			s.search(piece, from, len(piece))
+			return isZip, nil
+		} else if err != nil {
+			return false, err
+		}
+		s.search(piece, from, len(piece)-margin)
+		have, from = copy(buf[:], piece[len(piece)-2*margin:]), margin
+	}
+}
+
+var errTooDeep = errors.New("the archive is too large or too deep")
+
+func (s *scanner) archive(file io.ReaderAt, size int64, depth int) error {
+	const deepest, largestInner, mostUnpacked = 2, 128 << 20, 2 << 30
+	members, err := zip.NewReader(file, size)
+	if err != nil {
+		return err
+	}
+	room := uint64(mostUnpacked)
+	for _, member := range members.File {
+		if member.UncompressedSize64 > room {
+			return errTooDeep
+		}
+		room -= member.UncompressedSize64
+		content, err := member.Open()
+		if err != nil {
+			return err
+		}
+		isZip, err := s.stream(content)
+		if err = errors.Join(err, content.Close()); err != nil {
+			return err
+		}
+		if !isZip {
+			continue
+		}
+		if depth == deepest || member.UncompressedSize64 > largestInner {
+			return errTooDeep
+		}
+		if err := s.innerArchive(member, depth+1); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *scanner) innerArchive(member *zip.File, depth int) error {
+	content, err := member.Open()
+	if err != nil {
+		return err
+	}
+	defer content.Close()
+	whole, err := io.ReadAll(content)
+	if err != nil {
+		return err
+	}
+	return s.archive(bytes.NewReader(whole), int64(len(whole)), depth)
+}
+
+// search finds the needles that begin in p[from:to].
+func (s *scanner) search(p []byte, from, to int) {
+	all := allNeedles()
+	for i, end := from, min(to, len(p)-1); i < end; i++ {
+		pair := pairAt(p, i)
+		if !all.starts[pair] {
+			continue
+		}
+		for _, n := range all.from[pair] {
+			if len(p)-i >= len(n.text) && string(p[i:i+len(n.text)]) == n.text {
+				s.found(n, p, i)
+			}
+		}
+	}
+}
+
+func (s *scanner) found(n needle, p []byte, at int) {
+	end := at + len(n.text)
+	for end < min(len(p), at+margin) && isWordByte(p[end]) {
+		end++
+	}
+	begins, ends := at == 0 || !isWordByte(p[at-1]), end == at+len(n.text)
+	switch {
+	case n.mark != 0:
+		if begins && ends && !s.binary {
+			s.marks |= n.mark
+		}
+	case s.binary && inLookalike(p, at, n.text):
+	case s.binary && n.prefix:
+		s.add(Mention{Text: string(p[at:end]), Match: MatchPacked})
+	case s.binary, begins && ends && !n.prefix:
+		s.add(Mention{Text: n.text})
+	case begins && ends && strings.HasSuffix(n.text, "_"):
+		s.add(Mention{Text: n.text, Match: MatchPrefix})
+	case begins && n.prefix && p[end-1] == '_': // such as CI_COMMIT_, which no variable is called
+		s.add(Mention{Text: string(p[at:end]), Match: MatchPrefix})
+	case begins && n.prefix:
+		s.add(Mention{Text: string(p[at:end])})
+	}
+}
+
+func inLookalike(p []byte, at int, name string) bool {
+	for _, other := range lookalikes {
+		if before := strings.Index(other, name); before >= 0 && before <= at && bytes.HasPrefix(p[at-before:], []byte(other)) {
+			return true
+		}
+	}
+	return false
+}
+
+func (s *scanner) add(m Mention) {
+	if s.seen == nil {
+		s.seen = map[Mention]bool{}
+	}
+	if !s.seen[m] {
+		s.seen[m], s.mentions = true, append(s.mentions, m)
+	}
+}
+
+func (f *Findings) encode(w *wire.Writer) {
+	w.Uint(uint64(f.marks))
+	encodeMentions(w, f.mentions, true)
+}
+
+func (f *Findings) decode(r *wire.Reader) { f.marks, f.mentions = Mark(r.Uint()), decodeMentions(r) }

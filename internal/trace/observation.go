@@ -1,0 +1,97 @@
+package trace
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/cachier-cli/cachier/internal/tools"
+	"github.com/cachier-cli/cachier/internal/wire"
+)
+
+// Observation is a fact that a run relied on, and that no file holds. A set holds only while each of its observations
+// has the same value.
+//
+// To add a kind, write its observer in a file of its own, and add a line to the table in observerOf.
+type Observation struct {
+	Kind ObservationKind
+	// Name tells apart the observations of one kind. It may be empty.
+	Name  string
+	Value string
+}
+
+// ObservationKind names a kind of Observation. It is stored.
+type ObservationKind string
+
+// observer is all that is known of one kind of observation.
+type observer struct {
+	// notice returns the names of the observations that an event makes count. It is nil for a kind that
+	// the recorder notes by itself.
+	notice func(Event) []string
+	// measure returns an observation's value on the machine as it is now.
+	measure func(t *Tree, name string) string
+	// explain tells a person that an observation has another value now.
+	explain func(o Observation) string
+}
+
+var observerOf = map[ObservationKind]observer{
+	ObserveRoot: rootObserver,
+}
+
+// Event is something that a traced program does: it starts, or it opens a file that is left out of the trace.
+type Event struct {
+	Program *tools.Program
+	// Opened is the absolute path of the file, or empty if the program has just started.
+	Opened string
+}
+
+// Notice returns the observations that an event makes count, without their values.
+func Notice(e Event) (found []Observation) {
+	for kind, o := range observerOf {
+		if o.notice != nil {
+			for _, name := range o.notice(e) {
+				found = append(found, Observation{Kind: kind, Name: name})
+			}
+		}
+	}
+	return found
+}
+
+// Measure returns the observations with their present values, sorted, and each only once.
+func (t *Tree) Measure(observations []Observation) []Observation {
+	measured := slices.SortedFunc(slices.Values(observations), func(a, b Observation) int {
+		return cmp.Or(cmp.Compare(a.Kind, b.Kind), cmp.Compare(a.Name, b.Name))
+	})
+	measured = slices.Compact(measured)
+	for i, o := range measured {
+		measured[i].Value = observerOf[o.Kind].measure(t, o.Name)
+	}
+	return measured
+}
+
+func (c *checker) observations(observations []Observation) {
+	for _, o := range observations {
+		switch observer, known := observerOf[o.Kind]; {
+		case c.stopped:
+		case !known:
+			c.report(Difference{Change: Outdated, How: "the entry depends on something that only a later version of cachier can check"})
+		case observer.measure(c.Tree, o.Name) != o.Value:
+			c.report(Difference{Change: Observed, Path: string(o.Kind), How: observer.explain(o)})
+		}
+	}
+}
+
+func encodeObservations(w *wire.Writer, observations []Observation) {
+	w.Count(len(observations))
+	for _, o := range observations {
+		w.Text(string(o.Kind))
+		w.Text(o.Name)
+		w.Text(o.Value)
+	}
+}
+
+func decodeObservations(r *wire.Reader) (observations []Observation) {
+	for range r.Count(MaxPaths, 3) {
+		observations = append(observations, Observation{ObservationKind(r.Text()), r.Text(), r.Text()})
+	}
+	return observations
+}

@@ -1,0 +1,222 @@
+package record
+
+import (
+	"io"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/cachier-cli/cachier/internal/digest"
+	"github.com/cachier-cli/cachier/internal/entry"
+	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/memo"
+	"github.com/cachier-cli/cachier/internal/parallel"
+	"github.com/cachier-cli/cachier/internal/tools"
+	"github.com/cachier-cli/cachier/internal/trace"
+	"github.com/cachier-cli/cachier/internal/trace/evidence"
+)
+
+// Run is what a call gave its command other than files, and how the command ended.
+type Run struct {
+	Args []string
+	// Getenv reads any variable of the call. Named has those that -e puts in the key, as NAME=VALUE.
+	Getenv func(string) string
+	Named  []string
+	// Stdin is nil unless the key has its content.
+	Stdin       *os.File
+	StdinDigest digest.Digest
+	// Inherits says that the command had files on descriptors above 2, which it can read unseen.
+	Inherits bool
+	// MayAsk says that the user has said how long the time, or a random number, holds.
+	MayAsk bool
+	// Failed says that the exit code was not zero.
+	Failed bool
+}
+
+// Result is where a run's result is being stored.
+type Result interface {
+	// PutFile stores the content of a file that the run wrote.
+	PutFile(path string) (entry.Blob, error)
+	// Search returns, as its keys, those of texts that are in the stored files or in the rest of the result.
+	Search(texts []string, files []entry.File) (map[string]string, error)
+}
+
+// Finish hashes the run's inputs, stores the files that it wrote, and returns its complete Set. It leaves the recording
+// unchanged, so it may be called again. A *RefusalError means that no entry can stand for the run. Any other error is result's own.
+func (r *Recording) Finish(tree *trace.Tree, run Run, result Result) (*trace.Set, error) {
+	f := &finisher{Recording: r, tree: tree, run: run, result: result, found: r.evidence.Clone(), finished: r.set}
+	f.finished.Inputs, f.finished.Outputs = slices.Clone(r.set.Inputs), slices.Clone(r.set.Outputs)
+	for _, stage := range []func() error{f.checkRun, f.hashInputs, f.scanSources, f.storeOutputs, f.observe, f.countVariables} {
+		if err := stage(); err != nil {
+			return nil, err
+		}
+	}
+	return &f.finished, nil
+}
+
+// finisher is the state of one call of Finish.
+type finisher struct {
+	*Recording
+	tree     *trace.Tree
+	run      Run
+	result   Result
+	found    *evidence.Collector
+	finished trace.Set
+}
+
+// checkRun refuses a run for what the tracer could not know: how it ended, and what its variables mean.
+func (f *finisher) checkRun() error {
+	// A step of a CI job speaks to the job through these files. The next job has other ones, whether or not the variables count.
+	for _, name := range []string{"GITHUB_ENV", "GITHUB_OUTPUT", "GITHUB_PATH", "GITHUB_STATE", "GITHUB_STEP_SUMMARY"} {
+		if f.run.Getenv(name) == "" {
+			continue
+		}
+		file := f.set.Spell(fsys.Real(f.run.Getenv(name)))
+		if slices.ContainsFunc(f.set.Inputs, func(in trace.Input) bool { return in.Path == file }) {
+			return &RefusalError{Reason: "it used the file that $" + name + " names", Cure: "do that outside the call, or unset the variable for it"}
+		}
+	}
+	if f.run.Failed && f.partialListing {
+		return &RefusalError{Reason: "it failed, perhaps for want of a file that it sought in a directory's listing"}
+	}
+	return nil
+}
+
+// hashInputs takes the digest of each file that the run read and left in place. It refuses the run if one has changed since.
+func (f *finisher) hashInputs() error {
+	var files []memo.File
+	var indexes []int
+	for i, in := range f.set.Inputs {
+		if in.Facets.Has(trace.FacetContent) && !f.inputs[i].gone {
+			files = append(files, memo.File{Path: f.tree.Abs(in.Path), Stamp: f.inputs[i].stamp})
+			indexes = append(indexes, i)
+		}
+	}
+	if err := f.tree.Sum("inputs", files); err != nil {
+		return &RefusalError{Reason: err.Error()}
+	}
+	for j, file := range files {
+		in := &f.finished.Inputs[indexes[j]]
+		if f.inputs[indexes[j]].hashed && in.Digest != file.Digest || !file.Settled && !unchanged(file.Path, file.Stamp) {
+			return &RefusalError{Reason: "something else changed " + f.tree.Show(file.Path) + " while it ran"}
+		}
+		in.Digest = file.Digest
+	}
+	return nil
+}
+
+// scanSources collects the evidence in all that the run read or was given.
+func (f *finisher) scanSources() error {
+	findings, failures := make([]evidence.Findings, len(f.sources)), make([]error, len(f.sources))
+	_ = parallel.Each(len(f.sources), f.tree.Hasher.Workers, func(i int) error {
+		findings[i], failures[i] = f.sources[i].findings(f.tree)
+		return nil
+	})
+	f.found.Add(evidence.ScanText(strings.Join(f.run.Args, " ")), "an argument", tools.MayRead, 0)
+	for i, s := range f.sources {
+		s.addTo(f.found, &f.tree.View, findings[i], failures[i])
+	}
+	f.scanStdin()
+	if f.run.Inherits {
+		f.found.CountAll("the run inherited a file that may name it")
+	}
+	for _, variable := range slices.Concat(f.tree.Env.Keyed, f.run.Named) {
+		f.found.AddVariable(variable)
+	}
+
+	if asked := f.found.Asked(); asked != "" && !f.run.MayAsk {
+		return &RefusalError{Reason: asked, Cure: "if the result may be reused, say how long with --stale-after or --max-age, or until what changes with --key-cmd"}
+	}
+	if f.found.ComparesFiles() {
+		for i := range f.finished.Inputs {
+			f.inputs[i].ifCompared.applyTo(&f.finished.Inputs[i])
+		}
+	}
+	return nil
+}
+
+func (f *finisher) scanStdin() {
+	stdin := f.run.Stdin
+	if stdin == nil {
+		return
+	}
+	findings, err := evidence.Recall(f.tree.Hasher.Keeper, f.run.StdinDigest, func() (evidence.Findings, error) {
+		info, err := stdin.Stat()
+		if err != nil {
+			return evidence.Findings{}, err
+		}
+		return evidence.ScanFile(stdin, info.Size())
+	})
+	f.found.Add(findings, "standard input", tools.MayRead, 0)
+	if err != nil {
+		f.found.CountAll("standard input could not be searched for its name")
+	}
+}
+
+// storeOutputs stores each file that the run wrote. It refuses the run if one has changed since.
+func (f *finisher) storeOutputs() error {
+	inputs := make(map[string]*trace.Input, len(f.finished.Inputs))
+	for i := range f.finished.Inputs {
+		inputs[f.finished.Inputs[i].Path] = &f.finished.Inputs[i]
+	}
+	return parallel.Each(len(f.finished.Outputs), f.tree.Hasher.Workers, func(i int) error {
+		out := &f.finished.Outputs[i]
+		if !out.HasBlob() {
+			return nil
+		}
+		path := f.tree.Abs(out.Path)
+		blob, err := f.result.PutFile(path)
+		if err != nil {
+			return err
+		}
+		out.Digest, out.Size = blob.Digest, blob.Size
+		if in := inputs[out.Path]; out.Amended {
+			out.Amended = blob.Digest == in.Digest || blob.Size > in.Size && beginsWith(path, in)
+		}
+		// A write through a memory mapping changes the content and may leave the mtime.
+		if out.TimeOf != "" && inputs[out.TimeOf].Digest != blob.Digest {
+			out.TimeOf = ""
+		}
+		if !unchanged(path, f.outputs[i].stamp) {
+			return &RefusalError{Reason: "something else changed " + f.tree.Show(path) + " after it ran"}
+		}
+		return nil
+	})
+}
+
+// observe gives the set its observations, with their values.
+func (f *finisher) observe() error {
+	observations := slices.Clone(f.set.Observations)
+	// The key has these texts as they are spelled, so one that names this root means no other checkout.
+	namesRoot := func(text string) bool { return strings.Contains(text, f.set.Root) }
+	if slices.ContainsFunc(f.tree.Env.Keyed, namesRoot) || len(f.run.Args) > 0 && slices.ContainsFunc(f.run.Args[1:], namesRoot) {
+		observations = append(observations, trace.Observation{Kind: trace.ObserveRoot})
+	}
+	f.finished.Observations = f.tree.Measure(observations)
+	return nil
+}
+
+// countVariables gives the set the variables that the run could have used.
+func (f *finisher) countVariables() (err error) {
+	salt, files := digest.Digest(f.finished.KeyOfFiles(f.tree.Call)), f.finished.Files()
+	f.finished.Variables, err = f.found.Variables(f.tree.Env, salt, func(texts []string) (map[string]string, error) {
+		return f.result.Search(texts, files)
+	})
+	return err
+}
+
+// beginsWith reports whether the file at path begins with an input's content.
+func beginsWith(path string, in *trace.Input) bool {
+	file, _, err := fsys.Open(path)
+	if err != nil {
+		return false
+	}
+	defer file.Close()
+	start, _, err := digest.ReadAll(io.NewSectionReader(file, 0, in.Size))
+	return err == nil && start == in.Digest
+}
+
+func unchanged(path string, stamp fsys.Stamp) bool {
+	now, err := fsys.Look(path)
+	return err == nil && now.Stamp == stamp
+}

@@ -1,0 +1,101 @@
+package record
+
+import (
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/tools"
+	"github.com/cachier-cli/cachier/internal/trace"
+	"github.com/cachier-cli/cachier/internal/trace/evidence"
+)
+
+// Program is what a process of the run is running. A nil Program is one that could not be identified, and has the strictest rules.
+type Program struct {
+	*tools.Program
+	// Executable is the program's file, with symlinks resolved.
+	Executable string
+
+	caches []*tools.Cache // These are its own, and those of the programs that started it.
+	search tools.Search
+	macros evidence.Mark // These are the macros that it expands from the clock.
+}
+
+// Exec is a process that has begun to run a program.
+type Exec struct {
+	tools.Exec
+	Getenv func(string) string
+	// Parent is what the process ran until now, if that is known.
+	Parent *Program
+}
+
+// Start notes a program's name and arguments. Its calls should carry the result.
+func (r *Recorder) Start(x Exec) *Program {
+	p := &Program{Program: r.view.Project.Identify(x.Exec), Executable: x.Executable}
+	r.notice(trace.Event{Program: p.Program})
+	if x.Parent != nil {
+		p.caches = slices.Clip(x.Parent.caches)
+	}
+	if p.Caches != nil {
+		p.addCaches(p.Caches(x.Getenv))
+	}
+	if p.Search != nil {
+		p.search = p.Search(p.Args)
+	}
+	if p.Compiles {
+		p.macros = evidence.MarkFileTime
+		if x.Getenv("SOURCE_DATE_EPOCH") == "" {
+			p.macros |= evidence.MarkClock
+		}
+	}
+	r.evidence.Add(evidence.ScanText(strings.Join(p.Args, " ")), "an argument of "+trace.QuoteIfOdd(p.Name), tools.MayRead, p.macros)
+	if p.ListsEnv {
+		r.evidence.CountAll("the run used " + p.Name)
+	}
+	if p.Asks != "" {
+		r.evidence.Ask(p.Name + " asks for " + p.Asks)
+	}
+	return p
+}
+
+func (p *Program) addCaches(caches []tools.Cache) {
+	for i := range caches {
+		c := &caches[i]
+		if path.IsAbs(c.Path) {
+			c.Path = fsys.Real(c.Path)
+		}
+		if !slices.ContainsFunc(p.caches, func(known *tools.Cache) bool { return known.Path == c.Path }) {
+			p.caches = append(p.caches, c)
+		}
+	}
+}
+
+func (p *Program) useOf(n *node) tools.Use {
+	if p == nil {
+		return tools.Dates
+	}
+	return p.UseOf(n.path, n.now.Bits()&0o111 != 0)
+}
+
+func (p *Program) expands() evidence.Mark {
+	if p == nil {
+		return 0
+	}
+	return p.macros
+}
+
+// noteKernelFile notes what a program learns by opening a file of the kernel's.
+func (r *Recorder) noteKernelFile(p string, by *Program) {
+	if by != nil {
+		r.notice(trace.Event{Program: by.Program, Opened: p})
+	}
+	isOperand := func(arg string) bool { return arg == p || strings.HasSuffix(arg, "="+p) }
+	switch {
+	case p == "/proc/sys/kernel/random/uuid",
+		(p == "/dev/urandom" || p == "/dev/random") && by != nil && (by.Relays || slices.ContainsFunc(by.Args, isOperand)):
+		r.evidence.Ask("it asks for random bytes, from " + p)
+	case path.Base(p) == "environ" && isProcessFile(p):
+		r.evidence.CountAll("the run read its environment from /proc")
+	}
+}

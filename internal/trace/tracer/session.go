@@ -1,0 +1,313 @@
+//go:build linux && (amd64 || arm64)
+
+package tracer
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"sync"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/cachier-cli/cachier/internal/trace/changelog"
+	"github.com/cachier-cli/cachier/internal/trace/record"
+)
+
+// grace is how long processes may outlast the command before they count as daemons.
+const grace = 250 * time.Millisecond
+
+const (
+	followOptions = unix.PTRACE_O_TRACESYSGOOD | unix.PTRACE_O_TRACEEXEC |
+		unix.PTRACE_O_TRACEFORK | unix.PTRACE_O_TRACEVFORK | unix.PTRACE_O_TRACECLONE
+	// Without us, a tracee under the filter could open no file, and might act on that.
+	seizeOptions = followOptions | unix.PTRACE_O_TRACESECCOMP | unix.PTRACE_O_EXITKILL
+)
+
+const syscallStop = unix.SIGTRAP | 0x80
+
+// session is the tracer of one command's processes.
+type session struct {
+	mu       sync.Mutex // held while a stop is handled, and while the report is made
+	rec      *record.Recorder
+	changes  *changelog.Writer
+	control  *os.File
+	reported bool
+	isStep   bool
+
+	table     *[lastKnownCall + 1]call
+	threads   map[int]*thread
+	family    map[int]bool // every id that a tracee has had
+	filtered  bool         // the filter has stopped a call
+	sockets   sockets
+	listened  map[int]bool // the threads that are under a listener, and still ours
+	listeners sync.WaitGroup
+	scratch   [unix.PathMax]byte
+}
+
+// thread is a tracee.
+type thread struct {
+	id      int
+	atExit  exit            // of the call in progress, if its result matters
+	program *record.Program // nil until it is needed
+	last    stop            // its latest call
+
+	leaving  bool  // another tracer wants it
+	wanted   []int // these threads do, and are stopped until it has left
+	stranded bool  // it could not be let go
+}
+
+// traceCommand is the tracer's main.
+func traceCommand() {
+	startPoller()
+	signal.Ignore(unix.SIGCHLD) // or each stop would also run a signal handler
+	control, handshake := os.NewFile(controlFD, "cachier"), os.NewFile(handshakeFD, "launcher")
+	encoded, err := readFrame(control)
+	if err != nil {
+		return
+	}
+	options, err := decodeOptions(encoded)
+	if err != nil {
+		return
+	}
+	w := newSession(options, control)
+	if err := seize(handshake, seizeOptions, withFilter); err != nil {
+		w.rec.Refuse("%s", unavailable(err))
+	}
+	relaxTimers()
+	go w.reportSurvivors()
+	w.loop()
+	w.report()
+	w.listeners.Wait()
+}
+
+// startPoller has Go take its poller's descriptors now. It would at the first sleep, and die if none were left.
+func startPoller() { time.AfterFunc(time.Hour, func() {}).Stop() }
+
+var table = sync.OnceValue(func() *[lastKnownCall + 1]call {
+	var byNumber [lastKnownCall + 1]call
+	for _, c := range calls() {
+		byNumber[c.number] = c
+	}
+	return &byNumber
+})
+
+func newSession(o Options, control *os.File) *session {
+	changes := &changelog.Writer{Path: o.ChangeLog}
+	return &session{
+		changes: changes,
+		rec:     record.NewRecorder(o.View, changes.Add), control: control, table: table(),
+		threads: map[int]*thread{}, family: map[int]bool{}, listened: map[int]bool{},
+		sockets: sockets{allowed: o.AllowSockets, bound: map[string]bool{}, listening: map[int]bool{}},
+	}
+}
+
+// seize begins to trace the launcher, and gives it an answer.
+func seize(launcher *os.File, options uintptr, answer byte) error {
+	defer func() { _ = launcher.Close() }()
+	var pid [4]byte
+	if _, err := io.ReadFull(launcher, pid[:]); err != nil {
+		return fmt.Errorf("the command did not start: %w", err)
+	}
+	if err := ptrace(unix.PTRACE_SEIZE, int(order.Uint32(pid[:])), 0, options); err != nil {
+		return os.NewSyscallError("ptrace", err)
+	}
+	_, err := launcher.Write([]byte{answer})
+	return err
+}
+
+// reportSurvivors ends the recording soon after cachier says that the command has ended.
+func (w *session) reportSurvivors() {
+	_, _ = io.Copy(io.Discard, w.control)
+	time.Sleep(grace)
+	w.refuseSurvivors()
+	w.report()
+	leaveSession()
+}
+
+func (w *session) refuseSurvivors() {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	for id := range w.threads {
+		w.rec.Refuse("it left a process running: %s (%d)", commandName(id), id)
+	}
+}
+
+// leaveSession keeps the end of a login from taking us, and with us a daemon.
+func leaveSession() {
+	signal.Ignore(unix.SIGHUP, unix.SIGINT, unix.SIGQUIT, unix.SIGTSTP)
+	// A group's leader may not begin a session, so pass through another group.
+	if session, err := unix.Getsid(0); err == nil && unix.Setpgid(0, session) == nil {
+		_, _ = unix.Setsid()
+	}
+}
+
+func (w *session) report() {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	if w.reported {
+		return
+	}
+	w.reported = true
+	if !w.filtered {
+		w.rec.Refuse("%s", unavailable(errors.New("a seccomp filter could not be installed")))
+	}
+	if w.sockets.accepted > w.sockets.connected {
+		w.reach("a connection from another process")
+	}
+	_, _ = w.control.Write(frame(record.EncodeReport(w.rec.Stop())))
+	w.changes.Close()
+}
+
+// loop serves the tracees until none is left.
+func (w *session) loop() {
+	for {
+		id, status, err := waitAny()
+		if err != nil {
+			return
+		}
+		w.mu.Lock()
+		w.handle(id, status)
+		w.mu.Unlock()
+	}
+}
+
+func (w *session) handle(id int, status unix.WaitStatus) {
+	if !status.Stopped() {
+		w.forget(id)
+		return
+	}
+	t := w.threads[id]
+	if t == nil {
+		t = &thread{id: id}
+		w.threads[id], w.family[id] = t, true
+	}
+	var deliver unix.Signal
+	switch sig := status.StopSignal(); eventOf(status) {
+	case unix.PTRACE_EVENT_SECCOMP:
+		if held := w.enter(t); held {
+			return
+		}
+	case unix.PTRACE_EVENT_FORK, unix.PTRACE_EVENT_VFORK, unix.PTRACE_EVENT_CLONE:
+		if child, err := unix.PtraceGetEventMsg(id); err == nil {
+			w.family[int(child)] = true
+			if w.listened[id] {
+				w.listened[int(child)] = true
+			}
+		}
+	case unix.PTRACE_EVENT_EXEC:
+		w.executed(t)
+	case unix.PTRACE_EVENT_STOP:
+		if t.leaving && w.release(t) {
+			return
+		}
+		if sig != unix.SIGTRAP { // job control: it stays stopped until SIGCONT
+			_ = ptrace(unix.PTRACE_LISTEN, id, 0, 0)
+			return
+		}
+	default:
+		if sig != syscallStop {
+			if deliver = sig; w.listened[id] {
+				w.restartLook(t)
+			}
+		} else if info, err := syscallInfo(id); err == nil {
+			t.finish(info.result())
+		}
+	}
+	t.resume(deliver)
+}
+
+func eventOf(status unix.WaitStatus) int { return int(status >> 16) }
+
+// resume lets t run on. That fails only if t was killed, which wait will report.
+func (t *thread) resume(deliver unix.Signal) {
+	if t.leaving {
+		_ = ptrace(unix.PTRACE_INTERRUPT, t.id, 0, 0) // any other stop uses up the last request
+	}
+	request := unix.PTRACE_CONT
+	if t.atExit != nil {
+		request = unix.PTRACE_SYSCALL
+	}
+	_ = ptrace(request, t.id, 0, uintptr(deliver))
+}
+
+func (t *thread) finish(errno unix.Errno) {
+	if atExit := t.atExit; atExit != nil {
+		t.atExit = nil
+		atExit(errno)
+	}
+}
+
+// forget drops a thread that is gone.
+func (w *session) forget(id int) {
+	t := w.threads[id]
+	if t == nil {
+		return
+	}
+	delete(w.threads, id)
+	delete(w.listened, id)
+	t.finish(unix.ECANCELED)
+	t.resumeWanting()
+}
+
+func (t *thread) resumeWanting() {
+	for _, id := range t.wanted {
+		_ = ptrace(unix.PTRACE_CONT, id, 0, 0)
+	}
+	t.wanted = nil
+}
+
+// enter handles the start of a call, and reports whether t must stay stopped.
+func (w *session) enter(t *thread) (held bool) {
+	w.filtered = true
+	info, err := syscallInfo(t.id)
+	if err != nil {
+		if !errors.Is(err, unix.ESRCH) {
+			w.rec.Refuse("%s", unavailable(os.NewSyscallError("ptrace", err)))
+		}
+		return false
+	}
+	s := w.stopOf(t, info.args)
+	switch {
+	case info.arch != auditArch || info.number&foreignCallBit != 0:
+		w.rec.Refuse("%s uses the system calls of another architecture", commandName(t.id))
+	case info.number > lastKnownCall || w.table[info.number].enter == nil:
+		number := info.number
+		t.atExit = func(errno unix.Errno) {
+			if errno != unix.ENOSYS {
+				w.rec.Refuse("it made system call %d, which this version of cachier doesn't know", number)
+			}
+		}
+	case w.table[info.number].vital || !w.rec.Refused():
+		t.atExit = w.table[info.number].enter(s)
+	}
+	return s.held
+}
+
+// executed handles a successful exec. The thread that called it now has the
+// process's id, and the others are gone.
+func (w *session) executed(t *thread) {
+	if former, err := unix.PtraceGetEventMsg(t.id); err == nil && int(former) != t.id {
+		w.forget(int(former))
+		t.finish(unix.ECANCELED)
+	}
+	if w.began(t); w.wantsListener(t) {
+		t.atExit = func(errno unix.Errno) {
+			if errno == 0 {
+				w.listenTo(t)
+			}
+		}
+	}
+}
+
+// began notes the program that t has just begun to run.
+func (w *session) began(t *thread) {
+	// With binfmt_misc, the program is one that nothing so far has named.
+	if program, err := os.Readlink(t.proc("exe")); err == nil && !w.rec.Refused() {
+		w.rec.Execute(record.Path{PID: t.id, Dir: program})
+		t.program = t.start(w.rec, program, t.program)
+	}
+}
