@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/cachier-cli/cachier/internal/trace"
+	"github.com/cachier-cli/cachier/internal/trace/changelog"
 	"github.com/cachier-cli/cachier/internal/trace/record"
 )
 
@@ -106,7 +107,7 @@ func TestOpeningToTruncateReliesOnTheFileBeingThere(t *testing.T) {
 }
 
 // No call is made: the tracer is only shown what one would have met.
-func TestWhatTheWatcherCannotAccountFor(t *testing.T) {
+func TestWhatTheTracerCannotAccountFor(t *testing.T) {
 	const port = 80
 	for name, meet := range map[string]func(*stop){
 		"another host, at a port of its own": func(s *stop) { s.call(address{unix.AF_INET, 0, 0, port, 192, 0, 2, 1}) },
@@ -114,7 +115,7 @@ func TestWhatTheWatcherCannotAccountFor(t *testing.T) {
 		"memory that it may not read":        func(s *stop) { s.blinded(unix.EPERM) },
 		"no sign of the filter":              func(s *stop) { s.report() },
 	} {
-		w := &session{rec: record.NewRecorder(enterTree(t).View, func(string) {}), sockets: sockets{listening: map[int]bool{port: true}}}
+		w := &session{changes: new(changelog.Writer), rec: record.NewRecorder(enterTree(t).View, func(string) {}), sockets: sockets{listening: map[int]bool{port: true}}}
 		if meet(&stop{session: w, thread: &thread{id: os.Getpid()}}); !w.rec.Refused() {
 			t.Errorf("%s: not refused", name)
 		}
