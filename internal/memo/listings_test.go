@@ -41,16 +41,29 @@ func TestRecordAnswersOnlyForAnUnchangedDirectory(t *testing.T) {
 }
 
 func TestYoungDirectoriesAreNotRemembered(t *testing.T) {
-	root, began, kept := t.TempDir(), time.Now(), keeper{}
+	root, kept := t.TempDir(), keeper{}
+	oldest, err := fsys.Stat(root)
+	treetest.Must(t, err)
 	for i := range 2 * worthFiles {
 		treetest.Write(t, filepath.Join(root, strconv.Itoa(i), "file"), "")
 	}
-	scan(t, Hasher{Keeper: kept}, root)
-	if time.Since(began) >= clockSkew {
-		t.Skip("they are no longer young")
-	}
-	if len(kept) > 0 {
-		t.Error("they were remembered")
+	whileYoung(t, oldest.Stamp, func(t *testing.T) {
+		scan(t, Hasher{Keeper: kept}, root)
+		if len(kept) > 0 {
+			t.Error("they were remembered")
+		}
+	})
+}
+
+// On some filesystems a scan remembers no directory at all, so this test does without one.
+func TestOnlyASettledDirectoryIsLearnt(t *testing.T) {
+	now := time.Now()
+	for age, want := range map[time.Duration]bool{0: false, time.Minute: true} {
+		l := listings{began: now}
+		l.Remember(fsys.Stamp{Ctime: now.Add(-age).UnixNano()}, []string{"a"})
+		if l.learnt != want {
+			t.Errorf("at an age of %v: learnt %t, want %t", age, l.learnt, want)
+		}
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/cachier-cli/cachier/internal/digest"
@@ -24,13 +25,26 @@ func largeFile(t *testing.T) (string, fsys.Stamp) {
 	return path, info.Stamp
 }
 
+// whileYoung runs test with the clock stopped just before a file with this stamp is old enough to be remembered.
+func whileYoung(t *testing.T, stamp fsys.Stamp, test func(*testing.T)) {
+	synctest.Test(t, func(t *testing.T) {
+		time.Sleep(time.Until(time.Unix(0, max(stamp.Ctime, stamp.Mtime)).Add(clockSkew)))
+		test(t)
+	})
+}
+
 func TestYoungFileIsNotRemembered(t *testing.T) {
 	path, stamp := largeFile(t)
-	kept := keeper{}
-	f, err := Hasher{Keeper: kept}.SumOne(path, stamp)
-	if young := time.Since(time.Unix(0, stamp.Ctime)) < clockSkew; err != nil || young && (f.Settled || len(kept) > 0) {
-		t.Errorf("settled %t, %d records, %v", f.Settled, len(kept), err)
-	}
+	whileYoung(t, stamp, func(t *testing.T) {
+		kept := keeper{}
+		if f, err := (Hasher{Keeper: kept}).SumOne(path, stamp); err != nil || f.Settled || len(kept) > 0 {
+			t.Errorf("settled %t, %d records, %v", f.Settled, len(kept), err)
+		}
+		time.Sleep(time.Minute)
+		if f, err := (Hasher{Keeper: kept}).SumOne(path, stamp); err != nil || !f.Settled || len(kept) != 1 {
+			t.Errorf("a minute later: settled %t, %d records, %v", f.Settled, len(kept), err)
+		}
+	})
 }
 
 func TestRecordAnswersOnlyForTheWholeStamp(t *testing.T) {
