@@ -10,6 +10,7 @@ import (
 
 	"github.com/cachier-cli/cachier/internal/fsys"
 	"github.com/cachier-cli/cachier/internal/pattern"
+	"github.com/cachier-cli/cachier/internal/prereq"
 )
 
 func elsewhere(t *testing.T) (string, pattern.Place) {
@@ -59,6 +60,7 @@ func TestArgumentThatOnlyTheCommandReachesGivesNoKey(t *testing.T) {
 }
 
 func TestGitGetsTheCallsEnvironment(t *testing.T) {
+	prereq.Program(t, "git")
 	dir, place := elsewhere(t)
 	must(t, exec.Command("git", "init", "-q", dir).Run())
 	write(t, dir+"/config/git/ignore", "*.log\n")

@@ -66,6 +66,7 @@ func (s *sandbox) countRunsOf(program string) {
 }
 
 func promptRecipe(s *sandbox, example string) {
+	prereq.Program(s.t, "git")
 	s.sh("git init -q . && touch a").ok()
 	s.countRunsOf("git")
 	prompt := example + "changes"
@@ -80,6 +81,7 @@ func promptRecipe(s *sandbox, example string) {
 }
 
 func previewRecipe(s *sandbox, example string) {
+	prereq.Program(s.t, "git")
 	s.sh("git init -q . && git commit -q --allow-empty -m one && git commit -q --allow-empty -m two").ok()
 	s.countRunsOf("git")
 	// This fzf passes over each line twice.
@@ -110,6 +112,8 @@ func tokenRecipe(s *sandbox, example string) {
 }
 
 func makefileRecipe(s *sandbox, example string) {
+	prereq.Program(s.t, "make")
+	prereq.CCompiler(s.t, "cc")
 	s.countRunsOf("cc")
 	s.write("Makefile", example)
 	s.write("main.c", "#include \"n.h\"\nint main(void) { return N; }\n")
@@ -124,6 +128,7 @@ func makefileRecipe(s *sandbox, example string) {
 
 func npmRecipe(s *sandbox, example string) {
 	prereq.Program(s.t, "npm")
+	prereq.Program(s.t, "node")
 	s.install("tsc", "tally cp -R src/. dist")
 	s.setenv("npm_config_update_notifier", "false")
 	for name, content := range map[string]string{"package.json": example, "package-lock.json": "{}", "tsconfig.json": "{}", "src/a": "one"} {
@@ -136,6 +141,8 @@ func npmRecipe(s *sandbox, example string) {
 }
 
 func hookRecipe(s *sandbox, example string) {
+	prereq.Program(s.t, "git")
+	prereq.Program(s.t, "make")
 	s.write("Makefile", "lint:\n\ttally grep -q good a\n")
 	s.write("a", "good")
 	s.sh("git init -q .").ok()
@@ -160,6 +167,7 @@ func scriptRecipe(s *sandbox, example string) {
 
 // ciJobs plays two jobs on different commits. between is shell text that makes the second's machine of the first's.
 func ciJobs(s *sandbox, variables, script, between string) {
+	prereq.Program(s.t, "make")
 	// Each stage writes its process's id, so an equal id means that it didn't run.
 	const checkOut = `mkdir -p "$dir" && cd "$dir" && ln -s /bin/sh stage && echo same >a && echo $n >b &&
 		printf 'all: a.out b.out\n%%.out: %%\n\t@./stage -c '\''read x <$<; echo $$x $$$$ >$@'\''\n' >Makefile`
@@ -196,6 +204,7 @@ func gitLabRecipe(s *sandbox, example string) {
 }
 
 func ciRecipe(s *sandbox, example string) {
+	prereq.Program(s.t, "make")
 	job := func(name string) result {
 		s.write(name+"/src/page", "text\n")
 		s.write(name+"/Makefile", "dist:\n\ttally cp -R src dist\n")

@@ -19,6 +19,7 @@ func (s *sandbox) onNFS(host string, args ...string) result {
 func TestEachHostHasItsOwnCacheOnANetworkFilesystem(t *testing.T) {
 	t.Parallel()
 	prereq.Program(t, "strace")
+	prereq.Program(t, "unshare")
 	s := newSandbox(t)
 	if os.Geteuid() != 0 || s.run("unshare", "--uts", "true").code != 0 {
 		prereq.Missing(t, "needs root, to name a host")

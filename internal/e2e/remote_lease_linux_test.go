@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/cachier-cli/cachier/internal/prereq"
 	"github.com/cachier-cli/cachier/internal/remote/remotetest"
 )
 
@@ -55,6 +56,7 @@ func TestAnInterruptedHolderReleasesItsLease(t *testing.T) {
 
 func TestCallsThatShareAReaderDoNotDeadlockOnALease(t *testing.T) {
 	t.Parallel()
+	prereq.Program(t, "bash")
 	f := newFleet(t, "file://"+t.TempDir())
 	f.join().run("bash", "-c", `cmp <(cachier run seq 500000) <(cachier run seq 500000)`).ok()
 }

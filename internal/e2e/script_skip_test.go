@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"cmp"
 	"regexp"
 	"slices"
 	"strings"
@@ -49,9 +50,21 @@ func honestLine(line string) string {
 // scriptT is the key of the script's own test among its values.
 type scriptT struct{}
 
+func testOf(ts *testscript.TestScript) prereq.T { return ts.Value(scriptT{}).(prereq.T) }
+
+var lacksProgram = regexp.MustCompile(`\[!exec:([^]]+)\]`)
+
+// cmdMissing ends a script whose conditions for a skip hold. Its arguments are those conditions, and the script's reason.
 func cmdMissing(ts *testscript.TestScript, args []string) {
-	prereq.Missing(ts.Value(scriptT{}).(prereq.T), "%s", strings.Join(args, ": "))
+	if match := lacksProgram.FindStringSubmatch(args[0]); match != nil {
+		prereq.NotInstalled(testOf(ts), match[1])
+	}
+	prereq.Missing(testOf(ts), "%s", cmp.Or(strings.Join(args[1:], " "), args[0]))
 }
+
+func cmdNeedsCC(ts *testscript.TestScript, args []string) { prereq.CCompiler(testOf(ts), args[0]) }
+
+func cmdNeedsPython(ts *testscript.TestScript, args []string) { prereq.Python(testOf(ts), args[0]) }
 
 func cmdForbidden(ts *testscript.TestScript, args []string) { ts.Fatalf("%s", args[0]) }
 

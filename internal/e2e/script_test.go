@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"flag"
 	"fmt"
 	"os"
 	"os/exec"
@@ -25,20 +26,35 @@ var scriptCommands = map[string]func(ts *testscript.TestScript, neg bool, args [
 	"eventually": scriptCommand("eventually PROGRAM [ARG...]", 1, cmdEventually),
 	"setenv":     scriptCommand("setenv NAME", 1, cmdSetenv),
 
+	"needs-cc":     scriptCommand("needs-cc COMPILER", 1, cmdNeedsCC),
+	"needs-python": scriptCommand("needs-python MODULE", 1, cmdNeedsPython),
+
 	// withHonestSkips writes these.
-	"missing":   scriptCommand("missing [REASON...]", 1, cmdMissing),
+	"missing":   scriptCommand("missing CONDITIONS [REASON...]", 1, cmdMissing),
 	"forbidden": scriptCommand("forbidden REASON", 1, cmdForbidden),
 }
 
 func TestScript(t *testing.T) {
 	t.Parallel()
-	testscript.Run(t, testscript.Params{
+	deadline, _ := t.Deadline()
+	testscript.RunT(quietT{t}, testscript.Params{
+		Deadline:           deadline,
 		Files:              stageScripts(t),
 		Setup:              setUpScript,
 		Cmds:               scriptCommands,
 		Condition:          scriptCondition,
 		RequireUniqueNames: true,
 	})
+}
+
+// quietT is a test that is verbose only with -v. The -json of make test would
+// otherwise bury a script's failure under its environment and every step that passed.
+type quietT struct{ *testing.T }
+
+func (quietT) Verbose() bool { return flag.Lookup("test.v").Value.String() == "true" }
+
+func (t quietT) Run(name string, f func(testscript.T)) {
+	t.T.Run(name, func(t *testing.T) { f(quietT{t}) })
 }
 
 // stageScripts copies the scripts, line for line, through withHonestSkips and withNullStdin,

@@ -11,6 +11,8 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
+
+	"github.com/cachier-cli/cachier/internal/prereq"
 )
 
 var (
@@ -21,6 +23,7 @@ var (
 // TestStepsDifferential is TestTraceDifferential for scripts whose steps are such programs.
 func TestStepsDifferential(t *testing.T) {
 	t.Parallel()
+	prereq.Program(t, "make")
 	const lanes = 2
 	var hits, misses atomic.Int64
 	t.Run("lane", func(t *testing.T) {

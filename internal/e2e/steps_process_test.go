@@ -46,7 +46,7 @@ int main(void) {
 }`
 
 func TestStepsHoweverTheyAreStarted(t *testing.T) {
-	prereq.Program(t, "gcc")
+	prereq.CCompiler(t, "gcc", "-static", "-pthread")
 	s := stepsSandbox(t)
 	s.write("spawner.c", spawner)
 	s.sh("gcc -static -pthread spawner.c -o spawner").ok()
@@ -108,7 +108,7 @@ int main(int argc, char **argv) {
 }`
 
 func TestAStepThatTakesASignalUnseenIsNotStored(t *testing.T) {
-	prereq.Program(t, "gcc")
+	prereq.CCompiler(t, "gcc")
 	s := stepsSandbox(t)
 	s.write("taker.c", signalTaker)
 	s.sh("gcc taker.c -o taker").ok()

@@ -162,6 +162,7 @@ func TestPasswordPrompt(t *testing.T) {
 
 func TestSuspendAndResume(t *testing.T) {
 	t.Parallel()
+	prereq.Program(t, "ps")
 	eachOutputMode(t, func(s *sandbox, c *console, run string) {
 		s.write("job", "#!/bin/sh\necho $$ >pid; echo started; read x; kill -TSTP $$; echo got $x")
 		c.enter(run + "tally ./job").see("started")

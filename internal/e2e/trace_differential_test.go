@@ -11,6 +11,8 @@ import (
 	"sync/atomic"
 	"syscall"
 	"testing"
+
+	"github.com/cachier-cli/cachier/internal/prereq"
 )
 
 var (
@@ -28,6 +30,7 @@ const (
 // traced, and requires the same output, exit code and tree from both.
 func TestTraceDifferential(t *testing.T) {
 	t.Parallel()
+	prereq.Program(t, "make")
 	const lanes = 4
 	var calls, hits atomic.Int64
 	t.Run("lane", func(t *testing.T) {

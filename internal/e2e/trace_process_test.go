@@ -10,10 +10,13 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+
+	"github.com/cachier-cli/cachier/internal/prereq"
 )
 
 func TestTraceSocket(t *testing.T) {
 	t.Parallel()
+	prereq.Program(t, "bash")
 	s := newSandbox(t)
 	server, err := net.Listen("tcp", "127.0.0.1:0")
 	check(t, err)

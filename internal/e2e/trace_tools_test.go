@@ -94,7 +94,14 @@ func TestTraceRealTools(t *testing.T) {
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			t.Parallel()
-			prereq.Program(t, c.needs)
+			switch c.needs {
+			case "gcc":
+				prereq.CCompiler(t, "gcc")
+			case "python3":
+				prereq.Python(t, "json")
+			default:
+				prereq.Program(t, c.needs)
+			}
 			s := newSandbox(t)
 			s.write("notes", "unrelated")
 			for name, content := range c.files {

@@ -36,6 +36,7 @@ func TestMain(m *testing.M) {
 		}
 		os.Exit(Die(exit))
 	}
+	stopIgnoringSignals()
 	os.Exit(m.Run())
 }
 

@@ -4,12 +4,15 @@ package proc
 
 import (
 	"io"
+	"os"
 	"os/signal"
 	"strconv"
 	"syscall"
 	"testing"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/cachier-cli/cachier/internal/prereq"
 )
 
 func TestWeDieAsTheCommandDid(t *testing.T) {
@@ -17,9 +20,6 @@ func TestWeDieAsTheCommandDid(t *testing.T) {
 	for _, sig := range []syscall.Signal{
 		unix.SIGHUP, unix.SIGQUIT, unix.SIGABRT, unix.SIGKILL, unix.SIGSEGV, unix.SIGPIPE, unix.SIGUSR1, unix.SIGTERM,
 	} {
-		if ignoredByUs(sig) {
-			continue
-		}
 		r := newTrial(t, `ulimit -c 0; exec wrap run sh -c 'kill -`+strconv.Itoa(int(sig))+` $$'`).ends(KilledBy(sig))
 		equal(t, "stderr", r.stderr.String(), "")
 	}
@@ -28,9 +28,6 @@ func TestWeDieAsTheCommandDid(t *testing.T) {
 func TestSignalsAreForwarded(t *testing.T) {
 	t.Parallel()
 	for _, sig := range []syscall.Signal{unix.SIGHUP, unix.SIGINT, unix.SIGQUIT, unix.SIGTERM, unix.SIGUSR2} {
-		if ignoredByUs(sig) {
-			continue
-		}
 		r := newTrial(t, `exec wrap run sh -c 'trap "echo caught; exit 0" `+strconv.Itoa(int(sig))+`; touch ready; while :; do sleep 0.02; done'`).start()
 		r.await("ready")
 		check(t, r.Process.Signal(sig))
@@ -72,19 +69,21 @@ func TestStalledReaderDoesNotMakeUsUnkillable(t *testing.T) {
 	}
 }
 
-// ignoredByUs reports whether the tests run under nohup or as a background job,
-// so that their children can't be sent sig.
-func ignoredByUs(sig syscall.Signal) bool {
-	return signal.Ignored(sig) || sig == unix.SIGQUIT && signal.Ignored(unix.SIGINT)
+// stopIgnoringSignals lets the tests' children be sent every signal, even under nohup
+// or in a background job. A child inherits an ignored signal, but not a handler.
+func stopIgnoringSignals() {
+	for _, sig := range []os.Signal{unix.SIGHUP, unix.SIGINT} {
+		if signal.Ignored(sig) {
+			signal.Notify(make(chan os.Signal, 1), sig)
+		}
+	}
 }
 
 // The command takes a second signal badly, and is slow enough to have a witness.
 func TestSignalToTheGroupArrivesOnce(t *testing.T) {
 	t.Parallel()
+	prereq.Program(t, "pgrep")
 	for _, sig := range []syscall.Signal{unix.SIGINT, unix.SIGQUIT, unix.SIGTERM} {
-		if ignoredByUs(sig) {
-			continue
-		}
 		t.Run(sig.String(), func(t *testing.T) {
 			t.Parallel()
 			r := newTrial(t, `export N=`+strconv.Itoa(int(sig))+`; ulimit -c 0; exec wrap run sh -c '

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/cachier-cli/cachier/internal/digest"
+	"github.com/cachier-cli/cachier/internal/prereq"
 	"github.com/cachier-cli/cachier/internal/remote/remotetest"
 )
 
@@ -162,6 +163,7 @@ func TestAHolderThatCannotDeleteStillFinishes(t *testing.T) {
 }
 
 func TestSweepTakesNoForbiddenEntryForAbsent(t *testing.T) {
+	prereq.Program(t, "/bin/bash")
 	dir := t.TempDir()
 	t.Setenv("PATH", dir+":"+os.Getenv("PATH"))
 	check(t, os.WriteFile(filepath.Join(dir, "cachier-remote-shy"), []byte(`#!/bin/bash

@@ -15,6 +15,7 @@ import (
 
 	"github.com/cachier-cli/cachier/internal/fsys"
 	"github.com/cachier-cli/cachier/internal/memo"
+	"github.com/cachier-cli/cachier/internal/prereq"
 )
 
 // bothWays runs a test with declared targets, and with traced ones.
@@ -222,7 +223,11 @@ func TestAFileIsNotReplacedIfMoreThanContentWouldBeLost(t *testing.T) {
 		w.want(w.restore(targets), nil, "a=1 b=2")
 	})
 	w := newWorld(t, "a=2")
-	w.must(unix.Setxattr(w.abs("a"), "user.note", []byte("mine"), 0))
+	err := unix.Setxattr(w.abs("a"), "user.note", []byte("mine"), 0)
+	if errors.Is(err, unix.ENOTSUP) {
+		prereq.Missing(t, "needs extended attributes in the temporary directory")
+	}
+	w.must(err)
 	w.want(w.restore(w.traced("a=1 b=2")), errAttributes, "a=2")
 }
 

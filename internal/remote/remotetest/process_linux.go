@@ -27,7 +27,7 @@ func find(t *testing.T, program string) string {
 			return path
 		}
 	}
-	prereq.Missing(t, "%s is not installed", program)
+	prereq.NotInstalled(t, program)
 	return ""
 }
 

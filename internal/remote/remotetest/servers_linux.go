@@ -197,9 +197,7 @@ func PlainHTTP(t *testing.T) Server {
 func WebDAV(t *testing.T) Server {
 	t.Helper()
 	const module = "/usr/lib/nginx/modules/ngx_http_dav_ext_module.so"
-	if _, err := os.Stat(module); err != nil {
-		prereq.Missing(t, "libnginx-mod-http-dav-ext is not installed")
-	}
+	prereq.File(t, module)
 	return nginx(t, "load_module "+module+";", "dav_methods PUT DELETE MKCOL; dav_ext_methods PROPFIND;")
 }
 

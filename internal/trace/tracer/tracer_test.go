@@ -148,6 +148,7 @@ func TestFailureToStart(t *testing.T) {
 }
 
 func TestSocketOutside(t *testing.T) {
+	prereq.Program(t, "/bin/bash")
 	o := enterTree(t)
 	l, err := net.Listen("tcp", "127.0.0.1:0")
 	must(t, err)
@@ -159,6 +160,7 @@ func TestSocketOutside(t *testing.T) {
 }
 
 func TestInheritedFile(t *testing.T) {
+	prereq.Program(t, "/bin/bash")
 	o := enterTree(t)
 	fd, err := unix.Open("a", unix.O_WRONLY|unix.O_APPEND, 0)
 	must(t, err, unix.Dup3(fd, 99, 0))
@@ -211,7 +213,7 @@ func TestAttachingTracer(t *testing.T) {
 
 func TestSetuid(t *testing.T) {
 	if os.Geteuid() != 0 {
-		prereq.Missing(t, "only root can make a program of another user's")
+		prereq.Missing(t, "needs root, for a second user")
 	}
 	o := enterTree(t)
 	must(t, exec.Command("cp", "/bin/true", "other").Run(), os.Chown("other", 1, 1), unix.Chmod("other", 0o4755))
