@@ -33,7 +33,8 @@ uninstall:
 		bash-completion/completions/cachier zsh/site-functions/_cachier fish/vendor_completions.d/cachier.fish
 
 test:
-	go test $(RACE) -timeout 30m ./...
+	@CGO_ENABLED=0 go build -o .build/test ./scripts/test
+	.build/test $(RACE) -timeout 30m ./...
 
 test-windows:
 	scripts/test-windows.sh $(ARGS)
