@@ -22,7 +22,7 @@ func runner(t *testing.T, bin string) func(pkg string, code int, want string) {
 	return func(pkg string, code int, want string) {
 		t.Helper()
 		cmd := exec.Command(program, "./testdata/"+pkg)
-		cmd.Env = append(build.Env, "CI=", "GOFLAGS=", "PATH="+bin+":"+os.Getenv("PATH"))
+		cmd.Env = append(os.Environ(), "CGO_ENABLED=0", "CI=", "GOFLAGS=", "PATH="+bin+":"+os.Getenv("PATH"))
 		output, _ := cmd.CombinedOutput()
 		if got := cmd.ProcessState.ExitCode(); got != code || !regexp.MustCompile(`\A`+want+`\z`).Match(output) {
 			t.Errorf("%s: exit code %d, want %d. It printed:\n%s\nwant:\n%s", pkg, got, code, output, want)
