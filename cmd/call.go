@@ -57,7 +57,7 @@ func (p *program) checkCall(c *cobra.Command, s *config.Settings) error {
 	switch {
 	case len(p.line.Command) > 0 && p.line.Shell != "":
 		return hint.Errorf("put the whole command in one quoted word after -c", "unexpected argument %q after -c", p.line.Command[0])
-	case !namesCall(s):
+	case !hasCall(s):
 		return hint.Errorf(helpHint(c), "no command given")
 	case s.Steps && c.Name() != "run":
 		return hint.Errorf("`cachier log` has each step, and why it ran", "%s takes one call, and --steps makes many", c.Name())
@@ -65,7 +65,7 @@ func (p *program) checkCall(c *cobra.Command, s *config.Settings) error {
 	return s.CheckCall()
 }
 
-func namesCall(s *config.Settings) bool { return len(s.Command) > 0 || s.Shell != "" || s.Key != "" }
+func hasCall(s *config.Settings) bool { return len(s.Command) > 0 || s.Shell != "" || s.Key != "" }
 
 // checkBareWord refuses a word that no -- precedes, after a flag that takes a
 // glob: the shell turns `-i *.sh lint` into `-i a.sh b.sh lint`.

@@ -41,7 +41,7 @@ func (e negativeError) Unwrap() error { return e.error }
 
 // program is the state of one use of cachier.
 type program struct {
-	voice
+	diagnostics
 	out output
 
 	// args are the program's arguments, and line is what its flags made of them.
@@ -80,10 +80,10 @@ func Main(args []string) proc.Exit {
 		return proc.Exit{Code: exitNo}
 	}
 	if start, ok := errors.AsType[*proc.StartError](err); ok {
-		p.fail(p.withStartCure(err, start))
+		p.printError(p.withNotFoundHint(err, start))
 		return proc.Exit{Code: start.Code}
 	}
-	p.fail(err)
+	p.printError(err)
 	if p.exit != (proc.Exit{}) {
 		return p.exit
 	}
@@ -132,7 +132,7 @@ func (p *program) settings() (config.Settings, error) {
 // local returns the cache of s. Main closes it.
 func (p *program) local(s *config.Settings) upkeep.Local {
 	if p.cache == nil {
-		p.cache = cache.New(s, &p.voice)
+		p.cache = cache.New(s, &p.diagnostics)
 	}
 	return upkeep.Local{Cache: p.cache}
 }

@@ -67,9 +67,9 @@ func TestTableLayout(t *testing.T) {
 	}
 	const head, foot = "NAME      N  TEXT\n日本…   100  ", "\na\\tb      1\n"
 	for got, want := range map[string]string{
-		layout(true, column{title: "TEXT"}):               "one two thre…",
-		layout(true, column{title: "TEXT", whole: true}):  "one two three\n             four five",
-		layout(false, column{title: "TEXT", whole: true}): "one two three four five",
+		layout(true, column{title: "TEXT"}):                "one two thre…",
+		layout(true, column{title: "TEXT", noClip: true}):  "one two three\n             four five",
+		layout(false, column{title: "TEXT", noClip: true}): "one two three four five",
 	} {
 		if got != head+want+foot {
 			t.Errorf("got\n%swant\n%s", got, head+want+foot)

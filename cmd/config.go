@@ -15,7 +15,7 @@ import (
 const valueColumn = 24
 
 func (p *program) configCommand() *cobra.Command {
-	return parent(&cobra.Command{
+	return withSubcommands(&cobra.Command{
 		Use:   "config get|set|unset|list",
 		Short: "Read and change settings",
 		Long: "A setting is named as its flag. A flag beats CACHIER_<NAME> in the environment, which beats the profile, " +
@@ -57,11 +57,11 @@ func originText(s *config.Settings, setting *config.Setting) string {
 	if all := s.Origins(setting.Name); setting.IsList() && len(all) > 1 {
 		origins = all
 	}
-	return strings.Join(mapped(origins, func(o config.Origin) string { return tilde(o.String()) }), ", ")
+	return strings.Join(mapped(origins, func(o config.Origin) string { return abbreviateHome(o.String()) }), ", ")
 }
 
-// tilde shortens a path in the home directory.
-func tilde(path string) string {
+// abbreviateHome shortens a path in the home directory.
+func abbreviateHome(path string) string {
 	home, err := os.UserHomeDir()
 	if rest, below := strings.CutPrefix(path, home+string(os.PathSeparator)); err == nil && below {
 		return "~" + string(os.PathSeparator) + rest
@@ -126,7 +126,7 @@ func (p *program) configList() error {
 		p.Warn(fmt.Errorf("ignoring %s: such settings come only from a flag or -p", strings.Join(names, ", ")))
 	}
 	var reports []settingReport
-	t := newTable(column{title: "SETTING"}, column{title: "VALUE", limit: valueColumn, whole: true}, column{title: "FROM", whole: true})
+	t := newTable(column{title: "SETTING"}, column{title: "VALUE", limit: valueColumn, noClip: true}, column{title: "FROM", noClip: true})
 	command, _ := config.Lookup("command")
 	for _, setting := range append([]config.Setting{*command}, config.Table()...) {
 		g := effective(&s, &setting)
@@ -135,7 +135,7 @@ func (p *program) configList() error {
 			continue
 		}
 		reports = append(reports, reportSetting(g))
-		if row := t.add(setting.Name, tilde(valueText(g)), originText(&s, &setting)); isDefault {
+		if row := t.add(setting.Name, abbreviateHome(valueText(g)), originText(&s, &setting)); isDefault {
 			row[2].style = dim
 		}
 	}
@@ -157,7 +157,7 @@ func (p *program) configSetCommand() *cobra.Command {
   cachier config set --profile lint command -- make -k lint`,
 		Args:              arguments(2, anyNumber),
 		ValidArgsFunction: p.completeSetting,
-		RunE:              func(_ *cobra.Command, args []string) error { return p.store(args[0], args[1:]...) },
+		RunE:              func(_ *cobra.Command, args []string) error { return p.saveSetting(args[0], args[1:]...) },
 	}
 }
 
@@ -170,8 +170,8 @@ func (p *program) profileToEdit() (string, error) {
 	return name, nil
 }
 
-// store saves a setting, and says so if something stronger hides it.
-func (p *program) store(name string, values ...string) error {
+// saveSetting saves a setting, and says so if something stronger hides it.
+func (p *program) saveSetting(name string, values ...string) error {
 	profile, err := p.profileToEdit()
 	if err != nil {
 		return err
@@ -185,7 +185,7 @@ func (p *program) store(name string, values ...string) error {
 		return nil
 	}
 	if s.ProfileDir != "" && !s.Quiet {
-		p.out.line("changed the project's cachier.toml, in %s", escape(tilde(s.ProfileDir)))
+		p.out.line("changed the project's cachier.toml, in %s", escape(abbreviateHome(s.ProfileDir)))
 	}
 	setting, _ := config.Lookup(name)
 	switch origin := s.Origin(setting.Name); {
@@ -221,7 +221,7 @@ func (p *program) enableCommand() *cobra.Command {
 		Short:   "Turn caching back on",
 		Example: "  cachier enable",
 		Args:    arguments(0, 0),
-		RunE:    func(*cobra.Command, []string) error { return p.store("enabled", "true") },
+		RunE:    func(*cobra.Command, []string) error { return p.saveSetting("enabled", "true") },
 	}
 }
 
@@ -232,7 +232,7 @@ func (p *program) disableCommand() *cobra.Command {
 		Long:    "The entries stay. For one shell alone, set CACHIER_ENABLED=false.",
 		Example: "  cachier disable",
 		Args:    arguments(0, 0),
-		RunE:    func(*cobra.Command, []string) error { return p.store("enabled", "false") },
+		RunE:    func(*cobra.Command, []string) error { return p.saveSetting("enabled", "false") },
 	}
 }
 
@@ -243,6 +243,6 @@ func (p *program) setMaxWorkersCommand() *cobra.Command {
 		Long:    "Runs over the bound wait their turn. N also bounds each process's threads for files and transfers.",
 		Example: "  cachier set-max-workers 2",
 		Args:    arguments(1, 1),
-		RunE:    func(_ *cobra.Command, args []string) error { return p.store("max-workers", args[0]) },
+		RunE:    func(_ *cobra.Command, args []string) error { return p.saveSetting("max-workers", args[0]) },
 	}
 }

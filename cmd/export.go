@@ -16,8 +16,8 @@ import (
 	"github.com/cachier-cli/cachier/internal/upkeep"
 )
 
-// pipeName stands for stdin or stdout.
-const pipeName = "-"
+// stdioName stands for stdin or stdout.
+const stdioName = "-"
 
 type movedReport struct {
 	Entries int   `json:"entries"`
@@ -72,8 +72,8 @@ func (p *program) export(local upkeep.Local, sel upkeep.Selection, path string) 
 		}
 		return err
 	}
-	if path != pipeName && !isStdout(path) {
-		if err := writeWhole(local, path, write); err != nil {
+	if path != stdioName && !isStdout(path) {
+		if err := writeAtomically(local, path, write); err != nil {
 			return fmt.Errorf("export to %s: %w", path, err)
 		}
 		return p.printMoved("exported", moved)
@@ -93,13 +93,13 @@ func (p *program) export(local upkeep.Local, sel upkeep.Selection, path string) 
 
 func isStdout(path string) bool { return path == "/dev/stdout" || path == "/dev/fd/1" }
 
-// writeWhole lets write fill a new file, which takes the place of the one at
+// writeAtomically lets write fill a new file, which takes the place of the one at
 // path only if all goes well. A device or a FIFO is written in place.
-func writeWhole(local upkeep.Local, path string, write func(*os.File) error) error {
+func writeAtomically(local upkeep.Local, path string, write func(*os.File) error) error {
 	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
 		f, err := os.OpenFile(path, os.O_WRONLY, 0)
 		if err != nil {
-			return cause(err)
+			return withoutPath(err)
 		}
 		return errors.Join(write(f), f.Close())
 	}
@@ -111,11 +111,11 @@ func writeWhole(local upkeep.Local, path string, write func(*os.File) error) err
 		return err
 	}
 	// A sweep removes that name if this process is killed.
-	return cause(fsys.WriteAtomic(path, local.Blobs.TempPath(filepath.Dir(path)), 0o600, write))
+	return withoutPath(fsys.WriteAtomic(path, local.Blobs.TempPath(filepath.Dir(path)), 0o600, write))
 }
 
-// cause drops the path from an error whose message will name it anyway.
-func cause(err error) error {
+// withoutPath drops the path from an error whose message will name it anyway.
+func withoutPath(err error) error {
 	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
 		return pathErr.Err
 	}
@@ -145,16 +145,16 @@ func (p *program) importCommand() *cobra.Command {
 
 func importFile(local upkeep.Local, path string) (moved upkeep.Moved, err error) {
 	f := os.Stdin
-	if path != pipeName {
+	if path != stdioName {
 		if f, err = os.Open(path); err != nil {
-			return moved, cause(err)
+			return moved, withoutPath(err)
 		}
 		defer f.Close()
 	}
 	info, err := f.Stat()
 	switch {
 	case err != nil:
-		return moved, cause(err)
+		return moved, withoutPath(err)
 	case info.IsDir():
 		return moved, errors.New("it is a directory")
 	case proc.IsTerminal(f):

@@ -52,8 +52,8 @@ func (f funcFlag) Set(text string) error { return f(text) }
 func (funcFlag) String() string          { return "" }
 func (funcFlag) Type() string            { return "string" }
 
-// wordFlag takes text that may not be empty, as an unset shell variable would leave it.
-func wordFlag(to *string) funcFlag {
+// nonEmptyFlag takes text that may not be empty, as an unset shell variable would leave it.
+func nonEmptyFlag(to *string) funcFlag {
 	return func(text string) error {
 		if *to = text; text == "" {
 			return errors.New("the value is empty")
@@ -149,7 +149,7 @@ func (p *program) flagError(c *cobra.Command, err error) error {
 		long := longFlagIn(p.args, func(name string) bool { return slices.Contains(names, name) })
 		if name, rest := unknown.GetSpecifiedName(), unknown.GetSpecifiedShortnames(); rest != "" && strings.HasSuffix(long, rest) {
 			flag, _, _ := strings.Cut(long, "=")
-			cure = twoDashes(flag)
+			cure = twoDashesHint(flag)
 		} else if !c.HasParent() && isRunFlag(c, name) {
 			cure = "to cache a command, begin with `cachier run`"
 		} else if name == "remote" {
@@ -178,7 +178,7 @@ func arguments(least, most int) cobra.PositionalArgs {
 		usage := "usage: " + c.UseLine()
 		switch {
 		case len(args) < least:
-			return hint.Errorf(usage, "%s needs %s", c.Name(), counted(least, "argument", "arguments"))
+			return hint.Errorf(usage, "%s needs %s", c.Name(), plural(least, "argument", "arguments"))
 		case most != anyNumber && len(args) > most:
 			return hint.Errorf(usage, "unexpected argument %q", args[most])
 		}

@@ -61,7 +61,7 @@ func reportEvent(e store.Event) eventReport {
 
 func (p *program) printEvents(events []store.Event) error {
 	t := newTable(column{title: "WHEN", right: true}, column{title: "EVENT"}, column{title: "KEY"},
-		column{title: "NAME", limit: nameColumn}, column{title: "REASON", whole: true})
+		column{title: "NAME", limit: nameColumn}, column{title: "REASON", noClip: true})
 	for _, e := range events {
 		reason := e.Reason
 		if e.Profile != "" {

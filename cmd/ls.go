@@ -77,7 +77,7 @@ func sortEntries(list []upkeep.Summary, order string) {
 		case "hits":
 			first = cmp.Compare(b.Hits, a.Hits)
 		case "size":
-			first = cmp.Compare(room(&b), room(&a))
+			first = cmp.Compare(cacheBytes(&b), cacheBytes(&a))
 		case "saved":
 			first = cmp.Compare(b.Saved, a.Saved)
 		}
@@ -85,8 +85,8 @@ func sortEntries(list []upkeep.Summary, order string) {
 	})
 }
 
-// room is the size that counts against the limit, where that is known.
-func room(e *upkeep.Summary) int64 { return cmp.Or(e.Room, e.Size) }
+// cacheBytes is the size that counts against the limit, where that is known.
+func cacheBytes(e *upkeep.Summary) int64 { return cmp.Or(e.Room, e.Size) }
 
 type entryReport struct {
 	Key        string     `json:"key"`
@@ -143,7 +143,7 @@ func entryTable(list []upkeep.Summary, order string) *table {
 	}
 	t := newTable(append(cols, column{title: "COMMAND"})...)
 	for _, e := range list {
-		texts := []string{e.Key.Short(), e.Name, size(room(&e)), count(e.Hits), strings.TrimSuffix(ago(e.Stored), " ago")}
+		texts := []string{e.Key.Short(), e.Name, size(cacheBytes(&e)), count(e.Hits), strings.TrimSuffix(ago(e.Stored), " ago")}
 		if order == "saved" {
 			texts[timeIndex] = units.Rounded(e.Saved)
 		}

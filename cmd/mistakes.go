@@ -31,7 +31,7 @@ func longFlagIn(args []string, isFlag func(name string) bool) string {
 	return ""
 }
 
-func twoDashes(arg string) string { return "a long flag has two dashes: -" + arg }
+func twoDashesHint(arg string) string { return "a long flag has two dashes: -" + arg }
 
 // checkDashes finds a long flag that the parser took for short ones and a value.
 func (p *program) checkDashes() error {
@@ -42,7 +42,7 @@ func (p *program) checkDashes() error {
 	if arg == "" {
 		return nil
 	}
-	err := hint.Errorf(twoDashes(arg), "%s reads as %s", arg, asShortFlags(arg))
+	err := hint.Errorf(twoDashesHint(arg), "%s reads as %s", arg, asShortFlags(arg))
 	if strings.HasPrefix(arg, "-ttl") {
 		return err
 	}
@@ -62,8 +62,8 @@ func asShortFlags(arg string) string {
 	return arg[:2] + " " + arg[2:]
 }
 
-// withStartCure adds a hint to the error of a command that was not found, if its name shows the mistake.
-func (p *program) withStartCure(err error, start *proc.StartError) error {
+// withNotFoundHint adds a hint to the error of a command that was not found, if its name shows the mistake.
+func (p *program) withNotFoundHint(err error, start *proc.StartError) error {
 	if !start.NotFound() {
 		return err
 	}
@@ -130,8 +130,8 @@ func interpreterLine(path string) string {
 	return line
 }
 
-// otherVerbs has the subcommand for what other tools call it.
-func otherVerbs() map[string]string {
+// subcommandSynonyms has the subcommand for what other tools call it.
+func subcommandSynonyms() map[string]string {
 	return map[string]string{
 		"prune": "gc", "cleanup": "gc", "evict": "gc", "list": "ls", "exec": "run", "inspect": "show", "info": "stats", "why": "status", "explain": "status",
 		"rm": "clear", "remove": "clear", "delete": "clear", "clean": "clear", "purge": "clear", "flush": "clear", "invalidate": "clear",
@@ -140,7 +140,7 @@ func otherVerbs() map[string]string {
 
 func unknownSubcommand(parent *cobra.Command, name string) error {
 	cure := config.Suggest(name, subcommandNames(parent), helpHint(parent))
-	switch ours := otherVerbs()[name]; {
+	switch ours := subcommandSynonyms()[name]; {
 	case parent.HasParent():
 	case ours != "":
 		cure = "here that is `cachier " + ours + "`"

@@ -40,7 +40,7 @@ func (p *program) profileCommand() *cobra.Command {
 			return config.RemoveProfile(args[0])
 		},
 	}
-	return parent(&cobra.Command{
+	return withSubcommands(&cobra.Command{
 		Use:   "profile ls|show|rm",
 		Short: "List, show and remove profiles",
 		Long: "A profile is a [profile.NAME] table of settings, in your own file or in the nearest cachier.toml. " +
@@ -65,7 +65,7 @@ func (p *program) listProfiles() error {
 	if err != nil {
 		return err
 	}
-	t := newTable(column{title: "PROFILE"}, column{title: "COMMAND", limit: 30}, column{title: "FILE", whole: true})
+	t := newTable(column{title: "PROFILE"}, column{title: "COMMAND", limit: 30}, column{title: "FILE", noClip: true})
 	for _, profile := range profiles {
 		command := ""
 		for _, g := range profile.Settings() {
@@ -73,7 +73,7 @@ func (p *program) listProfiles() error {
 				command = shellWords(g.Values)
 			}
 		}
-		t.add(profile.Name, command, tilde(profile.File))
+		t.add(profile.Name, command, abbreviateHome(profile.File))
 	}
 	return p.list(mapped(profiles, reportProfile), len(profiles), t, "no profiles")
 }
@@ -89,7 +89,7 @@ func (p *program) showProfile(name string) error {
 	if p.json {
 		return p.out.json(reportProfile(profile))
 	}
-	p.out.line("%s", p.out.paint(bold, escape(fmt.Sprintf("profile %s, in %s:%d", name, tilde(profile.File), profile.Line))))
+	p.out.line("%s", p.out.paint(bold, escape(fmt.Sprintf("profile %s, in %s:%d", name, abbreviateHome(profile.File), profile.Line))))
 	t := newFields()
 	for _, g := range profile.Settings() {
 		t.add(g.Setting.Name, valueText(g))

@@ -30,36 +30,36 @@ type progressLine struct {
 
 // Progress shows how far long work has come, on a terminal. A total of zero is
 // unknown.
-func (v *voice) Progress(what string, done, total int64) {
-	v.mu.Lock()
-	defer v.mu.Unlock()
+func (d *diagnostics) Progress(what string, done, total int64) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
 	now := time.Now()
-	if v.progress.next.IsZero() {
-		v.progress.next = now.Add(progressDelay)
+	if d.progress.next.IsZero() {
+		d.progress.next = now.Add(progressDelay)
 	}
-	if v.quiet || now.Before(v.progress.next) {
+	if d.quiet || now.Before(d.progress.next) {
 		return
 	}
-	v.progress.next = now.Add(progressInterval)
+	d.progress.next = now.Add(progressInterval)
 	if !stderrIsTerminal() {
 		return
 	}
 	line := clip(messagePrefix+progressText(escape(what), done, total), columns(os.Stderr)-1)
-	_, _ = os.Stderr.WriteString(v.progress.erase() + line)
-	v.progress.width = width(line)
+	_, _ = os.Stderr.WriteString(d.progress.erase() + line)
+	d.progress.width = width(line)
 }
 
 // Busy shows how much has been read, on a terminal, once work has taken a second.
-func (v *voice) Busy(what string) (end func()) {
-	if v.quiet || !stderrIsTerminal() {
+func (d *diagnostics) Busy(what string) (end func()) {
+	if d.quiet || !stderrIsTerminal() {
 		return func() {}
 	}
 	before, ended, erased := digest.BytesRead(), make(chan struct{}), make(chan struct{})
 	timer := time.AfterFunc(busyDelay-progressDelay, func() {
 		defer close(erased)
-		defer v.EndProgress()
+		defer d.EndProgress()
 		for tick := time.Tick(progressInterval); ; {
-			v.Progress(what, digest.BytesRead()-before, 0)
+			d.Progress(what, digest.BytesRead()-before, 0)
 			select {
 			case <-tick:
 			case <-ended:
@@ -83,13 +83,13 @@ func progressText(what string, done, total int64) string {
 }
 
 // EndProgress takes the line off the screen. The next work starts afresh.
-func (v *voice) EndProgress() {
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	if text := v.progress.erase(); text != "" {
+func (d *diagnostics) EndProgress() {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	if text := d.progress.erase(); text != "" {
 		_, _ = os.Stderr.WriteString(text)
 	}
-	v.progress = progressLine{}
+	d.progress = progressLine{}
 }
 
 // erase returns the text that blanks the line, on any terminal.

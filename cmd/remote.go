@@ -86,7 +86,7 @@ func (p *program) unlockCommand() *cobra.Command {
 		}
 		n, err := local.Remote().Unlock(sel)
 		if err == nil {
-			err = p.report(unlockReport{n}, "dropped "+counted(n, "lease", "leases"))
+			err = p.report(unlockReport{n}, "dropped "+plural(n, "lease", "leases"))
 		}
 		return noIf(n == 0 && sel.NamesEntries(), err)
 	})

@@ -24,7 +24,7 @@ func (p *program) takeSelection(c *cobra.Command) {
 	p.addSettings(flags, named("name", "tag"))
 	flags.Lookup("name").Usage = "select entries with this name"
 	flags.Lookup("tag").Usage = "select entries with this tag, or with any of several"
-	flags.Var(wordFlag(&p.filters.Profile), "from-profile", "select entries stored through the profile `NAME`")
+	flags.Var(nonEmptyFlag(&p.filters.Profile), "from-profile", "select entries stored through the profile `NAME`")
 	flags.BoolVar(&p.filters.Stale, "stale", false, "select stale entries")
 	flags.Var(p.durationFlag(&p.filters.OlderThan), "older-than", "select entries stored more than `DURATION` ago")
 	p.takeCall(c)
@@ -67,7 +67,7 @@ func (p *program) callOrKeys(c *cobra.Command, args []string) (s config.Settings
 		return s, sel, false, err
 	case typedCall && len(words) > 0:
 		return s, sel, false, hint.Errorf("give keys or a call, not both", "unexpected argument %q", words[0])
-	case typedCall || len(words) == 0 && namesCall(&s):
+	case typedCall || len(words) == 0 && hasCall(&s):
 		// Here --name and --tag are run's labels, and no part of the key.
 		return s, sel, true, p.checkCall(c, &s)
 	}

@@ -43,7 +43,7 @@ func (p *program) showCommand() *cobra.Command {
 			return nil
 		}),
 	}
-	c.Flags().Var(wordFlag(&file), "path", "print where the stored output `FILE` can be read in place")
+	c.Flags().Var(nonEmptyFlag(&file), "path", "print where the stored output `FILE` can be read in place")
 	return p.addJSON(c)
 }
 
@@ -132,7 +132,7 @@ func (p *program) printDetails(d *upkeep.Details) {
 		p.printSection("Left alone, and so required", observedTable(d))
 	}
 
-	files := newTable(column{}, column{right: true}, column{}, column{whole: true})
+	files := newTable(column{}, column{right: true}, column{}, column{noClip: true})
 	for _, f := range d.Files {
 		switch mode := fmt.Sprintf("  %04o", f.Mode); f.Kind {
 		case entry.Directory:
@@ -148,7 +148,7 @@ func (p *program) printDetails(d *upkeep.Details) {
 	}
 	p.printSection("Outputs", files)
 
-	history := newTable(column{}, column{}, column{whole: true})
+	history := newTable(column{}, column{}, column{noClip: true})
 	for _, event := range d.History[max(len(d.History)-historyShown, 0):] {
 		history.add("  "+ago(event.Time), string(event.Kind), event.Reason)[1].style = eventStyle(event.Kind)
 	}
@@ -157,7 +157,7 @@ func (p *program) printDetails(d *upkeep.Details) {
 
 // partsTable gives a traced entry's variables one row, since they are the whole environment.
 func partsTable(d *upkeep.Details) *table {
-	t := newTable(column{}, column{}, column{whole: true})
+	t := newTable(column{}, column{}, column{noClip: true})
 	var variables []string
 	for _, part := range d.Parts {
 		if part.Kind == keying.Env && len(d.Entry.Trace) > 0 {
@@ -198,11 +198,11 @@ func detailFields(d *upkeep.Details) *table {
 	field("tags", shellWords(d.Tags))
 	field("exit code", strconv.Itoa(d.Entry.Exit))
 	field("size", fmt.Sprintf("%s (stdout %s, stderr %s)", size(d.Size), size(d.Entry.Streams.Stdout), size(d.Entry.Streams.Stderr)))
-	field("stored", moment(d.Stored))
+	field("stored", timestamp(d.Stored))
 	if !d.Entry.Touched.IsZero() {
-		field("touched", moment(d.Entry.Touched))
+		field("touched", timestamp(d.Entry.Touched))
 	}
-	field("used", moment(d.Used))
+	field("used", timestamp(d.Used))
 	field("freshness", freshnessText(&d.Summary))
 	field("run time", units.Rounded(d.Duration))
 	field("hits", count(d.Hits)+", which saved "+units.Rounded(d.Saved))

@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	hottestShown  = 10
+	namesShown    = 10
 	statsBarWidth = 20
 )
 
@@ -76,14 +76,14 @@ func reportStats(stats *store.Stats, s *config.Settings) statsReport {
 	return statsReport{stats.Entries, stats.Bytes, int64(s.MaxSize), stats.Hits, stats.Misses, stats.Saved.Seconds(), names, s.Enabled}
 }
 
-func share(part, whole int64) float64 { return float64(part) / float64(max(whole, 1)) }
+func fraction(part, whole int64) float64 { return float64(part) / float64(max(whole, 1)) }
 
 // gauge is a bar on a terminal, and nothing in a pipe.
 func (o *output) gauge(part, whole int64) string {
 	if !o.isTerminal() {
 		return ""
 	}
-	return bar(share(part, whole), statsBarWidth)
+	return bar(fraction(part, whole), statsBarWidth)
 }
 
 func (p *program) printStats(stats *store.Stats, s *config.Settings) {
@@ -97,7 +97,7 @@ func (p *program) printStats(stats *store.Stats, s *config.Settings) {
 	}
 	rate := "no calls yet"
 	if calls > 0 {
-		rate = fmt.Sprintf("%.0f%% (%s, %s)", 100*share(stats.Hits, calls), counted(stats.Hits, "hit", "hits"), counted(stats.Misses, "miss", "misses"))
+		rate = fmt.Sprintf("%.0f%% (%s, %s)", 100*fraction(stats.Hits, calls), plural(stats.Hits, "hit", "hits"), plural(stats.Misses, "miss", "misses"))
 	}
 	t := newTable(column{}, column{}, column{})
 	if !s.Enabled {
@@ -113,7 +113,7 @@ func (p *program) printStats(stats *store.Stats, s *config.Settings) {
 	}
 	t = newTable(column{title: "NAME", limit: 2 * nameColumn}, column{title: "HITS", right: true},
 		column{title: "MISSES", right: true}, column{title: "SAVED", right: true}, column{})
-	for _, n := range stats.Names[:min(len(stats.Names), hottestShown)] {
+	for _, n := range stats.Names[:min(len(stats.Names), namesShown)] {
 		t.add(n.Name, count(n.Hits), count(n.Misses), units.Rounded(n.Saved), p.out.gauge(n.Hits, stats.Names[0].Hits))[4].style = green
 	}
 	p.out.line("")

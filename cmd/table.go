@@ -19,7 +19,7 @@ type column struct {
 	limit int
 	// whole says that a cell is never cut. One that is too wide pushes the
 	// rest of its row along, or in the last column wraps on a terminal.
-	whole bool
+	noClip bool
 }
 
 type cell struct {
@@ -46,7 +46,7 @@ func newTable(columns ...column) *table {
 }
 
 // newFields returns a table of labels and their values.
-func newFields() *table { return newTable(column{}, column{whole: true}) }
+func newFields() *table { return newTable(column{}, column{noClip: true}) }
 
 // add appends a row, and returns it for styling.
 func (t *table) add(texts ...string) []cell {
@@ -84,7 +84,7 @@ func (o *output) table(t *table) {
 		for i, c := range row {
 			text := c.text
 			switch last := i == len(row)-1; {
-			case !t.columns[i].whole:
+			case !t.columns[i].noClip:
 				text = clip(text, widths[i])
 			case last && o.isTerminal() && width(text) > widths[i]:
 				text = strings.Join(wrap(text, widths[i]), "\n"+pad("", indent))

@@ -79,14 +79,14 @@ func bar(share float64, length int) string {
 
 func count[N int | int64](n N) string { return humanize.Comma(int64(n)) }
 
-func counted[N int | int64](n N, one, many string) string {
+func plural[N int | int64](n N, one, many string) string {
 	if n == 1 {
 		return "1 " + one
 	}
 	return count(n) + " " + many
 }
 
-func entryCount[N int | int64](n N) string { return counted(n, "entry", "entries") }
+func entryCount[N int | int64](n N) string { return plural(n, "entry", "entries") }
 
 func size(bytes int64) string { return units.Size(bytes).String() }
 
@@ -109,8 +109,8 @@ func ago(t time.Time) string {
 	}
 }
 
-// moment gives t in full, and how long ago it was.
-func moment(t time.Time) string {
+// timestamp gives t in full, and how long ago it was.
+func timestamp(t time.Time) string {
 	if t.IsZero() {
 		return "never"
 	}

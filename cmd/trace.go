@@ -22,7 +22,7 @@ func reportObservation(seen upkeep.Observation) observationReport {
 // observedTable lists the project's own files, and then counts the system's by
 // directory. It leaves to --json the directories that were only passed through.
 func observedTable(d *upkeep.Details) *table {
-	t := newTable(column{}, column{}, column{whole: true})
+	t := newTable(column{}, column{}, column{noClip: true})
 	folded := map[string]int{}
 	for _, outside := range []bool{false, true} {
 		for _, seen := range d.Observed {
@@ -36,7 +36,7 @@ func observedTable(d *upkeep.Details) *table {
 		}
 	}
 	for _, dir := range slices.Sorted(maps.Keys(folded)) {
-		t.add("  system", "", fmt.Sprintf("%s (%s; --json lists them)", dir, counted(folded[dir], "path", "paths")))[2].style = dim
+		t.add("  system", "", fmt.Sprintf("%s (%s; --json lists them)", dir, plural(folded[dir], "path", "paths")))[2].style = dim
 	}
 	return t
 }

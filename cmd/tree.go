@@ -17,7 +17,7 @@ func Tree() *cobra.Command {
 
 func (p *program) tree() *cobra.Command {
 	cobra.EnableCommandSorting = false
-	root := parent(&cobra.Command{
+	root := withSubcommands(&cobra.Command{
 		Use:     "cachier SUBCOMMAND",
 		Short:   "Make any command run once",
 		Long:    "cachier stores a command's output, exit code and files, and replays them until something that the command depends on has changed.",
@@ -68,8 +68,8 @@ func walk(c *cobra.Command, visit func(*cobra.Command)) {
 	}
 }
 
-// parent makes c a command that only leads to others.
-func parent(c *cobra.Command, subcommands ...*cobra.Command) *cobra.Command {
+// withSubcommands makes c a command that only leads to others.
+func withSubcommands(c *cobra.Command, subcommands ...*cobra.Command) *cobra.Command {
 	c.AddCommand(subcommands...)
 	c.Args = cobra.ArbitraryArgs
 	c.Flags().SetInterspersed(false) // an unknown subcommand matters more than its flags

@@ -61,7 +61,7 @@ func (p *program) printGC(r *upkeep.GCResult, dryRun bool) error {
 		things[0] += fmt.Sprintf(" (%s expired, %s evicted)", count(len(r.Expired)), count(len(r.Evicted)))
 	}
 	if n := r.Orphans + r.TemporaryFiles + r.LockFiles; n > 0 {
-		things = append(things, counted(n, "stray file", "stray files"))
+		things = append(things, plural(n, "stray file", "stray files"))
 	}
 	format := "removed %s, freed %s, left %s"
 	if dryRun {
@@ -109,21 +109,21 @@ type damageReport struct {
 
 func (p *program) printVerified(v *upkeep.Verified, repair bool) error {
 	r := verifyReport{v.Entries, v.Blobs, v.Bytes, []damageReport{}, v.Repaired || repair && len(v.Damage) > 0}
-	t := newTable(column{}, column{limit: nameColumn}, column{whole: true})
+	t := newTable(column{}, column{limit: nameColumn}, column{noClip: true})
 	for _, d := range v.Damage {
 		r.Damage = append(r.Damage, damageReport{jsonKey(d.Key), jsonText(d.Name), jsonText(d.Problem)})
 		t.add(shortKey(d.Key), d.Name, d.Problem)[2].style = red
 	}
 	verdict := "no damage"
 	if len(v.Damage) > 0 {
-		verdict = counted(len(v.Damage), "fault", "faults") + ", which --repair drops"
+		verdict = plural(len(v.Damage), "fault", "faults") + ", which --repair drops"
 	}
 	if r.Repaired {
-		verdict = counted(len(v.Damage), "fault", "faults") + ", now dropped"
+		verdict = plural(len(v.Damage), "fault", "faults") + ", now dropped"
 	}
 	if !p.json {
 		p.EndProgress()
 		p.out.table(t)
 	}
-	return p.report(r, fmt.Sprintf("checked %s and %s (%s): %s", entryCount(v.Entries), counted(v.Blobs, "blob", "blobs"), size(v.Bytes), verdict))
+	return p.report(r, fmt.Sprintf("checked %s and %s (%s): %s", entryCount(v.Entries), plural(v.Blobs, "blob", "blobs"), size(v.Bytes), verdict))
 }

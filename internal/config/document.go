@@ -109,7 +109,7 @@ func (d *document) parse() error {
 		}
 		header := d.newStatement(nil, node)
 		if node.Kind == unstable.ArrayTable || len(header.key) > maxDepth {
-			return hint.Errorf("a profile starts with [profile.NAME]", "%s: this kind of table has no meaning here", d.at(header))
+			return hint.Errorf("a profile starts with [profile.NAME]", "%s: this kind of table has no meaning here", d.position(header))
 		}
 		header.isTable = true
 		table = header.key
@@ -159,7 +159,7 @@ func (d *document) newStatement(table []string, node *unstable.Node) statement {
 func (d *document) addKeyValue(table []string, node *unstable.Node, inline bool) error {
 	s, value := d.newStatement(table, node), node.Value()
 	if len(s.key) > maxDepth {
-		return hint.Errorf("a profile starts with [profile.NAME]", "%s: the name has too many parts", d.at(s))
+		return hint.Errorf("a profile starts with [profile.NAME]", "%s: the name has too many parts", d.position(s))
 	}
 	s.valueStart = len(d.text) - len(strings.TrimLeft(d.text[s.end:], " \t="))
 	s.end = int(node.Raw.Offset + node.Raw.Length)
@@ -177,7 +177,7 @@ func (d *document) addKeyValue(table []string, node *unstable.Node, inline bool)
 	case s.isArray:
 		for items := value.Children(); items.Next(); {
 			if kind := items.Node().Kind; kind == unstable.Array || kind == unstable.InlineTable {
-				return fmt.Errorf(`%s: an array here holds only text, like ["a", "b"]`, d.at(s))
+				return fmt.Errorf(`%s: an array here holds only text, like ["a", "b"]`, d.position(s))
 			}
 			s.values = append(s.values, scalarText(items.Node()))
 		}
@@ -199,7 +199,7 @@ func scalarText(node *unstable.Node) string {
 	return text
 }
 
-func (d *document) at(s statement) string { return d.path + ":" + strconv.Itoa(s.line) }
+func (d *document) position(s statement) string { return d.path + ":" + strconv.Itoa(s.line) }
 
 // lineStart returns the offset of the line that holds offset.
 func lineStart(text string, offset int) int { return strings.LastIndexByte(text[:offset], '\n') + 1 }

@@ -21,7 +21,7 @@ func (s *Settings) findDoubts(applied []assignment) {
 		}
 		for _, text := range a.texts {
 			if err := s.doubt(a, text); err != nil {
-				s.doubts = append(s.doubts, a.blame(err))
+				s.doubts = append(s.doubts, a.withOrigin(err))
 			}
 		}
 	}
@@ -36,7 +36,7 @@ func (s *Settings) doubt(a assignment, text string) error {
 		return hint.Errorf(`give a unit, as in 5GB, or "none" for no limit`, "%q is %s, in which little will fit", text, s.MaxSize)
 	case name == "tag" && a.origin.Source == FromFlag && !s.StaleAfter.Set && !s.MaxAge.Set && isShortAge(text):
 		return hint.Errorf("for an age limit, write --ttl "+text, "%q is taken as a label", text)
-	case name == "env" && joinsNames(text, " "), name == "ignore-env" && joinsNames(text, " ,"): // keying refuses a comma in env
+	case name == "env" && looksLikeSeveralNames(text, " "), name == "ignore-env" && looksLikeSeveralNames(text, " ,"): // keying refuses a comma in env
 		return hint.Errorf(fmt.Sprintf("give each name by itself: --%s A --%[1]s B", name), "%q is taken as the name of one variable", text)
 	case pathInFile && strings.ContainsFunc(text, unicode.IsControl):
 		return hint.Errorf(backslashCure, "%q holds a control character", text)
@@ -56,7 +56,7 @@ func DoubtDuration(text string) error {
 	return nil
 }
 
-func joinsNames(text, separators string) bool {
+func looksLikeSeveralNames(text, separators string) bool {
 	return strings.ContainsAny(text, separators) && !strings.ContainsAny(text, "{=")
 }
 

@@ -28,7 +28,7 @@ func Set(profile, name string, values []string) error {
 	if err != nil {
 		return err
 	}
-	if err := setting.allowed(project, profile != ""); err != nil {
+	if err := setting.checkAllowed(project, profile != ""); err != nil {
 		return err
 	}
 	literal, err := setting.literal(values)
@@ -73,7 +73,7 @@ func RemoveProfile(name string) error {
 		}
 		for _, s := range d.find("", "profile") {
 			if slices.Equal(s.values, []string{name}) {
-				return hint.Errorf("run `cachier config unset profile` first", "%s: %q is the default profile", d.at(s), name)
+				return hint.Errorf("run `cachier config unset profile` first", "%s: %q is the default profile", d.position(s), name)
 			}
 		}
 		return d.remove(found)
@@ -125,7 +125,7 @@ func (s *Setting) literal(values []string) (string, error) {
 		if err := s.assign(&parsed, text, Origin{}); err != nil {
 			return "", err
 		}
-		if s.path == fixedPath && expandHome(text) == text && !filepath.IsAbs(text) {
+		if s.path == absolutePath && expandHome(text) == text && !filepath.IsAbs(text) {
 			// The user means it from here, and the file would not.
 			text = s.Values(&parsed)[i]
 		}
@@ -135,13 +135,13 @@ func (s *Setting) literal(values []string) (string, error) {
 		quoted[i] = quote(text)
 	}
 	switch v := s.field(&parsed).(type) {
-	case *list:
+	case *listValue:
 		return "[" + strings.Join(quoted, ", ") + "]", nil
-	case *toggle:
+	case *boolValue:
 		return strconv.FormatBool(bool(*v)), nil
-	case *workers:
+	case *workersValue:
 		return strconv.Itoa(int(*v)), nil
-	case *limit:
+	case *limitValue:
 		if *v > 0 {
 			return strconv.Itoa(int(*v)), nil
 		}

@@ -20,7 +20,7 @@ const (
 // same way.
 type encoding struct {
 	charset charset.Encoding
-	marked  bool
+	hasBOM  bool
 	newline string
 }
 
@@ -37,7 +37,7 @@ func decode(path string, data []byte) (string, encoding, error) {
 		}
 		text, _ = enc.charset.NewDecoder().String(text) // it replaces what it can't read
 	}
-	text, enc.marked = strings.CutPrefix(text, byteOrderMark)
+	text, enc.hasBOM = strings.CutPrefix(text, byteOrderMark)
 	text = strings.TrimSuffix(strings.TrimLeft(text, byteOrderMark), dosEndOfFile)
 	switch {
 	case strings.Contains(text, "\r\n"):
@@ -70,7 +70,7 @@ func charsetOf(data []byte) charset.Encoding {
 
 func (e encoding) encode(text string) ([]byte, error) {
 	text = strings.ReplaceAll(text, "\n", e.newline)
-	if e.marked {
+	if e.hasBOM {
 		text = byteOrderMark + text
 	}
 	return e.charset.NewEncoder().Bytes([]byte(text))

@@ -30,15 +30,15 @@ type assignment struct {
 func (a assignment) apply(to *Settings) error {
 	for _, text := range a.texts {
 		if err := a.setting.assign(to, text, a.origin); err != nil {
-			return a.blame(err)
+			return a.withOrigin(err)
 		}
 	}
 	to.origins = append(to.origins, namedOrigin{a.setting.Name, a.origin})
 	return nil
 }
 
-// blame says where the value that err is about was given.
-func (a assignment) blame(err error) error {
+// withOrigin says where the value that err is about was given.
+func (a assignment) withOrigin(err error) error {
 	if a.origin.Line > 0 {
 		return fmt.Errorf("%s: %s: %w", a.origin, a.setting.Name, err)
 	}
@@ -72,7 +72,7 @@ func projectFile() (string, error) {
 	for {
 		path := filepath.Join(dir, projectFileName)
 		if info, err := os.Lstat(path); err == nil {
-			if planted(dir, info) {
+			if isUntrusted(dir, info) {
 				return "", hint.Errorf("give the project a "+projectFileName+" of its own",
 					"%s is another user's, in a directory that anyone can write to", path)
 			}
@@ -116,7 +116,7 @@ func interpret(doc *document, project bool) (*file, error) {
 	for _, s := range doc.statements {
 		profile, name, err := s.split()
 		if err != nil {
-			return nil, fmt.Errorf("%s: %w", doc.at(s), err)
+			return nil, fmt.Errorf("%s: %w", doc.position(s), err)
 		}
 		assignments := &f.top
 		if profile != "" {
@@ -124,14 +124,14 @@ func interpret(doc *document, project bool) (*file, error) {
 		}
 		if s.isTable {
 			if first, again := headers[profile]; again && profile != "" {
-				return nil, fmt.Errorf("%s: profile %q is already defined on line %d", doc.at(s), profile, first)
+				return nil, fmt.Errorf("%s: profile %q is already defined on line %d", doc.position(s), profile, first)
 			}
 			headers[profile] = s.line
 			continue
 		}
 		a, err := f.assignment(s, name, profile != "", *assignments)
 		if err != nil {
-			return nil, fmt.Errorf("%s: %w", doc.at(s), err)
+			return nil, fmt.Errorf("%s: %w", doc.position(s), err)
 		}
 		if err := a.apply(&scratch); err != nil {
 			return nil, err
@@ -169,7 +169,7 @@ func (f *file) assignment(s statement, name string, inProfile bool, earlier []as
 	if err != nil {
 		return assignment{}, err
 	}
-	if err := setting.allowed(f.project, inProfile); err != nil {
+	if err := setting.checkAllowed(f.project, inProfile); err != nil {
 		return assignment{}, err
 	}
 	for _, a := range earlier {
@@ -192,8 +192,8 @@ func (f *file) assignment(s statement, name string, inProfile bool, earlier []as
 	return a, nil
 }
 
-// allowed says why the setting may not stand at a place in a file.
-func (s *Setting) allowed(project, inProfile bool) error {
+// checkAllowed says why the setting may not stand at a place in a file.
+func (s *Setting) checkAllowed(project, inProfile bool) error {
 	switch {
 	case inProfile && s.Name == "profile":
 		return errors.New("a profile can't name another profile")

@@ -114,7 +114,7 @@ func (s *Settings) chooseProfile(user *file, given []assignment) ([]assignment, 
 	}
 	p := user.profiles[name]
 	if p == nil {
-		return nil, fmt.Errorf("%s: %w", choice.origin, noProfile(name, user))
+		return nil, fmt.Errorf("%s: %w", choice.origin, noProfileError(name, user))
 	}
 	var ambient []assignment
 	for _, a := range p.assignments {

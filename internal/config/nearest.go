@@ -15,7 +15,7 @@ func Nearest(typed string, names []string) string {
 	}
 	best, bestDistance := "", len(typed)/3+2
 	for _, name := range names {
-		if d := distance(typed, name[:min(len(name), longest)]); d < bestDistance && d < len(name) {
+		if d := editDistance(typed, name[:min(len(name), longest)]); d < bestDistance && d < len(name) {
 			best, bestDistance = name, d
 		}
 	}
@@ -38,9 +38,9 @@ func Suggest(typed string, names []string, otherwise string) string {
 	return otherwise
 }
 
-// distance counts the insertions, deletions, changes and swaps of neighbours
+// editDistance counts the insertions, deletions, changes and swaps of neighbours
 // that turn a into b.
-func distance(a, b string) int {
+func editDistance(a, b string) int {
 	d := make([][]int, len(a)+1)
 	for i := range d {
 		d[i] = make([]int, len(b)+1)

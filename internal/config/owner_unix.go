@@ -8,9 +8,9 @@ import (
 	"syscall"
 )
 
-// planted reports whether file, found in dir, is another user's in a place such
+// isUntrusted reports whether file, found in dir, is another user's in a place such
 // as /tmp, where anyone could have left a command for us to run.
-func planted(dir string, file fs.FileInfo) bool {
+func isUntrusted(dir string, file fs.FileInfo) bool {
 	stat, ok := file.Sys().(*syscall.Stat_t)
 	if !ok || stat.Uid == 0 || int(stat.Uid) == os.Geteuid() {
 		return false

@@ -79,10 +79,10 @@ func findProfile(user *file, name string) (*Profile, error) {
 	if p := project.profiles[name]; p != nil {
 		return p, nil
 	}
-	return nil, noProfile(name, user, project)
+	return nil, noProfileError(name, user, project)
 }
 
-func noProfile(name string, searched ...*file) error {
+func noProfileError(name string, searched ...*file) error {
 	var names, paths []string
 	for _, f := range searched {
 		names = append(names, slices.Sorted(maps.Keys(f.profiles))...)

@@ -8,7 +8,7 @@ import (
 	"unicode"
 )
 
-const hidden = "xxxxx"
+const redacted = "xxxxx"
 
 // URL is a remote's URL taken apart as far as all schemes agree. It is read as
 // text: net/url refuses some that clients take, and quotes passwords in its errors.
@@ -46,11 +46,11 @@ func Redact(text string) string {
 	case u.HasBadPort(),
 		u.Scheme == "" && !u.hasUser && strings.Count(text, ":") > 1, // perhaps a mistyped "://"
 		strings.ContainsAny(u.User, "?="):                            // the @ may lie inside a secret parameter
-		return shown + hidden
+		return shown + redacted
 	case hasPassword:
-		shown += name + ":" + hidden + "@"
+		shown += name + ":" + redacted + "@"
 	case u.hasUser: // a name alone is often a token
-		shown += hidden + "@"
+		shown += redacted + "@"
 	}
 	rest, _ := redactQuery(u.Rest)
 	return shown + rest
@@ -71,7 +71,7 @@ func RedactMessage(message string) string {
 
 // Scrub hides the URL's secrets in what a client or a server said. It reports
 // false if one stands where it may be an ordinary word, which a gap would give away.
-func (u URL) Scrub(said string) (string, bool) {
+func (u URL) Scrub(message string) (string, bool) {
 	_, secrets := redactQuery(u.Rest)
 	// A database's user is named in its messages, so hiding the same word would only point it out.
 	if name, password, found := strings.Cut(u.User, ":"); found && password != name {
@@ -86,16 +86,16 @@ func (u URL) Scrub(said string) (string, bool) {
 	}
 	secrets = slices.DeleteFunc(secrets, func(s string) bool { return s == "" })
 	for _, s := range secrets {
-		said = strings.NewReplacer(":"+s+"@", ":"+hidden+"@", "/"+s+"@", "/"+hidden+"@", "="+s+"&", "="+hidden+"&").Replace(said)
+		message = strings.NewReplacer(":"+s+"@", ":"+redacted+"@", "/"+s+"@", "/"+redacted+"@", "="+s+"&", "="+redacted+"&").Replace(message)
 	}
-	if slices.ContainsFunc(secrets, func(s string) bool { return repeats(said, s) }) {
+	if slices.ContainsFunc(secrets, func(s string) bool { return containsSecret(message, s) }) {
 		return "", false
 	}
-	return said, true
+	return message, true
 }
 
-// repeats reports whether text holds secret, other than by chance within a longer word.
-func repeats(text, secret string) bool {
+// containsSecret reports whether text holds secret, other than by chance within a longer word.
+func containsSecret(text, secret string) bool {
 	const tooLongForChance = 6
 	isBreak := func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) }
 	if len(secret) >= tooLongForChance || strings.ContainsFunc(secret, isBreak) {
@@ -125,8 +125,8 @@ func (u URL) HasBadPort() bool {
 func redactQuery(text string) (shown string, secrets []string) {
 	base, query, found := strings.Cut(text, "?")
 	if !found {
-		if strings.Contains(text, "=") && namesSecret(text) {
-			return hidden, nil // a connection string: "host=db password=..."
+		if strings.Contains(text, "=") && suggestsSecret(text) {
+			return redacted, nil // a connection string: "host=db password=..."
 		}
 		return text, nil
 	}
@@ -134,14 +134,14 @@ func redactQuery(text string) (shown string, secrets []string) {
 	for i, param := range params {
 		name, value, _ := strings.Cut(param, "=")
 		namesFile := name == "sslkey" || strings.HasSuffix(strings.ToLower(name), "file") // an error must be able to show it
-		if namesSecret(name) && !namesFile || strings.Contains(value, "%40") || strings.Contains(value, "=") {
-			params[i], secrets = name+"="+hidden, append(secrets, value)
+		if suggestsSecret(name) && !namesFile || strings.Contains(value, "%40") || strings.Contains(value, "=") {
+			params[i], secrets = name+"="+redacted, append(secrets, value)
 		}
 	}
 	return base + "?" + strings.Join(params, "&"), secrets
 }
 
-func namesSecret(text string) bool {
+func suggestsSecret(text string) bool {
 	words := []string{"pass", "pwd", "secret", "token", "bearer", "key", "sig", "credential", "properties"}
 	return slices.ContainsFunc(words, func(word string) bool { return strings.Contains(strings.ToLower(text), word) })
 }

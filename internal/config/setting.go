@@ -37,8 +37,8 @@ const (
 	notPath pathKind = iota
 	// homePath has ~/ and $HOME/ expanded in a file, where no shell has done it.
 	homePath
-	// fixedPath also becomes absolute, since the call may run elsewhere.
-	fixedPath
+	// absolutePath also becomes absolute, since the call may run elsewhere.
+	absolutePath
 )
 
 // Lookup returns the setting with the given name or alias. The error for an
@@ -76,7 +76,7 @@ func (s *Setting) IsSwitch() bool { return s.Arg == "" }
 
 // IsList reports whether the setting's values add up rather than replace.
 func (s *Setting) IsList() bool {
-	_, ok := s.field(new(Settings)).(*list)
+	_, ok := s.field(new(Settings)).(*listValue)
 	return ok
 }
 
@@ -134,10 +134,10 @@ func (s *Setting) resolvePath(path string, from Origin) (string, error) {
 	if s.IsPath() && inFile {
 		path = homeAsTilde(path)
 	}
-	if s.path == fixedPath || s.path == homePath && inFile {
+	if s.path == absolutePath || s.path == homePath && inFile {
 		path = expandHome(path)
 	}
-	if s.path != fixedPath {
+	if s.path != absolutePath {
 		return path, nil
 	}
 	if inFile && !filepath.IsAbs(path) {

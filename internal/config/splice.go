@@ -48,7 +48,7 @@ func (d *document) set(profile, name, literal string) error {
 	case len(siblings) > 0:
 		last := siblings[len(siblings)-1]
 		if last.inline {
-			return d.inBraces(last)
+			return d.inlineTableError(last)
 		}
 		if !last.isTable {
 			// Keep the indent, and the first parts of a dotted key.
@@ -58,7 +58,7 @@ func (d *document) set(profile, name, literal string) error {
 	case profile != "":
 		for _, s := range d.statements {
 			if s.inline && len(s.key) == 1 {
-				return d.inBraces(s)
+				return d.inlineTableError(s)
 			}
 		}
 		if d.text != "" && !strings.HasSuffix(d.text, "\n\n") {
@@ -95,7 +95,7 @@ func (d *document) commentStart(s statement) int {
 func (d *document) remove(statements []statement) error {
 	for _, s := range slices.Backward(statements) {
 		if s.inline {
-			return d.inBraces(s)
+			return d.inlineTableError(s)
 		}
 		start, end := lineStart(d.text, s.start), lineEnd(d.text, s.end)
 		if i := strings.IndexByte(d.text[s.end:end], '#'); i >= 0 {
@@ -106,6 +106,6 @@ func (d *document) remove(statements []statement) error {
 	return nil
 }
 
-func (d *document) inBraces(s statement) error {
-	return hint.Errorf("edit it by hand, or rewrite it under a [profile.NAME] line", "%s: can't edit a table that is written in braces", d.at(s))
+func (d *document) inlineTableError(s statement) error {
+	return hint.Errorf("edit it by hand, or rewrite it under a [profile.NAME] line", "%s: can't edit a table that is written in braces", d.position(s))
 }

@@ -22,9 +22,9 @@ type value interface {
 	texts() []string
 }
 
-type toggle bool
+type boolValue bool
 
-func (v *toggle) set(text string) error {
+func (v *boolValue) set(text string) error {
 	switch strings.ToLower(strings.TrimSpace(text)) {
 	case "true", "yes", "on", "1":
 		*v = true
@@ -35,80 +35,80 @@ func (v *toggle) set(text string) error {
 	}
 	return nil
 }
-func (v *toggle) texts() []string { return []string{strconv.FormatBool(bool(*v))} }
+func (v *boolValue) texts() []string { return []string{strconv.FormatBool(bool(*v))} }
 
-type word string
+type stringValue string
 
-func (v *word) set(text string) error { *v = word(text); return nil }
-func (v *word) texts() []string       { return unlessEmpty(string(*v)) }
+func (v *stringValue) set(text string) error { *v = stringValue(text); return nil }
+func (v *stringValue) texts() []string       { return unlessEmpty(string(*v)) }
 
-type list []string
+type listValue []string
 
-func (v *list) set(text string) error { *v = append(*v, text); return nil }
-func (v *list) texts() []string       { return *v }
+func (v *listValue) set(text string) error { *v = append(*v, text); return nil }
+func (v *listValue) texts() []string       { return *v }
 
-type size units.Size
+type sizeValue units.Size
 
-func (v *size) set(text string) error {
+func (v *sizeValue) set(text string) error {
 	parsed, err := units.ParseSize(text)
-	*v = size(parsed)
+	*v = sizeValue(parsed)
 	return err
 }
-func (v *size) texts() []string { return []string{units.Size(*v).Exact()} }
+func (v *sizeValue) texts() []string { return []string{units.Size(*v).Exact()} }
 
-// margin is a size to stay above, so that no limit means zero.
-type margin units.Size
+// minSizeValue is a size to stay above, so that no limit means zero.
+type minSizeValue units.Size
 
-func (v *margin) set(text string) error {
-	err := (*size)(v).set(text)
+func (v *minSizeValue) set(text string) error {
+	err := (*sizeValue)(v).set(text)
 	if units.Size(*v) == units.Unlimited {
 		*v = 0
 	}
 	return err
 }
-func (v *margin) texts() []string { return (*size)(v).texts() }
+func (v *minSizeValue) texts() []string { return (*sizeValue)(v).texts() }
 
-type duration time.Duration
+type durationValue time.Duration
 
-func (v *duration) set(text string) error {
+func (v *durationValue) set(text string) error {
 	parsed, err := units.ParseDuration(text)
-	*v = duration(parsed)
+	*v = durationValue(parsed)
 	return err
 }
-func (v *duration) texts() []string { return []string{units.FormatDuration(time.Duration(*v))} }
+func (v *durationValue) texts() []string { return []string{units.FormatDuration(time.Duration(*v))} }
 
-// timeout is a duration for which zero makes no sense.
-type timeout time.Duration
+// timeoutValue is a duration for which zero makes no sense.
+type timeoutValue time.Duration
 
-func (v *timeout) set(text string) error {
-	if err := (*duration)(v).set(text); err != nil || *v > 0 {
+func (v *timeoutValue) set(text string) error {
+	if err := (*durationValue)(v).set(text); err != nil || *v > 0 {
 		return err
 	}
 	return errors.New(`nothing can be done in no time: write it like 3s, or "never"`)
 }
-func (v *timeout) texts() []string { return (*duration)(v).texts() }
+func (v *timeoutValue) texts() []string { return (*durationValue)(v).texts() }
 
-type optionalDuration units.Optional
+type optionalDurationValue units.Optional
 
-func (v *optionalDuration) set(text string) error {
+func (v *optionalDurationValue) set(text string) error {
 	v.Set = true
-	return (*duration)(&v.Duration).set(text)
+	return (*durationValue)(&v.Duration).set(text)
 }
-func (v *optionalDuration) texts() []string { return unlessEmpty(units.Optional(*v).String()) }
+func (v *optionalDurationValue) texts() []string { return unlessEmpty(units.Optional(*v).String()) }
 
-type exitCodes units.ExitCodes
+type exitCodesValue units.ExitCodes
 
-func (v *exitCodes) set(text string) error {
+func (v *exitCodesValue) set(text string) error {
 	parsed, err := units.ParseExitCodes(text)
-	*v = exitCodes(parsed)
+	*v = exitCodesValue(parsed)
 	return err
 }
-func (v *exitCodes) texts() []string { return []string{units.ExitCodes(*v).String()} }
+func (v *exitCodesValue) texts() []string { return []string{units.ExitCodes(*v).String()} }
 
-// limit is a count for which zero means no limit.
-type limit int
+// limitValue is a count for which zero means no limit.
+type limitValue int
 
-func (v *limit) set(text string) error {
+func (v *limitValue) set(text string) error {
 	if strings.EqualFold(text, "none") {
 		text = "0"
 	}
@@ -116,32 +116,32 @@ func (v *limit) set(text string) error {
 	if err != nil || n < 0 {
 		return fmt.Errorf(`%q is not a whole number, such as 1000, or "none"`, text)
 	}
-	*v = limit(n)
+	*v = limitValue(n)
 	return nil
 }
 
-func (v *limit) texts() []string {
+func (v *limitValue) texts() []string {
 	if *v == 0 {
 		return []string{"none"}
 	}
 	return []string{strconv.Itoa(int(*v))}
 }
 
-type workers int
+type workersValue int
 
-func (v *workers) set(text string) error {
+func (v *workersValue) set(text string) error {
 	n, err := strconv.Atoi(strings.TrimSpace(text))
 	if err != nil || n < 1 || n > maxWorkers {
 		return fmt.Errorf("%q is not a whole number from 1 to %d", text, maxWorkers)
 	}
-	*v = workers(n)
+	*v = workersValue(n)
 	return nil
 }
-func (v *workers) texts() []string { return []string{strconv.Itoa(int(*v))} }
+func (v *workersValue) texts() []string { return []string{strconv.Itoa(int(*v))} }
 
-type remoteURL string
+type remoteURLValue string
 
-func (v *remoteURL) set(text string) error {
+func (v *remoteURLValue) set(text string) error {
 	text = strings.TrimSpace(text)
 	if path := filepath.ToSlash(text); filepath.IsAbs(text) || strings.HasPrefix(path, "/") {
 		return hint.Errorf("write it as file:///"+strings.TrimPrefix(path, "/"), "%q is a path, not a URL", text)
@@ -149,10 +149,10 @@ func (v *remoteURL) set(text string) error {
 	if text != "" && SplitURL(text).Scheme == "" {
 		return fmt.Errorf("%q is not a URL: write it like redis://host, s3://bucket/prefix or file:///path", Redact(text))
 	}
-	*v = remoteURL(text)
+	*v = remoteURLValue(text)
 	return nil
 }
-func (v *remoteURL) texts() []string { return unlessEmpty(Redact(string(*v))) }
+func (v *remoteURLValue) texts() []string { return unlessEmpty(Redact(string(*v))) }
 
 func unlessEmpty(text string) []string {
 	if text == "" {

@@ -19,7 +19,7 @@ type Key [Size]byte
 
 // Of returns the digest of p.
 func Of(p []byte) Digest {
-	if len(p) > wideFrom {
+	if len(p) > wideThreshold {
 		return wideSum(p)
 	}
 	return blake3.Sum256(p)

@@ -13,7 +13,7 @@ func TestEveryWayToHashAgrees(t *testing.T) {
 	data := make([]byte, 9*PieceSize+1)
 	_, _ = rand.NewChaCha8([32]byte{1}).Read(data)
 	sizes := []int{0, 1}
-	for _, edge := range []int{64, 1024, 2048, 5000, vector, 2 * vector, 3 * vector, PieceSize, 2 * PieceSize, 3 * PieceSize, 8 * PieceSize, 9 * PieceSize} {
+	for _, edge := range []int{64, 1024, 2048, 5000, simdBytes, 2 * simdBytes, 3 * simdBytes, PieceSize, 2 * PieceSize, 3 * PieceSize, 8 * PieceSize, 9 * PieceSize} {
 		sizes = append(sizes, edge-1, edge, edge+1)
 	}
 	for _, size := range sizes {

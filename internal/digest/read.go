@@ -48,17 +48,17 @@ func Read(r io.ReaderAt, size int64, visit Visitor) (Digest, error) {
 		err := readPiece(r, 0, size, visit, func(p []byte) { d = Of(p) })
 		return d, err
 	}
-	chains := make([]chain, (size+PieceSize-1)/PieceSize)
-	err := parallel.Each(len(chains), runtime.GOMAXPROCS(0), func(i int) error {
+	values := make([]chainingValue, (size+PieceSize-1)/PieceSize)
+	err := parallel.Each(len(values), runtime.GOMAXPROCS(0), func(i int) error {
 		offset := int64(i) * PieceSize
 		return readPiece(r, offset, min(PieceSize, size-offset), visit, func(p []byte) {
-			chains[i] = guts.ChainingValue(subtree(p, uint64(offset/guts.ChunkSize)))
+			values[i] = guts.ChainingValue(hashSubtree(p, uint64(offset/guts.ChunkSize)))
 		})
 	})
 	if err != nil {
 		return Digest{}, err
 	}
-	return root(join(chains)), nil
+	return rootDigest(mergeSubtrees(values)), nil
 }
 
 func readPiece(r io.ReaderAt, offset, size int64, visit Visitor, hash func([]byte)) error {

@@ -13,7 +13,7 @@ import (
 // applies to perm. It doesn't sync, which write may do, and it replaces a link
 // at path: see FollowLinks.
 func WriteAtomic(path, temp string, perm fs.FileMode, write func(*os.File) error) error {
-	return WriteAtomicIn(anywhere{perm}, path, temp, write)
+	return WriteAtomicIn(osVolume{perm}, path, temp, write)
 }
 
 // Volume is where WriteAtomicIn works. Create fails if the name is taken.
@@ -42,13 +42,13 @@ func WriteAtomicIn(v Volume, path, temp string, write func(*os.File) error) erro
 	return err
 }
 
-type anywhere struct{ perm fs.FileMode }
+type osVolume struct{ perm fs.FileMode }
 
-func (a anywhere) Create(name string) (*os.File, error) {
-	return os.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_EXCL, a.perm)
+func (v osVolume) Create(name string) (*os.File, error) {
+	return os.OpenFile(name, os.O_WRONLY|os.O_CREATE|os.O_EXCL, v.perm)
 }
-func (anywhere) Rename(from, to string) error { return os.Rename(from, to) }
-func (anywhere) Remove(name string) error     { return os.Remove(name) }
+func (osVolume) Rename(from, to string) error { return os.Rename(from, to) }
+func (osVolume) Remove(name string) error     { return os.Remove(name) }
 
 // FollowLinks returns what path finally names, even if that doesn't exist yet.
 func FollowLinks(path string) string {

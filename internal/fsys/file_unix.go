@@ -18,8 +18,8 @@ type File struct {
 	path string
 }
 
-// retry repeats a call that a signal interrupted, and names the path in its error.
-func retry(op, path string, call func() error) error {
+// retryInterrupted repeats a call that a signal interrupted, and names the path in its error.
+func retryInterrupted(op, path string, call func() error) error {
 	for {
 		err := call()
 		if err == nil {
@@ -33,7 +33,7 @@ func retry(op, path string, call func() error) error {
 
 func openWith(path string, flags int, perm fs.FileMode) (File, error) {
 	f := File{path: path}
-	err := retry("open", path, func() (err error) {
+	err := retryInterrupted("open", path, func() (err error) {
 		f.fd, err = unix.Open(path, flags|unix.O_CLOEXEC, uint32(perm))
 		return err
 	})
@@ -69,11 +69,11 @@ func (f File) WriteAt(p []byte, offset int64) (int, error) {
 	return f.transfer("write", unix.Pwrite, p, offset, io.ErrShortWrite)
 }
 
-func (f File) transfer(op string, call func(int, []byte, int64) (int, error), p []byte, offset int64, stalled error) (int, error) {
+func (f File) transfer(op string, call func(int, []byte, int64) (int, error), p []byte, offset int64, errIfZero error) (int, error) {
 	done := 0
 	for done < len(p) {
 		var n int
-		err := retry(op, f.path, func() (err error) {
+		err := retryInterrupted(op, f.path, func() (err error) {
 			n, err = call(f.fd, p[done:], offset+int64(done))
 			return err
 		})
@@ -81,7 +81,7 @@ func (f File) transfer(op string, call func(int, []byte, int64) (int, error), p 
 			return done, err
 		}
 		if n == 0 {
-			return done, stalled
+			return done, errIfZero
 		}
 		done += n
 	}
@@ -91,18 +91,18 @@ func (f File) transfer(op string, call func(int, []byte, int64) (int, error), p 
 // Stat examines the open file.
 func (f File) Stat() (Info, error) {
 	var st unix.Stat_t
-	err := retry("stat", f.path, func() error { return unix.Fstat(f.fd, &st) })
+	err := retryInterrupted("stat", f.path, func() error { return unix.Fstat(f.fd, &st) })
 	return infoOf(&st), err
 }
 
 // Chmod sets the permission bits.
 func (f File) Chmod(perm fs.FileMode) error {
-	return retry("chmod", f.path, func() error { return unix.Fchmod(f.fd, uint32(perm)) })
+	return retryInterrupted("chmod", f.path, func() error { return unix.Fchmod(f.fd, uint32(perm)) })
 }
 
 // Truncate sets the size.
 func (f File) Truncate(size int64) error {
-	return retry("truncate", f.path, func() error { return unix.Ftruncate(f.fd, size) })
+	return retryInterrupted("truncate", f.path, func() error { return unix.Ftruncate(f.fd, size) })
 }
 
 // Close releases the descriptor.
@@ -121,7 +121,7 @@ func Lstat(path string) (Info, error) { return statAt(unix.AT_FDCWD, path, unix.
 
 func statAt(dir int, name string, flags int) (Info, error) {
 	var st unix.Stat_t
-	err := retry("stat", name, func() error { return unix.Fstatat(dir, name, &st, flags) })
+	err := retryInterrupted("stat", name, func() error { return unix.Fstatat(dir, name, &st, flags) })
 	return infoOf(&st), err
 }
 
@@ -158,7 +158,7 @@ func openDir(path string) (directory, error) {
 func (d directory) names(buf []byte, names []string) ([]string, error) {
 	for {
 		var n int
-		err := retry("list", d.path, func() (err error) {
+		err := retryInterrupted("list", d.path, func() (err error) {
 			n, err = unix.ReadDirent(d.fd, buf)
 			return err
 		})
@@ -182,7 +182,7 @@ func SetTime(path string, mtime int64) error {
 }
 
 func setTimes(path string, times []unix.Timespec) error {
-	return retry("touch", path, func() error {
+	return retryInterrupted("touch", path, func() error {
 		return unix.UtimesNanoAt(unix.AT_FDCWD, path, times, unix.AT_SYMLINK_NOFOLLOW)
 	})
 }
@@ -193,13 +193,13 @@ func Allows(path string, permissions uint32) bool { return unix.Access(path, per
 // FreeSpace returns the bytes that this user can still write to path's filesystem.
 func FreeSpace(path string) (int64, error) {
 	var st unix.Statfs_t
-	err := retry("statfs", path, func() error { return unix.Statfs(path, &st) })
+	err := retryInterrupted("statfs", path, func() error { return unix.Statfs(path, &st) })
 	return int64(st.Bavail) * int64(st.Bsize), err //nolint:unconvert // as in infoOf
 }
 
 // Mine reports whether this user owns what path leads to.
 func Mine(path string) (bool, error) {
 	var st unix.Stat_t
-	err := retry("stat", path, func() error { return unix.Stat(path, &st) })
+	err := retryInterrupted("stat", path, func() error { return unix.Stat(path, &st) })
 	return int(st.Uid) == os.Geteuid(), err
 }

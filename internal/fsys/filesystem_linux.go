@@ -9,9 +9,9 @@ func filesystemOf(f File) uint32 {
 	return uint32(fs.Type)
 }
 
-// stampsNames reports whether a directory's stamp is sure to change with its names.
+// stampTracksNames reports whether a directory's stamp is sure to change with its names.
 // It needn't in /proc, on FAT, through FUSE or in an overlay.
-func stampsNames(dir File) bool {
+func stampTracksNames(dir File) bool {
 	const zfs = 0x2fc12fc1
 	switch filesystemOf(dir) {
 	case unix.EXT4_SUPER_MAGIC, unix.XFS_SUPER_MAGIC, unix.BTRFS_SUPER_MAGIC, unix.F2FS_SUPER_MAGIC, unix.TMPFS_MAGIC, zfs:
@@ -20,9 +20,9 @@ func stampsNames(dir File) bool {
 	return false
 }
 
-// allocateLike gives dst all its blocks at once, if src has no holes. On ext4 that is quicker
+// preallocate gives dst all its blocks at once, if src has no holes. On ext4 that is quicker
 // than to have the writes claim each in turn. Elsewhere it may cost a round trip, or compression.
-func allocateLike(dst, src File, size int64) bool {
+func preallocate(dst, src File, size int64) bool {
 	var from unix.Stat_t
 	if filesystemOf(dst) != unix.EXT4_SUPER_MAGIC || unix.Fstat(src.fd, &from) != nil || from.Blocks*512 < size {
 		return false
@@ -34,7 +34,7 @@ func allocateLike(dst, src File, size int64) bool {
 	return true
 }
 
-// punch frees blocks that were never written. They read as zeros whether or not it can.
-func punch(f File, offset, size int64) {
+// punchHole frees blocks that were never written. They read as zeros whether or not it can.
+func punchHole(f File, offset, size int64) {
 	_ = unix.Fallocate(f.fd, unix.FALLOC_FL_PUNCH_HOLE|unix.FALLOC_FL_KEEP_SIZE, offset, size)
 }

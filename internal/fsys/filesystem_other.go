@@ -2,8 +2,8 @@
 
 package fsys
 
-func stampsNames(File) bool { return false }
+func stampTracksNames(File) bool { return false }
 
-func allocateLike(File, File, int64) bool { return false }
+func preallocate(File, File, int64) bool { return false }
 
-func punch(File, int64, int64) {}
+func punchHole(File, int64, int64) {}

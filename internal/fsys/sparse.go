@@ -18,7 +18,7 @@ type Sparse struct {
 // SparseCopy returns the Sparse that fills dst with what src holds.
 func SparseCopy(dst, src File, size int64) Sparse {
 	const large = 16 << 20
-	return Sparse{dst, size, size >= large && allocateLike(dst, src, size)}
+	return Sparse{dst, size, size >= large && preallocate(dst, src, size)}
 }
 
 // Put writes p at offset. Pieces may come in any order, and several at once.
@@ -29,7 +29,7 @@ func (s Sparse) Put(offset int64, p []byte) (err error) {
 		case !empty:
 			_, err = s.File.WriteAt(p[:n], offset)
 		case s.allocated:
-			punch(s.File, offset, int64(n))
+			punchHole(s.File, offset, int64(n))
 		case offset+int64(n) == s.Size:
 			err = s.File.Truncate(s.Size)
 		}

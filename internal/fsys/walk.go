@@ -51,7 +51,7 @@ func Scan(root string, start State, filter Filter, workers int, known Listings) 
 	w.wake.L = &w.mu
 	top := &listing{state: start}
 	w.queue, w.pending = []*listing{top}, 1
-	w.spare = workers - 1
+	w.unstarted = workers - 1
 	w.work()
 	w.helpers.Wait()
 	if w.err != nil {
@@ -62,23 +62,23 @@ func Scan(root string, start State, filter Filter, workers int, known Listings) 
 
 // listing is one directory's items, and the listings of the directories among them.
 type listing struct {
-	path  string
-	state State
-	items []Item
-	below []*listing
+	path    string
+	state   State
+	items   []Item
+	subdirs []*listing
 }
 
 func (l *listing) each(yield func(*Item) bool) bool {
-	below := l.below
+	subdirs := l.subdirs
 	for i := range l.items {
 		if !yield(&l.items[i]) {
 			return false
 		}
 		if l.items[i].Mode.IsDir() {
-			if !below[0].each(yield) {
+			if !subdirs[0].each(yield) {
 				return false
 			}
-			below = below[1:]
+			subdirs = subdirs[1:]
 		}
 	}
 	return true
@@ -90,13 +90,13 @@ type walker struct {
 	known   Listings
 	helpers sync.WaitGroup
 
-	mu      sync.Mutex
-	wake    sync.Cond
-	queue   []*listing
-	pending int // listings queued or being read
-	spare   int // helpers not started yet
-	count   int
-	err     error
+	mu        sync.Mutex
+	wake      sync.Cond
+	queue     []*listing
+	pending   int // listings queued or being read
+	unstarted int // helpers not started yet
+	count     int
+	err       error
 }
 
 // scratch is what a worker reuses from one directory to the next.
@@ -116,8 +116,8 @@ func (w *walker) work() {
 		}
 		l := w.queue[len(w.queue)-1]
 		w.queue = w.queue[:len(w.queue)-1]
-		if len(w.queue) > 0 && w.spare > 0 {
-			w.spare--
+		if len(w.queue) > 0 && w.unstarted > 0 {
+			w.unstarted--
 			w.helpers.Go(w.work)
 		}
 		w.mu.Unlock()
@@ -126,8 +126,8 @@ func (w *walker) work() {
 		if err != nil {
 			w.err = err
 		}
-		w.queue = append(w.queue, l.below...)
-		w.pending += len(l.below) - 1
+		w.queue = append(w.queue, l.subdirs...)
+		w.pending += len(l.subdirs) - 1
 		w.count += len(l.items)
 		w.wake.Broadcast()
 	}
@@ -161,7 +161,7 @@ func (w *walker) read(l *listing, buf *scratch) error {
 		}
 		l.items = append(l.items, item)
 		if item.Mode.IsDir() {
-			l.below = append(l.below, &listing{path: item.Path, state: item.State})
+			l.subdirs = append(l.subdirs, &listing{path: item.Path, state: item.State})
 		}
 	}
 	return nil
@@ -181,7 +181,7 @@ func (w *walker) names(dir directory, buf *scratch) ([]string, error) {
 		}
 	}
 	names, err := dir.names(buf.dirents, buf.names[:0])
-	if slices.Sort(names); err == nil && w.known != nil && stampsNames(dir.File) {
+	if slices.Sort(names); err == nil && w.known != nil && stampTracksNames(dir.File) {
 		w.known.Remember(stamp, names)
 	}
 	return names, err

@@ -43,10 +43,10 @@ func Ignored(dir string, env []string) (map[string]Ignore, error) {
 	if !InRepository(dir) {
 		return nil, nil
 	}
-	paths, err := list(dir, env, "ls-files", "-z", "--others", "--ignored", "--exclude-standard", "--directory")
+	paths, err := runGit(dir, env, "ls-files", "-z", "--others", "--ignored", "--exclude-standard", "--directory")
 	if err != nil {
 		// ls-files fails deep inside an ignored directory.
-		if _, notIgnored := list(dir, env, "check-ignore", "-q", "."); notIgnored != nil {
+		if _, notIgnored := runGit(dir, env, "check-ignore", "-q", "."); notIgnored != nil {
 			return nil, err
 		}
 	}
@@ -71,7 +71,7 @@ func Tracked(dir, name string, counts func(path string) bool) (string, error) {
 	if !InRepository(dir) {
 		return "", nil
 	}
-	paths, err := list(dir, nil, "--literal-pathspecs", "ls-files", "-z", "--", name)
+	paths, err := runGit(dir, nil, "--literal-pathspecs", "ls-files", "-z", "--", name)
 	for _, path := range paths {
 		if path = fsys.Join(dir, path); counts(path) {
 			return path, nil
@@ -80,7 +80,7 @@ func Tracked(dir, name string, counts func(path string) bool) (string, error) {
 	return "", err
 }
 
-func list(dir string, env []string, args ...string) ([]string, error) {
+func runGit(dir string, env []string, args ...string) ([]string, error) {
 	cmd := exec.Command("git", args...)
 	cmd.Dir, cmd.Env = dir, env
 	// In a hook these name the hook's own repository, and would make dir its top.

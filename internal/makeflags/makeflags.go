@@ -7,13 +7,13 @@ import (
 	"strings"
 )
 
-var names = [...]string{"MAKEFLAGS", "MFLAGS", "CARGO_MAKEFLAGS"}
+var flagVariables = [...]string{"MAKEFLAGS", "MFLAGS", "CARGO_MAKEFLAGS"}
 
 // WithoutJobs returns env less the options that say how many jobs run, and where their server is.
 func WithoutJobs(env []string) []string {
 	env = slices.Clone(env)
 	for i, variable := range env {
-		if name, flags, _ := strings.Cut(variable, "="); slices.Contains(names[:], name) {
+		if name, flags, _ := strings.Cut(variable, "="); slices.Contains(flagVariables[:], name) {
 			options, variables := split(flags)
 			env[i] = name + "=" + strings.Join(append(slices.DeleteFunc(options, isJobOption), variables...), " ")
 		}
@@ -48,7 +48,7 @@ func Descriptors(getenv func(string) string) (fds []int) {
 }
 
 func jobServers(getenv func(string) string) (servers []string) {
-	for _, name := range names {
+	for _, name := range flagVariables {
 		options, _ := split(getenv(name))
 		for _, word := range options {
 			if option, server, _ := strings.Cut(word, "="); option == "--jobserver-auth" || option == "--jobserver-fds" {

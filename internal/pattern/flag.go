@@ -49,8 +49,8 @@ func (p Place) alternatives(spelled string) (Set, error) {
 	text := filepath.ToSlash(spelled)
 	cut := strings.LastIndexByte(text[:max(strings.IndexByte(text, '{'), 0)], '/') + 1
 	head, tail := text[:cut], text[cut:]
-	all, err := spellOut(tail)
-	if err == nil && all[0] == tail || !slices.ContainsFunc(all, strays) || p.exists(spelled) {
+	all, err := expandUnwalkable(tail)
+	if err == nil && all[0] == tail || !slices.ContainsFunc(all, isUnwalkable) || p.exists(spelled) {
 		one, err := p.Parse(spelled)
 		return Set{one}, err
 	}
@@ -71,17 +71,17 @@ func (p Place) alternatives(spelled string) (Set, error) {
 	return set, nil
 }
 
-// spellOut expands the braces that could stray. With an error, it returns as many as it got.
-func spellOut(text string) (all []string, err error) {
-	mayStray := func(inside string) bool {
-		return strings.ContainsAny(inside, "/{") || slices.ContainsFunc(strings.Split(inside, ","), func(s string) bool { return s == "" || strays(s) })
+// expandUnwalkable expands the braces that could stray. With an error, it returns as many as it got.
+func expandUnwalkable(text string) (all []string, err error) {
+	mayBeUnwalkable := func(inside string) bool {
+		return strings.ContainsAny(inside, "/{") || slices.ContainsFunc(strings.Split(inside, ","), func(s string) bool { return s == "" || isUnwalkable(s) })
 	}
 	for queue := []string{text}; len(queue) > 0; queue = queue[1:] {
 		if len(all)+len(queue) > maxAlternatives {
 			return slices.Concat(all, queue), errComplex
 		}
 		next := queue[0]
-		more := expandBraces(next, mayStray)
+		more := expandBraces(next, mayBeUnwalkable)
 		if more == nil {
 			all = append(all, next)
 		}
@@ -96,8 +96,8 @@ func spellOut(text string) (all []string, err error) {
 	return all, nil
 }
 
-// strays reports whether a path has a part that no walk meets.
-func strays(path string) bool {
+// isUnwalkable reports whether a path has a part that no walk meets.
+func isUnwalkable(path string) bool {
 	return filepath.IsAbs(path) || slices.ContainsFunc(strings.Split(strings.TrimSuffix(path, "/"), "/"), func(name string) bool {
 		return name == "" || name == "." || name == ".." || name == ".git"
 	})

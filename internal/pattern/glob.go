@@ -15,13 +15,13 @@ import (
 // directories that can hold a match. Bit i of a state says that step i may come next.
 const (
 	// Whole is the state of a match, and of all that is below one.
-	Whole fsys.State = 1 << maxSteps
+	Whole fsys.State = 1 << maxSegments
 	// Inner is added to Whole below a match.
 	Inner fsys.State = Whole << 1
 
-	maxSteps = 62
-	anyDepth = "**"
-	meta     = `*?[{\`
+	maxSegments = 62
+	anyDepth    = "**"
+	metaChars   = `*?[{\`
 )
 
 var (
@@ -31,8 +31,8 @@ var (
 
 // glob is the steps of each alternative in turn. An empty step ends an alternative.
 type glob struct {
-	steps []string
-	start fsys.State
+	segments []string
+	start    fsys.State
 }
 
 func compile(text string) (glob, error) {
@@ -41,12 +41,12 @@ func compile(text string) (glob, error) {
 		return g, errSyntax
 	}
 	for queue := []string{text}; len(queue) > 0; queue = queue[1:] {
-		if more := expandBraces(queue[0], spansNames); more != nil {
+		if more := expandBraces(queue[0], spansSegments); more != nil {
 			queue = append(queue, more...)
 		} else if err := g.add(queue[0]); err != nil {
 			return g, err
 		}
-		if len(queue) > maxSteps {
+		if len(queue) > maxSegments {
 			return g, errComplex
 		}
 	}
@@ -54,16 +54,16 @@ func compile(text string) (glob, error) {
 }
 
 func (g *glob) add(alternative string) error {
-	first := len(g.steps)
-	g.steps = append(g.steps, strings.FieldsFunc(alternative, func(r rune) bool { return r == '/' })...)
-	if g.steps = append(g.steps, ""); len(g.steps) > maxSteps {
+	first := len(g.segments)
+	g.segments = append(g.segments, strings.FieldsFunc(alternative, func(r rune) bool { return r == '/' })...)
+	if g.segments = append(g.segments, ""); len(g.segments) > maxSegments {
 		return errComplex
 	}
 	g.start |= g.enter(first)
 	return nil
 }
 
-func spansNames(inside string) bool {
+func spansSegments(inside string) bool {
 	return strings.Contains(inside, "/") || strings.Contains(inside, anyDepth)
 }
 
@@ -99,7 +99,7 @@ func expandBraces(text string, wanted func(inside string) bool) []string {
 
 // enter returns the state in which step i comes next.
 func (g *glob) enter(i int) fsys.State {
-	switch g.steps[i] {
+	switch g.segments[i] {
 	case "":
 		return Whole
 	case anyDepth:
@@ -114,9 +114,9 @@ func (g *glob) next(s fsys.State, name string) fsys.State {
 	var after fsys.State
 	for s &= Whole - 1; s != 0; s &= s - 1 {
 		switch i := bits.TrailingZeros64(uint64(s)); {
-		case g.steps[i] == anyDepth:
+		case g.segments[i] == anyDepth:
 			after |= g.enter(i)
-		case MatchName(g.steps[i], name):
+		case MatchName(g.segments[i], name):
 			after |= g.enter(i + 1)
 		}
 	}
@@ -124,21 +124,21 @@ func (g *glob) next(s fsys.State, name string) fsys.State {
 }
 
 // names reports whether a last step that is in play begins with a literal, and matches name.
-func (g *glob) names(s fsys.State, name string) bool {
+func (g *glob) matchesByLiteral(s fsys.State, name string) bool {
 	for s &= Whole - 1; s != 0; s &= s - 1 {
-		if i := bits.TrailingZeros64(uint64(s)); g.steps[i+1] == "" && MatchName(g.steps[i], name) && anyLiteral(g.steps[i], name) {
+		if i := bits.TrailingZeros64(uint64(s)); g.segments[i+1] == "" && MatchName(g.segments[i], name) && startsWithLiteral(g.segments[i], name) {
 			return true
 		}
 	}
 	return false
 }
 
-// anyLiteral reports whether an alternative of step begins with a literal, and matches name unless that is empty.
-func anyLiteral(step, name string) bool {
-	if strings.HasPrefix(step, "{") {
-		return slices.ContainsFunc(expandBraces(step, func(string) bool { return true }), func(s string) bool { return anyLiteral(s, name) })
+// startsWithLiteral reports whether an alternative of step begins with a literal, and matches name unless that is empty.
+func startsWithLiteral(segment, name string) bool {
+	if strings.HasPrefix(segment, "{") {
+		return slices.ContainsFunc(expandBraces(segment, func(string) bool { return true }), func(s string) bool { return startsWithLiteral(s, name) })
 	}
-	return step != "" && !strings.ContainsAny(step[:1], "*?[") && (name == "" || MatchName(step, name))
+	return segment != "" && !strings.ContainsAny(segment[:1], "*?[") && (name == "" || MatchName(segment, name))
 }
 
 // MatchName reports whether name is glob as spelled, or matches it.
@@ -154,7 +154,7 @@ func MatchName(glob, name string) bool {
 }
 
 // HasMeta reports whether text could be a glob.
-func HasMeta(text string) bool { return strings.ContainsAny(text, meta) }
+func HasMeta(text string) bool { return strings.ContainsAny(text, metaChars) }
 
 // Check returns an error if text is not a well-formed glob.
 func Check(text string) error {

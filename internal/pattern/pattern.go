@@ -56,7 +56,7 @@ func (p Place) Parse(spelled string) (Pattern, error) {
 
 // Split cuts a pattern's name into its fixed part and the rest.
 func Split(name string) (base, rest string) {
-	i := strings.IndexAny(name, meta)
+	i := strings.IndexAny(name, metaChars)
 	if i < 0 {
 		return name, ""
 	}
@@ -122,13 +122,13 @@ func (p *Pattern) Names(abs string) bool {
 	for _, name := range names[:len(names)-1] {
 		s = p.glob.next(s, name)
 	}
-	return p.glob.names(s, names[len(names)-1])
+	return p.glob.matchesByLiteral(s, names[len(names)-1])
 }
 
 // MayName reports whether Names is true of any file.
 func (p *Pattern) MayName() bool {
-	for i, step := range p.glob.steps {
-		if !p.outright && step != "" && p.glob.steps[i+1] == "" && anyLiteral(step, "") {
+	for i, segment := range p.glob.segments {
+		if !p.outright && segment != "" && p.glob.segments[i+1] == "" && startsWithLiteral(segment, "") {
 			return true
 		}
 	}

@@ -15,7 +15,7 @@ func spawnDetached(args, env []string, stdin, stdout *os.File) error {
 	if err != nil {
 		return err
 	}
-	pid, err := spawnBare(append([]string{self}, args...), env, stdin, stdout, &syscall.SysProcAttr{Setsid: true})
+	pid, err := spawnWithoutInherited(append([]string{self}, args...), env, stdin, stdout, &syscall.SysProcAttr{Setsid: true})
 	if err != nil {
 		return err
 	}
@@ -23,9 +23,9 @@ func spawnDetached(args, env []string, stdin, stdout *os.File) error {
 	return nil
 }
 
-// spawnBare starts a program with none of our descriptors but stdin and stdout.
+// spawnWithoutInherited starts a program with none of our descriptors but stdin and stdout.
 // A nil one is the null device, as stderr is.
-func spawnBare(args, env []string, stdin, stdout *os.File, sys *syscall.SysProcAttr) (pid int, err error) {
+func spawnWithoutInherited(args, env []string, stdin, stdout *os.File, sys *syscall.SysProcAttr) (pid int, err error) {
 	null, err := os.OpenFile(os.DevNull, os.O_RDWR, 0)
 	if err != nil {
 		return 0, err

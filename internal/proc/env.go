@@ -11,7 +11,7 @@ type Env []string
 
 // Lookup returns a variable's value, and whether it is set.
 func (e Env) Lookup(name string) (string, bool) {
-	if i := slices.IndexFunc(e, sets(name)); i >= 0 {
+	if i := slices.IndexFunc(e, hasName(name)); i >= 0 {
 		return e[i][len(name)+1:], true
 	}
 	return "", false
@@ -24,14 +24,14 @@ func (e Env) Get(name string) string {
 }
 
 // Without returns a copy of e that lacks a variable.
-func (e Env) Without(name string) Env { return slices.DeleteFunc(slices.Clone(e), sets(name)) }
+func (e Env) Without(name string) Env { return slices.DeleteFunc(slices.Clone(e), hasName(name)) }
 
 // With returns a copy of e in which a variable has value.
 func (e Env) With(name, value string) Env { return append(e.Without(name), name+"="+value) }
 
-func sets(name string) func(variable string) bool {
+func hasName(name string) func(variable string) bool {
 	return func(variable string) bool {
-		its, _, ok := strings.Cut(variable, "=")
-		return ok && (its == name || runtime.GOOS == "windows" && strings.EqualFold(its, name))
+		found, _, ok := strings.Cut(variable, "=")
+		return ok && (found == name || runtime.GOOS == "windows" && strings.EqualFold(found, name))
 	}
 }

@@ -42,9 +42,9 @@ func pollNow(fd int, events int16) int16 {
 	return fds[0].Revents
 }
 
-// unread counts the bytes waiting in a pipe, socket or terminal.
-func unread(fd int) int {
-	n, _ := unix.IoctlGetInt(fd, ioctlUnread)
+// bytesAvailable counts the bytes waiting in a pipe, socket or terminal.
+func bytesAvailable(fd int) int {
+	n, _ := unix.IoctlGetInt(fd, ioctlBytesAvailable)
 	return n
 }
 
@@ -68,7 +68,7 @@ func writeAll(f *os.File, p []byte) error {
 	return nil
 }
 
-func readerLeft(err error) bool {
+func isBrokenPipe(err error) bool {
 	return errors.Is(err, unix.EPIPE) || errors.Is(err, unix.ECONNRESET)
 }
 

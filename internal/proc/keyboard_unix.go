@@ -52,7 +52,7 @@ func (k *keyboard) loop() {
 	buf := make([]byte, 256)
 	for {
 		fds := []unix.PollFd{{Fd: int32(k.stop.r.Fd()), Events: unix.POLLIN}}
-		if k.follow() {
+		if k.mirrorModes() {
 			fds = append(fds, unix.PollFd{Fd: int32(k.tty), Events: unix.POLLIN})
 		}
 		if poll(fds, int(checkEvery.Milliseconds())) != nil || fds[0].Revents != 0 {
@@ -69,9 +69,9 @@ func (k *keyboard) loop() {
 	}
 }
 
-// follow makes the user's terminal give up single keys for as long as the
+// mirrorModes makes the user's terminal give up single keys for as long as the
 // command's does, and reports whether it does now.
-func (k *keyboard) follow() bool {
+func (k *keyboard) mirrorModes() bool {
 	if !k.terminal.wantsKeys() || !inForeground() {
 		k.restore()
 		return false

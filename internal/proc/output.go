@@ -26,7 +26,7 @@ const (
 // A fault on stderr is dropped, as programs drop it, unless it would have killed them.
 func (f Streams) Write(s Stream, p []byte) error {
 	err := writeAll(f.file(s), p)
-	if err == nil || s == Stderr && !readerLeft(err) {
+	if err == nil || s == Stderr && !isBrokenPipe(err) {
 		return nil
 	}
 	return fmt.Errorf("write %s: %w", s, err)
@@ -36,7 +36,7 @@ func (f Streams) Write(s Stream, p []byte) error {
 // SIGPIPE if the reader left, which calls for no message, and otherwise with
 // code 1, which does.
 func WriteExit(err error) Exit {
-	if readerLeft(err) {
+	if isBrokenPipe(err) {
 		return KilledBy(syscall.SIGPIPE)
 	}
 	return Exit{Code: 1}
@@ -81,7 +81,7 @@ func (k *sink) put(s Stream, p []byte) bool {
 		return true
 	}
 	k.cutShort = true
-	if !readerLeft(err) {
+	if !isBrokenPipe(err) {
 		k.writeErr = err
 	}
 	// A job that has outlived its terminal must not be killed for printing.

@@ -89,8 +89,8 @@ func (c Command) environ() []string {
 // Program returns the path by which this process reaches c's program.
 func (c Command) Program() string { return pathFrom(c.Dir, c.Path) }
 
-// elsewhere returns dir, or "" if it is our own, which we may be unable to reach by its path.
-func elsewhere(dir string) string {
+// dirUnlessCurrent returns dir, or "" if it is our own, which we may be unable to reach by its path.
+func dirUnlessCurrent(dir string) string {
 	if ours, _ := syscall.Getwd(); filepath.ToSlash(ours) == dir {
 		return ""
 	}
@@ -99,7 +99,7 @@ func elsewhere(dir string) string {
 
 // pathFrom is not filepath.Join, which would resolve ".." without regard to links.
 func pathFrom(dir, path string) string {
-	if filepath.IsAbs(path) || elsewhere(dir) == "" {
+	if filepath.IsAbs(path) || dirUnlessCurrent(dir) == "" {
 		return path
 	}
 	return fsys.From(dir, path)

@@ -13,14 +13,14 @@ import (
 	"github.com/cachier-cli/cachier/internal/fsys"
 )
 
-// channel carries one stream from the command, which writes w, to us.
-type channel struct {
+// outputPipe carries one stream from the command, which writes w, to us.
+type outputPipe struct {
 	pipe
-	stream Stream
-	fd     int // of r
-	to     int // where it goes
-	passed int64
-	cutAt  time.Time // when to close it, once our own reader has left
+	stream  Stream
+	fd      int // of r
+	to      int // where it goes
+	passed  int64
+	closeAt time.Time // when to close it, once our own reader has left
 }
 
 // pump moves a command's output to a sink. One loop serves both streams, so
@@ -28,9 +28,9 @@ type channel struct {
 type pump struct {
 	sink     *sink
 	poller   *poller
-	channels []*channel // those still open
-	exited   pipe       // closed when the command has ended
-	terminal *terminal  // nil unless the command has one from us
+	pipes    []*outputPipe // those still open
+	exited   pipe          // closed when the command has ended
+	terminal *terminal     // nil unless the command has one from us
 	buf      []byte
 
 	cutShort, survivor bool
@@ -76,26 +76,26 @@ func (p *pump) open(c Command) (err error) {
 }
 
 func (p *pump) add(s Stream, ends pipe) error {
-	ch := &channel{pipe: ends, stream: s, fd: int(ends.r.Fd()), to: int(p.sink.to.file(s).Fd())}
-	p.channels = append(p.channels, ch)
-	p.poller.addWriter(ch.to)
-	return p.poller.add(ch.fd)
+	op := &outputPipe{pipe: ends, stream: s, fd: int(ends.r.Fd()), to: int(p.sink.to.file(s).Fd())}
+	p.pipes = append(p.pipes, op)
+	p.poller.addWriter(op.to)
+	return p.poller.add(op.fd)
 }
 
 // childEnds returns the command's stdout and stderr.
 func (p *pump) childEnds() (stdout, stderr *os.File) {
-	return p.channels[0].w, p.channels[len(p.channels)-1].w
+	return p.pipes[0].w, p.pipes[len(p.pipes)-1].w
 }
 
-func (p *pump) drop(ch *channel) {
-	p.poller.remove(ch.fd)
-	ch.close()
-	p.channels = slices.DeleteFunc(p.channels, func(c *channel) bool { return c == ch })
+func (p *pump) drop(op *outputPipe) {
+	p.poller.remove(op.fd)
+	op.close()
+	p.pipes = slices.DeleteFunc(p.pipes, func(c *outputPipe) bool { return c == op })
 }
 
 func (p *pump) close() {
-	for len(p.channels) > 0 {
-		p.drop(p.channels[0])
+	for len(p.pipes) > 0 {
+		p.drop(p.pipes[0])
 	}
 	p.exited.close()
 	p.poller.close()
@@ -104,26 +104,26 @@ func (p *pump) close() {
 // run returns when every stream has ended or been handed to a relay.
 func (p *pump) run() {
 	defer p.close()
-	for _, ch := range p.channels {
-		_ = ch.w.Close()
+	for _, op := range p.pipes {
+		_ = op.w.Close()
 	}
-	var leaveAt time.Time
-	for len(p.channels) > 0 {
-		ready, err := p.poller.wait(p.timeout(leaveAt))
+	var handOffAt time.Time
+	for len(p.pipes) > 0 {
+		ready, err := p.poller.wait(p.timeout(handOffAt))
 		if err != nil {
 			p.cutShort = true
 			return
 		}
 		for _, fd := range ready {
 			if fd == int(p.exited.r.Fd()) {
-				leaveAt = time.Now().Add(linger)
+				handOffAt = time.Now().Add(linger)
 			}
 			p.serve(fd)
 		}
-		p.cutUnread()
-		if due(leaveAt) {
-			p.leave()
-			leaveAt = time.Time{}
+		p.closeUnread()
+		if due(handOffAt) {
+			p.handOffToRelays()
+			handOffAt = time.Time{}
 		}
 	}
 }
@@ -132,9 +132,9 @@ func due(t time.Time) bool { return !t.IsZero() && !time.Now().Before(t) }
 
 // timeout is the milliseconds until the next deadline, or -1 if there is none.
 func (p *pump) timeout(next time.Time) int {
-	for _, ch := range p.channels {
-		if next.IsZero() || !ch.cutAt.IsZero() && ch.cutAt.Before(next) {
-			next = ch.cutAt
+	for _, op := range p.pipes {
+		if next.IsZero() || !op.closeAt.IsZero() && op.closeAt.Before(next) {
+			next = op.closeAt
 		}
 	}
 	if next.IsZero() {
@@ -144,83 +144,83 @@ func (p *pump) timeout(next time.Time) int {
 }
 
 func (p *pump) serve(fd int) {
-	for _, ch := range p.channels {
+	for _, op := range p.pipes {
 		switch fd {
-		case ch.fd:
-			p.move(ch, true)
+		case op.fd:
+			p.move(op, true)
 			return
-		case ch.to:
-			ch.cutAt = time.Now().Add(linger)
+		case op.to:
+			op.closeAt = time.Now().Add(linger)
 		}
 	}
 }
 
 // move passes on one read's worth from ch, and drops ch if that was its last.
-func (p *pump) move(ch *channel, rearm bool) (n int, open bool) {
-	n, err := unix.Read(ch.fd, p.buf)
+func (p *pump) move(op *outputPipe, rearm bool) (n int, open bool) {
+	n, err := unix.Read(op.fd, p.buf)
 	if rearm {
 		// Before the write, so that the channel takes its place in the queue
 		// when its next bytes arrive.
-		p.poller.rearm(ch.fd)
+		p.poller.rearm(op.fd)
 	}
 	switch {
 	case errors.Is(err, unix.EINTR), errors.Is(err, unix.EAGAIN):
 		return 0, true
-	case n > 0 && p.sink.put(ch.stream, p.buf[:n]):
-		p.widenIfBusy(ch, n)
+	case n > 0 && p.sink.put(op.stream, p.buf[:n]):
+		p.widenIfBusy(op, n)
 		return n, true
 	case err != nil && !errors.Is(err, unix.EIO): // EIO is how a terminal ends
 		p.cutShort = true
 	}
-	p.drop(ch)
+	p.drop(op)
 	return 0, false
 }
 
 // widenIfBusy gives a stream that proves long more room, so that it takes fewer turns between processes.
 // That room comes out of an allowance for all of the user's pipes.
-func (p *pump) widenIfBusy(ch *channel, n int) {
+func (p *pump) widenIfBusy(op *outputPipe, n int) {
 	const long, room = 4 << 20, 1 << 20
-	if ch.passed += int64(n); ch.passed >= long && ch.passed-int64(n) < long {
+	if op.passed += int64(n); op.passed >= long && op.passed-int64(n) < long {
 		p.buf = make([]byte, room)
-		fsys.WidenPipe(ch.r, room)
-		fsys.WidenPipe(p.sink.to.file(ch.stream), room)
+		fsys.WidenPipe(op.r, room)
+		fsys.WidenPipe(p.sink.to.file(op.stream), room)
 	}
 }
 
-// cutUnread closes the channels that nobody has been reading for a while. A
+// closeUnread closes the channels that nobody has been reading for a while. A
 // command such as `tail -f` watches for that, and may never write again.
-func (p *pump) cutUnread() {
-	for _, ch := range slices.Backward(p.channels) {
-		if due(ch.cutAt) {
+func (p *pump) closeUnread() {
+	for _, op := range slices.Backward(p.pipes) {
+		if due(op.closeAt) {
 			p.cutShort = true
-			p.drop(ch)
+			p.drop(op)
 		}
 	}
 }
 
-// leave hands the channels that outlive the command to relays. If no relay can
+// handOffToRelays hands the channels that outlive the command to relays. If no relay can
 // be started we stay, since closing a channel would kill its writer.
-func (p *pump) leave() {
-	for _, ch := range slices.Clone(p.channels) {
-		if !p.flush(ch) {
+func (p *pump) handOffToRelays() {
+	for _, op := range slices.Clone(p.pipes) {
+		if !p.flush(op) {
 			continue
 		}
 		p.survivor = true
-		if startRelay(ch.r, p.sink.to.file(ch.stream)) == nil {
-			p.drop(ch)
+		if startRelay(op.r, p.sink.to.file(op.stream)) == nil {
+			p.drop(op)
 		}
 	}
 }
 
 // flush passes on all that the command itself can have left in ch, which a
 // slow reader may have held up until now, and reports whether ch is still open.
-func (p *pump) flush(ch *channel) bool {
-	for budget := max(unread(ch.fd), chunkSize); ; {
-		events := pollNow(ch.fd, unix.POLLIN)
+func (p *pump) flush(op *outputPipe) bool {
+	for budget := max(bytesAvailable(op.fd), chunkSize); ; {
+		events := pollNow(op.fd, unix.POLLIN)
 		if events == 0 || budget <= 0 && events&unix.POLLHUP == 0 {
 			return true
 		}
-		n, open := p.move(ch, false)
+		n, open := p.move(op, false)
 		if !open {
 			return false
 		}

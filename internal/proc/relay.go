@@ -12,7 +12,7 @@ func Helper(args []string) (code int, ok bool) {
 		relay()
 		return 0, true
 	}
-	standIn()
+	initSignals()
 	return 0, false
 }
 
@@ -29,7 +29,7 @@ func relay() {
 	buf := make([]byte, chunkSize)
 	for {
 		n, err := os.Stdin.Read(buf)
-		if err != nil || readerLeft(writeAll(os.Stdout, buf[:n])) {
+		if err != nil || isBrokenPipe(writeAll(os.Stdout, buf[:n])) {
 			return
 		}
 	}

@@ -13,13 +13,13 @@ import (
 
 func run(c Command, stdin *os.File) (r Result, err error) {
 	out := newSink(c)
-	channels, err := openChannels(c)
+	pipes, err := openPipes(c)
 	if err != nil {
 		return r, err
 	}
 	files := []*os.File{stdin, c.Streams.file(Stdout), c.Streams.file(Stderr)}
-	if len(channels) > 0 {
-		files[Stdout], files[Stderr] = channels[0].w, channels[len(channels)-1].w
+	if len(pipes) > 0 {
+		files[Stdout], files[Stderr] = pipes[0].w, pipes[len(pipes)-1].w
 	}
 
 	// The console sends its events to the command too.
@@ -32,20 +32,20 @@ func run(c Command, stdin *os.File) (r Result, err error) {
 
 	began := time.Now()
 	process, err := start(c, files)
-	for _, ch := range channels {
-		_ = ch.w.Close()
-		go ch.pump(out)
+	for _, op := range pipes {
+		_ = op.w.Close()
+		go op.pump(out)
 	}
 	if err == nil {
-		defer guard(process.Pid)()
+		defer killOnExit(process.Pid)()
 		r.Exit = wait(process)
 		r.Duration = time.Since(began)
 	} else {
 		err = startError(c.Args[0], err)
 	}
-	leaveAt := time.Now().Add(linger)
-	for _, ch := range channels {
-		r.Survivor = ch.finish(leaveAt, c.Streams.file(ch.stream)) || r.Survivor
+	handOffAt := time.Now().Add(linger)
+	for _, op := range pipes {
+		r.Survivor = op.finish(handOffAt, c.Streams.file(op.stream)) || r.Survivor
 	}
 	out.finish(&r)
 	return r, err
@@ -59,80 +59,80 @@ func wait(process *os.Process) Exit {
 	return Exit{Code: state.ExitCode()}
 }
 
-// channel carries one stream from the command, which writes w, to us.
-type channel struct {
+// outputPipe carries one stream from the command, which writes w, to us.
+type outputPipe struct {
 	stream   Stream
 	r, w     *os.File
 	handle   windows.Handle // of r
-	leaving  atomic.Bool
+	stopping atomic.Bool
 	done     chan struct{}
 	survivor bool
 }
 
-// openChannels gives a PTY command one pipe for both streams. A pseudo-console
+// openPipes gives a PTY command one pipe for both streams. A pseudo-console
 // would rewrite its output as updates to a screen.
-func openChannels(c Command) (channels []*channel, err error) {
+func openPipes(c Command) (pipes []*outputPipe, err error) {
 	if !c.captures() {
 		return nil, nil
 	}
 	for _, s := range []Stream{Stdout, Stderr} {
-		ch := &channel{stream: s, done: make(chan struct{})}
-		if ch.r, ch.w, err = os.Pipe(); err != nil {
-			for _, opened := range channels {
+		op := &outputPipe{stream: s, done: make(chan struct{})}
+		if op.r, op.w, err = os.Pipe(); err != nil {
+			for _, opened := range pipes {
 				_ = opened.r.Close()
 				_ = opened.w.Close()
 			}
 			return nil, err
 		}
-		ch.handle = windows.Handle(ch.r.Fd())
-		if channels = append(channels, ch); c.PTY {
+		op.handle = windows.Handle(op.r.Fd())
+		if pipes = append(pipes, op); c.PTY {
 			break
 		}
 	}
-	return channels, nil
+	return pipes, nil
 }
 
-func (ch *channel) pump(out *sink) {
-	defer close(ch.done)
+func (op *outputPipe) pump(out *sink) {
+	defer close(op.done)
 	defer func() {
-		if !ch.survivor {
-			_ = ch.r.Close()
+		if !op.survivor {
+			_ = op.r.Close()
 		}
 	}()
 	buf := make([]byte, chunkSize)
 	move := func() bool {
-		n, err := ch.r.Read(buf)
+		n, err := op.r.Read(buf)
 		if err != nil {
 			return errors.Is(err, os.ErrClosed) || errors.Is(err, windows.ERROR_OPERATION_ABORTED) // cancelled by finish
 		}
-		return out.put(ch.stream, buf[:n])
+		return out.put(op.stream, buf[:n])
 	}
-	for !ch.leaving.Load() {
+	for !op.stopping.Load() {
 		if !move() {
 			return
 		}
 	}
 	// One more read takes all that the command itself can have left.
-	if peekPipe(ch.r) == streamHasBytes && !move() {
+	if peekPipe(op.r) == streamHasBytes && !move() {
 		return
 	}
-	ch.survivor = peekPipe(ch.r) != streamEnded
+	op.survivor = peekPipe(op.r) != streamEnded
 }
 
-// finish waits for the stream's end until leaveAt, then hands it to a relay
+// finish waits for the stream's end until handOffAt, then hands it to a relay
 // and reports that it did.
-func (ch *channel) finish(leaveAt time.Time, to *os.File) bool {
-	for wait := time.Until(leaveAt); ; wait = pollEvery {
+func (op *outputPipe) finish(handOffAt time.Time, to *os.File) bool {
+	for wait := time.Until(handOffAt); ; wait = pollEvery {
 		select {
-		case <-ch.done:
-			if ch.survivor {
-				_ = startRelay(ch.r, to)
-				_ = ch.r.Close()
+		case <-op.done:
+			if op.survivor {
+				_ = startRelay(op.r, to)
+				_ = op.r.Close()
 			}
-			return ch.survivor
+			return op.survivor
 		case <-time.After(wait):
-			ch.leaving.Store(true)
-			_ = windows.CancelIoEx(ch.handle, nil)
+			op.stopping.Store(true)
+			_ = windows.CancelIoEx(op.handle, nil)
 		}
 	}
 }

@@ -108,6 +108,6 @@ func TestWitnessKillsTheCommandOnlyIfWeDie(t *testing.T) {
 	r = newTrial(t, `exec sleep 600`).start()
 	w := startWitness(r.Process.Pid)
 	defer w.dismiss()
-	w.lifeline.close()
+	w.stdin.close()
 	r.ends(KilledBy(unix.SIGKILL))
 }

@@ -19,14 +19,14 @@ func Die(e Exit) int {
 	return KilledBy(e.Signal).Code
 }
 
-// standIn has us take Ctrl-\ as the command would, before and after it runs.
+// initSignals has us take Ctrl-\ as the command would, before and after it runs.
 // A shell has its background jobs ignore both keyboard signals, but Go's
 // runtime remembers that only of SIGINT.
-func standIn() {
+func initSignals() {
 	if signal.Ignored(syscall.SIGINT) {
 		signal.Ignore(syscall.SIGQUIT)
 	} else {
-		quitQuietly()
+		useDefaultQuit()
 	}
 }
 
@@ -43,7 +43,7 @@ type forwarder struct {
 }
 
 func catchSignals(pty bool) *forwarder {
-	f := &forwarder{caught: make(chan os.Signal, 16), release: catchableQuit()}
+	f := &forwarder{caught: make(chan os.Signal, 16), release: useRuntimeQuit()}
 	for _, sig := range Interruptions {
 		// Catching an ignored signal would undo nohup for the command.
 		if !signal.Ignored(sig) {

@@ -70,9 +70,9 @@ func executable(path string) error {
 	return nil
 }
 
-// launch calls start for c and, as execvp does, again through the shell if the
+// startWithShellFallback calls start for c and, as execvp does, again through the shell if the
 // program is a script with no #! line.
-func launch(c Command, start func(path string, args []string) error) error {
+func startWithShellFallback(c Command, start func(path string, args []string) error) error {
 	err := start(c.Path, c.Args)
 	if errors.Is(err, unix.ENOEXEC) && isText(c.Program()) {
 		err = start(shellPath, append([]string{shellPath, c.Path}, c.Args[1:]...))
@@ -116,15 +116,15 @@ func start(c Command, stdin, stdout, stderr *os.File) (pid int, err error) {
 		defer func() { _ = unix.Close(fd) }()
 		files[top] = uintptr(fd)
 	}
-	attr := &syscall.ProcAttr{Dir: elsewhere(c.Dir), Env: c.environ(), Files: files, Sys: childAttr()}
-	err = launch(c, func(path string, args []string) (err error) {
+	attr := &syscall.ProcAttr{Dir: dirUnlessCurrent(c.Dir), Env: c.environ(), Files: files, Sys: childAttr()}
+	err = startWithShellFallback(c, func(path string, args []string) (err error) {
 		pid, err = syscall.ForkExec(path, args, attr)
 		return err
 	})
-	for _, lack := range []syscall.Errno{unix.EMFILE, unix.ENFILE, unix.EAGAIN, unix.ENOMEM} {
-		if errors.Is(err, lack) {
+	for _, shortage := range []syscall.Errno{unix.EMFILE, unix.ENFILE, unix.EAGAIN, unix.ENOMEM} {
+		if errors.Is(err, shortage) {
 			// Not the command's fault: without a second process it may well run.
-			return 0, os.NewSyscallError("fork", lack)
+			return 0, os.NewSyscallError("fork", shortage)
 		}
 	}
 	return pid, err
@@ -134,7 +134,7 @@ func start(c Command, stdin, stdout, stderr *os.File) (pid int, err error) {
 // only if c can't be started, and no deferred call runs. Record is not called.
 // If output was lost, the error says why and the Exit holds as well.
 func Exec(c Command) (Exit, error) {
-	c.Record, c.Stdin = nil, c.stdin().unwatched()
+	c.Record, c.Stdin = nil, c.stdin().unmonitored()
 	if c.PTY || c.Streams.file(Stdout) != os.Stdout || c.Streams.file(Stderr) != os.Stderr {
 		return runUncached(c)
 	}
@@ -148,12 +148,12 @@ func Exec(c Command) (Exit, error) {
 		}
 	}
 	in.finish(&Result{})
-	if dir := elsewhere(c.Dir); dir != "" {
+	if dir := dirUnlessCurrent(c.Dir); dir != "" {
 		if err := os.Chdir(dir); err != nil {
 			return Exit{}, err
 		}
 	}
-	return Exit{}, launch(c, func(path string, args []string) error {
+	return Exit{}, startWithShellFallback(c, func(path string, args []string) error {
 		return syscall.Exec(path, args, c.environ())
 	})
 }

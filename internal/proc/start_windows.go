@@ -19,12 +19,12 @@ func Shell(text string) []string { return []string{interpreter(), "/d", "/s", "/
 // ShellCommand is Shell, for os/exec.
 func ShellCommand(text string) *exec.Cmd {
 	cmd := exec.Command(interpreter())
-	cmd.SysProcAttr = interpreting(text)
+	cmd.SysProcAttr = interpreterAttr(text)
 	return cmd
 }
 
-// interpreting keeps text from being quoted by rules that the command interpreter doesn't follow.
-func interpreting(text string) *syscall.SysProcAttr {
+// interpreterAttr keeps text from being quoted by rules that the command interpreter doesn't follow.
+func interpreterAttr(text string) *syscall.SysProcAttr {
 	return &syscall.SysProcAttr{CmdLine: syscall.EscapeArg(interpreter()) + ` /d /s /c "` + text + `"`}
 }
 
@@ -47,10 +47,10 @@ func LookPath(name, dir string, _ Env) (string, error) {
 }
 
 func start(c Command, files []*os.File) (*os.Process, error) {
-	program, attr := c.Program(), &os.ProcAttr{Dir: elsewhere(c.Dir), Env: c.environ(), Files: files}
+	program, attr := c.Program(), &os.ProcAttr{Dir: dirUnlessCurrent(c.Dir), Env: c.environ(), Files: files}
 	switch last := c.Args[len(c.Args)-1]; {
 	case slices.Equal(c.Args, Shell(last)):
-		attr.Sys = interpreting(last)
+		attr.Sys = interpreterAttr(last)
 	case slices.Contains([]string{".bat", ".cmd"}, strings.ToLower(filepath.Ext(strings.TrimRight(program, ". ")))):
 		text, err := batchText(program, c.Args[1:])
 		if err == nil {
@@ -59,7 +59,7 @@ func start(c Command, files []*os.File) (*os.Process, error) {
 		if err != nil {
 			return nil, err
 		}
-		attr.Sys = interpreting(text)
+		attr.Sys = interpreterAttr(text)
 	}
 	return os.StartProcess(program, c.Args, attr)
 }

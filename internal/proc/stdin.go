@@ -20,21 +20,21 @@ const (
 type Stdin struct {
 	kind    StdinKind
 	file    *os.File // nil for the null device
-	medium  medium
+	source  sourceType
 	spooled bool   // ours alone, and so safe to rewind
 	start   int64  // a file's offset when we first saw it
 	id      uint64 // of a pipe or socket
 }
 
-// medium is what a Stdin is made of, which decides how it can be watched.
-type medium uint8
+// source is what a Stdin is made of, which decides how it can be watched.
+type sourceType uint8
 
 const (
-	mediumNone   medium = iota // nothing to watch
-	mediumFile                 // its offset tells what was read
-	mediumPipe                 // may be peeked at
-	mediumSocket               // likewise
-	mediumDevice               // gives no sign of being read
+	sourceNone   sourceType = iota // nothing to watch
+	sourceFile                     // its offset tells what was read
+	sourcePipe                     // may be peeked at
+	sourceSocket                   // likewise
+	sourceDevice                   // gives no sign of being read
 )
 
 // NullStdin is the null device.
@@ -42,7 +42,7 @@ func NullStdin() *Stdin { return &Stdin{} }
 
 // FileStdin is the whole of f, a regular file that the caller has written.
 func FileStdin(f *os.File) *Stdin {
-	return &Stdin{kind: StdinFile, file: f, medium: mediumFile, spooled: true}
+	return &Stdin{kind: StdinFile, file: f, source: sourceFile, spooled: true}
 }
 
 // PipeStdin is the reading end of a pipe that the caller fills. It is not watched.
@@ -60,7 +60,7 @@ func InheritStdin(f *os.File) *Stdin {
 	case info.Mode()&(fs.ModeNamedPipe|fs.ModeSocket) != 0:
 		s.classifyStream(info)
 	case !IsTerminal(f) && !isNullDevice(info):
-		s.kind, s.medium = StdinLive, mediumDevice
+		s.kind, s.source = StdinLive, sourceDevice
 	}
 	return s
 }
@@ -68,10 +68,10 @@ func InheritStdin(f *os.File) *Stdin {
 func (s *Stdin) classifyFile(info fs.FileInfo) {
 	var err error
 	if s.start, err = s.file.Seek(0, io.SeekCurrent); err != nil {
-		s.kind, s.medium = StdinLive, mediumDevice
+		s.kind, s.source = StdinLive, sourceDevice
 		return
 	}
-	s.medium = mediumFile
+	s.source = sourceFile
 	switch {
 	case !s.fileHasBytes():
 	case s.start == 0 && info.Size() > 0:
@@ -102,9 +102,9 @@ func (s *Stdin) Waiting() bool {
 	switch {
 	case s.kind != StdinLive:
 		return false
-	case s.medium == mediumFile:
+	case s.source == sourceFile:
 		return s.fileHasBytes()
-	case s.medium == mediumDevice:
+	case s.source == sourceDevice:
 		return true
 	}
 	return s.streamState() == streamHasBytes
@@ -114,10 +114,10 @@ func (s *Stdin) Waiting() bool {
 // doesn't take. If not, Run counts any byte that arrives as taken, so a call
 // with bytes waiting should use Exec.
 func (s *Stdin) Watchable() bool {
-	switch s.medium {
-	case mediumDevice:
+	switch s.source {
+	case sourceDevice:
 		return false
-	case mediumPipe, mediumSocket:
+	case sourcePipe, sourceSocket:
 		return canPeek
 	default:
 		return true
@@ -128,42 +128,42 @@ func (s *Stdin) Watchable() bool {
 type streamState uint8
 
 const (
-	streamSilent streamState = iota
+	streamEmpty streamState = iota
 	streamHasBytes
 	streamEnded
 )
 
-// unwatched is s for a run whose reading doesn't matter.
-func (s *Stdin) unwatched() *Stdin {
+// unmonitored is s for a run whose reading doesn't matter.
+func (s *Stdin) unmonitored() *Stdin {
 	return &Stdin{file: s.file, spooled: s.spooled}
 }
 
-// feed is a command's stdin for the length of one run.
-type feed struct {
+// openedStdin is a command's stdin for the length of one run.
+type openedStdin struct {
 	file *os.File // what the command gets
 	// finish releases the feed, and adds what the command did with it to r.
 	finish func(r *Result)
 }
 
-func (s *Stdin) open() (feed, error) {
+func (s *Stdin) open() (openedStdin, error) {
 	if s.file == nil {
 		null, err := os.Open(os.DevNull)
-		return feed{null, func(*Result) { _ = null.Close() }}, err
+		return openedStdin{null, func(*Result) { _ = null.Close() }}, err
 	}
-	if s.medium == mediumPipe || s.medium == mediumSocket {
-		return s.watch()
+	if s.source == sourcePipe || s.source == sourceSocket {
+		return s.monitor()
 	}
 	if s.spooled {
 		if _, err := s.file.Seek(0, io.SeekStart); err != nil {
-			return feed{}, err
+			return openedStdin{}, err
 		}
 	}
-	return feed{s.file, s.noteOffset}, nil
+	return openedStdin{s.file, s.noteOffset}, nil
 }
 
 func (s *Stdin) noteOffset(r *Result) {
-	if s.medium != mediumFile {
-		r.StdinTaken = s.medium == mediumDevice
+	if s.source != sourceFile {
+		r.StdinTaken = s.source == sourceDevice
 		return
 	}
 	offset, err := s.file.Seek(0, io.SeekCurrent)

@@ -20,16 +20,16 @@ func isNullDevice(info fs.FileInfo) bool {
 func (s *Stdin) fd() int { return int(s.file.Fd()) }
 
 func (s *Stdin) classifyStream(info fs.FileInfo) {
-	s.medium = mediumPipe
+	s.source = sourcePipe
 	if info.Mode()&fs.ModeSocket != 0 {
-		s.medium = mediumSocket
+		s.source = sourceSocket
 		if !isByteStream(s.fd()) {
-			s.kind, s.medium = StdinLive, mediumDevice
+			s.kind, s.source = StdinLive, sourceDevice
 			return
 		}
 	}
 	if s.streamState() == streamEnded {
-		s.medium = mediumNone
+		s.source = sourceNone
 		return
 	}
 	s.kind, s.id = StdinLive, max(info.Sys().(*syscall.Stat_t).Ino, 1)
@@ -47,12 +47,12 @@ func (s *Stdin) streamState() streamState {
 	// after a count of none.
 	events := pollNow(s.fd(), unix.POLLIN)
 	switch {
-	case unread(s.fd()) > 0:
+	case bytesAvailable(s.fd()) > 0:
 		return streamHasBytes
 	case events == 0:
-		return streamSilent
-	case s.medium == mediumPipe && events&(unix.POLLHUP|unix.POLLERR|unix.POLLNVAL) == 0:
-		return streamSilent // another reader was quicker
+		return streamEmpty
+	case s.source == sourcePipe && events&(unix.POLLHUP|unix.POLLERR|unix.POLLNVAL) == 0:
+		return streamEmpty // another reader was quicker
 	}
 	return streamEnded
 }

@@ -23,7 +23,7 @@ func isNullDevice(info fs.FileInfo) bool { return info.Mode()&fs.ModeCharDevice 
 func (s *Stdin) classifyStream(fs.FileInfo) {
 	if s.streamState() != streamEnded {
 		// Pipes have no identity, so no two calls are known to share one.
-		s.kind, s.medium, s.id = StdinLive, mediumPipe, uint64(os.Getpid())
+		s.kind, s.source, s.id = StdinLive, sourcePipe, uint64(os.Getpid())
 	}
 }
 
@@ -35,19 +35,19 @@ func peekPipe(f *os.File) streamState {
 	var n uint32
 	ok, _, err := peekNamedPipe.Call(f.Fd(), 0, 0, 0, uintptr(unsafe.Pointer(&n)), 0)
 	switch {
-	case ok == 0 && readerLeft(err):
+	case ok == 0 && isBrokenPipe(err):
 		return streamEnded
 	case ok == 0, n > 0: // in doubt, a read will tell
 		return streamHasBytes
 	}
-	return streamSilent
+	return streamEmpty
 }
 
-// watch passes on whatever arrives, and counts it as taken.
-func (s *Stdin) watch() (feed, error) {
+// monitor passes on whatever arrives, and counts it as taken.
+func (s *Stdin) monitor() (openedStdin, error) {
 	r, w, err := os.Pipe()
 	if err != nil {
-		return feed{}, err
+		return openedStdin{}, err
 	}
 	var stopped, taken, ended atomic.Bool
 	go func() {
@@ -55,7 +55,7 @@ func (s *Stdin) watch() (feed, error) {
 		buf := make([]byte, chunkSize)
 		for !stopped.Load() {
 			switch s.streamState() {
-			case streamSilent:
+			case streamEmpty:
 				time.Sleep(pollEvery)
 			case streamEnded:
 				ended.Store(true)
@@ -72,7 +72,7 @@ func (s *Stdin) watch() (feed, error) {
 			}
 		}
 	}()
-	return feed{r, func(result *Result) {
+	return openedStdin{r, func(result *Result) {
 		stopped.Store(true)
 		_ = r.Close()
 		result.StdinTaken = taken.Load()

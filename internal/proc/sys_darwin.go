@@ -9,10 +9,10 @@ import (
 )
 
 const (
-	canPeek         = false
-	ioctlUnread     = 0x4004667f // FIONREAD
-	ioctlGetTermios = unix.TIOCGETA
-	ioctlSetTermios = unix.TIOCSETA
+	canPeek             = false
+	ioctlBytesAvailable = 0x4004667f // FIONREAD
+	ioctlGetTermios     = unix.TIOCGETA
+	ioctlSetTermios     = unix.TIOCSETA
 )
 
 func pipeCloseOnExec(fds []int) error {
@@ -53,8 +53,8 @@ func parentOf(pid int) int {
 }
 
 // Go's handler for SIGQUIT can't be set aside here.
-func quitQuietly()                 {}
-func catchableQuit() (redo func()) { return func() {} }
+func useDefaultQuit()               {}
+func useRuntimeQuit() (redo func()) { return func() {} }
 
 // raise takes sig's default action. Only an exec removes Go's handlers here.
 func raise(sig syscall.Signal) {

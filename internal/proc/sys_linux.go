@@ -13,10 +13,10 @@ import (
 )
 
 const (
-	canPeek         = true
-	ioctlUnread     = unix.TIOCINQ
-	ioctlGetTermios = unix.TCGETS
-	ioctlSetTermios = unix.TCSETS
+	canPeek             = true
+	ioctlBytesAvailable = unix.TIOCINQ
+	ioctlGetTermios     = unix.TCGETS
+	ioctlSetTermios     = unix.TCSETS
 )
 
 func pipeCloseOnExec(fds []int) error { return unix.Pipe2(fds, unix.O_CLOEXEC) }
@@ -29,7 +29,7 @@ func resizePipe(f *os.File, size int) error {
 // peekInto copies at most len(buf) bytes from the head of s to the empty pipe
 // dst, without blocking and without removing them.
 func (s *Stdin) peekInto(dst *os.File, buf []byte) (int, error) {
-	if s.medium == mediumPipe {
+	if s.source == sourcePipe {
 		n, err := unix.Tee(s.fd(), int(dst.Fd()), len(buf), unix.SPLICE_F_NONBLOCK)
 		return int(n), err
 	}
@@ -43,9 +43,9 @@ func (s *Stdin) peekInto(dst *os.File, buf []byte) (int, error) {
 // discard removes len(buf) bytes from s. It doesn't wait for any that another
 // reader has taken meanwhile.
 func (s *Stdin) discard(buf []byte) {
-	if s.medium == mediumSocket {
+	if s.source == sourceSocket {
 		_, _, _ = unix.Recvfrom(s.fd(), buf, unix.MSG_DONTWAIT)
-	} else if n := min(len(buf), unread(s.fd())); n > 0 {
+	} else if n := min(len(buf), bytesAvailable(s.fd())); n > 0 {
 		_, _ = unix.Read(s.fd(), buf[:n])
 	}
 }
@@ -71,20 +71,20 @@ func swapAction(sig syscall.Signal, action sigaction) (old sigaction) {
 	return old
 }
 
-// goQuit is the runtime's handler for SIGQUIT, while it is set aside.
-var goQuit sigaction
+// runtimeQuitAction is the runtime's handler for SIGQUIT, while it is set aside.
+var runtimeQuitAction sigaction
 
-// quitQuietly lets Ctrl-\ end us as it ends other programs, rather than with a
+// useDefaultQuit lets Ctrl-\ end us as it ends other programs, rather than with a
 // dump of our goroutines.
-func quitQuietly() { goQuit = swapAction(syscall.SIGQUIT, sigaction{}) }
+func useDefaultQuit() { runtimeQuitAction = swapAction(syscall.SIGQUIT, sigaction{}) }
 
-// catchableQuit undoes quitQuietly, so that os/signal works, until redo is called.
-func catchableQuit() (redo func()) {
-	if goQuit == (sigaction{}) || signal.Ignored(syscall.SIGQUIT) {
+// useRuntimeQuit undoes useDefaultQuit, so that os/signal works, until redo is called.
+func useRuntimeQuit() (redo func()) {
+	if runtimeQuitAction == (sigaction{}) || signal.Ignored(syscall.SIGQUIT) {
 		return func() {}
 	}
-	swapAction(syscall.SIGQUIT, goQuit)
-	return quitQuietly
+	swapAction(syscall.SIGQUIT, runtimeQuitAction)
+	return useDefaultQuit
 }
 
 // raise gives sig its default action, which os/signal can't do, and takes it.

@@ -13,7 +13,7 @@ import (
 // Exec runs c uncached. Record is not called. If output was lost, the error
 // says why and the Exit holds as well.
 func Exec(c Command) (Exit, error) {
-	c.Record, c.Stdin = nil, c.stdin().unwatched()
+	c.Record, c.Stdin = nil, c.stdin().unmonitored()
 	return runUncached(c)
 }
 
@@ -28,15 +28,15 @@ func Die(e Exit) int {
 // Group is the same for every process, as any two may share a pipeline.
 func Group() int { return 1 }
 
-// standIn has no signals to arrange.
-func standIn() {}
+// initSignals has no signals to arrange.
+func initSignals() {}
 
 func writeAll(f *os.File, p []byte) error {
 	_, err := f.Write(p)
 	return err
 }
 
-func readerLeft(err error) bool {
+func isBrokenPipe(err error) bool {
 	return errors.Is(err, windows.ERROR_BROKEN_PIPE) || errors.Is(err, windows.ERROR_NO_DATA)
 }
 
@@ -86,8 +86,8 @@ func spawnDetached(args, env []string, stdin, stdout *os.File) error {
 	return process.Release()
 }
 
-// guard makes process pid, but not its children, die with us.
-func guard(pid int) (release func()) {
+// killOnExit makes process pid, but not its children, die with us.
+func killOnExit(pid int) (release func()) {
 	job, err := windows.CreateJobObject(nil, nil)
 	if err != nil {
 		return func() {}

@@ -21,27 +21,27 @@ const witnessAfter = 20 * time.Millisecond
 //
 // It also kills the command if we are killed, which macOS won't do for us.
 type witness struct {
-	pid      int
-	lifeline pipe
+	pid   int
+	stdin pipe
 }
 
-// witnessText traps the two signals that shells treat specially. It reads twice
+// witnessScript traps the two signals that shells treat specially. It reads twice
 // because only the end of its input fails both times.
-const witnessText = `trap 'exit 130' INT; trap 'exit 131' QUIT; read x || read x || kill -9 "$1"; :`
+const witnessScript = `trap 'exit 130' INT; trap 'exit 131' QUIT; read x || read x || kill -9 "$1"; :`
 
 // startWitness returns nil, which has seen nothing, if it can't start one.
 func startWitness(command int) *witness {
-	lifeline, err := newPipe()
+	stdin, err := newPipe()
 	if err != nil {
 		return nil
 	}
-	args := append(Shell(witnessText), "witness", strconv.Itoa(command))
-	pid, err := spawnBare(args, []string{}, lifeline.r, nil, nil)
+	args := append(Shell(witnessScript), "witness", strconv.Itoa(command))
+	pid, err := spawnWithoutInherited(args, []string{}, stdin.r, nil, nil)
 	if err != nil {
-		lifeline.close()
+		stdin.close()
 		return nil
 	}
-	return &witness{pid, lifeline}
+	return &witness{pid, stdin}
 }
 
 // saw ends w, and reports whether it had been sent sig.
@@ -50,7 +50,7 @@ func (w *witness) saw(sig syscall.Signal) bool {
 		return false
 	}
 	// A signal that is on its way takes effect before this line is read.
-	_, _ = w.lifeline.w.WriteString("\n")
+	_, _ = w.stdin.w.WriteString("\n")
 	status := w.end(unix.SIGCONT)
 	return status.Signaled() && status.Signal() == sig || status.ExitStatus() == KilledBy(sig).Code
 }
@@ -62,7 +62,7 @@ func (w *witness) dismiss() {
 }
 
 func (w *witness) end(sig syscall.Signal) (status unix.WaitStatus) {
-	defer w.lifeline.close()
+	defer w.stdin.close()
 	_ = unix.Kill(w.pid, sig)
 	for {
 		if _, err := unix.Wait4(w.pid, &status, 0, nil); !errors.Is(err, unix.EINTR) {

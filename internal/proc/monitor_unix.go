@@ -1,0 +1,145 @@
+//go:build unix
+
+package proc
+
+import (
+	"errors"
+	"io"
+	"os"
+	"sync/atomic"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
+
+// stdinMonitor stands between a live pipe or socket and the command. It copies the
+// head of the source into a one-page pipe, which is writable only when empty,
+// and removes from the source what has left that pipe.
+type stdinMonitor struct {
+	in      *Stdin
+	toChild pipe // the command reads this
+	stop    pipe // closed to end the loop
+	buf     []byte
+	pending int  // bytes put in offer that are still in the source
+	passed  int  // bytes that the command has taken
+	wide    bool // offer holds more than a page
+
+	taken, ended bool
+	// leaving says that the command outlives us, and must go on getting its input.
+	abandoned atomic.Bool
+}
+
+func (s *Stdin) monitor() (openedStdin, error) {
+	m := &stdinMonitor{in: s, buf: make([]byte, os.Getpagesize())}
+	var err error
+	if m.toChild, err = newPipe(); err != nil {
+		return openedStdin{}, err
+	}
+	if m.stop, err = newPipe(); err == nil {
+		err = resizePipe(m.toChild.w, len(m.buf))
+	}
+	if err != nil {
+		m.toChild.close()
+		m.stop.close()
+		return openedStdin{}, err
+	}
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		m.loop()
+	}()
+	return openedStdin{m.toChild.r, func(r *Result) {
+		m.abandoned.Store(r.Abandoned)
+		_ = m.stop.w.Close()
+		<-done
+		m.drainAndClose()
+		r.StdinTaken, r.StdinEndedEmpty = m.taken, m.ended && !m.taken
+	}}, nil
+}
+
+func (m *stdinMonitor) loop() {
+	defer func() {
+		if m.abandoned.Load() && !m.ended {
+			m.consume(m.pending)
+			_ = startRelay(m.in.file, m.toChild.w)
+		}
+		_ = m.toChild.w.Close()
+	}()
+	for m.await(m.in.fd(), unix.POLLIN) {
+		n, err := m.in.peekInto(m.toChild.w, m.buf)
+		switch {
+		case errors.Is(err, unix.EAGAIN), errors.Is(err, unix.EINTR):
+			continue
+		case err != nil:
+			m.taken = true // the command sees an end that isn't one
+			return
+		case n == 0:
+			m.ended = true
+			return
+		case canPeek:
+			m.pending = n
+		default:
+			m.taken = true
+		}
+		if !m.awaitTaken() {
+			return
+		}
+		m.consume(m.pending)
+		m.widen()
+	}
+}
+
+// widen offers more at a time to a command that is reading in bulk, which a
+// page per round trip would hold to about 125 MB/s.
+func (m *stdinMonitor) widen() {
+	const bulk = 4 * chunkSize
+	if m.passed >= bulk && len(m.buf) < chunkSize && resizePipe(m.toChild.w, chunkSize) == nil {
+		m.buf, m.wide = make([]byte, chunkSize), true
+	}
+}
+
+// awaitTaken waits until the offer is empty, and reports false if the run ended first.
+func (m *stdinMonitor) awaitTaken() bool {
+	fd := int(m.toChild.w.Fd())
+	for began := time.Now(); m.await(fd, unix.POLLOUT); {
+		if !m.wide || bytesAvailable(fd) == 0 {
+			return true
+		}
+		// No event says that a wide pipe is empty. Pausing for a fraction of the
+		// time spent so far bounds both the delay and the wake-ups. time.Sleep
+		// would round up to a millisecond.
+		pause := unix.NsecToTimeval(int64(min(time.Since(began)/8+time.Microsecond, 20*time.Millisecond)))
+		_, _ = unix.Select(0, nil, nil, nil, &pause)
+	}
+	return false
+}
+
+// await waits for an event on fd, and reports false if the run ended first.
+func (m *stdinMonitor) await(fd int, event int16) bool {
+	fds := []unix.PollFd{{Fd: int32(fd), Events: event}, {Fd: int32(m.stop.r.Fd()), Events: unix.POLLIN}}
+	if err := poll(fds, -1); err != nil {
+		m.taken = true
+		return false
+	}
+	return fds[1].Revents == 0
+}
+
+// consume removes from the source the n bytes that the command took.
+func (m *stdinMonitor) consume(n int) {
+	m.pending = 0
+	if n > 0 {
+		m.taken, m.passed = true, m.passed+n
+		m.in.discard(m.buf[:n])
+	}
+}
+
+// drainAndClose accounts for the last offer. Taking back what is left, rather than
+// counting it, keeps a surviving process from reading it after the count.
+func (m *stdinMonitor) drainAndClose() {
+	if !m.abandoned.Load() {
+		left, _ := io.Copy(io.Discard, m.toChild.r)
+		m.consume(m.pending - int(left))
+	}
+	m.toChild.close()
+	m.stop.close()
+}
