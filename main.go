@@ -12,7 +12,8 @@ import (
 )
 
 func main() {
-	if code, ok := proc.Helper(os.Args[1:]); ok {
+	code, ok := proc.Helper(os.Args[1:])
+	if ok {
 		os.Exit(code)
 	}
 	delayCollection()

@@ -100,7 +100,7 @@ func (p *program) execute() error {
 		p.addSettings(flags, isGeneral)
 		flags.SetOutput(io.Discard)
 		flags.Usage = func() {}
-		if flags.Parse(args[1:]) == nil {
+		if err := flags.Parse(args[1:]); err == nil {
 			return c.RunE(c, flags.Args())
 		}
 		*p = program{args: args}

@@ -135,7 +135,8 @@ func (p *program) configList() error {
 			continue
 		}
 		reports = append(reports, reportSetting(g))
-		if row := t.add(setting.Name, abbreviateHome(valueText(g)), originText(&s, &setting)); isDefault {
+		row := t.add(setting.Name, abbreviateHome(valueText(g)), originText(&s, &setting))
+		if isDefault {
 			row[2].style = dim
 		}
 	}

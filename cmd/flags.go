@@ -55,7 +55,8 @@ func (funcFlag) Type() string            { return "string" }
 // nonEmptyFlag takes text that may not be empty, as an unset shell variable would leave it.
 func nonEmptyFlag(to *string) funcFlag {
 	return func(text string) error {
-		if *to = text; text == "" {
+		*to = text
+		if text == "" {
 			return errors.New("the value is empty")
 		}
 		return nil
@@ -76,7 +77,8 @@ func (p *program) durationFlag(to *units.Optional) funcFlag {
 // limitFlag takes a number of rows.
 func limitFlag(to *int) funcFlag {
 	return func(text string) (err error) {
-		if *to, err = strconv.Atoi(text); err != nil || *to < 0 {
+		*to, err = strconv.Atoi(text)
+		if err != nil || *to < 0 {
 			return errors.New("it is not a whole number")
 		}
 		return nil
@@ -147,7 +149,8 @@ func (p *program) flagError(c *cobra.Command, err error) error {
 		var names []string
 		c.Flags().VisitAll(func(f *pflag.Flag) { names = append(names, f.Name) })
 		long := longFlagIn(p.args, func(name string) bool { return slices.Contains(names, name) })
-		if name, rest := unknown.GetSpecifiedName(), unknown.GetSpecifiedShortnames(); rest != "" && strings.HasSuffix(long, rest) {
+		name, rest := unknown.GetSpecifiedName(), unknown.GetSpecifiedShortnames()
+		if rest != "" && strings.HasSuffix(long, rest) {
 			flag, _, _ := strings.Cut(long, "=")
 			cure = twoDashesHint(flag)
 		} else if !c.HasParent() && isRunFlag(c, name) {

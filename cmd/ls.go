@@ -155,7 +155,8 @@ func entryTable(list []upkeep.Summary, order string) *table {
 			texts = append(texts, strings.Join(e.Tags, ","))
 		}
 		row := t.add(append(texts, commandText(e.Command))...)
-		if row[0].style = dim; stale {
+		row[0].style = dim
+		if stale {
 			row[timeIndex].style = yellow
 		}
 	}

@@ -22,9 +22,11 @@ func (p *program) ownArgs() []string { return p.args[:len(p.args)-len(p.line.Com
 // longFlagIn returns the first of args that is a long flag written with one dash, or "".
 func longFlagIn(args []string, isFlag func(name string) bool) string {
 	for _, arg := range args {
-		if name, _, _ := strings.Cut(arg, "="); arg == "--" {
+		name, _, _ := strings.Cut(arg, "=")
+		if arg == "--" {
 			break
-		} else if len(name) > 2 && name[0] == '-' && isFlag(name[1:]) {
+		}
+		if len(name) > 2 && name[0] == '-' && isFlag(name[1:]) {
 			return arg
 		}
 	}

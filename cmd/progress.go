@@ -68,7 +68,8 @@ func (d *diagnostics) Busy(what string) (end func()) {
 		}
 	})
 	return func() {
-		if close(ended); !timer.Stop() {
+		close(ended)
+		if !timer.Stop() {
 			<-erased
 		}
 	}
@@ -86,7 +87,8 @@ func progressText(what string, done, total int64) string {
 func (d *diagnostics) EndProgress() {
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	if text := d.progress.erase(); text != "" {
+	text := d.progress.erase()
+	if text != "" {
 		_, _ = os.Stderr.WriteString(text)
 	}
 	d.progress = progressLine{}

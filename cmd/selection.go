@@ -62,7 +62,8 @@ func (p *program) callOrKeys(c *cobra.Command, args []string) (s config.Settings
 	}
 	p.line.Command = command
 	s, err = p.settings()
-	switch typedCall := dash >= 0 || p.line.Shell != "" || p.given("key") != nil; {
+	typedCall := dash >= 0 || p.line.Shell != "" || p.given("key") != nil
+	switch {
 	case err != nil:
 		return s, sel, false, err
 	case typedCall && len(words) > 0:
@@ -91,7 +92,8 @@ func checkKey(c *cobra.Command, word string) error {
 	cure := "`cachier ls` lists the keys"
 	switch {
 	case strings.Contains(word, "://"):
-		if word = config.Redact(word); c.Flags().Lookup("remote") != nil {
+		word = config.Redact(word)
+		if c.Flags().Lookup("remote") != nil {
 			cure = "for a remote, put --remote before its URL"
 		}
 	case strings.Trim(word, "0123456789") == "" && c.Flags().Lookup("limit") != nil:

@@ -134,7 +134,8 @@ func (p *program) printDetails(d *upkeep.Details) {
 
 	files := newTable(column{}, column{right: true}, column{}, column{noClip: true})
 	for _, f := range d.Files {
-		switch mode := fmt.Sprintf("  %04o", f.Mode); f.Kind {
+		mode := fmt.Sprintf("  %04o", f.Mode)
+		switch f.Kind {
 		case entry.Directory:
 			files.add(mode, "", "", f.Path+"/")
 		case entry.Symlink:

@@ -33,7 +33,8 @@ func (p *program) statsCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			switch stats, err := p.local(&s).Stats(reset); {
+			stats, err := p.local(&s).Stats(reset)
+			switch {
 			case err != nil:
 				return err
 			case p.json:

@@ -93,7 +93,8 @@ func readLimited(path string) ([]byte, error) {
 }
 
 func (d *document) parse() error {
-	if d.statements = nil; d.text == "" {
+	d.statements = nil
+	if d.text == "" {
 		return nil
 	}
 	var parser unstable.Parser

@@ -48,7 +48,8 @@ func decode(path string, data []byte) (string, encoding, error) {
 	text = strings.ReplaceAll(text, enc.newline, "\n")
 	number := 0
 	for line := range strings.Lines(text) {
-		if number++; !utf8.ValidString(line) {
+		number++
+		if !utf8.ValidString(line) {
 			return "", enc, hint.Errorf(cure, "%s:%d: the line is not UTF-8", path, number)
 		}
 	}

@@ -136,7 +136,8 @@ func (s *Settings) derive() {
 		s.Verbose = s.Origin("verbose").Source >= s.Origin("quiet").Source
 		s.Quiet = !s.Verbose
 	}
-	if stdin, none := s.Origin("stdin").Source, s.Origin("no-stdin").Source; s.Stdin && s.NoStdin && stdin != none {
+	stdin, none := s.Origin("stdin").Source, s.Origin("no-stdin").Source
+	if s.Stdin && s.NoStdin && stdin != none {
 		s.Stdin, s.NoStdin = stdin > none, none > stdin
 	}
 	switch {

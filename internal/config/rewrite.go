@@ -72,7 +72,8 @@ func lockForEdit(path string) (*flock.Flock, error) {
 	defer cancel()
 	if runtime.GOOS != "windows" {
 		lock := flock.New(filepath.Dir(path), flock.SetFlag(os.O_RDONLY))
-		if _, err := lock.TryLockContext(ctx, editLockPoll); err == nil || ctx.Err() != nil {
+		_, err := lock.TryLockContext(ctx, editLockPoll)
+		if err == nil || ctx.Err() != nil {
 			return lock, err
 		}
 	}

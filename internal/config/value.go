@@ -81,7 +81,8 @@ func (v *durationValue) texts() []string { return []string{units.FormatDuration(
 type timeoutValue time.Duration
 
 func (v *timeoutValue) set(text string) error {
-	if err := (*durationValue)(v).set(text); err != nil || *v > 0 {
+	err := (*durationValue)(v).set(text)
+	if err != nil || *v > 0 {
 		return err
 	}
 	return errors.New(`nothing can be done in no time: write it like 3s, or "never"`)

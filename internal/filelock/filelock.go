@@ -40,7 +40,8 @@ func acquire(path string, take func(*flock.Flock) (bool, error)) (*Lock, error) 
 		f := flock.New(path, flock.SetFlag(os.O_CREATE|os.O_RDWR), flock.SetPermissions(0o600))
 		got, err := take(f)
 		if errors.Is(err, fs.ErrNotExist) && !madeDir {
-			if err = os.MkdirAll(filepath.Dir(path), 0o700); err == nil {
+			err = os.MkdirAll(filepath.Dir(path), 0o700)
+			if err == nil {
 				madeDir = true
 				continue
 			}

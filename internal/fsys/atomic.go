@@ -33,7 +33,8 @@ func WriteAtomicIn(v Volume, path, temp string, write func(*os.File) error) erro
 	if err != nil {
 		return err
 	}
-	if err = errors.Join(write(f), f.Close()); err == nil {
+	err = errors.Join(write(f), f.Close())
+	if err == nil {
 		err = Patiently(func() error { return v.Rename(temp, path) })
 	}
 	if err != nil {

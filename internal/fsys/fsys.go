@@ -62,7 +62,8 @@ func Real(path string) string {
 // RenameNew is a rename that fails with fs.ErrExist if anything is at to. On a
 // filesystem that can't do so in one step, it looks first.
 func RenameNew(from, to string) error {
-	if err := renameNew(from, to); err == nil || errors.Is(err, fs.ErrExist) {
+	err := renameNew(from, to)
+	if err == nil || errors.Is(err, fs.ErrExist) {
 		return err
 	}
 	if _, err := Lstat(to); err == nil {
@@ -75,11 +76,14 @@ func RenameNew(from, to string) error {
 // under sudo with their HOME. They could use neither it nor what was made above it.
 func CheckMayMake(dir string) error {
 	for above := dir; euid() == 0 && above != filepath.Dir(above); above = filepath.Dir(above) {
-		if info, err := Stat(above); err == nil && above != dir && !info.Ours() {
-			return fmt.Errorf("%s belongs to another user", above)
-		} else if err == nil {
-			break
+		info, err := Stat(above)
+		if err != nil {
+			continue
 		}
+		if above != dir && !info.Ours() {
+			return fmt.Errorf("%s belongs to another user", above)
+		}
+		break
 	}
 	return nil
 }

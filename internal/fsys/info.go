@@ -77,7 +77,8 @@ func PassTick(path string, patience time.Duration) {
 	}
 	was, ok := touch()
 	for until := time.Now().Add(patience); ok; time.Sleep(Tick / 20) {
-		if now, ok := touch(); !ok || now > was || time.Now().After(until) {
+		now, ok := touch()
+		if !ok || now > was || time.Now().After(until) {
 			return
 		}
 	}

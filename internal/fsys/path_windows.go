@@ -50,7 +50,8 @@ func Patiently(try func() error) error {
 	const patience = 2 * time.Second
 	for began, pause := time.Now(), time.Millisecond; ; pause = min(2*pause, patience/40) {
 		err := try()
-		if busy := errors.Is(err, windows.ERROR_SHARING_VIOLATION) || errors.Is(err, windows.ERROR_ACCESS_DENIED); !busy || time.Since(began) > patience {
+		busy := errors.Is(err, windows.ERROR_SHARING_VIOLATION) || errors.Is(err, windows.ERROR_ACCESS_DENIED)
+		if !busy || time.Since(began) > patience {
 			return err
 		}
 		time.Sleep(pause)

@@ -42,7 +42,8 @@ func (s Sparse) Put(offset int64, p []byte) (err error) {
 func firstRun(offset int64, p []byte) (n int, empty bool) {
 	for n < len(p) {
 		block := p[n:min(len(p), n+blockSize-int((offset+int64(n))%blockSize))]
-		if isZero := bytes.Equal(block, zeros[:len(block)]); n == 0 {
+		isZero := bytes.Equal(block, zeros[:len(block)])
+		if n == 0 {
 			empty = isZero
 		} else if isZero != empty {
 			break

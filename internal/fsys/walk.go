@@ -141,16 +141,19 @@ func (w *walker) read(l *listing, buf *scratch) error {
 	}
 	defer dir.Close()
 	names, err := w.names(dir, buf)
-	if buf.names = names; err != nil {
+	buf.names = names
+	if err != nil {
 		return err
 	}
 	l.items = make([]Item, 0, len(names))
 	for _, name := range names {
 		item := Item{Path: Join(l.path, name)}
-		if item.State = w.filter(l.state, item.Path, name); item.State == 0 || strings.HasPrefix(name, TempPrefix) {
+		item.State = w.filter(l.state, item.Path, name)
+		if item.State == 0 || strings.HasPrefix(name, TempPrefix) {
 			continue
 		}
-		if item.Info, err = dir.lstat(name); err == nil && item.IsLink() {
+		item.Info, err = dir.lstat(name)
+		if err == nil && item.IsLink() {
 			item.Target, err = os.Readlink(Join(path, name))
 		}
 		if Absent(err) {
@@ -181,7 +184,8 @@ func (w *walker) names(dir directory, buf *scratch) ([]string, error) {
 		}
 	}
 	names, err := dir.names(buf.dirents, buf.names[:0])
-	if slices.Sort(names); err == nil && w.known != nil && stampTracksNames(dir.File) {
+	slices.Sort(names)
+	if err == nil && w.known != nil && stampTracksNames(dir.File) {
 		w.known.Remember(stamp, names)
 	}
 	return names, err

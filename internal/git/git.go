@@ -73,7 +73,8 @@ func Tracked(dir, name string, counts func(path string) bool) (string, error) {
 	}
 	paths, err := runGit(dir, nil, "--literal-pathspecs", "ls-files", "-z", "--", name)
 	for _, path := range paths {
-		if path = fsys.Join(dir, path); counts(path) {
+		path = fsys.Join(dir, path)
+		if counts(path) {
 			return path, nil
 		}
 	}

@@ -68,9 +68,11 @@ func split(flags string) (options, variables []string) {
 		case i+1 < len(flags) && flags[i] == '\\':
 			i++
 		case i == len(flags) || flags[i] == ' ' || flags[i] == '\t':
-			if word := flags[begin:i]; word == "--" {
+			word := flags[begin:i]
+			if word == "--" {
 				return options, []string{flags[begin:]}
-			} else if word != "" {
+			}
+			if word != "" {
 				options = append(options, word)
 			}
 			begin = i + 1

@@ -24,7 +24,8 @@ func IsName(text string) bool {
 
 // Add reads one pattern, and returns its one spelling.
 func (x *Excludes) Add(place Place, text string) (string, error) {
-	if name := strings.TrimRight(filepath.ToSlash(text), "/"); IsName(text) {
+	name := strings.TrimRight(filepath.ToSlash(text), "/")
+	if IsName(text) {
 		if err := Check(name); err != nil {
 			return "", err
 		}
@@ -35,8 +36,9 @@ func (x *Excludes) Add(place Place, text string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	name := set[0].Declared
-	if x.paths = append(x.paths, set...); !strings.Contains(name, "/") {
+	name = set[0].Declared
+	x.paths = append(x.paths, set...)
+	if !strings.Contains(name, "/") {
 		return "./" + name, nil // unlike a bare name, it matches in one place
 	}
 	return name, nil

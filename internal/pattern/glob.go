@@ -56,7 +56,8 @@ func compile(text string) (glob, error) {
 func (g *glob) add(alternative string) error {
 	first := len(g.segments)
 	g.segments = append(g.segments, strings.FieldsFunc(alternative, func(r rune) bool { return r == '/' })...)
-	if g.segments = append(g.segments, ""); len(g.segments) > maxSegments {
+	g.segments = append(g.segments, "")
+	if len(g.segments) > maxSegments {
 		return errComplex
 	}
 	g.start |= g.enter(first)
@@ -76,7 +77,8 @@ func expandBraces(text string, wanted func(inside string) bool) []string {
 		case c == '\\':
 			i++
 		case c == '{':
-			if depth++; depth == 1 {
+			depth++
+			if depth == 1 {
 				cuts = []int{i}
 			}
 		case c == ',' && depth == 1:
@@ -126,7 +128,8 @@ func (g *glob) next(s fsys.State, name string) fsys.State {
 // names reports whether a last step that is in play begins with a literal, and matches name.
 func (g *glob) matchesByLiteral(s fsys.State, name string) bool {
 	for s &= Whole - 1; s != 0; s &= s - 1 {
-		if i := bits.TrailingZeros64(uint64(s)); g.segments[i+1] == "" && MatchName(g.segments[i], name) && startsWithLiteral(g.segments[i], name) {
+		i := bits.TrailingZeros64(uint64(s))
+		if g.segments[i+1] == "" && MatchName(g.segments[i], name) && startsWithLiteral(g.segments[i], name) {
 			return true
 		}
 	}

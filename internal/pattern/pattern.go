@@ -37,7 +37,8 @@ func (p Place) Parse(spelled string) (Pattern, error) {
 	name := p.NameOf(spelled)
 	pat := Pattern{Name: name, Declared: name, outright: true}
 	pat.BaseName, pat.rest = Split(name)
-	if pat.Base = pat.BaseName; !filepath.IsAbs(pat.Base) {
+	pat.Base = pat.BaseName
+	if !filepath.IsAbs(pat.Base) {
 		pat.Base = filepath.ToSlash(filepath.Join(p.Dir, pat.Base))
 	}
 	if pat.BaseName == "." {
@@ -48,7 +49,8 @@ func (p Place) Parse(spelled string) (Pattern, error) {
 	}
 	var err error
 	pat.glob, err = compile(pat.rest)
-	if pat = pat.Again(); pat.outright {
+	pat = pat.Again()
+	if pat.outright {
 		return pat, nil
 	}
 	return pat, err
@@ -192,7 +194,8 @@ func (p Pattern) Resolved() Pattern {
 
 // Followed is Resolved, but follows a link that the pattern names too.
 func (p Pattern) Followed() Pattern {
-	if p.Base = fsys.Real(p.Top()); p.outright {
+	p.Base = fsys.Real(p.Top())
+	if p.outright {
 		p.rest = ""
 	}
 	p.Except = p.Except.each(Pattern.Resolved)
@@ -265,7 +268,8 @@ func DecodeSet(r *wire.Reader, limit int) Set {
 	for range r.Count(limit, 4) {
 		p := Pattern{Base: r.Text(), rest: r.Text(), outright: r.Bool(), Except: DecodeSet(r, limit)}
 		var err error
-		if p.glob, err = compile(p.rest); err != nil && !p.outright {
+		p.glob, err = compile(p.rest)
+		if err != nil && !p.outright {
 			r.Fail()
 		}
 		s = append(s, p)

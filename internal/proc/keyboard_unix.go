@@ -52,7 +52,8 @@ func (k *keyboard) loop() {
 	buf := make([]byte, 256)
 	for {
 		fds := []unix.PollFd{{Fd: int32(k.stop.r.Fd()), Events: unix.POLLIN}}
-		if k.mirrorModes() {
+		singleKeys := k.mirrorModes()
+		if singleKeys {
 			fds = append(fds, unix.PollFd{Fd: int32(k.tty), Events: unix.POLLIN})
 		}
 		if poll(fds, int(checkEvery.Milliseconds())) != nil || fds[0].Revents != 0 {

@@ -35,7 +35,8 @@ func (s *Stdin) monitor() (openedStdin, error) {
 	if m.toChild, err = newPipe(); err != nil {
 		return openedStdin{}, err
 	}
-	if m.stop, err = newPipe(); err == nil {
+	m.stop, err = newPipe()
+	if err == nil {
 		err = resizePipe(m.toChild.w, len(m.buf))
 	}
 	if err != nil {
@@ -93,7 +94,10 @@ func (m *stdinMonitor) loop() {
 // page per round trip would hold to about 125 MB/s.
 func (m *stdinMonitor) widen() {
 	const bulk = 4 * chunkSize
-	if m.passed >= bulk && len(m.buf) < chunkSize && resizePipe(m.toChild.w, chunkSize) == nil {
+	if m.passed < bulk || len(m.buf) >= chunkSize {
+		return
+	}
+	if err := resizePipe(m.toChild.w, chunkSize); err == nil {
 		m.buf, m.wide = make([]byte, chunkSize), true
 	}
 }

@@ -74,7 +74,8 @@ func (k *sink) put(s Stream, p []byte) bool {
 	err := k.write(s, p)
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	if k.waited += time.Since(began); err == nil {
+	k.waited += time.Since(began)
+	if err == nil {
 		if k.record != nil {
 			k.record(s, p)
 		}

@@ -68,7 +68,8 @@ func (p *pump) open(c Command) (err error) {
 		if err != nil {
 			return err
 		}
-		if err := p.add(s, ends); err != nil || c.Merged {
+		err = p.add(s, ends)
+		if err != nil || c.Merged {
 			return err
 		}
 	}
@@ -166,9 +167,12 @@ func (p *pump) move(op *outputPipe, rearm bool) (n int, open bool) {
 	switch {
 	case errors.Is(err, unix.EINTR), errors.Is(err, unix.EAGAIN):
 		return 0, true
-	case n > 0 && p.sink.put(op.stream, p.buf[:n]):
-		p.widenIfBusy(op, n)
-		return n, true
+	case n > 0:
+		open = p.sink.put(op.stream, p.buf[:n])
+		if open {
+			p.widenIfBusy(op, n)
+			return n, true
+		}
 	case err != nil && !errors.Is(err, unix.EIO): // EIO is how a terminal ends
 		p.cutShort = true
 	}
@@ -180,7 +184,8 @@ func (p *pump) move(op *outputPipe, rearm bool) (n int, open bool) {
 // That room comes out of an allowance for all of the user's pipes.
 func (p *pump) widenIfBusy(op *outputPipe, n int) {
 	const long, room = 4 << 20, 1 << 20
-	if op.passed += int64(n); op.passed >= long && op.passed-int64(n) < long {
+	op.passed += int64(n)
+	if op.passed >= long && op.passed-int64(n) < long {
 		p.buf = make([]byte, room)
 		fsys.WidenPipe(op.r, room)
 		fsys.WidenPipe(p.sink.to.file(op.stream), room)
@@ -202,11 +207,12 @@ func (p *pump) closeUnread() {
 // be started we stay, since closing a channel would kill its writer.
 func (p *pump) handOffToRelays() {
 	for _, op := range slices.Clone(p.pipes) {
-		if !p.flush(op) {
+		open := p.flush(op)
+		if !open {
 			continue
 		}
 		p.survivor = true
-		if startRelay(op.r, p.sink.to.file(op.stream)) == nil {
+		if err := startRelay(op.r, p.sink.to.file(op.stream)); err == nil {
 			p.drop(op)
 		}
 	}

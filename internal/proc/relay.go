@@ -29,7 +29,10 @@ func relay() {
 	buf := make([]byte, chunkSize)
 	for {
 		n, err := os.Stdin.Read(buf)
-		if err != nil || isBrokenPipe(writeAll(os.Stdout, buf[:n])) {
+		if err != nil {
+			return
+		}
+		if err := writeAll(os.Stdout, buf[:n]); isBrokenPipe(err) {
 			return
 		}
 	}

@@ -50,7 +50,8 @@ func run(c Command, stdin *os.File) (r Result, err error) {
 	r.Typed = keys.detach()
 	if out != nil {
 		_ = out.exited.w.Close()
-		if signals.await(drained, &r.Exit) {
+		delivered := signals.await(drained, &r.Exit)
+		if delivered {
 			r.CutShort, r.Survivor = out.cutShort, out.survivor
 		} else {
 			r.CutShort = true

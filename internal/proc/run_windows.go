@@ -85,7 +85,8 @@ func openPipes(c Command) (pipes []*outputPipe, err error) {
 			return nil, err
 		}
 		op.handle = windows.Handle(op.r.Fd())
-		if pipes = append(pipes, op); c.PTY {
+		pipes = append(pipes, op)
+		if c.PTY {
 			break
 		}
 	}

@@ -75,13 +75,15 @@ func (f *forwarder) forwardWhile(pid int, wait func() Exit) Exit {
 }
 
 func (f *forwarder) forward(pid int, sig syscall.Signal) {
-	if !f.note(sig) {
+	interrupts := f.note(sig)
+	if !interrupts {
 		f.terminal.resize()
 	} else if f.witness != nil {
 		toGroup := f.witness.saw(sig)
 		f.witness = startWitness(pid)
 		// Some commands, such as timeout, leave the group.
-		if group, _ := syscall.Getpgid(pid); toGroup && group == Group() {
+		group, _ := syscall.Getpgid(pid)
+		if toGroup && group == Group() {
 			return
 		}
 	}
@@ -112,8 +114,9 @@ func (f *forwarder) await(drained <-chan struct{}, exit *Exit) bool {
 			*exit = late
 			return false
 		case sig := <-f.caught:
+			interrupts := f.note(sig)
 			// Not at once: this may be the Ctrl-C that the command has just handled.
-			if f.note(sig) && giveUp == nil {
+			if interrupts && giveUp == nil {
 				late, giveUp = KilledBy(sig.(syscall.Signal)), time.After(2*linger)
 			}
 		}

@@ -59,7 +59,8 @@ func ParseDuration(text string) (time.Duration, error) {
 			return 0, fmt.Errorf("duration %q is over 100 years: write \"never\" for no limit", text)
 		}
 		total += time.Duration(part)
-		if rest = strings.TrimSpace(rest); rest == "" {
+		rest = strings.TrimSpace(rest)
+		if rest == "" {
 			return total, nil
 		}
 	}
