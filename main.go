@@ -20,8 +20,9 @@ func main() {
 	os.Exit(proc.Die(cmd.Main(os.Args[1:])))
 }
 
-// delayCollection spares most calls any garbage collection: even on a large tree
-// they end before the heap reaches 24 MiB. After the first, the usual pace keeps memory down.
+// delayCollection puts off the first garbage collection until the heap reaches 24 MiB. Most calls end
+// before then, even on a large tree. The first collection restores the usual setting, to keep memory
+// use down.
 func delayCollection() {
 	usual := debug.SetGCPercent(600)
 	runtime.AddCleanup(new([32]byte), func(percent int) { debug.SetGCPercent(percent) }, usual)

@@ -13,13 +13,14 @@ import (
 
 const (
 	shellFlagName = "shell"
-	// onlyCallMark annotates a subcommand whose command needs no -- before it.
+	// onlyCallMark is the annotation that onlyCall sets. It tells completion that the subcommand's
+	// first argument starts a command, even without "--".
 	onlyCallMark = "only-call"
 )
 
 const aboutCall = "CALL is what would follow `cachier run`: its flags, then -- and the command, or -c, or --key."
 
-// setShell takes the text of -c.
+// setShell stores the value of -c, which may be given only once.
 func (p *program) setShell(text string) error {
 	switch {
 	case text == "":
@@ -31,14 +32,14 @@ func (p *program) setShell(text string) error {
 	return nil
 }
 
-// takeCall gives c the flags of run that it doesn't have yet. Its help leaves
-// them to run's, unless it is run.
+// takeCall adds to c those of run's flags that it doesn't have yet, so that c accepts a call. Unless c
+// is run, its help doesn't list the added flags.
 func (p *program) takeCall(c *cobra.Command) {
 	c.Flags().VarP(funcFlag(p.setShell), shellFlagName, "c", "the command, as `TEXT` for /bin/sh")
 	p.addSettingsAs(c.Flags(), func(s *config.Setting) bool { return !isGeneral(s) }, c.Name() != "run")
 }
 
-// call returns the settings of a call whose command, if any, is args.
+// call loads and checks the settings of a call. args is the call's command, and may be empty.
 func (p *program) call(c *cobra.Command, args []string) (config.Settings, error) {
 	if len(args) > 0 && c.ArgsLenAtDash() != 0 {
 		if err := p.checkBareWord(args[0]); err != nil {
@@ -53,6 +54,8 @@ func (p *program) call(c *cobra.Command, args []string) (config.Settings, error)
 	return s, p.checkCall(c, &s)
 }
 
+// checkCall returns an error if the call has no command or two, or has flags that conflict with each
+// other or with the subcommand c.
 func (p *program) checkCall(c *cobra.Command, s *config.Settings) error {
 	switch {
 	case len(p.line.Command) > 0 && p.line.Shell != "":
@@ -67,8 +70,9 @@ func (p *program) checkCall(c *cobra.Command, s *config.Settings) error {
 
 func hasCall(s *config.Settings) bool { return len(s.Command) > 0 || s.Shell != "" || s.Key != "" }
 
-// checkBareWord refuses a word that no -- precedes, after a flag that takes a
-// glob: the shell turns `-i *.sh lint` into `-i a.sh b.sh lint`.
+// checkBareWord is given an argument that no "--" precedes, and returns an error if any flag that takes
+// a glob was used. The argument may then come from an unquoted glob: the shell turns `-i *.sh lint`
+// into `-i a.sh b.sh lint`, which would run b.sh.
 func (p *program) checkBareWord(word string) error {
 	for _, f := range p.line.Flags {
 		switch f.Setting.Name {
@@ -84,8 +88,8 @@ func (p *program) checkBareWord(word string) error {
 	return nil
 }
 
-// onlyCall makes c a subcommand that takes a call just as run does, and whose
-// body is do.
+// onlyCall makes c a subcommand whose arguments are a call, written just as for run, and returns c.
+// When c runs, it calls do with the call's settings.
 func (p *program) onlyCall(c *cobra.Command, do func(*config.Settings) error) *cobra.Command {
 	p.takeCall(c)
 	c.Flags().SetInterspersed(false)
@@ -100,7 +104,8 @@ func (p *program) onlyCall(c *cobra.Command, do func(*config.Settings) error) *c
 	return c
 }
 
-// commandText writes a stored command as it was typed.
+// commandText formats a stored command as the user typed it: the text of -c, or else the quoted
+// arguments.
 func commandText(args []string) string {
 	if n := len(args); n > 0 && slices.Equal(args, proc.Shell(args[n-1])) {
 		return args[n-1]

@@ -72,6 +72,8 @@ func (p *program) clearCommand() *cobra.Command {
 	return c
 }
 
+// confirmClear returns nil if clear may go ahead. Removing every entry needs --all, or a yes at the
+// terminal; any other answer there gives errNo.
 func (p *program) confirmClear(sel upkeep.Selection, all bool) error {
 	switch {
 	case all && !sel.IsAll():

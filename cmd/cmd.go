@@ -1,5 +1,11 @@
-// Package cmd is cachier's command line: it finds out what the user asked, and
-// is the only package that says anything back.
+// Package cmd is cachier's command line. It parses the arguments, calls the packages that do the work,
+// and is the only package that prints messages.
+//
+// Each subcommand is a cobra.Command that a method of program builds. Flags for settings are only
+// collected here; package config parses them and combines them with the other sources. A subcommand's
+// answer goes to stdout through output, as text or, with --json, as one of the types named ...Report.
+// Errors, warnings and progress go to stderr through diagnostics. Main turns the error that a
+// subcommand returns into a message and an exit code.
 package cmd
 
 import (
@@ -23,10 +29,12 @@ const (
 	exitError = proc.CodeOwnError
 )
 
-// errNo is the answer "no", when what was printed has already said so.
+// errNo makes cachier exit with code 1 and no message. A subcommand returns it when its answer is "no",
+// as for a miss, and it has nothing more to print.
 var errNo = errors.New("no")
 
-// noIf ends a subcommand that has printed its report: with err, or else with errNo if the answer is no.
+// noIf returns err if it is not nil, and otherwise errNo if no is true. A subcommand calls it after
+// printing its report.
 func noIf(no bool, err error) error {
 	if err == nil && no {
 		return errNo
@@ -34,31 +42,33 @@ func noIf(no bool, err error) error {
 	return err
 }
 
-// negativeError is the answer "no", with a reason to print.
+// negativeError is like errNo, but Main prints the wrapped error as a warning.
 type negativeError struct{ error }
 
 func (e negativeError) Unwrap() error { return e.error }
 
-// program is the state of one use of cachier.
+// program is the state of one invocation of cachier. Parsing the flags fills it in, and the chosen
+// subcommand then reads it, opens the cache through it, and prints through it.
 type program struct {
 	diagnostics
 	out output
 
-	// args are the program's arguments, and line is what its flags made of them.
+	// args are cachier's arguments. The flags are parsed into line, filters and json.
 	args    []string
 	line    config.CommandLine
 	filters upkeep.Selection
 	json    bool
-	// doubts are warnings about flags that are no settings. They wait until -q is known.
+	// doubts are warnings about the values of flags that are not settings. They are printed only once
+	// the settings are loaded, because -q silences them.
 	doubts []error
 
-	cache *cache.Cache
+	cache *cache.Cache // nil until local is called
 	// exit is how the command that was run or replayed ended.
 	exit proc.Exit
 }
 
-// Main does what args ask, not counting the program's name, and returns how
-// the process should end.
+// Main runs the subcommand that args name (args doesn't include the program's name), prints any error,
+// and returns how the process should end.
 func Main(args []string) proc.Exit {
 	p := &program{args: args}
 	err := p.execute()
@@ -92,8 +102,8 @@ func Main(args []string) proc.Exit {
 
 func (p *program) execute() error {
 	args := p.args
-	// A hit is over in milliseconds, so a well-formed `run` goes round the
-	// tree of subcommands. Help and bad flags take the long way.
+	// A hit takes only milliseconds, so for `run` we skip building the tree of subcommands. If the
+	// flags don't parse, or ask for help, we start again with the full tree.
 	if len(args) > 0 && args[0] == "run" {
 		c := p.runCommand()
 		flags := c.Flags()
@@ -110,8 +120,7 @@ func (p *program) execute() error {
 	return root.Execute()
 }
 
-// settings weighs the flags against the other sources, and sets the voice by
-// the result.
+// settings loads the settings, applies -v and -q to p, and prints warnings about doubtful values.
 func (p *program) settings() (config.Settings, error) {
 	s, err := config.Load(p.line)
 	if err != nil {
@@ -129,7 +138,7 @@ func (p *program) settings() (config.Settings, error) {
 	return s, p.checkDashes()
 }
 
-// local returns the cache of s. Main closes it.
+// local returns the local cache, which the first call creates from s. Main closes it.
 func (p *program) local(s *config.Settings) upkeep.Local {
 	if p.cache == nil {
 		p.cache = cache.New(s, &p.diagnostics)
@@ -139,7 +148,8 @@ func (p *program) local(s *config.Settings) upkeep.Local {
 
 func (p *program) engine(s *config.Settings) *engine.Engine { return engine.New(p.local(s).Cache) }
 
-// withCache makes the body of a subcommand that takes no call or selection.
+// withCache returns the RunE of a subcommand that takes no call or selection. It loads the settings,
+// and calls do with the cache.
 func (p *program) withCache(do func(local upkeep.Local, args []string) error) func(*cobra.Command, []string) error {
 	return func(_ *cobra.Command, args []string) error {
 		s, err := p.settings()

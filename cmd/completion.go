@@ -12,21 +12,22 @@ import (
 	"github.com/cachier-cli/cachier/internal/upkeep"
 )
 
-// addCompletions says how to complete the values of c's flags.
+// addCompletions registers the functions that complete c's arguments and the values of its flags.
 func (p *program) addCompletions(c *cobra.Command) {
 	if c.ValidArgsFunction == nil && c.ValidArgs == nil {
 		c.ValidArgsFunction = cobra.NoFileCompletions
 	}
 	register := func(f *pflag.Flag) {
 		if complete := p.flagCompletion(f); complete != nil {
-			_ = c.RegisterFlagCompletionFunc(f.Name, complete) // fails only if it has one already
+			_ = c.RegisterFlagCompletionFunc(f.Name, complete) // fails only if the flag has a function already
 		}
 	}
 	c.Flags().VisitAll(register)
 	c.PersistentFlags().VisitAll(register)
 }
 
-// flagCompletion returns nil for a flag whose value is a file.
+// flagCompletion returns the function that completes f's value, or nil if the shell should complete
+// file names.
 func (p *program) flagCompletion(f *pflag.Flag) cobra.CompletionFunc {
 	switch f.Name {
 	case "profile", "from-profile":
@@ -52,8 +53,8 @@ func (p *program) flagCompletion(f *pflag.Flag) cobra.CompletionFunc {
 	}
 }
 
-// completions returns the words that start as typed, less any that a shell's
-// completion script could misread or expand.
+// completions returns the words that start with typed, sorted and without duplicates. It leaves out any
+// word that a shell's completion script could misread or expand.
 func completions(words []string, typed string) ([]string, cobra.ShellCompDirective) {
 	var matches []string
 	for _, word := range words {
@@ -97,8 +98,8 @@ func (p *program) completeSetting(c *cobra.Command, args []string, typed string)
 	return completions(s.Choices, typed)
 }
 
-// entriesToComplete returns the entries, last used first. Completion has
-// nowhere to show a fault, so it offers nothing instead.
+// entriesToComplete returns the cache's entries, most recently used first. Completion has nowhere to
+// show an error, so after an error it returns no entries.
 func (p *program) entriesToComplete() []upkeep.Summary {
 	s, err := config.Load(p.line)
 	if err != nil {

@@ -47,11 +47,12 @@ func valueText(g config.Given) string {
 	return strings.Join(g.Values, "")
 }
 
+// effective returns the value that setting has in s, with its origin.
 func effective(s *config.Settings, setting *config.Setting) config.Given {
 	return config.Given{Setting: setting, Values: setting.Values(s), Origin: s.Origin(setting.Name)}
 }
 
-// originText names the place of a setting, or for a list all that add to it.
+// originText says where a setting came from. For a list it names every origin that added to the list.
 func originText(s *config.Settings, setting *config.Setting) string {
 	origins := []config.Origin{s.Origin(setting.Name)}
 	if all := s.Origins(setting.Name); setting.IsList() && len(all) > 1 {
@@ -60,7 +61,7 @@ func originText(s *config.Settings, setting *config.Setting) string {
 	return strings.Join(mapped(origins, func(o config.Origin) string { return abbreviateHome(o.String()) }), ", ")
 }
 
-// abbreviateHome shortens a path in the home directory.
+// abbreviateHome replaces the home directory at the start of path with ~.
 func abbreviateHome(path string) string {
 	home, err := os.UserHomeDir()
 	if rest, below := strings.CutPrefix(path, home+string(os.PathSeparator)); err == nil && below {
@@ -171,7 +172,8 @@ func (p *program) profileToEdit() (string, error) {
 	return name, nil
 }
 
-// saveSetting saves a setting, and says so if something stronger hides it.
+// saveSetting writes a setting to the settings file, and warns if a variable or the default profile
+// overrides it.
 func (p *program) saveSetting(name string, values ...string) error {
 	profile, err := p.profileToEdit()
 	if err != nil {

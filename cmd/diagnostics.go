@@ -15,27 +15,29 @@ import (
 
 const messagePrefix = "cachier: "
 
-// diagnostics is all that cachier says on stderr. Any goroutine may use it.
+// diagnostics prints cachier's own messages on stderr: errors, warnings, the notes of -v, and the
+// progress line. It is the cache.Reporter through which the other packages reach the user. Any
+// goroutine may use it.
 type diagnostics struct {
 	verbose, quiet bool
 
 	mu       sync.Mutex
 	progress progressLine
-	faulted  atomic.Bool
+	faulted  atomic.Bool // Fault has been called
 }
 
-// printError prints an error, which -q doesn't silence.
+// printError prints an error and its hint, even with -q.
 func (d *diagnostics) printError(err error) {
 	lines := []string{err.Error()}
 	if cure := hint.Of(err); cure != "" {
 		lines = append(lines, "hint: "+cure)
-	} else if strings.Contains(lines[0], syscall.EMFILE.Error()) { // from the tracer it comes as text
+	} else if strings.Contains(lines[0], syscall.EMFILE.Error()) { // the tracer's errors arrive as text, so errors.Is would miss this
 		lines = append(lines, "hint: raise the limit with ulimit -n")
 	}
 	d.printLines(lines...)
 }
 
-// Warn prints something surprising, unless -q was given.
+// Warn prints err and its hint, unless -q was given.
 func (d *diagnostics) Warn(err error) {
 	if !d.quiet {
 		d.printError(err)
@@ -49,7 +51,8 @@ func (d *diagnostics) Notef(format string, args ...any) {
 	}
 }
 
-// Fault is Warn the first time, and Notef after that.
+// Fault reports a problem with a cache. One problem tends to cause others, so only the first is a
+// warning, and the rest are printed only with -v.
 func (d *diagnostics) Fault(err error) {
 	if d.faulted.Swap(true) {
 		d.Notef("%v", err)
@@ -58,7 +61,8 @@ func (d *diagnostics) Fault(err error) {
 	}
 }
 
-// printLines writes its lines at once, so that those of parallel calls don't mix.
+// printLines prints each line with cachier's prefix, with passwords redacted and control characters
+// escaped. It uses a single write, so that the lines of parallel calls don't mix.
 func (d *diagnostics) printLines(lines ...string) {
 	var text strings.Builder
 	for _, line := range lines {
@@ -69,7 +73,7 @@ func (d *diagnostics) printLines(lines ...string) {
 	_, _ = os.Stderr.WriteString(d.progress.erase() + text.String())
 }
 
-// ask puts a question to the person at the terminal.
+// ask prints a yes-or-no question, reads a line from stdin, and reports whether the answer is yes.
 func (d *diagnostics) ask(question string) bool {
 	_, _ = os.Stderr.WriteString(messagePrefix + question + " [y/N] ")
 	answer, _ := bufio.NewReader(os.Stdin).ReadString('\n')

@@ -16,7 +16,7 @@ import (
 	"github.com/cachier-cli/cachier/internal/upkeep"
 )
 
-// stdioName stands for stdin or stdout.
+// stdioName is the file name that stands for stdin or stdout.
 const stdioName = "-"
 
 type movedReport struct {
@@ -93,8 +93,8 @@ func (p *program) export(local upkeep.Local, sel upkeep.Selection, path string) 
 
 func isStdout(path string) bool { return path == "/dev/stdout" || path == "/dev/fd/1" }
 
-// writeAtomically lets write fill a new file, which takes the place of the one at
-// path only if all goes well. A device or a FIFO is written in place.
+// writeAtomically calls write to fill a temporary file, which replaces the file at path only if write
+// succeeds. A device or a FIFO is written directly.
 func writeAtomically(local upkeep.Local, path string, write func(*os.File) error) error {
 	if info, err := os.Stat(path); err == nil && !info.Mode().IsRegular() {
 		f, err := os.OpenFile(path, os.O_WRONLY, 0)
@@ -110,11 +110,12 @@ func writeAtomically(local upkeep.Local, path string, write func(*os.File) error
 	if err != nil {
 		return err
 	}
-	// A sweep removes that name if this process is killed.
+	// The temporary name comes from the cache, so that gc removes the file if this process is killed.
 	return withoutPath(fsys.WriteAtomic(path, local.Blobs.TempPath(filepath.Dir(path)), 0o600, write))
 }
 
-// withoutPath drops the path from an error whose message will name it anyway.
+// withoutPath returns the cause inside an *fs.PathError, for a caller whose message names the path
+// already. It returns any other error unchanged.
 func withoutPath(err error) error {
 	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
 		return pathErr.Err

@@ -15,7 +15,8 @@ import (
 	"github.com/cachier-cli/cachier/internal/units"
 )
 
-// settingFlag notes each use of a setting's flag, for config to weigh and check.
+// settingFlag is the pflag.Value of a setting's flag. It only appends each use of the flag to line.
+// config.Load parses and checks the values later.
 type settingFlag struct {
 	line    *config.CommandLine
 	setting *config.Setting
@@ -28,7 +29,8 @@ func (f *settingFlag) Set(text string) error {
 	return nil
 }
 
-// isUnlisted reports whether help leaves out flag, which has this value.
+// isUnlisted reports whether help should leave out flag, whose Value is f. Help leaves out aliases, and
+// flags that are only part of a call.
 func (f *settingFlag) isUnlisted(flag *pflag.Flag) bool {
 	return f.callOnly || flag.Name == f.setting.Alias
 }
@@ -40,19 +42,21 @@ func (f *settingFlag) Type() string {
 	case f.setting.IsSwitch():
 		return "bool"
 	case f.setting.IsList():
-		return "stringArray" // completion offers such a flag again
+		return "stringArray" // this type makes cobra's completion offer the flag again
 	}
 	return "string"
 }
 
-// funcFlag is a flag that is no setting. The function takes each value.
+// funcFlag is the pflag.Value of a flag that is not a setting. The function is called with each value
+// given.
 type funcFlag func(text string) error
 
 func (f funcFlag) Set(text string) error { return f(text) }
 func (funcFlag) String() string          { return "" }
 func (funcFlag) Type() string            { return "string" }
 
-// nonEmptyFlag takes text that may not be empty, as an unset shell variable would leave it.
+// nonEmptyFlag returns a flag that stores its value in *to. It refuses an empty value, which usually
+// comes from an unset shell variable.
 func nonEmptyFlag(to *string) funcFlag {
 	return func(text string) error {
 		*to = text
@@ -63,6 +67,7 @@ func nonEmptyFlag(to *string) funcFlag {
 	}
 }
 
+// durationFlag returns a flag that stores a duration in *to.
 func (p *program) durationFlag(to *units.Optional) funcFlag {
 	return func(text string) error {
 		d, err := units.ParseDuration(text)
@@ -74,7 +79,7 @@ func (p *program) durationFlag(to *units.Optional) funcFlag {
 	}
 }
 
-// limitFlag takes a number of rows.
+// limitFlag returns a flag that stores a number of rows in *to.
 func limitFlag(to *int) funcFlag {
 	return func(text string) (err error) {
 		*to, err = strconv.Atoi(text)
@@ -89,15 +94,17 @@ func isGeneral(s *config.Setting) bool { return s.Group == config.GroupGeneral }
 
 func isRemote(s *config.Setting) bool { return s.Group == config.GroupRemote }
 
+// named returns a filter for addSettings that accepts the settings with the given names.
 func named(names ...string) func(*config.Setting) bool {
 	return func(s *config.Setting) bool { return slices.Contains(names, s.Name) }
 }
 
-// addSettings gives flags to the settings that pass the filter.
+// addSettings adds a flag for each setting that filter accepts, unless flags has it already.
 func (p *program) addSettings(flags *pflag.FlagSet, filter func(*config.Setting) bool) {
 	p.addSettingsAs(flags, filter, false)
 }
 
+// addSettingsAs is like addSettings, and also sets callOnly on the flags that it adds.
 func (p *program) addSettingsAs(flags *pflag.FlagSet, filter func(*config.Setting) bool, callOnly bool) {
 	flags.SortFlags = false
 	table := config.Table()
@@ -128,7 +135,7 @@ func (p *program) given(name string) []string {
 	return texts
 }
 
-// lastGiven returns the value of a setting's flag, or "".
+// lastGiven returns the last value that the command line gave a setting, or "".
 func (p *program) lastGiven(name string) string {
 	if texts := p.given(name); len(texts) > 0 {
 		return texts[len(texts)-1]
@@ -136,7 +143,7 @@ func (p *program) lastGiven(name string) string {
 	return ""
 }
 
-// addJSON gives --json to a subcommand that reports, and returns it.
+// addJSON adds the flag --json to c, and returns c.
 func (p *program) addJSON(c *cobra.Command) *cobra.Command {
 	c.Flags().BoolVar(&p.json, "json", false, "print JSON")
 	return c
@@ -164,7 +171,8 @@ func (p *program) flagError(c *cobra.Command, err error) error {
 	return hint.With(err, cure)
 }
 
-// helpHint works for a run that was built without its parent, too.
+// helpHint returns a hint that points to c's help. c may be the run command that execute builds without
+// a parent.
 func helpHint(c *cobra.Command) string {
 	path := c.CommandPath()
 	if path == "run" {
@@ -175,7 +183,8 @@ func helpHint(c *cobra.Command) string {
 
 const anyNumber = -1
 
-// arguments requires from least to most arguments.
+// arguments returns a check that a subcommand has between least and most arguments. most may be
+// anyNumber.
 func arguments(least, most int) cobra.PositionalArgs {
 	return func(c *cobra.Command, args []string) error {
 		usage := "usage: " + c.UseLine()

@@ -66,7 +66,8 @@ func (p *program) helpCommand() *cobra.Command {
 	}
 }
 
-// printHelp stands in for cobra's, to group the flags and wrap at 80 columns.
+// printHelp prints c's help. It replaces cobra's help function, in order to group the flags and wrap at
+// 80 columns.
 func (p *program) printHelp(c *cobra.Command, _ []string) {
 	if c.Name() == "run" && slices.Contains(p.args, "-h") {
 		p.out.line("%s", briefRunHelp)
@@ -104,7 +105,7 @@ func description(c *cobra.Command) []string {
 	return append([]string{c.Short + "."}, strings.Split(c.Long, "\n\n")...)
 }
 
-// addItem puts it in the section with that title, which it begins if need be.
+// addItem appends an item to the section with the given title, and adds that section if it is missing.
 func addItem(sections []section, title string, it item) []section {
 	i := slices.IndexFunc(sections, func(s section) bool { return s.title == title })
 	if i < 0 {
@@ -123,8 +124,8 @@ func subcommandSections(c *cobra.Command) (sections []section) {
 	return sections
 }
 
-// flagSections lists run's flags by group, and for any other subcommand its own
-// and the general ones.
+// flagSections returns the sections of c's help that list flags. run has a section for each group of
+// settings. Any other subcommand has a section for its own flags, and another for the general flags.
 func flagSections(c *cobra.Command) (sections []section) {
 	isRun := c.Name() == "run"
 	visit := func(f *pflag.Flag) {
@@ -175,9 +176,9 @@ func settingNotes(s *config.Setting) string {
 	return fmt.Sprintf(" (%s)", strings.Join(notes, "; "))
 }
 
-// prepareManual puts into c what printHelp works out for itself, for tools
-// that read the tree as cobra would. Where they show a flag's default, they
-// get the name of its value.
+// prepareManual copies into c's fields the text that printHelp would compute, for the generators of
+// manual pages, which read only those fields. It sets each flag's DefValue to the name of the flag's
+// argument, such as DURATION, because they print DefValue after the flag.
 func prepareManual(c *cobra.Command) {
 	c.Long = strings.Join(description(c), "\n\n")
 	describe := func(f *pflag.Flag) {

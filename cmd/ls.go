@@ -16,7 +16,7 @@ import (
 	"github.com/cachier-cli/cachier/internal/upkeep"
 )
 
-// The widest that a name and a list of tags are shown in a table.
+// These are the greatest widths of the NAME and TAGS columns.
 const (
 	nameColumn = 12
 	tagsColumn = 10
@@ -40,7 +40,7 @@ func (p *program) lsCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
-			if order != "size" { // then only those that are shown need measuring
+			if order != "size" { // cut the list first, so that only the entries shown are measured
 				list = firstEntries(list, order, limit)
 			}
 			if p.given("remote") == nil {
@@ -85,7 +85,8 @@ func sortEntries(list []upkeep.Summary, order string) {
 	})
 }
 
-// cacheBytes is the size that counts against the limit, where that is known.
+// cacheBytes returns the size that the entry counts against max-size. If that hasn't been measured, as
+// for a remote's entry, it returns the size of the result.
 func cacheBytes(e *upkeep.Summary) int64 { return cmp.Or(e.Room, e.Size) }
 
 type entryReport struct {
@@ -117,9 +118,10 @@ func reportEntry(e upkeep.Summary) entryReport {
 	}
 }
 
+// isLimit reports whether d is a real age limit, and not one of the two values that mean "never".
 func isLimit(d time.Duration) bool { return d != entry.Never && d < units.Never }
 
-// jsonLimit is null for no limit.
+// jsonLimit returns an age limit in seconds, or nil (JSON's null) if there is no limit.
 func jsonLimit(d time.Duration) *float64 {
 	if !isLimit(d) {
 		return nil
@@ -127,8 +129,8 @@ func jsonLimit(d time.Duration) *float64 {
 	return new(d.Seconds())
 }
 
-// entryTable has room for one time: the time saved if that is the order, and
-// otherwise the age.
+// entryTable returns the table that ls prints. There is room for only one column of times, which shows
+// the time saved if order is "saved", and otherwise the age.
 func entryTable(list []upkeep.Summary, order string) *table {
 	const timeIndex = 4
 	cols := []column{

@@ -16,7 +16,7 @@ import (
 	"github.com/cachier-cli/cachier/internal/units"
 )
 
-// ownArgs are the program's arguments, less a call's command.
+// ownArgs returns cachier's arguments without the call's command at their end.
 func (p *program) ownArgs() []string { return p.args[:len(p.args)-len(p.line.Command)] }
 
 // longFlagIn returns the first of args that is a long flag written with one dash, or "".
@@ -35,7 +35,8 @@ func longFlagIn(args []string, isFlag func(name string) bool) string {
 
 func twoDashesHint(arg string) string { return "a long flag has two dashes: -" + arg }
 
-// checkDashes finds a long flag that the parser took for short ones and a value.
+// checkDashes looks for a long flag typed with one dash, which the parser has accepted as short flags
+// and a value. It returns an error for -ttl, and only warns of any other, which may be intended.
 func (p *program) checkDashes() error {
 	isValue := func(arg string) bool {
 		return slices.ContainsFunc(p.line.Flags, func(f config.Flag) bool { return f.Text == arg })
@@ -52,7 +53,7 @@ func (p *program) checkDashes() error {
 	return nil
 }
 
-// asShortFlags spells out a word that the parser has accepted: -verbose is -v -e rbose.
+// asShortFlags shows how the parser read a word with one dash: -verbose gives "-v -e rbose".
 func asShortFlags(arg string) string {
 	isSwitch := func(s config.Setting) bool { return s.IsSwitch() && s.Short == arg[1:2] }
 	switch {
@@ -64,7 +65,8 @@ func asShortFlags(arg string) string {
 	return arg[:2] + " " + arg[2:]
 }
 
-// withNotFoundHint adds a hint to the error of a command that was not found, if its name shows the mistake.
+// withNotFoundHint adds a hint to the error for a command that was not found, if the command's name
+// suggests what the mistake was. It returns any other error unchanged.
 func (p *program) withNotFoundHint(err error, start *proc.StartError) error {
 	if !start.NotFound() {
 		return err
@@ -103,8 +105,8 @@ func isVariableName(text string) bool {
 	return text != "" && strings.ContainsRune(letters, rune(text[0])) && strings.Trim(text, letters+"0123456789") == ""
 }
 
-// checkInterpreter refuses a script whose #! line is this very call, with no
-// interpreter after the flags: running it would start the call again, for ever.
+// checkInterpreter returns an error if the command is a script whose #! line is this same cachier call,
+// with no interpreter after the flags. Running the script would start the call again, for ever.
 func (p *program) checkInterpreter() error {
 	command := p.line.Command
 	if len(command) == 0 || !strings.Contains(command[0], "/") {
@@ -132,7 +134,7 @@ func interpreterLine(path string) string {
 	return line
 }
 
-// subcommandSynonyms has the subcommand for what other tools call it.
+// subcommandSynonyms maps the names that other tools use to cachier's subcommands.
 func subcommandSynonyms() map[string]string {
 	return map[string]string{
 		"prune": "gc", "cleanup": "gc", "evict": "gc", "list": "ls", "exec": "run", "inspect": "show", "info": "stats", "why": "status", "explain": "status",
@@ -154,7 +156,8 @@ func unknownSubcommand(parent *cobra.Command, name string) error {
 	return hint.Errorf(cure, "unknown subcommand %q", name)
 }
 
-// isRunFlag reports whether run would have taken a flag that c doesn't.
+// isRunFlag reports whether run has a flag with the given long or short name. c is any command in the
+// tree.
 func isRunFlag(c *cobra.Command, name string) bool {
 	run, _, _ := c.Root().Find([]string{"run"})
 	return run.Flags().Lookup(name) != nil || len(name) == 1 && run.Flags().ShorthandLookup(name) != nil

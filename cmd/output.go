@@ -16,7 +16,8 @@ import (
 
 const defaultColumns = 80
 
-// output is a subcommand's answer, on stdout. A failed write shows in flush.
+// output buffers a subcommand's answer for stdout. A failed write is reported by flush, which Main
+// calls.
 type output struct {
 	buffer   *bufio.Writer
 	terminal bool
@@ -36,7 +37,7 @@ func (o *output) flush() error {
 	return o.buffer.Flush()
 }
 
-// line prints one line. The caller escapes what comes from commands and files.
+// line prints one line. The caller must escape any text that comes from commands or files.
 func (o *output) line(format string, args ...any) { fmt.Fprintf(o.writer(), format+"\n", args...) }
 
 func (o *output) json(report any) error {
@@ -51,7 +52,7 @@ func (o *output) isTerminal() bool {
 	return o.terminal
 }
 
-// style is an ANSI graphic rendition.
+// style is the parameter of an ANSI escape sequence that sets the colour or weight of text.
 type style string
 
 const (
@@ -63,6 +64,8 @@ const (
 	yellow style = "33"
 )
 
+// paint returns text in style s. It returns text unchanged if stdout is not a terminal that shows
+// styles, or if NO_COLOR is set.
 func (o *output) paint(s style, text string) string {
 	// The old Windows console shows escape sequences as they are.
 	capable := os.Getenv("TERM") != "dumb" && (runtime.GOOS != "windows" || os.Getenv("WT_SESSION") != "")
@@ -83,13 +86,14 @@ func columns(f *os.File) int {
 	return defaultColumns
 }
 
-// jsonText spells bytes that are not UTF-8 as \xNN, where encoding/json would
-// make them all the same character.
+// jsonText returns text with each byte that is not UTF-8 written as \xNN. encoding/json would replace
+// all such bytes with the same character.
 func jsonText(text string) string { return escapeUnless(func(rune) bool { return true }, text) }
 
 func jsonTexts(texts []string) []string { return mapped(texts, jsonText) }
 
-// mapped applies f to each item. It is never nil, so that an empty list in JSON is [] rather than null.
+// mapped returns the result of f for each item. It never returns nil, so that an empty list in JSON is
+// [] rather than null.
 func mapped[T, U any](items []T, f func(T) U) []U {
 	all := make([]U, len(items))
 	for i, item := range items {
@@ -98,7 +102,7 @@ func mapped[T, U any](items []T, f func(T) U) []U {
 	return all
 }
 
-// jsonTime is null for something that never happened.
+// jsonTime returns t in UTC, to the millisecond, or nil (JSON's null) for the zero time.
 func jsonTime(t time.Time) *time.Time {
 	if t.IsZero() {
 		return nil
@@ -106,7 +110,8 @@ func jsonTime(t time.Time) *time.Time {
 	return new(t.UTC().Truncate(time.Millisecond))
 }
 
-// printPath prints a path: as JSON, as it is for a script, or escaped for a person.
+// printPath prints asJSON with --json. Otherwise it prints path, which is escaped only on a terminal,
+// so that a script gets the exact bytes.
 func (p *program) printPath(asJSON any, path string) error {
 	if p.json {
 		return p.out.json(asJSON)
@@ -118,7 +123,7 @@ func (p *program) printPath(asJSON any, path string) error {
 	return nil
 }
 
-// report says what a subcommand did: as JSON, or in a line unless -q was given.
+// report prints what a subcommand did: asJSON with --json, and otherwise line, unless -q was given.
 func (p *program) report(asJSON any, line string) error {
 	p.EndProgress()
 	if p.json {

@@ -16,20 +16,20 @@ const (
 	progressDelay    = 300 * time.Millisecond
 	progressInterval = 100 * time.Millisecond
 	progressBarWidth = 20
-	// A call's own work waits longer, since the user came for the command's output.
+	// busyDelay is the delay for Busy. It is longer because the user of a call wants the command's
+	// output, not ours.
 	busyDelay = time.Second
 )
 
 var stderrIsTerminal = sync.OnceValue(func() bool { return proc.IsTerminal(os.Stderr) })
 
-// progressLine is a line on the terminal that is drawn over and over.
+// progressLine is the state of the line that shows progress, which is redrawn in place.
 type progressLine struct {
 	next  time.Time // when it may be drawn again; zero before any work
-	width int       // of what is on the screen
+	width int       // columns that it takes on the screen now
 }
 
-// Progress shows how far long work has come, on a terminal. A total of zero is
-// unknown.
+// Progress shows how far a long task has come, if stderr is a terminal. total is zero if unknown.
 func (d *diagnostics) Progress(what string, done, total int64) {
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -49,7 +49,8 @@ func (d *diagnostics) Progress(what string, done, total int64) {
 	d.progress.width = width(line)
 }
 
-// Busy shows how much has been read, on a terminal, once work has taken a second.
+// Busy shows on a terminal how many bytes have been hashed, starting a second from now. The caller must
+// call end, which erases the line.
 func (d *diagnostics) Busy(what string) (end func()) {
 	if d.quiet || !stderrIsTerminal() {
 		return func() {}
@@ -83,7 +84,7 @@ func progressText(what string, done, total int64) string {
 	return fmt.Sprintf("%s %s %.0f%%", what, bar(share, progressBarWidth), 100*share)
 }
 
-// EndProgress takes the line off the screen. The next work starts afresh.
+// EndProgress erases the progress line. The next task waits for progressDelay again before it is shown.
 func (d *diagnostics) EndProgress() {
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -94,12 +95,14 @@ func (d *diagnostics) EndProgress() {
 	d.progress = progressLine{}
 }
 
-// erase returns the text that blanks the line, on any terminal.
+// erase returns the text that blanks the progress line, and marks the line as empty. The text has no
+// escape sequences, so it works on any terminal.
 func (l *progressLine) erase() string {
 	if l.width == 0 {
 		return ""
 	}
-	// A carriage return would also take what a command left on an unfinished line.
+	// Use backspaces: a carriage return would also erase any unfinished line that a command printed
+	// before ours.
 	blank, back := strings.Repeat(" ", l.width), strings.Repeat("\b", l.width)
 	l.width = 0
 	return back + blank + back

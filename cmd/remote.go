@@ -10,7 +10,7 @@ import (
 	"github.com/cachier-cli/cachier/internal/upkeep"
 )
 
-// target is what ls, clear, gc and verify act on.
+// target is the cache that ls, clear, gc and verify act on: either the local cache or a remote.
 type target interface {
 	List(upkeep.Selection) ([]upkeep.Summary, error)
 	Clear(upkeep.Selection) (upkeep.Freed, error)
@@ -18,8 +18,8 @@ type target interface {
 	Verify(repair bool) (upkeep.Verified, error)
 }
 
-// target is the remote only if the command line names it, so that a remote in
-// the settings never turns `clear --all` on a whole team.
+// target returns the remote if the command line has --remote, and otherwise the local cache. A remote
+// from any other source doesn't count, so that `clear --all` never empties a team's cache by surprise.
 func (p *program) target(local upkeep.Local) target {
 	if p.given("remote") != nil {
 		return local.Remote()
@@ -27,7 +27,7 @@ func (p *program) target(local upkeep.Local) target {
 	return local
 }
 
-// takeRemote lets c act on a remote in place of the local cache.
+// takeRemote adds to c the flags that make it act on a remote in place of the local cache.
 func (p *program) takeRemote(c *cobra.Command) {
 	p.addSettings(c.Flags(), named("remote", "remote-mode", "remote-timeout"))
 	c.Flags().Lookup("remote").Usage = "act on this remote, and not on the local cache"

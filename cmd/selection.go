@@ -18,7 +18,8 @@ const minKeyDigits = 8
 const aboutSelection = "SELECTION is keys (8 digits or more), or the filters below, which intersect, or a call: " +
 	"run's flags, then -- and the command, or -c, or --key."
 
-// takeSelection makes c a subcommand that selects entries. Add its own flags first.
+// takeSelection adds to c the flags, help and completion for selecting entries. Call it after adding
+// c's own flags, or takeCall would mark those that are also run's as only part of a call.
 func (p *program) takeSelection(c *cobra.Command) {
 	flags := c.Flags()
 	p.addSettings(flags, named("name", "tag"))
@@ -32,7 +33,8 @@ func (p *program) takeSelection(c *cobra.Command) {
 	c.ValidArgsFunction = p.completeKeys
 }
 
-// withSelection makes the body of a subcommand whose arguments are a selection.
+// withSelection returns the RunE of a subcommand whose arguments are a selection. It parses the
+// selection, computes the key if the selection is a call, and calls do.
 func (p *program) withSelection(do func(upkeep.Local, upkeep.Selection) error) func(*cobra.Command, []string) error {
 	return func(c *cobra.Command, args []string) error {
 		s, sel, isCall, err := p.callOrKeys(c, args)
@@ -46,8 +48,9 @@ func (p *program) withSelection(do func(upkeep.Local, upkeep.Selection) error) f
 	}
 }
 
-// callOrKeys reads a selection. args is the end of c's arguments, where the
-// selection's words are.
+// callOrKeys loads the settings and parses a selection. args are c's arguments, without any at the
+// start that are not part of the selection. If isCall is true, s describes a call, whose key the caller
+// must compute. Otherwise sel holds the keys and the filters.
 func (p *program) callOrKeys(c *cobra.Command, args []string) (s config.Settings, sel upkeep.Selection, isCall bool, err error) {
 	sel, words, command := p.filters, args, []string(nil)
 	dash := c.ArgsLenAtDash()
@@ -69,7 +72,7 @@ func (p *program) callOrKeys(c *cobra.Command, args []string) (s config.Settings
 	case typedCall && len(words) > 0:
 		return s, sel, false, hint.Errorf("give keys or a call, not both", "unexpected argument %q", words[0])
 	case typedCall || len(words) == 0 && hasCall(&s):
-		// Here --name and --tag are run's labels, and no part of the key.
+		// In a call, --name and --tag are labels, as they are for run, and don't filter anything.
 		return s, sel, true, p.checkCall(c, &s)
 	}
 	for _, word := range words {
@@ -84,6 +87,8 @@ func (p *program) callOrKeys(c *cobra.Command, args []string) (s config.Settings
 	return s, sel, false, checkNoCallFlags(c)
 }
 
+// checkKey returns an error unless word has the form of a key, or of a long enough prefix. The hint
+// guesses what else the user meant.
 func checkKey(c *cobra.Command, word string) error {
 	isHex := strings.Trim(word, "0123456789abcdefABCDEF") == ""
 	if isHex && len(word) >= minKeyDigits && len(word) <= 2*digest.Size {
@@ -107,8 +112,8 @@ func checkKey(c *cobra.Command, word string) error {
 	return hint.Errorf(cure, "%q is not a key: that is %d to %d hex digits", word, minKeyDigits, 2*digest.Size)
 }
 
-// checkNoCallFlags refuses run's flags where there is no call, so that half a
-// call never selects everything.
+// checkNoCallFlags returns an error if a flag that is only part of a call was given without a call.
+// Ignoring the flag would let a call with a forgotten command select every entry.
 func checkNoCallFlags(c *cobra.Command) (err error) {
 	c.Flags().Visit(func(f *pflag.Flag) {
 		if v, ok := f.Value.(*settingFlag); ok && v.callOnly && err == nil {

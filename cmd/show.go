@@ -16,7 +16,7 @@ import (
 	"github.com/cachier-cli/cachier/keying"
 )
 
-// historyShown is how many of an entry's last events a person sees.
+// historyShown is how many of an entry's latest events show prints without --json.
 const historyShown = 10
 
 func (p *program) showCommand() *cobra.Command {
@@ -156,7 +156,8 @@ func (p *program) printDetails(d *upkeep.Details) {
 	p.printSection("History", history)
 }
 
-// partsTable gives a traced entry's variables one row, since they are the whole environment.
+// partsTable returns a table of the parts of an entry's key. A traced entry's variables share one row,
+// because there may be as many as the environment has.
 func partsTable(d *upkeep.Details) *table {
 	t := newTable(column{}, column{}, column{noClip: true})
 	var variables []string

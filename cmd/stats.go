@@ -79,7 +79,7 @@ func reportStats(stats *store.Stats, s *config.Settings) statsReport {
 
 func fraction(part, whole int64) float64 { return float64(part) / float64(max(whole, 1)) }
 
-// gauge is a bar on a terminal, and nothing in a pipe.
+// gauge returns a bar that shows part as a fraction of whole, or "" if stdout is not a terminal.
 func (o *output) gauge(part, whole int64) string {
 	if !o.isTerminal() {
 		return ""

@@ -7,18 +7,18 @@ import (
 
 const (
 	columnGap = "  "
-	// The last column gets at least this, however narrow the terminal.
+	// minLastColumn is the least width that the last column is cut to, however narrow the terminal.
 	minLastColumn = 12
 )
 
 // column is one column of a table. The last takes the width that is left.
 type column struct {
 	title string
-	right bool
+	right bool // align to the right
 	// limit bounds the column's width, if it is not zero.
 	limit int
-	// whole says that a cell is never cut. One that is too wide pushes the
-	// rest of its row along, or in the last column wraps on a terminal.
+	// noClip says that the column's cells are never shortened. A cell that is too wide pushes the rest
+	// of its row to the right or, in the last column on a terminal, wraps.
 	noClip bool
 }
 
@@ -27,7 +27,8 @@ type cell struct {
 	style style
 }
 
-// table lays rows out in columns, and escapes them.
+// table collects rows of text, which output.table prints in aligned columns. It escapes the text as it
+// is added. It has a header row if its first column has a title.
 type table struct {
 	columns []column
 	rows    [][]cell
@@ -100,8 +101,8 @@ func (o *output) table(t *table) {
 	}
 }
 
-// list prints n rows as JSON or as a table. When there are none, a person is
-// told so, and a pipe gets nothing.
+// list prints reports with --json, and otherwise t, which has n rows. If n is zero, it prints the text
+// none on a terminal, and nothing to a pipe.
 func (p *program) list(reports any, n int, t *table, none string) error {
 	switch {
 	case p.json:

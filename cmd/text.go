@@ -20,8 +20,8 @@ import (
 // control characters, and nothing that reorders what is shown.
 func escape(text string) string { return escapeUnless(unicode.IsGraphic, text) }
 
-// escapeUnless spells out, as Go does, the characters that fail keep and the
-// bytes that are not UTF-8.
+// escapeUnless returns text with Go escapes, such as \n and \xff, for the characters that keep rejects
+// and the bytes that are not UTF-8.
 func escapeUnless(keep func(rune) bool, text string) string {
 	var b strings.Builder
 	for len(text) > 0 {
@@ -36,7 +36,7 @@ func escapeUnless(keep func(rune) bool, text string) string {
 	return b.String()
 }
 
-// shellWords writes arguments as they would be typed.
+// shellWords joins arguments with spaces, and quotes those that a shell would otherwise change.
 func shellWords(args []string) string {
 	words := make([]string, len(args))
 	for i, arg := range args {
@@ -54,6 +54,8 @@ func width(text string) int { return displaywidth.String(text) }
 // clip shortens text to limit columns, and marks the cut.
 func clip(text string, limit int) string { return displaywidth.TruncateString(text, limit, "…") }
 
+// pad returns the spaces that would widen text to the given number of columns. The result doesn't
+// include text.
 func pad(text string, to int) string { return strings.Repeat(" ", max(to-width(text), 0)) }
 
 // wrap breaks text at spaces into lines of at most limit columns.
@@ -77,8 +79,10 @@ func bar(share float64, length int) string {
 	return strings.Repeat("█", filled) + strings.Repeat("░", length-filled)
 }
 
+// count formats n with commas between the thousands.
 func count[N int | int64](n N) string { return humanize.Comma(int64(n)) }
 
+// plural formats n followed by the singular or the plural noun.
 func plural[N int | int64](n N, one, many string) string {
 	if n == 1 {
 		return "1 " + one
@@ -109,7 +113,7 @@ func ago(t time.Time) string {
 	}
 }
 
-// timestamp gives t in full, and how long ago it was.
+// timestamp formats t as a local date and time, followed by how long ago it was.
 func timestamp(t time.Time) string {
 	if t.IsZero() {
 		return "never"

@@ -19,8 +19,9 @@ func reportObservation(seen upkeep.Observation) observationReport {
 	return observationReport{jsonText(seen.Path), seen.How, digestText(seen.Digest)}
 }
 
-// observedTable lists the project's own files, and then counts the system's by
-// directory. It leaves to --json the directories that were only passed through.
+// observedTable returns a table of what an entry's run depended on. It lists the project's files first,
+// then other files, and then a count for each system directory. Scratch files, and directories that
+// were only passed through, appear only with --json.
 func observedTable(d *upkeep.Details) *table {
 	t := newTable(column{}, column{}, column{noClip: true})
 	folded := map[string]int{}
@@ -41,7 +42,7 @@ func observedTable(d *upkeep.Details) *table {
 	return t
 }
 
-// systemDir returns the system's directory that holds path, or "".
+// systemDir returns the system directory, such as /usr/, that holds path, or "" if none does.
 func systemDir(path string) string {
 	for _, dir := range []string{"/usr/", "/etc/", "/bin/", "/sbin/", "/lib/", "/lib64/", "/nix/", "/proc/", "/sys/", "/dev/"} {
 		if strings.HasPrefix(path+"/", dir) {

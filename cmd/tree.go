@@ -68,11 +68,12 @@ func walk(c *cobra.Command, visit func(*cobra.Command)) {
 	}
 }
 
-// withSubcommands makes c a command that only leads to others.
+// withSubcommands adds subcommands to c, and returns c. Run with no subcommand, c prints its help if it
+// is the root, and otherwise fails.
 func withSubcommands(c *cobra.Command, subcommands ...*cobra.Command) *cobra.Command {
 	c.AddCommand(subcommands...)
 	c.Args = cobra.ArbitraryArgs
-	c.Flags().SetInterspersed(false) // an unknown subcommand matters more than its flags
+	c.Flags().SetInterspersed(false) // report an unknown subcommand rather than the unknown flags after it
 	c.RunE = func(c *cobra.Command, args []string) error {
 		switch {
 		case len(args) > 0:

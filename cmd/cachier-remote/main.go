@@ -1,6 +1,6 @@
-// Command cachier-remote connects cachier to a remote cache. It holds all the
-// network clients, so that a call that needs none doesn't pay for starting them.
-// cachier runs it, and speaks docs/remote-protocol.md on its stdin and stdout.
+// Command cachier-remote connects cachier to a remote cache. All the network clients are linked into
+// this program, so that a call with no remote doesn't pay for initialising them. cachier starts it, and
+// talks to it over its stdin and stdout as docs/remote-protocol.md describes.
 package main
 
 import (

@@ -19,7 +19,8 @@ import (
 )
 
 const (
-	// maxFileSize holds some thousands of profiles. Every call reads the file.
+	// maxFileSize limits a settings file, because every call reads it. It is enough for some thousands
+	// of profiles.
 	maxFileSize = 1 * units.MB
 	// maxDepth is the number of parts in profile.NAME.SETTING.
 	maxDepth = 3
@@ -27,9 +28,9 @@ const (
 	backslashCure = `put text with backslashes in single quotes: dir = 'C:\cache'`
 )
 
-// document is a TOML file as it is written, before its names mean anything.
-// It comes from go-toml's parser rather than its decoder, which has neither
-// the lines that errors need nor the offsets that edits need.
+// document is the text of a TOML file and the statements in it, with no check of their names or values.
+// It comes from go-toml's parser rather than its decoder, which gives neither the line numbers that
+// errors need nor the offsets that edits need.
 type document struct {
 	path       string
 	text       string
@@ -46,11 +47,13 @@ type statement struct {
 	isArray bool
 
 	line int
-	// Offsets in the text: the statement, its key's last part, and its value.
+	// These are offsets in the document's text: where the statement, the last part of its key, and its
+	// value start, and where the statement ends.
 	start, nameStart, valueStart, end int
 }
 
-// readDocument reads the file at path. One that doesn't exist is empty.
+// readDocument reads and parses the file at path. A file that doesn't exist gives an empty document. An
+// error means that the file can't be read, or has a mistake in its encoding or syntax.
 func readDocument(path string) (*document, error) {
 	var data []byte
 	err := fsys.Patiently(func() (err error) {
@@ -68,9 +71,11 @@ func readDocument(path string) (*document, error) {
 	return doc, doc.parse()
 }
 
+// readLimited returns the contents of the regular file at path, or nil if there is no file. A file
+// larger than maxFileSize is an error.
 func readLimited(path string) ([]byte, error) {
-	// Stat comes first, since opening a FIFO would hang. It is refused when
-	// HOME is another user's, as after sudo -u: there are then no settings.
+	// Stat comes first, since opening a FIFO would hang. Stat is denied when HOME is another user's, as
+	// after sudo -u, and that counts as having no file.
 	info, err := os.Stat(path)
 	switch {
 	case path == os.DevNull, errors.Is(err, fs.ErrNotExist), errors.Is(err, syscall.ENOTDIR), errors.Is(err, fs.ErrPermission):
@@ -123,7 +128,7 @@ func (d *document) parse() error {
 	return parser.Error()
 }
 
-// syntaxHint guesses at the slip. It never quotes the line, which may hold a
+// syntaxHint returns advice for the syntax error at offset. It never quotes the line, which may hold a
 // password.
 func syntaxHint(text string, offset int) string {
 	line := text[lineStart(text, offset):lineEnd(text, offset)]
@@ -200,6 +205,7 @@ func scalarText(node *unstable.Node) string {
 	return text
 }
 
+// position returns "FILE:LINE" for s.
 func (d *document) position(s statement) string { return d.path + ":" + strconv.Itoa(s.line) }
 
 // lineStart returns the offset of the line that holds offset.

@@ -15,10 +15,12 @@ import (
 // ErrNotSet says that there was nothing to unset or remove.
 var ErrNotSet = errors.New("not set")
 
-// Set stores a setting at the top of the user's file or, if profile is not
-// empty, in that profile. Like Unset and RemoveProfile it changes only the
-// lines concerned, and works on a file with wrong names or values in it, so
-// that it can mend one.
+// Set stores a setting at the top of the user's file or, if profile is not empty, in that profile. It
+// returns an error if the name or the values are invalid, if the setting is not allowed there, or if
+// the file can't be edited.
+//
+// Set, Unset and RemoveProfile change only the lines concerned. They accept a file that has unknown
+// names or invalid values, so that they can be used to repair it.
 func Set(profile, name string, values []string) error {
 	setting, err := Lookup(name)
 	if err != nil {
@@ -43,7 +45,8 @@ func Set(profile, name string, values []string) error {
 	})
 }
 
-// Unset removes what Set stores.
+// Unset removes a setting from the top of the user's file or, if profile is not empty, from that
+// profile. The error wraps ErrNotSet if the setting is known but isn't there.
 func Unset(profile, name string) error {
 	path, _, err := fileToEdit(profile)
 	if err != nil {
@@ -60,7 +63,8 @@ func Unset(profile, name string) error {
 	})
 }
 
-// RemoveProfile removes a profile from the file that holds it.
+// RemoveProfile removes a profile from the file that holds it. The error wraps ErrNotSet if there is no
+// such profile. It refuses to remove the file's default profile.
 func RemoveProfile(name string) error {
 	path, _, err := fileToEdit(name)
 	if err != nil {
@@ -80,8 +84,8 @@ func RemoveProfile(name string) error {
 	})
 }
 
-// fileToEdit returns the file that holds the profile. A new profile, and the
-// top level, are in the user's file.
+// fileToEdit returns the path of the file that holds the profile, and whether that is a project's file.
+// For a new profile, and for the top level (""), it returns the user's file.
 func fileToEdit(profile string) (path string, project bool, err error) {
 	if !utf8.ValidString(profile) {
 		return "", false, fmt.Errorf("profile name %q is not UTF-8", profile)
@@ -111,7 +115,7 @@ func fileToEdit(profile string) (path string, project bool, err error) {
 	return user, false, nil
 }
 
-// literal checks values, and writes them in TOML.
+// literal checks that values are valid for s, and returns them as a TOML value.
 func (s *Setting) literal(values []string) (string, error) {
 	if len(values) == 0 || len(values) > 1 && !s.IsList() {
 		return "", fmt.Errorf("one value is needed, not %d", len(values))
@@ -126,7 +130,8 @@ func (s *Setting) literal(values []string) (string, error) {
 			return "", err
 		}
 		if s.path == absolutePath && expandHome(text) == text && !filepath.IsAbs(text) {
-			// The user means it from here, and the file would not.
+			// The user typed a path relative to the working directory. In the file it would be relative
+			// to the file's directory, so store the absolute path.
 			text = s.Values(&parsed)[i]
 		}
 		if !utf8.ValidString(text) {
@@ -149,7 +154,7 @@ func (s *Setting) literal(values []string) (string, error) {
 	return quoted[0], nil
 }
 
-// quote writes text as a TOML string.
+// quote returns text as a TOML string.
 func quote(text string) string {
 	var b strings.Builder
 	for _, r := range text {

@@ -16,15 +16,16 @@ const (
 	dosEndOfFile  = "\x1a"
 )
 
-// encoding is how an editor saved a file, kept so that an edit can save it the
-// same way.
+// encoding is the character set, byte-order mark and line ending that a file was saved with. An edit
+// saves the file in the same way.
 type encoding struct {
 	charset charset.Encoding
 	hasBOM  bool
 	newline string
 }
 
-// decode returns a file's text as UTF-8 with plain newlines.
+// decode returns a file's text as UTF-8 with "\n" line endings, and the encoding that the file had. It
+// is an error if data is neither UTF-8 nor UTF-16.
 func decode(path string, data []byte) (string, encoding, error) {
 	const cure = "save the file as UTF-8"
 	text, enc := string(data), encoding{charset: charsetOf(data), newline: "\n"}
@@ -35,7 +36,7 @@ func decode(path string, data []byte) (string, encoding, error) {
 		if len(data)%2 != 0 {
 			return "", enc, hint.Errorf(cure, "%s: the file starts as UTF-16, but has an odd number of bytes", path)
 		}
-		text, _ = enc.charset.NewDecoder().String(text) // it replaces what it can't read
+		text, _ = enc.charset.NewDecoder().String(text) // invalid input becomes U+FFFD, and is no error
 	}
 	text, enc.hasBOM = strings.CutPrefix(text, byteOrderMark)
 	text = strings.TrimSuffix(strings.TrimLeft(text, byteOrderMark), dosEndOfFile)
@@ -56,8 +57,8 @@ func decode(path string, data []byte) (string, encoding, error) {
 	return text, enc, nil
 }
 
-// charsetOf recognises UTF-16 by its mark, or by the zero byte in its first
-// character, which in TOML is always ASCII.
+// charsetOf recognises UTF-16 by its byte-order mark, or by the zero byte in its first character, which
+// in TOML is always ASCII. For anything else it returns charset.Nop.
 func charsetOf(data []byte) charset.Encoding {
 	switch {
 	case len(data) < 2:

@@ -20,13 +20,15 @@ type file struct {
 	profiles map[string]*Profile
 }
 
-// assignment is one setting as one place gives it.
+// assignment gives a setting its value, or for a list some values, from one origin: a flag, a variable,
+// or a line of a file. The values are text that has yet to be parsed.
 type assignment struct {
 	setting *Setting
 	texts   []string
 	origin  Origin
 }
 
+// apply parses a's values into their field of to, and records their origin.
 func (a assignment) apply(to *Settings) error {
 	for _, text := range a.texts {
 		if err := a.setting.assign(to, text, a.origin); err != nil {
@@ -37,7 +39,7 @@ func (a assignment) apply(to *Settings) error {
 	return nil
 }
 
-// withOrigin says where the value that err is about was given.
+// withOrigin prefixes err with the flag, the variable, or the file and line that a came from.
 func (a assignment) withOrigin(err error) error {
 	if a.origin.Line > 0 {
 		return fmt.Errorf("%s: %s: %w", a.origin, a.setting.Name, err)
@@ -62,8 +64,8 @@ func UserFile() string {
 	return path
 }
 
-// projectFile returns the path of the nearest cachier.toml at or above the
-// working directory, or "".
+// projectFile returns the path of the nearest cachier.toml at or above the working directory, or "" if
+// there is none. It is an error if that file is untrusted.
 func projectFile() (string, error) {
 	dir, err := os.Getwd()
 	if err != nil {
@@ -107,8 +109,8 @@ func readFile(path string, project bool) (*file, error) {
 	return interpret(doc, project)
 }
 
-// interpret checks the whole document, so that a slip shows at once rather
-// than on the day that its profile is used.
+// interpret turns a document into assignments and profiles. It checks every statement, so that a
+// mistake shows at once rather than on the day that its profile is used.
 func interpret(doc *document, project bool) (*file, error) {
 	f := &file{path: doc.path, project: project, profiles: map[string]*Profile{}}
 	headers := map[string]int{}
@@ -141,8 +143,8 @@ func interpret(doc *document, project bool) (*file, error) {
 	return f, nil
 }
 
-// split returns the profile that s belongs to, if any, and the setting that it
-// names, unless it is a table.
+// split returns the name of the profile that s belongs to, or "" at the top level, and the name of the
+// setting that s assigns, or "" for a table. Any table but a profile's is an error.
 func (s statement) split() (profile, name string, err error) {
 	tables := s.key
 	if !s.isTable {
@@ -157,6 +159,7 @@ func (s statement) split() (profile, name string, err error) {
 	return "", "", hint.Errorf("settings go at the top of the file, or under [profile.NAME]", "unknown table [%s]", strings.Join(tables, "."))
 }
 
+// profile returns the named profile, and creates it if this is its first mention.
 func (f *file) profile(name string, line int) *Profile {
 	if f.profiles[name] == nil {
 		f.profiles[name] = &Profile{Name: name, File: f.path, Line: line, Project: f.project}
@@ -164,6 +167,8 @@ func (f *file) profile(name string, line int) *Profile {
 	return f.profiles[name]
 }
 
+// assignment checks the statement s and converts it. earlier holds the assignments before s in the same
+// table, so that a duplicate can be refused.
 func (f *file) assignment(s statement, name string, inProfile bool, earlier []assignment) (assignment, error) {
 	setting, err := Lookup(name)
 	if err != nil {
@@ -192,7 +197,8 @@ func (f *file) assignment(s statement, name string, inProfile bool, earlier []as
 	return a, nil
 }
 
-// checkAllowed says why the setting may not stand at a place in a file.
+// checkAllowed returns an error if s may not be set at the given position: in a project's file or the
+// user's, and in a profile or at the top level.
 func (s *Setting) checkAllowed(project, inProfile bool) error {
 	switch {
 	case inProfile && s.Name == "profile":

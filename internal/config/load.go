@@ -18,7 +18,8 @@ const (
 	memoryMinFree = 16 * units.MB
 )
 
-// CommandLine is what the user typed.
+// CommandLine is what the user typed: the flags for settings, in order, and the command, as arguments
+// or as the text of -c.
 type CommandLine struct {
 	Flags   []Flag
 	Command []string
@@ -31,8 +32,10 @@ type Flag struct {
 	Text    string
 }
 
-// Load weighs the command line, the environment, the profile, the user's file
-// and the defaults, in that order.
+// Load returns the settings in force. The command line takes precedence, then the environment, the
+// profile, the user's file and the defaults. An error means that a file can't be read, that a name or
+// value is invalid, or that the profile doesn't exist. Load doesn't check for flags that conflict: see
+// CheckCall.
 func Load(line CommandLine) (Settings, error) {
 	user, err := readUserFile()
 	if err != nil {
@@ -63,8 +66,8 @@ func Load(line CommandLine) (Settings, error) {
 	return s, nil
 }
 
-// environment returns what the variables set, and the names of those that are
-// named after a setting which the environment may not give. An empty one sets nothing.
+// environment returns the assignments made by CACHIER_* variables. It also returns the names of the
+// variables that it ignored because their settings are PerCall. An empty variable counts as unset.
 func environment() (given []assignment, ignored []string) {
 	for _, pair := range os.Environ() {
 		name, text, _ := strings.Cut(pair, "=")
@@ -83,14 +86,17 @@ func environment() (given []assignment, ignored []string) {
 	return given, ignored
 }
 
-// IgnoredVariables returns the variables that Load passes over, though they are named after a setting.
+// IgnoredVariables returns the names of the CACHIER_* variables that are set, but that Load ignores
+// because their settings are PerCall.
 func IgnoredVariables() []string {
 	_, ignored := environment()
 	return ignored
 }
 
-// chooseProfile returns the assignments of the profile that the last of given
-// to name one names.
+// chooseProfile finds the last assignment to "profile" in given, and returns the assignments of the
+// profile that it names. A profile named by -p may be a project's, in which case chooseProfile sets
+// s.ProfileDir. A profile named in any other way must be the user's own, and its PerCall settings are
+// left out.
 func (s *Settings) chooseProfile(user *file, given []assignment) ([]assignment, error) {
 	var choice assignment
 	for _, a := range given {
@@ -156,8 +162,8 @@ func (s *Settings) derive() {
 
 func (s *Settings) isGiven(name string) bool { return s.Origin(name).Source != FromDefault }
 
-// CheckCall refuses flags of a call that contradict each other, or that would
-// have no effect.
+// CheckCall returns an error if flags of a call contradict each other, or if a flag would have no
+// effect.
 func (s *Settings) CheckCall() error {
 	if err := s.checkSteps(); err != nil {
 		return err

@@ -8,8 +8,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// memoryDir returns the place for this user's store in RAM, or "". It asks the
-// filesystem, because XDG_RUNTIME_DIR is sometimes an ordinary directory.
+// memoryDir returns the directory for this user's cache in RAM, or "" if there is no writable RAM
+// filesystem. It checks the filesystem's type, because XDG_RUNTIME_DIR is sometimes on disk.
 func memoryDir() string {
 	if dir := os.Getenv("XDG_RUNTIME_DIR"); filepath.IsAbs(dir) && usableRAM(dir) {
 		return filepath.Join(dir, "cachier")

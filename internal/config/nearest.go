@@ -5,10 +5,9 @@ import (
 	"strings"
 )
 
-// Nearest returns the name that typed is most likely a slip for, or "" if
-// none is close.
+// Nearest returns the name of which typed is most likely a misspelling, or "" if no name is close.
 func Nearest(typed string, names []string) string {
-	const longest = 64 // no name is near anything longer
+	const longest = 64 // longer text can't be a misspelling of any name
 	typed = strings.ToLower(strings.ReplaceAll(typed, "_", "-"))
 	if len(typed) > longest {
 		return ""
@@ -30,7 +29,8 @@ func Nearest(typed string, names []string) string {
 	return ""
 }
 
-// Suggest is the cure for a name that is not among names: the nearest, or else otherwise.
+// Suggest returns a hint for a name that is not among names. That is "did you mean ...?" if Nearest
+// finds a name, and otherwise the last argument.
 func Suggest(typed string, names []string, otherwise string) string {
 	if near := Nearest(typed, names); near != "" {
 		return fmt.Sprintf("did you mean %q?", near)

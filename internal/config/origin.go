@@ -47,8 +47,8 @@ type namedOrigin struct {
 	Origin
 }
 
-// Origin tells where the setting with the given name, such as "stale-after",
-// came from. For a list it is the strongest of the places that added to it.
+// Origin returns where the setting with the given name, such as "stale-after", came from. For a list it
+// returns the strongest of the origins that added to it.
 func (s *Settings) Origin(name string) Origin {
 	for _, o := range slices.Backward(s.origins) {
 		if o.name == name {
@@ -58,8 +58,7 @@ func (s *Settings) Origin(name string) Origin {
 	return Origin{}
 }
 
-// Origins is like Origin, but gives every place that named the setting,
-// weakest first.
+// Origins is like Origin, but returns every origin that gave the setting a value, weakest first.
 func (s *Settings) Origins(name string) []Origin {
 	var all []Origin
 	for _, o := range s.origins {

@@ -8,8 +8,8 @@ import (
 	"syscall"
 )
 
-// isUntrusted reports whether file, found in dir, is another user's in a place such
-// as /tmp, where anyone could have left a command for us to run.
+// isUntrusted reports whether file belongs to a user other than us and root, and dir, which holds it,
+// is sticky and writable by all, as /tmp is. Anyone could have left a command there for us to run.
 func isUntrusted(dir string, file fs.FileInfo) bool {
 	stat, ok := file.Sys().(*syscall.Stat_t)
 	if !ok || stat.Uid == 0 || int(stat.Uid) == os.Geteuid() {

@@ -2,5 +2,5 @@ package config
 
 import "io/fs"
 
-// isUntrusted is false on Windows, where each user has a temporary directory.
+// isUntrusted always reports false on Windows, where users don't share a temporary directory.
 func isUntrusted(string, fs.FileInfo) bool { return false }

@@ -13,7 +13,7 @@ import (
 // ErrNoProfile says that no file holds a profile of the given name.
 var ErrNoProfile = errors.New("no profile")
 
-// Profile is a [profile.NAME] table.
+// Profile is a named group of settings: a [profile.NAME] table in the user's file or a project's.
 type Profile struct {
 	Name    string
 	File    string
@@ -23,7 +23,8 @@ type Profile struct {
 	assignments []assignment
 }
 
-// Given is a setting as one place gives it, with passwords hidden.
+// Given is a setting with its values, as text for display, and their origin. Passwords in the values
+// are redacted.
 type Given struct {
 	Setting *Setting
 	Values  []string
@@ -41,7 +42,7 @@ func (p *Profile) Settings() []Given {
 	return given
 }
 
-// Profiles returns those that -p can name here, sorted by name.
+// Profiles returns the profiles that -p can name in the working directory, sorted by name.
 func Profiles() ([]*Profile, error) {
 	user, err := readUserFile()
 	if err != nil {
@@ -57,7 +58,7 @@ func Profiles() ([]*Profile, error) {
 	return slices.SortedFunc(maps.Values(all), func(a, b *Profile) int { return strings.Compare(a.Name, b.Name) }), nil
 }
 
-// FindProfile returns the profile that -p name means.
+// FindProfile returns the profile that -p name selects. The error wraps ErrNoProfile if there is none.
 func FindProfile(name string) (*Profile, error) {
 	user, err := readUserFile()
 	if err != nil {

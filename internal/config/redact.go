@@ -10,8 +10,8 @@ import (
 
 const redacted = "xxxxx"
 
-// URL is a remote's URL taken apart as far as all schemes agree. It is read as
-// text: net/url refuses some that clients take, and quotes passwords in its errors.
+// URL is a remote's URL, split into the parts that all schemes have in common. It doesn't use net/url,
+// which refuses some URLs that database clients accept, and quotes passwords in its errors.
 type URL struct {
 	Scheme string // as spelled; empty if the text is not a URL
 	User   string // up to the last @, with any password
@@ -20,7 +20,7 @@ type URL struct {
 	hasUser bool
 }
 
-// SplitURL takes any text apart, and never fails.
+// SplitURL splits text into the parts of a URL. It accepts any text.
 func SplitURL(text string) URL {
 	u := URL{Rest: text}
 	if scheme, rest, found := strings.Cut(text, "://"); found && scheme != "" &&
@@ -69,11 +69,13 @@ func RedactMessage(message string) string {
 	return strings.Join(words, " ")
 }
 
-// Scrub hides the URL's secrets in what a client or a server said. It reports
-// false if one stands where it may be an ordinary word, which a gap would give away.
+// Scrub returns a client's or server's message with the URL's secrets redacted, where they appear as
+// part of a URL. It reports false if a secret appears anywhere else, and the message must then not be
+// shown. The secret may be an ordinary word there, which a reader could guess from the gap.
 func (u URL) Scrub(message string) (string, bool) {
 	_, secrets := redactQuery(u.Rest)
-	// A database's user is named in its messages, so hiding the same word would only point it out.
+	// A password that equals the user's name is not treated as a secret. Databases name the user in
+	// their messages, so hiding that word would only reveal that it is the password.
 	if name, password, found := strings.Cut(u.User, ":"); found && password != name {
 		secrets = append(secrets, password)
 	} else if !found && strings.HasPrefix(strings.ToLower(u.Scheme), "http") {
@@ -94,7 +96,8 @@ func (u URL) Scrub(message string) (string, bool) {
 	return message, true
 }
 
-// containsSecret reports whether text holds secret, other than by chance within a longer word.
+// containsSecret reports whether text holds secret. A short secret of letters and digits counts only as
+// a whole word, since it could occur by chance within a longer word.
 func containsSecret(text, secret string) bool {
 	const tooLongForChance = 6
 	isBreak := func(r rune) bool { return !unicode.IsLetter(r) && !unicode.IsDigit(r) }
@@ -121,7 +124,8 @@ func (u URL) HasBadPort() bool {
 	return false
 }
 
-// redactQuery returns text with its secret parameters hidden, and their values.
+// redactQuery returns text with the values of its secret query parameters redacted, and a list of those
+// values.
 func redactQuery(text string) (shown string, secrets []string) {
 	base, query, found := strings.Cut(text, "?")
 	if !found {
@@ -133,7 +137,7 @@ func redactQuery(text string) (shown string, secrets []string) {
 	params := strings.Split(query, "&")
 	for i, param := range params {
 		name, value, _ := strings.Cut(param, "=")
-		namesFile := name == "sslkey" || strings.HasSuffix(strings.ToLower(name), "file") // an error must be able to show it
+		namesFile := name == "sslkey" || strings.HasSuffix(strings.ToLower(name), "file") // a file's name is no secret, and errors need to show it
 		if suggestsSecret(name) && !namesFile || strings.Contains(value, "%40") || strings.Contains(value, "=") {
 			params[i], secrets = name+"="+redacted, append(secrets, value)
 		}

@@ -18,7 +18,8 @@ import (
 )
 
 const (
-	// An edit holds the lock for one small write, so this much means trouble.
+	// An edit holds the lock only for one small write, so a wait this long means that its holder is
+	// stuck.
 	editLockTimeout = 30 * time.Second
 	editLockPoll    = 5 * time.Millisecond
 )
@@ -29,7 +30,7 @@ func rewrite(path string, change func(*document) error) error {
 	if path == os.DevNull {
 		return hint.Errorf("unset "+configVariable+", or point it at a file", "can't keep settings in %s", path)
 	}
-	path = fsys.FollowLinks(path) // it is often a link into a repository of dot files
+	path = fsys.FollowLinks(path) // keep a symlink, such as one into a repository of dotfiles
 	if err := fsys.CheckMayMake(filepath.Dir(path)); err != nil && os.Getenv(configVariable) == "" {
 		return hint.Errorf("run this as that user, or use sudo -H", "write settings: %v", err)
 	}
@@ -65,8 +66,9 @@ func rewrite(path string, change func(*document) error) error {
 	return nil
 }
 
-// lockForEdit locks the file's directory, since the file itself is about to be
-// replaced. Windows and NFS can't, and get a lock file beside it.
+// lockForEdit takes the lock that serialises edits of the file at path. It locks the file's directory,
+// since the file itself is about to be replaced. A directory can't be locked on Windows or NFS, so
+// there it locks a separate file, path.lock.
 func lockForEdit(path string) (*flock.Flock, error) {
 	ctx, cancel := context.WithTimeout(context.Background(), editLockTimeout)
 	defer cancel()
@@ -82,8 +84,8 @@ func lockForEdit(path string) (*flock.Flock, error) {
 	return lock, err
 }
 
-// replaceFile keeps the file's mode, and respects a read-only one. A new file
-// is private, since a remote's URL may hold a password.
+// replaceFile atomically replaces the file at path with data, and keeps the file's mode. It fails if
+// the file is read-only. A new file gets mode 0600, since a remote's URL may hold a password.
 func replaceFile(path string, data []byte) error {
 	mode := fs.FileMode(0o600)
 	if old, err := os.OpenFile(path, os.O_WRONLY, 0); err == nil {

@@ -13,7 +13,9 @@ import (
 
 var errEmpty = errors.New("the value is empty")
 
-// Setting describes one setting, which is named as its flag.
+// Setting describes one setting: its names, its help, where it may be given, and the field of Settings
+// that holds its value. The flag and the key in a file are both called Name, and the environment
+// variable is derived from it.
 type Setting struct {
 	Name    string
 	Short   string // the one-letter flag, if any
@@ -24,25 +26,26 @@ type Setting struct {
 	Reach   Reach
 	Help    string
 
-	defaultText string // for a default that is not one value
+	defaultText string // describes the default in help, where Defaults can't give it
 	mayBeEmpty  bool
 	path        pathKind
 	field       func(*Settings) value
 }
 
-// pathKind says what is done to a setting that names a file.
+// pathKind says whether a setting's value is a path, and how that path is expanded.
 type pathKind int
 
 const (
 	notPath pathKind = iota
-	// homePath has ~/ and $HOME/ expanded in a file, where no shell has done it.
+	// A homePath has a leading ~ or $HOME expanded if it comes from a file, where no shell has done so.
 	homePath
-	// absolutePath also becomes absolute, since the call may run elsewhere.
+	// An absolutePath is like a homePath, but has ~ expanded wherever it comes from. It is also made
+	// absolute, since the call may run in another directory.
 	absolutePath
 )
 
-// Lookup returns the setting with the given name or alias. The error for an
-// unknown one suggests the nearest.
+// Lookup returns the setting with the given name or alias. For an unknown name, the error's hint
+// suggests the nearest known name.
 func Lookup(name string) (*Setting, error) {
 	if name == commandSetting.Name {
 		return &commandSetting, nil
@@ -89,7 +92,7 @@ func (s *Setting) Variable() string {
 	return variablePrefix + strings.ToUpper(strings.ReplaceAll(s.Name, "-", "_"))
 }
 
-// Default describes the default for help. It is empty for "off" and "none".
+// Default describes the default for help. It returns "" if the default is false, "none" or empty.
 func (s *Setting) Default() string {
 	if s.defaultText != "" {
 		return s.defaultText
@@ -101,8 +104,8 @@ func (s *Setting) Default() string {
 	return ""
 }
 
-// Values returns the setting's value in the given settings as text, with
-// passwords hidden. A list has any number, and an absent value has none.
+// Values returns the setting's value in the given settings as text, with passwords redacted. The result
+// has one string for each element of a list, and is empty for a value that is absent.
 func (s *Setting) Values(in *Settings) []string { return s.field(in).texts() }
 
 // assign parses text into the setting's field of to.
@@ -127,8 +130,8 @@ func (s *Setting) assign(to *Settings, text string, from Origin) error {
 	return s.field(to).set(text)
 }
 
-// resolvePath makes a fixed path absolute: against the file that gave it, or
-// else the working directory.
+// resolvePath expands path as s.path prescribes. A relative absolutePath is taken relative to the
+// directory of the file that gave it, or else to the working directory.
 func (s *Setting) resolvePath(path string, from Origin) (string, error) {
 	inFile := from.Line > 0
 	if s.IsPath() && inFile {
@@ -146,6 +149,7 @@ func (s *Setting) resolvePath(path string, from Origin) (string, error) {
 	return filepath.Abs(path)
 }
 
+// homeAsTilde replaces a leading $HOME or ${HOME} with ~.
 func homeAsTilde(path string) string {
 	for _, home := range []string{"$HOME", "${HOME}"} {
 		if rest, found := strings.CutPrefix(path, home); found && (rest == "" || os.IsPathSeparator(rest[0])) {

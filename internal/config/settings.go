@@ -1,4 +1,15 @@
-// Package config answers which setting applies, and where it came from.
+// Package config works out the value of each setting, and where that value came from. It also edits the
+// settings files.
+//
+// A Setting describes one setting, and Table lists them all. Load collects every assignment of a value
+// to a setting, and applies them to the defaults from the weakest source to the strongest: the user's
+// file, the profile, the environment, the flags. A later value replaces an earlier value, except that
+// lists are appended to. The result is a Settings, which remembers the Origin of each value.
+//
+// There are two TOML files. The user's file holds settings and profiles. A project's cachier.toml holds
+// only profiles, and Load reads it only for -p, so that entering a stranger's repository changes
+// nothing. A file is parsed into a document, which keeps its text for editing, and is then checked and
+// turned into assignments.
 package config
 
 import (
@@ -10,12 +21,12 @@ import (
 	"github.com/cachier-cli/cachier/internal/units"
 )
 
-// Settings is all that the user asked for, with flags, the environment, the
-// profile, the user's file and the defaults already weighed. The same
-// arguments, environment, files and directory always give the same Settings.
+// Settings holds the value of every setting, after Load has combined the flags, the environment, the
+// profile, the user's file and the defaults. Most fields are named after their flags, which Table
+// describes. The same arguments, environment, files and directory always give the same Settings.
 type Settings struct {
-	// Command is the program and its arguments, from the command line or else
-	// the profile. It is empty with Shell, and may be with Key.
+	// Command is the program and its arguments, from the command line or else the profile. It is empty
+	// if Shell is set, and may be empty if Key is set.
 	Command []string
 	// Shell is the text given to -c.
 	Shell string
@@ -91,7 +102,8 @@ type Settings struct {
 	RemoteTimeout time.Duration
 	SignKey       string   // absolute
 	TrustKeys     []string // absolute
-	// EmptyTrust says that CACHIER_TRUST_KEY is set to nothing, as by a CI system that lacks the secret.
+	// EmptyTrust says that there are no TrustKeys, and CACHIER_TRUST_KEY is set but empty. A CI system
+	// does that when the secret for the variable is missing.
 	EmptyTrust bool
 
 	Verbose bool
@@ -111,8 +123,8 @@ const (
 	RemoteWriteOnly RemoteMode = "write-only"
 )
 
-// Defaults returns the settings that hold when nothing is given, less Dir,
-// which depends on the environment.
+// Defaults returns the settings that apply when nothing is given. It leaves Dir empty, because Dir's
+// default depends on the environment.
 func Defaults() Settings {
 	return Settings{
 		EntrySizeLimit:  5 * units.GB,
@@ -129,7 +141,7 @@ func Defaults() Settings {
 	}
 }
 
-// CheckDir says why there is no place for a cache, if there is none.
+// CheckDir returns an error that says why Dir is empty, or nil if it isn't.
 func (s *Settings) CheckDir() error {
 	switch {
 	case s.Dir != "":
@@ -140,7 +152,8 @@ func (s *Settings) CheckDir() error {
 	return hint.Errorf("set HOME or CACHIER_DIR", "there is no home directory for the cache")
 }
 
-// FileWorkers is how many threads work on files. More than there are cores only contend.
+// FileWorkers returns how many goroutines should work on files. It is at most the number of cores,
+// since more would only contend with each other.
 func (s *Settings) FileWorkers() int { return min(s.MaxWorkers, runtime.GOMAXPROCS(0)) }
 
 // AskedFor reports whether a setting came with this call, as a flag or through -p.

@@ -7,7 +7,7 @@ import (
 	"github.com/cachier-cli/cachier/internal/hint"
 )
 
-// inProfile returns a profile's statements, its header included, or for "" the
+// inProfile returns the statements of a profile, including its header. If profile is "", it returns the
 // settings at the top level.
 func (d *document) inProfile(profile string) []statement {
 	var found []statement
@@ -30,7 +30,9 @@ func (d *document) find(profile, name string) []statement {
 	})
 }
 
-// set gives a setting the value that literal spells.
+// set edits d.text so that the setting has the TOML value literal. It changes the setting's existing
+// line, or else adds a line, and the profile's header if need be. It returns an error if that would
+// mean adding to, or removing from, a table in braces.
 func (d *document) set(profile, name, literal string) error {
 	if found := d.find(profile, name); len(found) > 0 {
 		if err := d.remove(found[1:]); err != nil {
@@ -90,8 +92,8 @@ func (d *document) commentStart(s statement) int {
 	return start
 }
 
-// remove cuts out statements, given in the file's order. A comment at the end
-// of one stays, on a line of its own.
+// remove cuts statements out of d.text. They must be given in the file's order. A comment at the end of
+// a statement's line is kept, on a line of its own. A statement in a table in braces is an error.
 func (d *document) remove(statements []statement) error {
 	for _, s := range slices.Backward(statements) {
 		if s.inline {

@@ -7,7 +7,8 @@ import (
 	"github.com/cachier-cli/cachier/internal/hint"
 )
 
-// checkSteps refuses the flags that describe one call, and so can't apply to every step.
+// checkSteps returns an error for a misused --driver, or if --steps comes with a flag that describes a
+// single call and so can't apply to every step.
 func (s *Settings) checkSteps() error {
 	if !s.Steps && len(s.Drivers) > 0 {
 		return hint.Errorf("add --steps", "--driver has no effect without --steps")

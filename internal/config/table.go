@@ -20,10 +20,10 @@ const (
 	// PerCall settings come only from a profile asked for with -p, so that a
 	// nested call inherits no inputs or outputs.
 	PerCall Reach = iota
-	// Ambient settings may also come from the environment and the top level
-	// of the user's file.
+	// Ambient settings may also come from the environment and the top level of the user's file, where
+	// they apply to every call.
 	Ambient
-	// Personal settings are ambient, but never come from a project's file.
+	// Personal settings are like Ambient settings, but never come from a project's file.
 	Personal
 )
 
@@ -31,7 +31,7 @@ const (
 // the reference page are all made from it.
 func Table() []Setting { return table[:] }
 
-// The compiler lays this out as data, so it costs nothing at start-up.
+// The compiler lays the table out as static data, so it costs nothing at start-up.
 var table = [...]Setting{
 	{Name: "input", Short: "i", Arg: "PATH|GLOB", Group: GroupKey, path: homePath,
 		Help:  "files, by path and content; it is an error if none matches",
@@ -208,8 +208,7 @@ var table = [...]Setting{
 		field: func(s *Settings) value { return (*boolValue)(&s.Quiet) }},
 }
 
-// commandSetting is what only a profile may hold. It is no flag, so it is not
-// in the table.
+// commandSetting is the command that a profile may hold. It has no flag, so it is not in the table.
 var commandSetting = Setting{
 	Name: "command", Arg: "ARG", mayBeEmpty: true,
 	field: func(s *Settings) value { return (*listValue)(&s.Command) },

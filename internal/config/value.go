@@ -12,11 +12,12 @@ import (
 	"github.com/cachier-cli/cachier/internal/units"
 )
 
-// maxWorkers is far above any machine's use, and keeps a slip of the finger
-// from starting a million threads.
+// maxWorkers is far more than any machine needs, and keeps a typing mistake from starting a million
+// threads.
 const maxWorkers = 4096
 
-// value is a field of Settings seen as text.
+// value converts a field of Settings to and from text, as flag.Value does. set parses text into the
+// field, and texts formats the field for display.
 type value interface {
 	set(text string) error
 	texts() []string
@@ -56,7 +57,7 @@ func (v *sizeValue) set(text string) error {
 }
 func (v *sizeValue) texts() []string { return []string{units.Size(*v).Exact()} }
 
-// minSizeValue is a size to stay above, so that no limit means zero.
+// minSizeValue is a size that is a lower limit, so "none" means zero.
 type minSizeValue units.Size
 
 func (v *minSizeValue) set(text string) error {
@@ -77,7 +78,7 @@ func (v *durationValue) set(text string) error {
 }
 func (v *durationValue) texts() []string { return []string{units.FormatDuration(time.Duration(*v))} }
 
-// timeoutValue is a duration for which zero makes no sense.
+// timeoutValue is a duration that must be above zero.
 type timeoutValue time.Duration
 
 func (v *timeoutValue) set(text string) error {
@@ -155,6 +156,7 @@ func (v *remoteURLValue) set(text string) error {
 }
 func (v *remoteURLValue) texts() []string { return unlessEmpty(Redact(string(*v))) }
 
+// unlessEmpty returns a list of text alone, or nil if text is empty.
 func unlessEmpty(text string) []string {
 	if text == "" {
 		return nil

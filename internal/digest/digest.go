@@ -1,4 +1,9 @@
-// Package digest names bytes, and computations, by BLAKE3.
+// Package digest computes the BLAKE3 hashes by which cachier names things. A Digest names some bytes,
+// and a Key names a call. They have the same form, and are separate types so that neither is passed for
+// the other.
+//
+// BLAKE3 hashes its input as a tree, so Read can hash the pieces of a large file on several cores and
+// merge the results. Of, Read, ReadAll and Hasher all give the same digest for the same bytes.
 package digest
 
 import (
@@ -11,10 +16,10 @@ import (
 // Size is the length of a digest or a key, in bytes.
 const Size = 32
 
-// Digest is the name of some bytes.
+// Digest is the BLAKE3 hash of some bytes.
 type Digest [Size]byte
 
-// Key is the name of a computation.
+// Key is the hash of everything that identifies a call. The cache finds entries by their keys.
 type Key [Size]byte
 
 // Of returns the digest of p.
@@ -32,13 +37,13 @@ func (d Digest) String() string { return hex.EncodeToString(d[:]) }
 
 func (k Key) String() string { return hex.EncodeToString(k[:]) }
 
-// Short returns enough of the key to select its entry.
+// Short returns the key's first 12 hex digits, which messages show and the command line accepts.
 func (k Key) Short() string { return hex.EncodeToString(k[:6]) }
 
 // IsZero reports whether the key is unset.
 func (k Key) IsZero() bool { return k == Key{} }
 
-// Parse reads a digest as String writes it.
+// Parse reads a digest as String writes it. Any other text is an error, upper-case digits included.
 func Parse(s string) (Digest, error) {
 	var d Digest
 	if len(s) == 2*Size {

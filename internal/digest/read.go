@@ -12,8 +12,8 @@ import (
 	"github.com/cachier-cli/cachier/internal/parallel"
 )
 
-// PieceSize is how much of a file is read at a time. It fits a core's own
-// cache, so each byte comes from memory once.
+// PieceSize is how much of a file is read at a time. A piece fits in a core's own CPU cache, so each
+// byte is fetched from memory only once.
 const PieceSize = 256 << 10
 
 // ErrShort means that a file ended before its expected size.
@@ -24,24 +24,25 @@ type Piece [PieceSize]byte
 
 var pieces = sync.Pool{New: func() any { return new(Piece) }}
 
-// GetPiece borrows a buffer, until its Release.
+// GetPiece takes a buffer from a shared pool. The caller must call Release when done with it.
 func GetPiece() *Piece { return pieces.Get().(*Piece) }
 
-// Release gives the buffer back.
+// Release returns the buffer to the pool.
 func (p *Piece) Release() { pieces.Put(p) }
 
 var bytesRead atomic.Int64
 
-// BytesRead returns how much Read has hashed in this process. Files are hashed
-// as they are stored and restored too, so it shows the progress of all three.
+// BytesRead returns how many bytes Read has hashed in this process. Storing and restoring a file hash
+// it too, so the count measures the progress of hashing, storing and restoring alike.
 func BytesRead() int64 { return bytesRead.Load() }
 
-// Visitor sees the very bytes that were hashed. Pieces come in any order, and
-// several at once.
+// Visitor is called with each piece that Read has hashed, so that a caller can copy exactly the bytes
+// that the digest covers. Pieces come in any order, and from several goroutines at once. The slice is
+// valid only during the call.
 type Visitor func(offset int64, piece []byte) error
 
-// Read returns the digest of the first size bytes of r, using every core for
-// a large file. visit may be nil.
+// Read returns the digest of the first size bytes of r, using every core for a large file. visit may be
+// nil. The error is ErrShort if r has fewer bytes, and otherwise comes from r or from visit.
 func Read(r io.ReaderAt, size int64, visit Visitor) (Digest, error) {
 	if size <= PieceSize {
 		var d Digest

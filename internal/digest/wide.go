@@ -7,19 +7,20 @@ import (
 	"lukechampine.com/blake3/guts"
 )
 
-// wideThreshold is the length above which the second BLAKE3 library, which fills
-// wider vectors, is the faster one.
+// Two BLAKE3 libraries are linked. The one imported here as wide uses wider SIMD instructions, and is
+// the faster of the two for input longer than wideThreshold bytes.
 const wideThreshold = 1 << 10
 
+// simdBytes is the most input that the wide library compresses in one call.
 const simdBytes = guts.MaxSIMD * guts.ChunkSize
 
-// chainingValue is the value that stands for a subtree of BLAKE3's Merkle tree.
+// chainingValue is BLAKE3's term for the hash of a subtree of its Merkle tree.
 type chainingValue = [8]uint32
 
 // Hasher computes the digest of all that is written to it.
 type Hasher struct{ h *wide.Hasher }
 
-// NewHasher returns a Hasher of no bytes.
+// NewHasher returns a Hasher to which nothing has been written.
 func NewHasher() Hasher { return Hasher{wide.New(Size, nil)} }
 
 func (h Hasher) Write(p []byte) (int, error) { return h.h.Write(p) }
@@ -32,8 +33,9 @@ func (h Hasher) Sum() (d Digest) {
 
 func wideSum(p []byte) Digest { return rootDigest(hashSubtree(p, 0)) }
 
-// hashSubtree hashes p, which starts at the given chunk of the whole, on this
-// thread alone: callers have better ways to keep the cores busy.
+// hashSubtree returns the top node of the subtree for p. chunk is the index, in the whole input, of p's
+// first chunk. It starts no goroutines, because its callers already work on several pieces or files at
+// once.
 func hashSubtree(p []byte, chunk uint64) guts.Node {
 	if len(p) <= simdBytes {
 		return guts.CompressSlice(p, &guts.IV, chunk, 0)
@@ -45,7 +47,8 @@ func hashSubtree(p []byte, chunk uint64) guts.Node {
 		&guts.IV, 0)
 }
 
-// mergeSubtrees merges two or more adjacent subtrees, all but the last of equal size.
+// mergeSubtrees returns the top node above two or more adjacent subtrees. All but the last must be of
+// equal size.
 func mergeSubtrees(values []chainingValue) guts.Node {
 	side := func(c []chainingValue) chainingValue {
 		if len(c) == 1 {
@@ -57,9 +60,11 @@ func mergeSubtrees(values []chainingValue) guts.Node {
 	return guts.ParentNode(side(values[:left]), side(values[left:]), &guts.IV, 0)
 }
 
-// leftLeaves is how many of n leaves, two or more, BLAKE3 puts on the left: the largest power of two below n.
+// leftLeaves returns how many of n leaves BLAKE3 puts in the left subtree: the largest power of two
+// below n. n must be at least 2.
 func leftLeaves(n int) int { return 1 << (bits.Len(uint(n-1)) - 1) }
 
+// rootDigest returns the digest of the input whose whole tree has the top node n.
 func rootDigest(n guts.Node) (d Digest) {
 	n.Flags |= guts.FlagRoot
 	out := guts.WordsToBytes(guts.CompressNode(n))

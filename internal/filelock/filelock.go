@@ -1,8 +1,11 @@
-// Package filelock gives locks whose files exist only while they are held, or
-// after their holder was killed.
+// Package filelock provides exclusive locks between processes. A lock is a file, which exists only
+// while the lock is held, or after its holder was killed.
 //
-// A holder removes its file before it unlocks. So whoever gets a lock checks
-// that the file is still the one at that path, and starts again if not.
+// A holder removes its file before it unlocks. So a process that gets a lock checks that the file it
+// locked is still the file at that path, and starts again if not.
+//
+// The contents of a lock's file are called its note. The holder appends to the note, and any process
+// may read it without taking the lock.
 package filelock
 
 import (
@@ -15,22 +18,25 @@ import (
 	"github.com/gofrs/flock"
 )
 
-// noteOffset keeps the note clear of the first byte, which Windows locks against reading.
+// noteOffset is where the note starts in the file. On Windows the lock covers the first byte, which
+// other processes then can't read.
 const noteOffset = 1
 
-// Lock is a held lock. The system frees it when the process dies.
+// Lock is a lock that this process holds. The system frees it when the process dies. Several goroutines
+// may use one Lock.
 type Lock struct {
 	lock *flock.Flock
 
 	mu   sync.Mutex
 	note *os.File // open until Release: on NFS, closing it would drop the lock
-	size int64
+	size int64    // bytes that Append has written
 }
 
-// Try takes the lock at path, or returns nil if another process has it.
+// Try takes the lock at path without waiting, and creates its directory if need be. It returns nil and
+// no error if the lock is already held.
 func Try(path string) (*Lock, error) { return acquire(path, (*flock.Flock).TryLock) }
 
-// Take waits for the lock at path.
+// Take is like Try, but waits until the lock is free.
 func Take(path string) (*Lock, error) {
 	return acquire(path, func(f *flock.Flock) (bool, error) { return true, f.Lock() })
 }
@@ -64,8 +70,8 @@ func acquire(path string, take func(*flock.Flock) (bool, error)) (*Lock, error) 
 	}
 }
 
-// Append adds to the note that others can read in the lock's file. The first
-// call discards the note of any holder that died.
+// Append adds p to the lock's note. The first call discards any note left by a holder that died. After
+// Release or Abandon it returns fs.ErrClosed.
 func (l *Lock) Append(p []byte) (err error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -101,12 +107,13 @@ func (l *Lock) Release() {
 	removed := os.Remove(l.lock.Path())
 	l.close()
 	if removed != nil && !errors.Is(removed, fs.ErrNotExist) {
-		// Windows removes only a file that nobody has open, which is just as safe.
+		// Windows can't remove a file that anyone has open, so try again after closing ours. That is
+		// safe: the removal fails if another process has opened the file meanwhile.
 		_ = os.Remove(l.lock.Path())
 	}
 }
 
-// Abandon frees the lock as death would, leaving its file and note.
+// Abandon frees the lock but leaves its file and note in place, as if this process had been killed.
 func (l *Lock) Abandon() {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -120,7 +127,7 @@ func (l *Lock) close() {
 	_ = l.lock.Close()
 }
 
-// Note returns what the holder of the lock at path has appended.
+// Note returns the note of the lock at path, or nil if it is empty or can't be read.
 func Note(path string) []byte {
 	f, err := os.Open(path)
 	if err != nil {
@@ -140,7 +147,7 @@ func readNote(f *os.File) []byte {
 	return note[:n]
 }
 
-// NoteStart is Note for up to n bytes.
+// NoteStart is like Note, but returns at most the first n bytes.
 func NoteStart(path string, n int) []byte {
 	f, err := os.Open(path)
 	if err != nil {
@@ -152,7 +159,9 @@ func NoteStart(path string, n int) []byte {
 	return note[:n]
 }
 
-// AddToNote appends to another's note, unless that has reached limit. Its holder must append no more.
+// AddToNote appends p to the note of a lock that the caller doesn't hold. It does nothing if the note
+// already has limit bytes, or can't be written. The lock's holder must have made its last call to
+// Append, which would overwrite p.
 func AddToNote(path string, p []byte, limit int64) {
 	f, err := os.OpenFile(path, os.O_WRONLY|os.O_APPEND, 0)
 	if err != nil {
@@ -172,11 +181,14 @@ func Held(path string) bool {
 	return err == nil && !free
 }
 
-// Await returns when the present holder of the lock at path is done. All who
-// await it return together, with its last note. But Windows keeps the file while
-// they have it open, so a slow one may find the next holder in it. It can't be cancelled.
+// Await waits until the present holder of the lock at path frees it, and returns the final note. It
+// doesn't take the lock, so all waiters return together. It returns nil at once if the lock's file
+// can't be opened, and it can't be cancelled.
+//
+// Windows doesn't remove the file while a waiter has it open, so the next holder may reuse the file. A
+// slow waiter may then wait for that holder, or read its note.
 func Await(path string) (note []byte) {
-	// The holder removes the file, so only one that is open already can be read.
+	// The holder removes the file as it unlocks, so open it now in order to read the note afterwards.
 	file, err := os.Open(path)
 	if err != nil {
 		return nil

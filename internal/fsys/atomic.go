@@ -8,22 +8,25 @@ import (
 	"path/filepath"
 )
 
-// WriteAtomic lets write fill the new file temp, which takes the place of path
-// only if all goes well. An empty temp picks a name beside path. The umask
-// applies to perm. It doesn't sync, which write may do, and it replaces a link
-// at path: see FollowLinks.
+// WriteAtomic replaces the file at path so that readers see either the old file or the whole new one.
+// It creates the file temp, calls write to fill it, and renames it to path. After an error, path is
+// unchanged and the new file is removed.
+//
+// If temp is empty, a random name beside path is used. The umask applies to perm. WriteAtomic doesn't
+// sync the file; write may do so. A symlink at path is itself replaced: to replace its target, pass
+// path through FollowLinks.
 func WriteAtomic(path, temp string, perm fs.FileMode, write func(*os.File) error) error {
 	return WriteAtomicIn(osVolume{perm}, path, temp, write)
 }
 
-// Volume is where WriteAtomicIn works. Create fails if the name is taken.
+// Volume is the file operations that WriteAtomicIn needs. Create must fail if the name exists.
 type Volume interface {
 	Create(name string) (*os.File, error)
 	Rename(from, to string) error
 	Remove(name string) error
 }
 
-// WriteAtomicIn is WriteAtomic for a volume with rules of its own.
+// WriteAtomicIn is like WriteAtomic, but creates, renames and removes files through v.
 func WriteAtomicIn(v Volume, path, temp string, write func(*os.File) error) error {
 	if temp == "" {
 		dir, _ := filepath.Split(path) // not cleaned: ".." may follow a link
@@ -43,6 +46,7 @@ func WriteAtomicIn(v Volume, path, temp string, write func(*os.File) error) erro
 	return err
 }
 
+// osVolume is the Volume that calls package os directly.
 type osVolume struct{ perm fs.FileMode }
 
 func (v osVolume) Create(name string) (*os.File, error) {
@@ -51,7 +55,8 @@ func (v osVolume) Create(name string) (*os.File, error) {
 func (osVolume) Rename(from, to string) error { return os.Rename(from, to) }
 func (osVolume) Remove(name string) error     { return os.Remove(name) }
 
-// FollowLinks returns what path finally names, even if that doesn't exist yet.
+// FollowLinks follows path for as long as it names a symlink, and returns the last target, which need
+// not exist. It gives up after 40 links.
 func FollowLinks(path string) string {
 	const maxLinks = 40
 	for range maxLinks {

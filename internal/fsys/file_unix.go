@@ -11,14 +11,15 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// File is a bare descriptor. An os.File costs several more system calls to
-// open, which shows on a tree of small files.
+// File is an open file, held as a bare descriptor. Opening an os.File costs several more system calls,
+// which is noticeable on a tree of small files.
 type File struct {
 	fd   int
 	path string
 }
 
-// retryInterrupted repeats a call that a signal interrupted, and names the path in its error.
+// retryInterrupted repeats call for as long as it fails with EINTR. It wraps any other error in an
+// *fs.PathError.
 func retryInterrupted(op, path string, call func() error) error {
 	for {
 		err := call()
@@ -44,12 +45,14 @@ func open(path string) (File, error) {
 	return openWith(path, unix.O_RDONLY|unix.O_NONBLOCK|unix.O_NOCTTY, 0)
 }
 
-// Create makes a file that must not exist yet, so it never writes through a link.
+// Create creates a file for reading and writing. It fails if path exists, so it never writes through a
+// symlink.
 func Create(path string, perm fs.FileMode) (File, error) {
 	return openWith(path, unix.O_RDWR|unix.O_CREAT|unix.O_EXCL, perm)
 }
 
-// Borrow views an open file as a File, which must not be closed.
+// Borrow returns a File that shares f's descriptor. The caller must keep f open while using the result,
+// and must not close the result.
 func Borrow(f *os.File) File {
 	file := File{fd: -1, path: f.Name()}
 	// Fd would switch a shared descriptor to blocking mode.
@@ -69,6 +72,8 @@ func (f File) WriteAt(p []byte, offset int64) (int, error) {
 	return f.transfer("write", unix.Pwrite, p, offset, io.ErrShortWrite)
 }
 
+// transfer repeats call, which is pread or pwrite, until all of p is done. It returns errIfZero if a
+// call moves no bytes.
 func (f File) transfer(op string, call func(int, []byte, int64) (int, error), p []byte, offset int64, errIfZero error) (int, error) {
 	done := 0
 	for done < len(p) {
@@ -88,7 +93,7 @@ func (f File) transfer(op string, call func(int, []byte, int64) (int, error), p 
 	return done, nil
 }
 
-// Stat examines the open file.
+// Stat returns the state of the open file.
 func (f File) Stat() (Info, error) {
 	var st unix.Stat_t
 	err := retryInterrupted("stat", f.path, func() error { return unix.Fstat(f.fd, &st) })
@@ -113,10 +118,10 @@ func (f File) Close() error {
 	return nil
 }
 
-// Stat examines what path leads to.
+// Stat returns the state of the file at path, following symlinks.
 func Stat(path string) (Info, error) { return statAt(unix.AT_FDCWD, path, 0) }
 
-// Lstat examines path itself.
+// Lstat is like Stat, but doesn't follow a symlink at the end of path.
 func Lstat(path string) (Info, error) { return statAt(unix.AT_FDCWD, path, unix.AT_SYMLINK_NOFOLLOW) }
 
 func statAt(dir int, name string, flags int) (Info, error) {
@@ -147,7 +152,8 @@ func infoOf(st *unix.Stat_t) Info {
 	}
 }
 
-// directory is open for listing, and for examining its names without another path lookup.
+// directory is an open directory. Files in it are examined relative to its descriptor, which saves
+// resolving its path for each of them.
 type directory struct{ File }
 
 func openDir(path string) (directory, error) {
@@ -155,6 +161,7 @@ func openDir(path string) (directory, error) {
 	return directory{f}, err
 }
 
+// names appends the directory's names to names, unsorted. buf is scratch space.
 func (d directory) names(buf []byte, names []string) ([]string, error) {
 	for {
 		var n int
@@ -173,10 +180,12 @@ func (d directory) lstat(name string) (Info, error) {
 	return statAt(d.fd, name, unix.AT_SYMLINK_NOFOLLOW)
 }
 
-// Touch gives path itself the filesystem's current time.
+// Touch sets the access and modification times of path to the filesystem's current time. It doesn't
+// follow a symlink.
 func Touch(path string) error { return setTimes(path, nil) }
 
-// SetTime gives path itself a time, in Unix nanoseconds.
+// SetTime sets the access and modification times of path, in Unix nanoseconds. It doesn't follow a
+// symlink.
 func SetTime(path string, mtime int64) error {
 	return setTimes(path, []unix.Timespec{unix.NsecToTimespec(mtime), unix.NsecToTimespec(mtime)})
 }
@@ -197,7 +206,7 @@ func FreeSpace(path string) (int64, error) {
 	return int64(st.Bavail) * int64(st.Bsize), err //nolint:unconvert // as in infoOf
 }
 
-// Mine reports whether this user owns what path leads to.
+// Mine reports whether this user owns the file at path, following symlinks.
 func Mine(path string) (bool, error) {
 	var st unix.Stat_t
 	err := retryInterrupted("stat", path, func() error { return unix.Stat(path, &st) })

@@ -19,16 +19,18 @@ func open(path string) (File, error) {
 	return File{f}, err
 }
 
-// Create makes a file that must not exist yet, so it never writes through a link.
+// Create creates a file for reading and writing. It fails if path exists, so it never writes through a
+// symlink.
 func Create(path string, perm fs.FileMode) (File, error) {
 	f, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE|os.O_EXCL, perm)
 	return File{f}, err
 }
 
-// Borrow views an open file as a File, which must not be closed.
+// Borrow returns a File that shares f's handle. The caller must keep f open while using the result, and
+// must not close the result.
 func Borrow(f *os.File) File { return File{f} }
 
-// Stat examines the open file.
+// Stat returns the state of the open file.
 func (f File) Stat() (Info, error) {
 	st, err := f.File.Stat()
 	if err != nil {
@@ -37,10 +39,10 @@ func (f File) Stat() (Info, error) {
 	return infoOf(windows.Handle(f.Fd()), f.Name(), st)
 }
 
-// Stat examines what path leads to.
+// Stat returns the state of the file at path, following symlinks.
 func Stat(path string) (Info, error) { return statPath(path, os.Stat, 0) }
 
-// Lstat examines path itself.
+// Lstat is like Stat, but doesn't follow a symlink at the end of path.
 func Lstat(path string) (Info, error) {
 	return statPath(path, os.Lstat, windows.FILE_FLAG_OPEN_REPARSE_POINT)
 }
@@ -78,7 +80,7 @@ func infoOf(h windows.Handle, path string, st fs.FileInfo) (Info, error) {
 		}
 	}
 	info.Kind = KindOf(info.Mode)
-	if info.Mode.IsDir() { // one that a cloud drive keeps is irregular too
+	if info.Mode.IsDir() { // a cloud drive's directory has ModeIrregular set as well
 		info.Kind = KindDir
 	}
 	if info.Mode&(fs.ModeDevice|fs.ModeNamedPipe) != 0 {
@@ -95,7 +97,8 @@ func infoOf(h windows.Handle, path string, st fs.FileInfo) (Info, error) {
 	}
 	info.ID = ID{Dev: uint64(id.VolumeSerialNumber), Ino: uint64(id.FileIndexHigh)<<32 | uint64(id.FileIndexLow)}
 	info.Ctime, info.Links = basic.changed.Nanoseconds(), id.NumberOfLinks
-	info.GID = uint32(os.Getegid()) // there are no groups, so no file has another than a new one would
+	// Windows has no groups, so every file reports the group that a new file would get.
+	info.GID = uint32(os.Getegid())
 	return info, nil
 }
 
@@ -113,7 +116,8 @@ func (d directory) lstat(name string) (Info, error) { return Lstat(Join(d.Name()
 // Touch gives path the current time.
 func Touch(path string) error { return SetTime(path, time.Now().UnixNano()) }
 
-// SetTime gives path a time. A link is left as it is, since its time can't be set apart from its target's.
+// SetTime sets the access and modification times of path, in Unix nanoseconds. It does nothing to a
+// symlink, because os.Chtimes would change the link's target.
 func SetTime(path string, mtime int64) error {
 	if info, err := Lstat(path); err != nil || info.IsLink() {
 		return err
@@ -121,7 +125,7 @@ func SetTime(path string, mtime int64) error {
 	return os.Chtimes(path, time.Unix(0, mtime), time.Unix(0, mtime))
 }
 
-// Allows reports true: on this system, only trying tells.
+// Allows always reports true. Windows has no access(2), so the caller finds out by trying.
 func Allows(string, uint32) bool { return true }
 
 func renameNew(from, to string) error {
@@ -144,7 +148,8 @@ func FreeSpace(path string) (int64, error) {
 	return int64(free), err
 }
 
-// Mine reports whether this user, or a group that it acts as, owns what path leads to.
+// Mine reports whether the file at path is owned by this user, or by a group that this process is a
+// member of.
 func Mine(path string) (bool, error) {
 	descriptor, err := windows.GetNamedSecurityInfo(path, windows.SE_FILE_OBJECT, windows.OWNER_SECURITY_INFORMATION)
 	if err != nil {
@@ -179,11 +184,12 @@ func HasAttributes(path string) bool {
 	return err == nil && descriptor != nil && hasOwnRules(descriptor.String())
 }
 
-// hasOwnRules reports whether an access list, as SDDL, is cut off from its directory's or adds to it.
+// hasOwnRules reports whether an access control list, written in SDDL, blocks inheritance from its
+// directory or has rules besides those that it inherits.
 func hasOwnRules(list string) bool {
 	inherited := strings.Count(list, "ID;")
 	return strings.Contains(list, "D:P") || inherited > 0 && inherited < strings.Count(list, "(")
 }
 
-// HeldFiles returns none: only Linux is asked.
+// HeldFiles returns nil. It is implemented only for Linux.
 func HeldFiles() map[ID]bool { return nil }

@@ -1,5 +1,11 @@
-// Package fsys examines, opens and walks files with as few system calls as
-// each system allows.
+// Package fsys examines, opens, replaces and walks files, with as few system calls as each system
+// allows.
+//
+// An Info is the state of a path. Its Stamp (inode, size and times) lets a caller see that a file is
+// unchanged without reading it. File times advance in ticks, so a stamp can be trusted only once the
+// file's last change is old enough: see Stamp.Settled.
+//
+// Join, Within, Parent and the walks write paths with forward slashes on every system.
 package fsys
 
 import (
@@ -15,11 +21,12 @@ import (
 // ErrNotRegular is the cause when Open finds a directory, FIFO or device.
 var ErrNotRegular = errors.New("not a regular file")
 
-// TempPrefix starts the name of each file that a restore is still writing.
-// Walks don't see such files.
+// TempPrefix starts the names of cachier's temporary files, such as those that a restore is still
+// writing. Walk and Scan skip such files.
 const TempPrefix = ".cachier-tmp-"
 
-// Absent reports whether err means that a path leads to nothing.
+// Absent reports whether err means that no file exists at a path. That includes a path that runs
+// through a regular file or a loop of symlinks, and a path that is too long.
 func Absent(err error) bool {
 	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR) ||
 		errors.Is(err, syscall.ELOOP) || errors.Is(err, syscall.ENAMETOOLONG)
@@ -36,7 +43,8 @@ func Join(dir, rel string) string {
 	return dir + "/" + rel
 }
 
-// Within returns path relative to dir, if it is dir or below it. Both are clean, with slashes.
+// Within reports whether path is dir or lies below it, and if so returns path relative to dir, which is
+// "" for dir itself. Both must be clean, with slashes.
 func Within(path, dir string) (rel string, ok bool) {
 	rel, ok = strings.CutPrefix(path, dir)
 	if !ok || rel == "" || strings.HasSuffix(dir, "/") {
@@ -48,7 +56,8 @@ func Within(path, dir string) (rel string, ok bool) {
 // Parent returns the directory of a clean absolute path with slashes.
 func Parent(path string) string { return filepath.ToSlash(filepath.Dir(path)) }
 
-// Real resolves the links in an absolute path, as far as it exists.
+// Real returns an absolute path with its symlinks resolved. If the end of the path doesn't exist, Real
+// resolves the part that does and appends the rest unchanged.
 func Real(path string) string {
 	if resolved, err := filepath.EvalSymlinks(path); err == nil {
 		return filepath.ToSlash(resolved)
@@ -59,8 +68,8 @@ func Real(path string) string {
 	return path
 }
 
-// RenameNew is a rename that fails with fs.ErrExist if anything is at to. On a
-// filesystem that can't do so in one step, it looks first.
+// RenameNew renames from to to, but fails with fs.ErrExist if to exists. If the filesystem can't do
+// that atomically, RenameNew checks first and then renames.
 func RenameNew(from, to string) error {
 	err := renameNew(from, to)
 	if err == nil || errors.Is(err, fs.ErrExist) {
@@ -72,8 +81,9 @@ func RenameNew(from, to string) error {
 	return os.Rename(from, to)
 }
 
-// CheckMayMake keeps root from making an absolute directory in another user's, as
-// under sudo with their HOME. They could use neither it nor what was made above it.
+// CheckMayMake returns an error if this process is root, and creating the absolute directory dir would
+// put it inside another user's directory. That happens under sudo with the user's HOME kept. The user
+// would be locked out of dir, and of any parents created with it.
 func CheckMayMake(dir string) error {
 	for above := dir; euid() == 0 && above != filepath.Dir(above); above = filepath.Dir(above) {
 		info, err := Stat(above)
@@ -88,12 +98,12 @@ func CheckMayMake(dir string) error {
 	return nil
 }
 
-// RemoveAll removes a tree, its read-only directories too.
+// RemoveAll is like os.RemoveAll, but also removes the contents of read-only directories.
 func RemoveAll(path string) error {
 	if os.RemoveAll(path) == nil {
 		return nil
 	}
-	// What can't be opened up here is reported by the second attempt.
+	// Errors are ignored here, because the second RemoveAll reports whatever is still in the way.
 	_ = filepath.WalkDir(path, func(p string, d fs.DirEntry, err error) error {
 		if err == nil && d.IsDir() {
 			_ = os.Chmod(p, 0o700)
@@ -103,8 +113,8 @@ func RemoveAll(path string) error {
 	return os.RemoveAll(path)
 }
 
-// Open opens a regular file for reading, and says what it found. It never
-// blocks on a FIFO.
+// Open opens a regular file for reading, and returns it with its state. For any other kind of file the
+// error wraps ErrNotRegular, and the Info is still valid. Open never blocks on a FIFO.
 func Open(path string) (File, Info, error) {
 	f, err := open(path)
 	if err != nil {

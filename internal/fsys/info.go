@@ -9,10 +9,10 @@ import (
 	"time"
 )
 
-// Kind is what a path names.
+// Kind is the type of the file at a path, or the reason why no file is found there.
 type Kind uint8
 
-// The kinds. Their values are stored.
+// The kinds. Their numbers are part of stored formats, and must not change.
 const (
 	KindAbsent Kind = iota
 	KindFile
@@ -26,7 +26,7 @@ func (k Kind) String() string {
 	return [...]string{"absent", "file", "directory", "symlink", "special file", "inaccessible"}[k]
 }
 
-// Phrase is String, fit to follow "is".
+// Phrase returns the kind's name as it would follow "is" in a sentence: "a file", but "absent".
 func (k Kind) Phrase() string {
 	if k == KindAbsent || k == KindDenied {
 		return k.String()
@@ -47,28 +47,31 @@ func KindOf(mode fs.FileMode) Kind {
 	return KindSpecial
 }
 
-// ID tells a file from every other that exists.
+// ID is a file's device and inode numbers, which no other existing file shares.
 type ID struct{ Dev, Ino uint64 }
 
-// Stamp changes whenever a settled file does. Times are in Unix nanoseconds.
+// Stamp is the metadata that shows whether a file has changed. If a stamp was Settled when it was
+// taken, any later change to the file gives a different stamp. Times are in Unix nanoseconds.
 type Stamp struct {
 	ID
 	Size, Mtime, Ctime int64
 }
 
-// Tick is the longest step of the kernel's file clock, at 100 Hz.
+// Tick is the longest interval between updates of the clock from which the kernel takes file times. It
+// is that of a kernel that runs at 100 Hz.
 const Tick = 10 * time.Millisecond
 
-// AwaitTick returns once the file clock has moved on from a ctime.
+// AwaitTick sleeps until one Tick after ctime, so that a file changed from then on gets a later time.
+// It never sleeps for longer than a Tick.
 func AwaitTick(ctime int64) {
 	if wait := time.Until(time.Unix(0, ctime).Add(Tick)); wait > 0 {
 		time.Sleep(min(wait, Tick))
 	}
 }
 
-// PassTick moves the file clock on, so that whatever is written next is newer than all that was
-// written so far. It does so by touching path. Linux since 6.13 needs no more than that; elsewhere
-// it waits for up to patience.
+// PassTick waits until the filesystem's clock advances, so that files written afterwards are newer than
+// all files written before. It touches path repeatedly until path's time changes, and gives up after
+// patience or on an error. On Linux 6.13 and later the second touch already gets a new time.
 func PassTick(path string, patience time.Duration) {
 	touch := func() (mtime int64, ok bool) {
 		touched := Touch(path)
@@ -84,11 +87,13 @@ func PassTick(path string, patience time.Duration) {
 	}
 }
 
-// Settled reports whether every change after now will show in the stamp. Two
-// changes within one step of the filesystem's clock leave the same times.
+// Settled reports whether the file's last change is old enough that any change after now will give a
+// different stamp. A more recent stamp can't be trusted, because two changes within one tick of the
+// filesystem's clock leave the same times.
 func (s Stamp) Settled(now time.Time) bool {
+	// Programs can set mtime but not ctime, so ctime decides.
 	changed, step := s.Ctime, 2*Tick
-	if changed <= 0 { // nobody can set ctime, so it alone decides, where the filesystem keeps one
+	if changed <= 0 { // the filesystem keeps no ctime
 		changed = s.Mtime
 	}
 	if changed%int64(time.Second) == 0 {
@@ -100,13 +105,14 @@ func (s Stamp) Settled(now time.Time) bool {
 // Info is the state of a path. The zero value is that of an absent one.
 type Info struct {
 	Stamp
-	Target          string // of a link; only Look and walks read it
+	Target          string // a symlink's target; only Look, Walk and Scan fill it in
 	Mode            fs.FileMode
 	Links, UID, GID uint32 // Windows has no owners or groups of this kind
 	Kind            Kind
 }
 
-// Look is Lstat with a link's text. To it, a path that is absent or out of reach is no error.
+// Look is like Lstat, but also reads a symlink's target. A path that doesn't exist gives KindAbsent,
+// and a path in a directory that may not be searched gives KindDenied. Neither is an error.
 func Look(path string) (Info, error) {
 	info, err := Lstat(path)
 	if err == nil && info.IsLink() {
@@ -126,7 +132,9 @@ func Look(path string) (Info, error) {
 // IsLink reports whether the file is a symbolic link.
 func (i Info) IsLink() bool { return i.Mode&fs.ModeSymlink != 0 }
 
-// Same reports whether a later look found the same thing. What is in a directory doesn't count.
+// Same reports whether later, a later state of the same path, shows no change. Files and symlinks are
+// compared by stamp and target. Other kinds are compared by ID alone, so a directory whose contents
+// changed is still the same.
 func (i Info) Same(later Info) bool {
 	if i.Kind == KindFile || i.Kind == KindSymlink {
 		return i.Kind == later.Kind && i.Stamp == later.Stamp && i.Target == later.Target
@@ -139,7 +147,7 @@ var euid = sync.OnceValue(os.Geteuid)
 // Ours reports whether this user owns the file.
 func (i Info) Ours() bool { return i.Kind != KindAbsent && int(i.UID) == euid() }
 
-// OwnLinks returns the number of the file's hard links, or zero if it is another user's.
+// OwnLinks returns the number of the file's hard links, or zero if this user doesn't own the file.
 func (i Info) OwnLinks() uint64 {
 	if !i.Ours() {
 		return 0

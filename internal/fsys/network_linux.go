@@ -2,8 +2,8 @@ package fsys
 
 import "golang.org/x/sys/unix"
 
-// OnNetwork reports whether path is on a filesystem that several hosts may have mounted.
-// FUSE and 9p don't count: they mostly serve a container or a virtual machine its own host's files.
+// OnNetwork reports whether path is on a filesystem that several hosts may have mounted. FUSE and 9p
+// don't count, because they mostly share one host's files with its containers or virtual machines.
 func OnNetwork(path string) bool {
 	const lustre, gpfs, beegfs, gfs2 = 0x0bd00bd0, 0x47504653, 0x19830326, 0x01161970
 	var fs unix.Statfs_t

@@ -2,7 +2,8 @@
 
 package fsys
 
-// From returns an absolute path that the kernel resolves as it would resolve path in dir. It cleans nothing away.
+// From returns the absolute form of path for a process whose working directory is dir. It doesn't clean
+// the result, because ".." after a symlink can't be removed without changing the meaning.
 func From(dir, path string) string {
 	if path != "" && path[0] == '/' {
 		return path
@@ -10,8 +11,9 @@ func From(dir, path string) string {
 	return Join(dir, path)
 }
 
-// AsStored returns a clean absolute path as it is: a name has one spelling here.
+// AsStored returns path unchanged. Only on Windows does it correct a path's spelling.
 func AsStored(path string) string { return path }
 
-// Patiently calls try. Another process's use of a file is no obstacle here.
+// Patiently calls try once, and returns its error. It retries only on Windows, where a file that
+// another process has open can't be renamed or removed.
 func Patiently(try func() error) error { return try() }

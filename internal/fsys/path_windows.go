@@ -10,7 +10,8 @@ import (
 	"golang.org/x/sys/windows"
 )
 
-// From returns the absolute form of a path used in dir. It may lack a drive, as \a does, or a root, as C:a does.
+// From returns the absolute form of path for a process whose working directory is dir. path may lack a
+// drive, as \a does, or a root, as C:a does.
 func From(dir, path string) string {
 	volume := filepath.VolumeName(path)
 	switch {
@@ -21,12 +22,13 @@ func From(dir, path string) string {
 	case volume == "" || strings.EqualFold(volume, filepath.VolumeName(dir)):
 		return Join(dir, path[len(volume):])
 	}
-	abs, _ := filepath.Abs(path) // only the process knows another drive's directory
+	abs, _ := filepath.Abs(path) // each drive has a working directory of its own, which dir doesn't give
 	return abs
 }
 
-// AsStored spells a clean absolute path as its directories do, as far as it
-// exists: in their letter case, and with no short names. Links stay links.
+// AsStored returns a clean absolute path with each name spelled as its directory lists it: in the same
+// letter case, and not as an 8.3 short name. Names that don't exist are unchanged, and symlinks are not
+// resolved.
 func AsStored(path string) string {
 	parent, name := Parent(path), filepath.Base(path)
 	if len(parent) >= len(path) {
@@ -45,7 +47,8 @@ func AsStored(path string) string {
 	return Join(AsStored(parent), name)
 }
 
-// Patiently calls try until it gets past another process's brief use of a file.
+// Patiently calls try, and retries for up to two seconds while the error suggests that another process
+// has the file open. It returns the last error.
 func Patiently(try func() error) error {
 	const patience = 2 * time.Second
 	for began, pause := time.Now(), time.Millisecond; ; pause = min(2*pause, patience/40) {

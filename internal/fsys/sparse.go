@@ -12,16 +12,18 @@ type Sparse struct {
 	File File
 	Size int64
 
-	allocated bool // so a hole has to be made
+	allocated bool // File was preallocated, so holes must be punched rather than skipped
 }
 
-// SparseCopy returns the Sparse that fills dst with what src holds.
+// SparseCopy returns a Sparse for writing a copy of src, which has size bytes, to dst. It may
+// preallocate a large dst, but copies nothing itself.
 func SparseCopy(dst, src File, size int64) Sparse {
 	const large = 16 << 20
 	return Sparse{dst, size, size >= large && preallocate(dst, src, size)}
 }
 
-// Put writes p at offset. Pieces may come in any order, and several at once.
+// Put writes p at offset, except for its blocks of zeros. Calls may come in any order, and from several
+// goroutines at once.
 func (s Sparse) Put(offset int64, p []byte) (err error) {
 	for len(p) > 0 && err == nil {
 		n, empty := firstRun(offset, p)
@@ -38,7 +40,8 @@ func (s Sparse) Put(offset int64, p []byte) (err error) {
 	return err
 }
 
-// firstRun measures the blocks at the start of p that are all zeros, or else those that none is.
+// firstRun returns the length of the run of blocks at the start of p that are either all empty (only
+// zeros) or all not empty, and which of the two. offset is p's position in the file.
 func firstRun(offset int64, p []byte) (n int, empty bool) {
 	for n < len(p) {
 		block := p[n:min(len(p), n+blockSize-int((offset+int64(n))%blockSize))]
@@ -53,7 +56,7 @@ func firstRun(offset int64, p []byte) (n int, empty bool) {
 	return n, empty
 }
 
-// WriteAt is Put as an io.WriterAt.
+// WriteAt implements io.WriterAt by calling Put.
 func (s Sparse) WriteAt(p []byte, offset int64) (int, error) {
 	if err := s.Put(offset, p); err != nil {
 		return 0, err

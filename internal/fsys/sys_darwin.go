@@ -7,7 +7,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Clone makes a new file at path that shares src's blocks, if the filesystem can.
+// Clone creates a copy-on-write copy of src at path, and returns it open. It reports false if it can't,
+// and the caller must then copy the bytes.
 func Clone(src File, path string, perm fs.FileMode) (File, bool) {
 	if unix.Fclonefileat(src.fd, unix.AT_FDCWD, path, unix.CLONE_NOOWNERCOPY) != nil {
 		return File{}, false
@@ -27,10 +28,10 @@ func Clone(src File, path string, perm fs.FileMode) (File, bool) {
 // WidenPipe does nothing: this system sizes its pipes itself.
 func WidenPipe(*os.File, int) {}
 
-// HasAttributes reports false: only Linux is asked.
+// HasAttributes always reports false. It is not implemented for macOS.
 func HasAttributes(string) bool { return false }
 
-// HeldFiles returns none: only Linux is asked.
+// HeldFiles returns nil. It is implemented only for Linux.
 func HeldFiles() map[ID]bool { return nil }
 
 func renameNew(from, to string) error { return unix.RenamexNp(from, to, unix.RENAME_EXCL) }

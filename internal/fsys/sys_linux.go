@@ -11,10 +11,12 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// cannotClone spares a tree of files from each asking again.
+// cannotClone is set after the first failure to clone, so that the other files of a tree don't each try
+// and fail.
 var cannotClone atomic.Bool
 
-// Clone makes a new file at path that shares src's blocks, if the filesystem can.
+// Clone creates a copy-on-write copy of src at path, and returns it open. It reports false if it can't,
+// and the caller must then copy the bytes.
 func Clone(src File, path string, perm fs.FileMode) (File, bool) {
 	if cannotClone.Load() {
 		return File{}, false
@@ -32,8 +34,8 @@ func Clone(src File, path string, perm fs.FileMode) (File, bool) {
 	return dst, true
 }
 
-// WidenPipe lets a pipe hold size bytes, so that much data takes fewer turns
-// between writer and reader. Any other file is left alone.
+// WidenPipe raises a pipe's capacity to size bytes, so that bulk data needs fewer context switches
+// between writer and reader. It does nothing if f is not a pipe, or if the system refuses.
 func WidenPipe(f *os.File, size int) {
 	fd := uintptr(Borrow(f).fd)
 	if now, err := unix.FcntlInt(fd, unix.F_GETPIPE_SZ, 0); err == nil && now < size {
@@ -52,10 +54,10 @@ func HasAttributes(path string) bool {
 	return strings.ReplaceAll(string(names[:n]), "security.selinux\x00", "") != ""
 }
 
-// HeldFiles returns the files that this process inherited, or has open for
-// writing. Those that it opened itself only to read, as to hash them, don't count.
+// HeldFiles returns the IDs of the files that this process inherited open, or has open for writing. It
+// leaves out files that the process itself opened only for reading, such as those being hashed.
 func HeldFiles() map[ID]bool {
-	entries, _ := os.ReadDir("/proc/self/fd") // without /proc there is no telling
+	entries, _ := os.ReadDir("/proc/self/fd") // without /proc, the result is empty
 	held := map[ID]bool{}
 	for _, e := range entries {
 		fd, _ := strconv.Atoi(e.Name())

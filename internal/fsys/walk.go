@@ -9,22 +9,25 @@ import (
 	"sync"
 )
 
-// Item is a file that a walk met.
+// Item is a file, directory or symlink that a walk found.
 type Item struct {
 	Path string // below the walk's root, with slashes
 	Info
 	State State
 }
 
-// State is what a Filter knows of a path. Zero means that nothing at or below it is wanted.
+// State is a value that a Filter gives to each path, and gets back for the names inside that path. The
+// filter decides what it means, except that zero makes the walk skip the path and everything below it.
 type State uint64
 
-// Filter gives the state of the file at path, whose directory has the state
-// parent. It is called from several goroutines.
+// Filter returns the state of the file at path, whose last part is name and whose directory has the
+// state parent. It is called from several goroutines.
 type Filter func(parent State, path, name string) State
 
-// Walk lists what lies below root, by name and with each directory before its
-// contents. It follows no link but root itself.
+// Walk returns the items below root that filter accepts, sorted by name within each directory, and with
+// each directory before its contents. start is the state of root. Walk reads directories on up to
+// workers goroutines, and follows no symlink but root itself. It skips a file that vanishes before it
+// is examined, and fails if a directory can't be read.
 func Walk(root string, start State, filter Filter, workers int) ([]Item, error) {
 	var all []Item
 	items, count, err := Scan(root, start, filter, workers, nil)
@@ -37,15 +40,18 @@ func Walk(root string, start State, filter Filter, workers int) ([]Item, error) 
 	return all, err
 }
 
-// Listings spares a walk from reading directories that it has read before. It is called from several goroutines.
+// Listings is a cache of the names in directories, which lets a walk skip reading a directory that is
+// unchanged. It is called from several goroutines.
 type Listings interface {
-	// Recall appends the names of the directory with this stamp, if they are known.
+	// Recall appends to names the sorted names of the directory with this stamp, and reports whether it
+	// knew them.
 	Recall(dir Stamp, names []string) ([]string, bool)
-	// Remember is told the names that a directory had just after it had this stamp.
+	// Remember records a directory's sorted names, which were read just after the stamp was taken.
 	Remember(dir Stamp, names []string)
 }
 
-// Scan is Walk without the copy into one list. known may be nil.
+// Scan is like Walk, but returns an iterator and a count, which saves copying the items into one slice.
+// The walk is complete when Scan returns. known may be nil.
 func Scan(root string, start State, filter Filter, workers int, known Listings) (items iter.Seq[*Item], count int, err error) {
 	w := walker{root: root, filter: filter, known: known}
 	w.wake.L = &w.mu
@@ -84,6 +90,8 @@ func (l *listing) each(yield func(*Item) bool) bool {
 	return true
 }
 
+// walker is the shared state of one walk. Each worker takes a directory from the queue, reads it, and
+// queues its subdirectories. A further worker is started only when directories are waiting.
 type walker struct {
 	root    string
 	filter  Filter
@@ -95,7 +103,7 @@ type walker struct {
 	queue     []*listing
 	pending   int // listings queued or being read
 	unstarted int // helpers not started yet
-	count     int
+	count     int // items found so far
 	err       error
 }
 
@@ -133,6 +141,7 @@ func (w *walker) work() {
 	}
 }
 
+// read fills in l's items, and adds an empty listing for each subdirectory among them.
 func (w *walker) read(l *listing, buf *scratch) error {
 	path := Join(w.root, l.path)
 	dir, err := openDir(path)
@@ -170,7 +179,7 @@ func (w *walker) read(l *listing, buf *scratch) error {
 	return nil
 }
 
-// names returns those in dir, in order.
+// names returns the sorted names in dir, from w.known if it has them.
 func (w *walker) names(dir directory, buf *scratch) ([]string, error) {
 	var stamp Stamp
 	if w.known != nil {

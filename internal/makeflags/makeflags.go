@@ -1,4 +1,6 @@
-// Package makeflags reads the variables in which make and cargo hand their options down.
+// Package makeflags reads MAKEFLAGS and the similar variables in which make and cargo pass their
+// options to child processes. Among the options is the address of the job server, which limits how many
+// jobs run at once. The address is either the path of a FIFO or a pair of inherited descriptors.
 package makeflags
 
 import (
@@ -9,7 +11,8 @@ import (
 
 var flagVariables = [...]string{"MAKEFLAGS", "MFLAGS", "CARGO_MAKEFLAGS"}
 
-// WithoutJobs returns env less the options that say how many jobs run, and where their server is.
+// WithoutJobs returns a copy of env without the options that limit parallel jobs (-j, -l, --jobs) or
+// name the job server.
 func WithoutJobs(env []string) []string {
 	env = slices.Clone(env)
 	for i, variable := range env {
@@ -26,7 +29,7 @@ func isJobOption(word string) bool {
 	return short == "-j" || short == "-l" || strings.HasPrefix(word, "--jobs")
 }
 
-// FIFOs returns the paths of the job servers that the environment names.
+// FIFOs returns the paths of the job servers that the environment names as FIFOs.
 func FIFOs(getenv func(string) string) (paths []string) {
 	for _, server := range jobServers(getenv) {
 		if path, ok := strings.CutPrefix(server, "fifo:"); ok {
@@ -36,7 +39,8 @@ func FIFOs(getenv func(string) string) (paths []string) {
 	return paths
 }
 
-// Descriptors returns those of the job servers that the environment names.
+// Descriptors returns the read and write descriptors of the job servers that the environment names by
+// descriptor.
 func Descriptors(getenv func(string) string) (fds []int) {
 	for _, server := range jobServers(getenv) {
 		var r, w int
@@ -59,8 +63,9 @@ func jobServers(getenv func(string) string) (servers []string) {
 	return servers
 }
 
-// split cuts flags at each blank that no backslash escapes. The user's
-// variables, from "--" on, stay in one piece.
+// split cuts flags into options at each blank that no backslash escapes. The rest of the text from a
+// "--" on holds the user's variable assignments, and is returned uncut as the only element of
+// variables.
 func split(flags string) (options, variables []string) {
 	begin := 0
 	for i := 0; i <= len(flags); i++ {

@@ -1,4 +1,5 @@
-// Package parallel spreads work over goroutines.
+// Package parallel spreads work over goroutines. Each is for a known number of items and a bounded
+// number of workers. Pool is for tasks that arrive one by one and must not wait.
 package parallel
 
 import (
@@ -10,7 +11,8 @@ import (
 // first error, after which no more work is begun.
 func Each(n, workers int, do func(i int) error) error {
 	workers = max(1, min(workers, n))
-	// Neighbours tend to share a directory, whose lock the kernel gives to one thread at a time.
+	// Each worker takes a batch of adjacent items. These tend to be files in one directory, and threads
+	// that work in the same directory contend for its lock in the kernel.
 	batch := max(1, min(64, n/(workers*16)))
 	var (
 		next   atomic.Int64

@@ -2,16 +2,17 @@ package parallel
 
 import "sync"
 
-// Pool runs each task at once. It keeps its goroutines for later tasks, which then needn't grow a stack.
+// Pool starts each task immediately, with no limit on their number. It reuses the goroutines of
+// finished tasks, whose stacks have already grown.
 type Pool struct {
 	idle  chan func()
 	group sync.WaitGroup
 }
 
-// NewPool returns one. Close must follow.
+// NewPool returns an empty Pool. The caller must call Close.
 func NewPool() *Pool { return &Pool{idle: make(chan func())} }
 
-// Go runs task on a goroutine that has nothing else to do.
+// Go runs task on an idle goroutine, or on a new goroutine if none is idle.
 func (p *Pool) Go(task func()) {
 	select {
 	case p.idle <- task:
@@ -24,7 +25,8 @@ func (p *Pool) Go(task func()) {
 	}
 }
 
-// Close waits for the tasks. None may be added from then on.
+// Close waits for all tasks to finish, and ends the goroutines. Go must not be called once Close has
+// been.
 func (p *Pool) Close() {
 	close(p.idle)
 	p.group.Wait()

@@ -9,20 +9,23 @@ import (
 	"github.com/cachier-cli/cachier/internal/wire"
 )
 
-// Excludes is what -x leaves out. A link that it matches is left out, and what
-// the link leads to still counts by its own name.
+// Excludes holds the patterns of -x, which leave files out of a call's inputs. A pattern with no slash
+// matches a name at any depth, and any other pattern matches whole paths. Excluding a symlink doesn't
+// exclude its target. The zero value excludes nothing.
 type Excludes struct {
 	names []string // globs for a name at any depth
-	paths Set
+	paths Set      // patterns for whole paths
 }
 
-// IsName reports whether a pattern of -x is for a name at any depth.
+// IsName reports whether a pattern of -x matches a name at any depth, which it does if it has no slash
+// except at its end.
 func IsName(text string) bool {
 	name := strings.TrimRight(filepath.ToSlash(text), "/")
 	return name != "" && !strings.Contains(name, "/")
 }
 
-// Add reads one pattern, and returns its one spelling.
+// Add parses one pattern of -x, adds it to x, and returns its canonical spelling. An error says what is
+// wrong with the pattern, in words that follow its text.
 func (x *Excludes) Add(place Place, text string) (string, error) {
 	name := strings.TrimRight(filepath.ToSlash(text), "/")
 	if IsName(text) {
@@ -39,12 +42,13 @@ func (x *Excludes) Add(place Place, text string) (string, error) {
 	name = set[0].Declared
 	x.paths = append(x.paths, set...)
 	if !strings.Contains(name, "/") {
-		return "./" + name, nil // unlike a bare name, it matches in one place
+		return "./" + name, nil // without "./" it would read as a name at any depth
 	}
 	return name, nil
 }
 
-// Matches reports whether dir/rel is left out, given that its parent isn't.
+// Matches reports whether dir/rel itself is excluded. It doesn't check the directories above, which a
+// walk has checked already.
 func (x *Excludes) Matches(dir, rel string) bool {
 	for i := range x.paths {
 		if x.paths[i].Matches(fsys.Join(dir, rel)) {
@@ -58,8 +62,8 @@ func (x *Excludes) matchesName(name string) bool {
 	return slices.ContainsFunc(x.names, func(glob string) bool { return MatchName(glob, name) })
 }
 
-// Covers reports whether an absolute path, or a directory above it, is left
-// out. The names of directories count only below root.
+// Covers reports whether an absolute path, or a directory above it, is excluded. Patterns for names are
+// tried only on the part of the path below root, or on the last name of a path outside root.
 func (x *Excludes) Covers(abs, root string) bool {
 	rel, inside := fsys.Within(abs, root)
 	if !inside {
@@ -68,13 +72,15 @@ func (x *Excludes) Covers(abs, root string) bool {
 	return x.paths.Covers(abs) || slices.ContainsFunc(strings.Split(rel, "/"), x.matchesName)
 }
 
-// Below returns what applies to a walk of dir, for an input that names top.
-// An exclusion of what lies above top is not an exclusion below it.
+// Below returns the exclusions that apply to a walk of dir, made for an input whose path is top. It
+// drops the patterns that can't match there. It also drops those that cover top, unless their Base is
+// top, so that an input declared inside an excluded directory still counts.
 func (x *Excludes) Below(dir, top string) Excludes {
 	return Excludes{x.names, slices.DeleteFunc(x.paths.Near(dir), func(p Pattern) bool { return p.Base != top && p.Covers(top) })}
 }
 
-// Resolve readies the patterns for paths that have no links on the way.
+// Resolve replaces each path pattern with its Resolved form, so that x can be matched against paths
+// whose symlinks have been resolved.
 func (x *Excludes) Resolve() {
 	for i, p := range x.paths {
 		if p.outright {
@@ -84,7 +90,7 @@ func (x *Excludes) Resolve() {
 	}
 }
 
-// Encode writes the patterns as they read now, whichever files exist later.
+// Encode appends x to w. See Set.Encode.
 func (x *Excludes) Encode(w *wire.Writer) {
 	w.Texts(x.names)
 	x.paths.Encode(w)

@@ -11,11 +11,12 @@ import (
 	"github.com/cachier-cli/cachier/internal/fsys"
 )
 
-// maxAlternatives bounds what one pattern's braces may be spelled out to.
+// maxAlternatives limits how many patterns the braces of one pattern may expand to.
 const maxAlternatives = 1024
 
-// ParseFlag reads all that was given to one flag. Each !PATTERN goes into the
-// others' Except. The alternatives of one pattern are adjacent.
+// ParseFlag parses all the values given to one flag, such as -i. A value of the form !PATTERN is not
+// returned itself, but goes into the Except of every pattern that is. A value with braces may give
+// several patterns, which are adjacent in the result. An error quotes the value at fault.
 func (p Place) ParseFlag(texts []string) (Set, error) {
 	var set, except Set
 	for _, text := range texts {
@@ -43,8 +44,9 @@ func (p Place) exists(spelled string) bool {
 	return err == nil
 }
 
-// alternatives is Parse, unless an alternative in braces leads where no walk
-// down from the fixed part does. Then each is a pattern of its own.
+// alternatives parses one value of a flag, usually as a single pattern. But a walk down from the
+// pattern's Base would never reach an alternative such as the second in {src,../lib}. In that case each
+// alternative becomes a separate pattern.
 func (p Place) alternatives(spelled string) (Set, error) {
 	text := filepath.ToSlash(spelled)
 	cut := strings.LastIndexByte(text[:max(strings.IndexByte(text, '{'), 0)], '/') + 1
@@ -71,7 +73,9 @@ func (p Place) alternatives(spelled string) (Set, error) {
 	return set, nil
 }
 
-// expandUnwalkable expands the braces that could stray. With an error, it returns as many as it got.
+// expandUnwalkable expands those braces in text that might give an unwalkable path, and leaves the
+// other braces as they are. If there are too many results, it returns errComplex with the results so
+// far.
 func expandUnwalkable(text string) (all []string, err error) {
 	mayBeUnwalkable := func(inside string) bool {
 		return strings.ContainsAny(inside, "/{") || slices.ContainsFunc(strings.Split(inside, ","), func(s string) bool { return s == "" || isUnwalkable(s) })
@@ -86,7 +90,7 @@ func expandUnwalkable(text string) (all []string, err error) {
 			all = append(all, next)
 		}
 		for _, alternative := range more {
-			// The empty alternative of {,a}/b is the directory that a is in, not the top of the disk.
+			// The empty alternative of {,a}/b means ./b, not /b.
 			if rest, ok := strings.CutPrefix(alternative, "/"); ok && next[0] == '{' && strings.HasSuffix(next, "}"+alternative) {
 				alternative = "./" + rest
 			}
@@ -96,17 +100,18 @@ func expandUnwalkable(text string) (all []string, err error) {
 	return all, nil
 }
 
-// isUnwalkable reports whether a path has a part that no walk meets.
+// isUnwalkable reports whether path is absolute, or has a name that a walk never visits.
 func isUnwalkable(path string) bool {
 	return filepath.IsAbs(path) || slices.ContainsFunc(strings.Split(strings.TrimSuffix(path, "/"), "/"), func(name string) bool {
 		return name == "" || name == "." || name == ".." || name == ".git"
 	})
 }
 
-// IsAlternative reports whether the pattern was spelled out from braces.
+// IsAlternative reports whether the pattern is one of several that were expanded from braces.
 func (p Pattern) IsAlternative() bool { return p.Declared != p.Name }
 
-// Spares reports whether something that is taken out lies at or below an absolute path now.
+// Spares reports whether Except covers the absolute path, or any file that exists below it. If so,
+// removing the path would remove something that the user took out of the pattern.
 func (p *Pattern) Spares(path string) bool {
 	if p.Except.Covers(path) {
 		return true
@@ -117,7 +122,8 @@ func (p *Pattern) Spares(path string) bool {
 	return slices.ContainsFunc(children(path), p.Spares)
 }
 
-// Removable returns the outermost paths, at or below an absolute one, that hold nothing that is taken out.
+// Removable returns the paths to remove in order to delete everything at and below the absolute path,
+// except what Except covers and the directories that hold it.
 func (p *Pattern) Removable(path string) (paths []string) {
 	switch {
 	case !p.Spares(path):
@@ -131,6 +137,7 @@ func (p *Pattern) Removable(path string) (paths []string) {
 	return paths
 }
 
+// children returns the paths of the files in dir, or nil if dir is not a directory.
 func children(dir string) (paths []string) {
 	if info, err := fsys.Lstat(dir); err != nil || !info.Mode.IsDir() {
 		return nil

@@ -11,12 +11,13 @@ import (
 	"github.com/cachier-cli/cachier/internal/fsys"
 )
 
-// A glob is matched one name at a time, so that a walk enters only the
-// directories that can hold a match. Bit i of a state says that step i may come next.
+// A glob is matched one name at a time, so that a walk enters only the directories that can hold a
+// match. The glob is cut at its slashes into segments. In the fsys.State of a directory, bit i is set
+// if segment i is to be tried on the names in that directory. The two highest bits have other meanings.
 const (
-	// Whole is the state of a match, and of all that is below one.
+	// Whole is set in the state of a path that matches the whole glob, and of every path below a match.
 	Whole fsys.State = 1 << maxSegments
-	// Inner is added to Whole below a match.
+	// Inner is set along with Whole in the state of a path below a match.
 	Inner fsys.State = Whole << 1
 
 	maxSegments = 62
@@ -29,7 +30,9 @@ var (
 	errComplex = errors.New("has too many parts")
 )
 
-// glob is the steps of each alternative in turn. An empty step ends an alternative.
+// glob is a compiled glob. Braces that hold a slash or ** are expanded into alternatives, and segments
+// lists the segments of each alternative in turn. An empty string ends an alternative. start is the
+// state of the directory in which matching begins.
 type glob struct {
 	segments []string
 	start    fsys.State
@@ -68,7 +71,8 @@ func spansSegments(inside string) bool {
 	return strings.Contains(inside, "/") || strings.Contains(inside, anyDepth)
 }
 
-// expandBraces spells out the first braces whose inside is wanted, if there are any.
+// expandBraces expands the first outermost pair of braces in text for whose contents wanted returns
+// true. It returns one string for each alternative, or nil if there is no such pair.
 func expandBraces(text string, wanted func(inside string) bool) []string {
 	var cuts []int
 	depth := 0
@@ -99,7 +103,8 @@ func expandBraces(text string, wanted func(inside string) bool) []string {
 	return nil
 }
 
-// enter returns the state in which step i comes next.
+// enter returns the state in which segment i is the next to match. Since ** may match no names, the
+// segment after a ** is included too.
 func (g *glob) enter(i int) fsys.State {
 	switch g.segments[i] {
 	case "":
@@ -110,8 +115,8 @@ func (g *glob) enter(i int) fsys.State {
 	return 1 << i
 }
 
-// next returns the state of name in a directory whose state is s. It keeps
-// only the steps in play, and Whole if name itself matches.
+// next returns the state of name in a directory whose state is s. The result has Whole only if name
+// itself completes a match: a Whole in s is not passed down.
 func (g *glob) next(s fsys.State, name string) fsys.State {
 	var after fsys.State
 	for s &= Whole - 1; s != 0; s &= s - 1 {
@@ -125,7 +130,8 @@ func (g *glob) next(s fsys.State, name string) fsys.State {
 	return after
 }
 
-// names reports whether a last step that is in play begins with a literal, and matches name.
+// matchesByLiteral reports whether name, in a directory whose state is s, completes a match by a last
+// segment that starts with a literal character.
 func (g *glob) matchesByLiteral(s fsys.State, name string) bool {
 	for s &= Whole - 1; s != 0; s &= s - 1 {
 		i := bits.TrailingZeros64(uint64(s))
@@ -136,7 +142,8 @@ func (g *glob) matchesByLiteral(s fsys.State, name string) bool {
 	return false
 }
 
-// startsWithLiteral reports whether an alternative of step begins with a literal, and matches name unless that is empty.
+// startsWithLiteral reports whether segment, or an alternative of the braces at its start, starts with
+// a character that is not a wildcard. If name is not empty, that alternative must also match name.
 func startsWithLiteral(segment, name string) bool {
 	if strings.HasPrefix(segment, "{") {
 		return slices.ContainsFunc(expandBraces(segment, func(string) bool { return true }), func(s string) bool { return startsWithLiteral(s, name) })
@@ -144,7 +151,7 @@ func startsWithLiteral(segment, name string) bool {
 	return segment != "" && !strings.ContainsAny(segment[:1], "*?[") && (name == "" || MatchName(segment, name))
 }
 
-// MatchName reports whether name is glob as spelled, or matches it.
+// MatchName reports whether name matches glob, or is equal to it.
 func MatchName(glob, name string) bool {
 	if glob == name {
 		return true
@@ -156,7 +163,7 @@ func MatchName(glob, name string) bool {
 	return HasMeta(glob) && doublestar.MatchUnvalidated(glob, name)
 }
 
-// HasMeta reports whether text could be a glob.
+// HasMeta reports whether text holds a character that is special in a glob.
 func HasMeta(text string) bool { return strings.ContainsAny(text, metaChars) }
 
 // Check returns an error if text is not a well-formed glob.

@@ -10,26 +10,34 @@ import (
 	"github.com/cachier-cli/cachier/internal/wire"
 )
 
-// Pattern is a declared path or glob.
+// Pattern is a path or glob that a call declares. It has a fixed part, Base, and a rest, which starts
+// at the first name with a special character: src/**/*.c has the fixed part src and the rest **/*.c. A
+// plain path has no rest.
+//
+// A pattern is outright if it names a single path. That is so for a plain path, and also for text such
+// as a[1].txt if a file has exactly that name. So the meaning of a pattern can change when files are
+// created or removed: see Again.
 type Pattern struct {
-	// Name is its one spelling, for keys and messages.
+	// Name is the pattern's canonical spelling, for keys and messages.
 	Name string
-	// Base is its fixed part, as an absolute path, and BaseName the same as
-	// Name spells it. They don't depend on which files exist.
+	// Base is the fixed part as an absolute path. BaseName is the fixed part as Name spells it, or ""
+	// for the working directory. Neither depends on whether the pattern is outright.
 	Base, BaseName string
-	// Declared is Name, unless this is one alternative of the pattern of that name.
+	// Declared is the canonical spelling of what the user typed. It differs from Name only if this
+	// pattern is one of several that were expanded from braces.
 	Declared string
 	// InPlace marks an output that is an input too.
 	InPlace bool
-	// Except is what !PATTERN takes out of it.
+	// Except holds the same flag's !PATTERN values, which take files out of this pattern.
 	Except Set
 
-	rest     string // of Name, after BaseName
+	rest     string // the part of Name after BaseName
 	glob     glob
 	outright bool
 }
 
-// Parse reads a path or glob as the user spelled it.
+// Parse parses a path or glob as the user typed it. An error says what is wrong in words that follow
+// the pattern's text, such as "is empty".
 func (p Place) Parse(spelled string) (Pattern, error) {
 	if spelled == "" {
 		return Pattern{}, errors.New("is empty")
@@ -66,7 +74,8 @@ func Split(name string) (base, rest string) {
 	return filepath.ToSlash(filepath.Clean(name[:cut])), name[cut:]
 }
 
-// Again returns the pattern as it reads now: a path that exists as spelled is not a glob.
+// Again returns a copy of the pattern after checking again whether it is outright, that is, whether a
+// file with exactly its name exists.
 func (p Pattern) Again() Pattern {
 	if p.rest != "" {
 		_, err := fsys.Lstat(p.Path())
@@ -76,13 +85,13 @@ func (p Pattern) Again() Pattern {
 	return p
 }
 
-// Outright reports whether the pattern names one path.
+// Outright reports whether the pattern names a single path, and is not treated as a glob.
 func (p Pattern) Outright() bool { return p.outright }
 
-// Path is the absolute path that the pattern names, if it is taken as spelled.
+// Path returns the absolute path that the pattern names if its special characters are taken literally.
 func (p Pattern) Path() string { return fsys.Join(p.Base, p.rest) }
 
-// Top is the path at or below which all its matches lie.
+// Top returns the absolute path at or below which all the pattern's matches lie.
 func (p Pattern) Top() string {
 	if p.outright {
 		return p.Path()
@@ -90,13 +99,14 @@ func (p Pattern) Top() string {
 	return p.Base
 }
 
-// Rest is Path relative to Base.
+// Rest returns Path relative to Base.
 func (p Pattern) Rest() string { return p.rest }
 
-// Start is the state of Base, for a walk of a glob.
+// Start returns the state with which a walk of Base begins. Step is that walk's filter.
 func (p Pattern) Start() fsys.State { return p.glob.start }
 
-// Step is the fsys.Filter that finds the matches, and all that is below them.
+// Step is the fsys.Filter for a walk of Base. It gives Whole for a match and Whole|Inner below a match.
+// Any other state but zero is that of a path that could hold a match.
 func (p *Pattern) Step(parent fsys.State, _, name string) fsys.State {
 	if parent&Whole != 0 {
 		return Whole | Inner
@@ -107,8 +117,9 @@ func (p *Pattern) Step(parent fsys.State, _, name string) fsys.State {
 	return Whole
 }
 
-// CoversRel reports whether a path relative to Base is a match or is below one.
-// It says the same whichever files exist, and disregards Except.
+// CoversRel reports whether a path relative to Base is a match or lies below a match. It tries the
+// pattern both literally and as a glob, so the answer doesn't depend on which files exist. It ignores
+// Except.
 func (p *Pattern) CoversRel(rel string) bool {
 	if _, ok := fsys.Within(rel, p.rest); ok || p.rest == "" {
 		return true
@@ -116,8 +127,9 @@ func (p *Pattern) CoversRel(rel string) bool {
 	return p.state(rel)&Whole != 0
 }
 
-// Names reports whether an absolute path matches the glob, by a last part that
-// begins with a literal. One that begins with a wildcard only sweeps.
+// Names reports whether an absolute path matches the glob, and the glob's last segment starts with a
+// literal character, as .env* does and *.log doesn't. Such a glob is taken to ask for the file by name,
+// so that --gitignore keeps the file.
 func (p *Pattern) Names(abs string) bool {
 	rel, _ := fsys.Within(abs, p.Base)
 	s, names := p.glob.start, strings.Split(rel, "/")
@@ -127,7 +139,7 @@ func (p *Pattern) Names(abs string) bool {
 	return p.glob.matchesByLiteral(s, names[len(names)-1])
 }
 
-// MayName reports whether Names is true of any file.
+// MayName reports whether the pattern is a glob for which Names could return true.
 func (p *Pattern) MayName() bool {
 	for i, segment := range p.glob.segments {
 		if !p.outright && segment != "" && p.glob.segments[i+1] == "" && startsWithLiteral(segment, "") {
@@ -137,7 +149,8 @@ func (p *Pattern) MayName() bool {
 	return false
 }
 
-// Covers reports whether an absolute path is a match or is below one, and is not taken out.
+// Covers reports whether an absolute path is a match or lies below a match, and Except doesn't cover
+// it.
 func (p *Pattern) Covers(abs string) bool {
 	rel, ok := fsys.Within(abs, p.Base)
 	ok = ok && !p.Except.Covers(abs)
@@ -148,7 +161,7 @@ func (p *Pattern) Covers(abs string) bool {
 	return ok && p.CoversRel(rel)
 }
 
-// Matches reports whether an absolute path is itself a match.
+// Matches reports whether an absolute path is itself a match. It ignores Except.
 func (p *Pattern) Matches(abs string) bool {
 	rel, ok := fsys.Within(abs, p.Base)
 	if !ok || p.outright || rel == "" {
@@ -180,8 +193,9 @@ func (p *Pattern) state(rel string) fsys.State {
 	return s
 }
 
-// Resolved returns the pattern with no links on the way to it, to recognise
-// its files when they are reached by another way. A link that it names stays a link.
+// Resolved returns a copy of the pattern with the symlinks in Base resolved, for matching paths that
+// are resolved too. If the pattern is a plain path that is itself a symlink, that last link is not
+// followed.
 func (p Pattern) Resolved() Pattern {
 	if parent := fsys.Parent(p.Base); p.rest == "" && parent != p.Base {
 		p.Base = fsys.Join(fsys.Real(parent), filepath.Base(p.Base))
@@ -192,7 +206,7 @@ func (p Pattern) Resolved() Pattern {
 	return p
 }
 
-// Followed is Resolved, but follows a link that the pattern names too.
+// Followed is like Resolved, but if the pattern names a symlink, the result names the link's target.
 func (p Pattern) Followed() Pattern {
 	p.Base = fsys.Real(p.Top())
 	if p.outright {
@@ -202,7 +216,7 @@ func (p Pattern) Followed() Pattern {
 	return p
 }
 
-// Set is several patterns.
+// Set is a list of patterns, such as all those of one flag.
 type Set []Pattern
 
 // Covers reports whether any of the patterns covers an absolute path.
@@ -237,10 +251,10 @@ func (s Set) Near(dir string) Set {
 	return near
 }
 
-// Again is Pattern.Again for each.
+// Again returns a copy of s with Pattern.Again applied to each pattern.
 func (s Set) Again() Set { return s.each(Pattern.Again) }
 
-// Followed is Pattern.Followed for each.
+// Followed returns a copy of s with Pattern.Followed applied to each pattern.
 func (s Set) Followed() Set { return s.each(Pattern.Followed) }
 
 func (s Set) each(change func(Pattern) Pattern) Set {
@@ -251,7 +265,8 @@ func (s Set) each(change func(Pattern) Pattern) Set {
 	return changed
 }
 
-// Encode writes what Covers goes by, as it reads now, whichever files exist later.
+// Encode appends to w the fields that Covers needs. These include whether each pattern is outright, so
+// the decoded set matches the same paths whichever files exist by then.
 func (s Set) Encode(w *wire.Writer) {
 	w.Count(len(s))
 	for _, p := range s {
@@ -262,7 +277,8 @@ func (s Set) Encode(w *wire.Writer) {
 	}
 }
 
-// DecodeSet reads what Encode wrote, up to limit patterns.
+// DecodeSet reads what Encode wrote. It marks r as failed if there are more than limit patterns, or if
+// a glob is malformed.
 func DecodeSet(r *wire.Reader, limit int) Set {
 	var s Set
 	for range r.Count(limit, 4) {

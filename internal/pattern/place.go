@@ -1,4 +1,11 @@
-// Package pattern gives the paths and globs of a call one spelling, and matches files against them.
+// Package pattern parses the paths and globs that a call declares, and matches files against them.
+//
+// A Place is the directory in which a call is made. It gives each path a canonical name, so that
+// "./src", "src/" and "$PWD/src" all give the same key. A Pattern is one path or glob, parsed in a
+// Place. A Set is all the patterns of one flag, and Excludes holds those of -x.
+//
+// A pattern matches a path if it describes that very path. It covers a path if it matches the path or a
+// directory above it. Paths have forward slashes on every system.
 package pattern
 
 import (
@@ -10,22 +17,25 @@ import (
 	"github.com/cachier-cli/cachier/internal/fsys"
 )
 
-// Place is where a call is made. Its paths are absolute, with slashes.
+// Place is where a call is made: its working directory, and the root of its project. It converts the
+// paths that the user typed to absolute paths, and those to the names that go into a key. Its own paths
+// are absolute, with slashes.
 type Place struct {
 	// Dir is the working directory, with no links in it.
 	Dir string
-	// Logical is the same directory as the shell spells it.
+	// Logical is the same directory as $PWD spells it, which may be through symlinks.
 	Logical string
-	// Root holds Dir. Paths below it are named relative to Dir.
+	// Root is the directory given by --root, with no links in it, or else Dir. Paths below Root are
+	// named relative to Dir. The caller of At must check that Dir lies within Root.
 	Root string
 	// AnyDir says that the working directory is not in the key.
 	AnyDir bool
 
-	spelledRoot string
+	spelledRoot string // Root before its symlinks are resolved; empty without --root
 }
 
-// At returns the place of a call made in dir, which has no links in it. pwd is
-// the call's $PWD, which counts only if it leads there. root is --root, or empty.
+// At returns the place of a call made in dir, which must have no symlinks in it. pwd is the call's
+// $PWD, and is ignored unless it names the same directory. root is the value of --root, or empty.
 func At(dir, pwd, root string, anyDir bool) Place {
 	dir = fsys.AsStored(filepath.ToSlash(dir))
 	p := Place{Dir: dir, Logical: dir, Root: dir, AnyDir: anyDir}
@@ -49,7 +59,8 @@ func sameFile(a, b string) bool {
 // path in the working directory. Unlike Abs, it cleans nothing away.
 func (p Place) Path(path string) string { return fsys.From(p.Dir, path) }
 
-// Abs returns the clean absolute form of a path.
+// Abs returns the clean absolute form of a path. If the path reaches the working directory or the root
+// by their spellings with symlinks, the result starts with Dir or Root instead.
 func (p Place) Abs(path string) string {
 	path = filepath.ToSlash(p.Path(path))
 	// After a link, ".." is the parent of its target, which only the filesystem knows.
@@ -80,8 +91,8 @@ func (p Place) Name(abs string) string {
 	return p.relative(abs)
 }
 
-// NameOf is Name for a path as the user spelled it. With no directory in the
-// key, an absolute path and a relative one mean different things.
+// NameOf is like Name, for a path as the user typed it. With AnyDir, an absolute path stays absolute
+// and a relative path stays relative, because only the relative path depends on where the call is made.
 func (p Place) NameOf(spelled string) string {
 	abs := p.Abs(spelled)
 	switch {
@@ -101,7 +112,8 @@ func (p Place) relative(abs string) string {
 	return filepath.ToSlash(rel)
 }
 
-// Shared reports whether a root was given, so that other checkouts have the same names.
+// Shared reports whether --root was given, in which case other checkouts of the project give their
+// files the same names.
 func (p Place) Shared() bool { return p.spelledRoot != "" }
 
 // RootSpellings returns the paths by which a command may know the root, the real one first.

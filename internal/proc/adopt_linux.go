@@ -5,8 +5,10 @@ import (
 	"time"
 )
 
-// Adopt is Run for a process that another has started, and that has yet to use its
-// streams. connect must give it those that it is handed, and wait says how it ended.
+// Adopt is like Run, for a process that something else has started and that has not yet used its
+// standard streams. Adopt calls connect, which must make the given Streams the process's own. It then
+// calls wait, which must block until the process ends, and return how it ended. Adopt forwards no
+// signals. An error means that the streams could not be set up, and wait was not called.
 func Adopt(c Command, connect func(Streams) error, wait func() Result) (r Result, err error) {
 	in, err := c.stdin().open()
 	if err != nil {

@@ -19,12 +19,12 @@ func spawnDetached(args, env []string, stdin, stdout *os.File) error {
 	if err != nil {
 		return err
 	}
-	go func() { _, _ = syscall.Wait4(pid, nil, 0, nil) }() // in case it ends before we do
+	go func() { _, _ = syscall.Wait4(pid, nil, 0, nil) }() // reap the process if it ends before we do
 	return nil
 }
 
-// spawnWithoutInherited starts a program with none of our descriptors but stdin and stdout.
-// A nil one is the null device, as stderr is.
+// spawnWithoutInherited starts a program with the given stdin and stdout, and none of the descriptors
+// that we inherited. Its stderr is the null device, and so is stdin or stdout if nil.
 func spawnWithoutInherited(args, env []string, stdin, stdout *os.File, sys *syscall.SysProcAttr) (pid int, err error) {
 	null, err := os.OpenFile(os.DevNull, os.O_RDWR, 0)
 	if err != nil {

@@ -29,6 +29,8 @@ func (e Env) Without(name string) Env { return slices.DeleteFunc(slices.Clone(e)
 // With returns a copy of e in which a variable has value.
 func (e Env) With(name, value string) Env { return append(e.Without(name), name+"="+value) }
 
+// hasName returns a function that reports whether a NAME=VALUE string has the given name. On Windows,
+// letter case is ignored.
 func hasName(name string) func(variable string) bool {
 	return func(variable string) bool {
 		found, _, ok := strings.Cut(variable, "=")

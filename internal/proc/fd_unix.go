@@ -10,7 +10,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// pipe is a blocking pipe that Go's own poller leaves alone.
+// pipe holds both ends of a pipe. They are in blocking mode, and not registered with the Go runtime's
+// poller.
 type pipe struct{ r, w *os.File }
 
 func newPipe() (pipe, error) {
@@ -42,14 +43,14 @@ func pollNow(fd int, events int16) int16 {
 	return fds[0].Revents
 }
 
-// bytesAvailable counts the bytes waiting in a pipe, socket or terminal.
+// bytesAvailable returns how many bytes are waiting to be read from a pipe, socket or terminal.
 func bytesAvailable(fd int) int {
 	n, _ := unix.IoctlGetInt(fd, ioctlBytesAvailable)
 	return n
 }
 
-// writeAll bypasses f.Write, which would kill us on a broken pipe before
-// we had cleaned up. It waits out a descriptor that someone made non-blocking.
+// writeAll writes all of p to f, and waits if another process has made f non-blocking. It avoids
+// f.Write, which on a broken stdout or stderr would kill us with SIGPIPE before we had cleaned up.
 func writeAll(f *os.File, p []byte) error {
 	fd := int(f.Fd())
 	for len(p) > 0 {
@@ -68,18 +69,19 @@ func writeAll(f *os.File, p []byte) error {
 	return nil
 }
 
+// isBrokenPipe reports whether a write failed because the reader closed its end.
 func isBrokenPipe(err error) bool {
 	return errors.Is(err, unix.EPIPE) || errors.Is(err, unix.ECONNRESET)
 }
 
-// inheritable reports whether fd is open and would survive an exec, which only
-// those that we inherited do.
+// inheritable reports whether fd is open and lacks FD_CLOEXEC. We set that flag on every descriptor
+// that we open, so an inheritable descriptor is one that we inherited.
 func inheritable(fd int) bool {
 	flags, err := unix.FcntlInt(uintptr(fd), unix.F_GETFD, 0)
 	return err == nil && flags&unix.FD_CLOEXEC == 0
 }
 
-// lastInherited is the highest descriptor that we inherited.
+// lastInherited returns the highest descriptor that we inherited, and at least 2.
 func lastInherited() int {
 	last := int(Stderr)
 	open, err := os.ReadDir("/dev/fd")

@@ -8,20 +8,21 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// keyboard passes the user's keys to a command that reads them from the
-// terminal that it writes to, as pagers do. It stays out of the way until the
-// command turns off line editing there, which is the only sign that it will.
+// keyboard copies the user's keystrokes to the command's pseudo-terminal. Pagers need this, because
+// they read keys from the terminal that they write to. It reads nothing until the command turns off
+// line editing on the pseudo-terminal, which is the only sign that the command wants keys.
 type keyboard struct {
 	terminal *terminal
 	stop     pipe
 	done     chan struct{}
 
 	tty   int           // the user's terminal
-	saved *unix.Termios // its modes, while we have changed them
-	typed bool
+	saved *unix.Termios // tty's original modes, while we have changed them
+	typed bool          // some keys were passed on
 }
 
-// attachKeyboard returns nil if there is no user at a terminal.
+// attachKeyboard starts passing keys to t. It returns nil if t is nil, if none of our standard streams
+// is our controlling terminal, or if it can't create a pipe.
 func attachKeyboard(t *terminal) *keyboard {
 	if t == nil {
 		return nil
@@ -45,7 +46,7 @@ func attachKeyboard(t *terminal) *keyboard {
 }
 
 func (k *keyboard) loop() {
-	// No event tells of a change of modes.
+	// A change of terminal modes raises no event, so it has to be polled for.
 	const checkEvery = 50 * time.Millisecond
 	defer close(k.done)
 	defer k.restore()
@@ -70,8 +71,9 @@ func (k *keyboard) loop() {
 	}
 }
 
-// mirrorModes makes the user's terminal give up single keys for as long as the
-// command's does, and reports whether it does now.
+// mirrorModes turns off line editing and echo on the user's terminal while the command wants single
+// keys and we are in the foreground. Otherwise it restores the user's modes. It reports whether keys
+// should be passed on now.
 func (k *keyboard) mirrorModes() bool {
 	if !k.terminal.wantsKeys() || !inForeground() {
 		k.restore()
@@ -96,7 +98,8 @@ func (k *keyboard) restore() {
 	k.saved = nil
 }
 
-// detach gives the user's terminal back, and reports whether keys were passed on.
+// detach stops passing keys, restores the modes of the user's terminal, and reports whether any keys
+// were passed on. k may be nil.
 func (k *keyboard) detach() bool {
 	if k == nil {
 		return false

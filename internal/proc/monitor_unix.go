@@ -12,23 +12,30 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// stdinMonitor stands between a live pipe or socket and the command. It copies the
-// head of the source into a one-page pipe, which is writable only when empty,
-// and removes from the source what has left that pipe.
+// stdinMonitor passes a pipe or socket on to the command, and finds out whether the command reads from
+// it. Bytes that the command doesn't read stay in the source, for whichever process reads it next.
+//
+// The monitor copies the first bytes of the source into the pipe toChild, without removing them from
+// the source. That pipe holds one page, so it polls as writable only when the command has emptied it.
+// The monitor then removes those bytes from the source, and repeats. Where canPeek is false, the copy
+// does remove the bytes, and they count as read at once.
 type stdinMonitor struct {
 	in      *Stdin
 	toChild pipe // the command reads this
 	stop    pipe // closed to end the loop
 	buf     []byte
-	pending int  // bytes put in offer that are still in the source
-	passed  int  // bytes that the command has taken
-	wide    bool // offer holds more than a page
+	pending int  // bytes copied to toChild that are still in the source
+	passed  int  // bytes that the command has read
+	wide    bool // toChild has been enlarged beyond a page
 
+	// taken says that the command read some input, or that an error left this unknown. ended says that
+	// the source reached its end.
 	taken, ended bool
-	// leaving says that the command outlives us, and must go on getting its input.
+	// abandoned says that the command outlives us, so a relay must take over its input.
 	abandoned atomic.Bool
 }
 
+// monitor starts a stdinMonitor on s, and returns the pipe that the command is to read.
 func (s *Stdin) monitor() (openedStdin, error) {
 	m := &stdinMonitor{in: s, buf: make([]byte, os.Getpagesize())}
 	var err error
@@ -72,7 +79,7 @@ func (m *stdinMonitor) loop() {
 		case errors.Is(err, unix.EAGAIN), errors.Is(err, unix.EINTR):
 			continue
 		case err != nil:
-			m.taken = true // the command sees an end that isn't one
+			m.taken = true // the command gets a false end of input, so the run must not be stored
 			return
 		case n == 0:
 			m.ended = true
@@ -90,8 +97,8 @@ func (m *stdinMonitor) loop() {
 	}
 }
 
-// widen offers more at a time to a command that is reading in bulk, which a
-// page per round trip would hold to about 125 MB/s.
+// widen enlarges toChild once the command has read a lot of input. Passing one page per round trip
+// would limit it to about 125 MB/s.
 func (m *stdinMonitor) widen() {
 	const bulk = 4 * chunkSize
 	if m.passed < bulk || len(m.buf) >= chunkSize {
@@ -102,16 +109,16 @@ func (m *stdinMonitor) widen() {
 	}
 }
 
-// awaitTaken waits until the offer is empty, and reports false if the run ended first.
+// awaitTaken waits until the command has emptied toChild. It reports false if the run ended first.
 func (m *stdinMonitor) awaitTaken() bool {
 	fd := int(m.toChild.w.Fd())
 	for began := time.Now(); m.await(fd, unix.POLLOUT); {
 		if !m.wide || bytesAvailable(fd) == 0 {
 			return true
 		}
-		// No event says that a wide pipe is empty. Pausing for a fraction of the
-		// time spent so far bounds both the delay and the wake-ups. time.Sleep
-		// would round up to a millisecond.
+		// An enlarged pipe is writable before it is empty, so we have to poll. Pausing for a fraction
+		// of the time spent so far bounds both the delay and the number of wake-ups. time.Sleep would
+		// round the pause up to a millisecond.
 		pause := unix.NsecToTimeval(int64(min(time.Since(began)/8+time.Microsecond, 20*time.Millisecond)))
 		_, _ = unix.Select(0, nil, nil, nil, &pause)
 	}
@@ -128,7 +135,7 @@ func (m *stdinMonitor) await(fd int, event int16) bool {
 	return fds[1].Revents == 0
 }
 
-// consume removes from the source the n bytes that the command took.
+// consume removes from the source the n bytes that the command has read.
 func (m *stdinMonitor) consume(n int) {
 	m.pending = 0
 	if n > 0 {
@@ -137,8 +144,9 @@ func (m *stdinMonitor) consume(n int) {
 	}
 }
 
-// drainAndClose accounts for the last offer. Taking back what is left, rather than
-// counting it, keeps a surviving process from reading it after the count.
+// drainAndClose removes from the source the pending bytes that the command did read, and closes the
+// monitor's pipes. It drains toChild rather than just count the bytes in it, so that a background
+// process can't read them after the count.
 func (m *stdinMonitor) drainAndClose() {
 	if !m.abandoned.Load() {
 		left, _ := io.Copy(io.Discard, m.toChild.r)

@@ -12,18 +12,18 @@ const (
 	// chunkSize is what a pipe holds by default, so one read empties it.
 	chunkSize = 64 << 10
 
-	// blockedAfter is how long a write may be stuck before we suspect that its
-	// reader is waiting for a call that is waiting for us.
+	// blockedAfter is how long a write may block before we suspect a deadlock, in which our reader
+	// waits for another call that is waiting for our lock.
 	blockedAfter = 2 * time.Second
 
-	// linger is how long one end of a stream may outlast the other and still
-	// leave a whole result: a `>(tee log)` that ends just after the command,
-	// or a command that ends just after the `head` that read all it wrote.
+	// linger is how long we wait for one end of a stream after the other end has gone, before the
+	// recording counts as incomplete. It allows for a `>(tee log)` that ends just after the command,
+	// and for a command that ends just after the `head` that read all its output.
 	linger = 500 * time.Millisecond
 )
 
-// Write writes all of p, unbuffered, as a command would. Give its error to WriteExit.
-// A fault on stderr is dropped, as programs drop it, unless it would have killed them.
+// Write writes all of p to stream s, unbuffered. It ignores errors on stderr, as most programs do,
+// except for a broken pipe, which would have killed the command. Pass its error to WriteExit.
 func (f Streams) Write(s Stream, p []byte) error {
 	err := writeAll(f.file(s), p)
 	if err == nil || s == Stderr && !isBrokenPipe(err) {
@@ -32,9 +32,9 @@ func (f Streams) Write(s Stream, p []byte) error {
 	return fmt.Errorf("write %s: %w", s, err)
 }
 
-// WriteExit is how a command would have ended on meeting err from Write: by
-// SIGPIPE if the reader left, which calls for no message, and otherwise with
-// code 1, which does.
+// WriteExit returns how a command would have ended if its own write had failed with err. After a broken
+// pipe it dies of SIGPIPE, and the caller should print nothing. After any other error it exits with
+// code 1, and the caller should print the error.
 func WriteExit(err error) Exit {
 	if isBrokenPipe(err) {
 		return KilledBy(syscall.SIGPIPE)
@@ -42,12 +42,14 @@ func WriteExit(err error) Exit {
 	return Exit{Code: 1}
 }
 
-// sink takes a running command's output to our streams and to its recorder.
+// sink writes a running command's output to our own streams, and passes what it has written to
+// Command.Record. It keeps any write error for the Result.
 type sink struct {
 	to      Streams
 	blocked func()
 
-	// order keeps the recording in the order of delivery. It isn't mu, since finish must not wait for a stuck write.
+	// order is held across each write and its recording, so that both happen in the same order. It is
+	// separate from mu so that finish need not wait for a blocked write.
 	order sync.Mutex
 
 	mu       sync.Mutex
@@ -65,8 +67,8 @@ func newSink(c Command) *sink {
 	return k
 }
 
-// put passes p on, and reports whether the stream should stay open. Closing it
-// is our only way to tell the command that its output goes nowhere.
+// put writes p to stream s and records it. It reports false if the caller should close the command's
+// pipe, which is our only way to tell the command that its output can't be written.
 func (k *sink) put(s Stream, p []byte) bool {
 	k.order.Lock()
 	defer k.order.Unlock()
@@ -85,7 +87,8 @@ func (k *sink) put(s Stream, p []byte) bool {
 	if !isBrokenPipe(err) {
 		k.writeErr = err
 	}
-	// A job that has outlived its terminal must not be killed for printing.
+	// EIO means that our terminal has gone. Keep the pipe open then, or a job that has outlived its
+	// terminal would die of SIGPIPE when it prints.
 	return errors.Is(err, syscall.EIO)
 }
 
@@ -96,7 +99,8 @@ func (k *sink) write(s Stream, p []byte) error {
 	return k.to.Write(s, p)
 }
 
-// finish ends the recording and adds what became of the output to r.
+// finish stops the recording, and fills in the fields of r that concern output. After a write error it
+// also changes an exit by success or SIGPIPE to code 1.
 func (k *sink) finish(r *Result) {
 	k.mu.Lock()
 	defer k.mu.Unlock()

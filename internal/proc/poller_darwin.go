@@ -6,7 +6,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// poller reports each descriptor once per arming.
+// poller waits until descriptors are readable. Once wait has reported a descriptor, it doesn't do so
+// again until rearm is called.
 type poller struct{ armed []unix.PollFd }
 
 func newPoller() (*poller, error) { return &poller{}, nil }
@@ -25,7 +26,7 @@ func (p *poller) remove(fd int) {
 	p.armed = slices.DeleteFunc(p.armed, func(a unix.PollFd) bool { return int(a.Fd) == fd })
 }
 
-// addWriter does nothing: here we learn that a reader has left by writing.
+// addWriter does nothing. On macOS we learn that a reader has left only when a write fails.
 func (p *poller) addWriter(int) {}
 
 // wait returns the descriptors that are ready, possibly none.

@@ -7,8 +7,9 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// poller reports each descriptor once per arming. Unlike poll, epoll reports
-// them in the order in which they became ready, which is the order of arrival.
+// poller waits until descriptors are readable. Once wait has reported a descriptor, it doesn't do so
+// again until rearm is called. It uses epoll, which unlike poll reports descriptors in the order in
+// which they became ready. That keeps stdout and stderr in order.
 type poller struct {
 	fd     int
 	events [8]unix.EpollEvent
@@ -37,7 +38,8 @@ func (p *poller) rearm(fd int) { _ = p.control(unix.EPOLL_CTL_MOD, fd, unix.EPOL
 
 func (p *poller) remove(fd int) { _ = p.control(unix.EPOLL_CTL_DEL, fd, 0) }
 
-// addWriter has fd reported when it is a pipe or socket whose reader has left.
+// addWriter makes wait report fd, which we write to, when its reader closes the other end. It does
+// nothing unless fd is a pipe or socket.
 func (p *poller) addWriter(fd int) {
 	var st unix.Stat_t
 	if unix.Fstat(fd, &st) != nil {

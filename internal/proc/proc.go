@@ -1,8 +1,20 @@
-// Package proc runs a child as if cachier weren't there.
+// Package proc runs a command as if cachier weren't there. In this package "we" are the cachier
+// process, and "the command" is its child.
 //
-// The child stays in our process group, with our controlling terminal and the
-// descriptors that we inherited, so job control, prompts and make's job server
-// need no help. Only its standard streams pass through us.
+// The command stays in our process group, with our controlling terminal and the descriptors that we
+// inherited, so job control, prompts and make's job server need no help. Only its standard streams and
+// signals pass through us:
+//
+//   - A pump reads the command's output from pipes and gives it to a sink, which writes it to our own
+//     streams and records it.
+//   - If stdin is a pipe or socket, a monitor passes it on and finds out whether the command read any
+//     of it.
+//   - A forwarder passes the signals that we are sent on to the command.
+//   - A relay is a helper process that goes on copying a stream after we exit, for a background process
+//     that still uses the stream.
+//
+// Run does all this, and its Result tells the caller whether the run is fit to store. Exec runs a
+// command uncached.
 package proc
 
 import (
@@ -36,7 +48,7 @@ func (s Stream) String() string {
 	return "stdout"
 }
 
-// Streams are a caller's standard streams. A nil one is this process's own.
+// Streams are a caller's standard streams. A nil field stands for this process's own stream.
 type Streams struct{ In, Out, Err *os.File }
 
 func (f Streams) file(s Stream) *os.File {
@@ -46,7 +58,8 @@ func (f Streams) file(s Stream) *os.File {
 	return cmp.Or(f.Out, os.Stdout)
 }
 
-// AreTerminal reports whether a person sees the output, with no script to take it.
+// AreTerminal reports whether stdout and stderr are both terminals, which means that a person is
+// reading the output.
 func (f Streams) AreTerminal() bool { return IsTerminal(f.file(Stdout)) && IsTerminal(f.file(Stderr)) }
 
 // Exit is how a command ended. After a signal, Code is 128 plus its number.
@@ -55,17 +68,18 @@ type Exit struct {
 	Signal syscall.Signal
 }
 
-// KilledBy is the Exit of a command that a signal ended.
+// KilledBy returns the Exit of a command that sig ended.
 func KilledBy(sig syscall.Signal) Exit { return Exit{Code: 128 + int(sig), Signal: sig} }
 
-// Command is a child to run.
+// Command describes a program to run, the surroundings that it runs in, and what to do with its output.
+// Path and Args are required.
 type Command struct {
 	Path    string   // from LookPath
 	Args    []string // the program's name first
-	Dir     string   // absolute, with no links in it; empty means ours
-	Env     Env      // nil means ours
+	Dir     string   // absolute, with no links in it; empty means our working directory
+	Env     Env      // nil means our environment
 	Streams Streams
-	Stdin   *Stdin // nil means Streams.In, unwatched
+	Stdin   *Stdin // nil means Streams.In, unmonitored
 	Merged  bool   // stdout and stderr are one pipe, recorded as Stdout
 	PTY     bool   // stdout and stderr are one terminal, recorded as Stdout
 
@@ -86,10 +100,12 @@ func (c Command) environ() []string {
 	return c.Env
 }
 
-// Program returns the path by which this process reaches c's program.
+// Program returns a path to c's program that is valid in our working directory. c.Path may be relative
+// to c.Dir.
 func (c Command) Program() string { return pathFrom(c.Dir, c.Path) }
 
-// dirUnlessCurrent returns dir, or "" if it is our own, which we may be unable to reach by its path.
+// dirUnlessCurrent returns dir, or "" if dir is our working directory. We may lack the permission to
+// reach that directory by its absolute path.
 func dirUnlessCurrent(dir string) string {
 	if ours, _ := syscall.Getwd(); filepath.ToSlash(ours) == dir {
 		return ""
@@ -97,7 +113,8 @@ func dirUnlessCurrent(dir string) string {
 	return dir
 }
 
-// pathFrom is not filepath.Join, which would resolve ".." without regard to links.
+// pathFrom converts a path that is relative to dir to a path that is valid in our working directory. It
+// avoids filepath.Join, which would remove ".." without regard to symlinks.
 func pathFrom(dir, path string) string {
 	if filepath.IsAbs(path) || dirUnlessCurrent(dir) == "" {
 		return path
@@ -107,29 +124,30 @@ func pathFrom(dir, path string) string {
 
 func (c Command) stdin() *Stdin { return cmp.Or(c.Stdin, &Stdin{file: cmp.Or(c.Streams.In, os.Stdin)}) }
 
+// captures reports whether the command's output passes through us.
 func (c Command) captures() bool { return c.Record != nil || c.PTY }
 
-// Result is what a run came to.
+// Result describes a finished run: how the command ended, and anything that happened to its streams or
+// to us that makes the recorded output unfit to replay.
 type Result struct {
 	Exit     Exit
 	Duration time.Duration
 	// Waited is the time spent waiting for our own streams to take the output.
 	Waited time.Duration
 
-	Interrupted bool // we were sent a signal, whatever the command made of it
-	CutShort    bool // our stdout or stderr stopped taking the output
+	Interrupted bool // we were sent a signal such as SIGINT, even if the command survived it
+	CutShort    bool // some output may not have reached our stdout or stderr
 	Survivor    bool // a process that the command left behind still holds its output
-	Abandoned   bool // an adopted process runs on without us
+	Abandoned   bool // we stopped waiting for an adopted process that is still running
 	Typed       bool // the user typed into the terminal of a PTY command
 
-	// WriteErr is why output was lost, unless its reader merely left. The
-	// command couldn't see the fault, so the caller must report it. Exit is
-	// then never a success.
+	// WriteErr is the error that made us lose output, other than a broken pipe. The command never saw
+	// this error, so the caller must report it. If it is set, Exit is not a success.
 	WriteErr error
 
 	StdinTaken      bool  // the command read from a stdin that is not a StdinFile
-	StdinEndedEmpty bool  // a live stdin ended, with no bytes, while the command ran
-	StdinOffset     int64 // where the command left a StdinFile
+	StdinEndedEmpty bool  // a StdinLive reached its end, with no bytes read, while the command ran
+	StdinOffset     int64 // the offset of a StdinFile when the command ended
 }
 
 // CodeOwnError is the exit code for an error that is cachier's, and not the command's.
@@ -154,7 +172,7 @@ func (e *StartError) Unwrap() error { return e.Err }
 // NotFound reports whether the program, or its interpreter, is missing.
 func (e *StartError) NotFound() bool { return e.Code == codeNotFound }
 
-// CannotExecute is the error for a program that was found, but won't be run.
+// CannotExecute returns a *StartError with code 126, for a program that was found but can't be run.
 func CannotExecute(name string, why error) error { return &StartError{codeCannotExecute, name, why} }
 
 // ErrNotInPath is the cause of a StartError for a name that no directory of PATH has.
@@ -174,8 +192,8 @@ func startError(name string, err error) *StartError {
 // IsTerminal reports whether f is a terminal.
 func IsTerminal(f *os.File) bool { return term.IsTerminal(int(f.Fd())) }
 
-// IsAncestor reports whether process pid is among those above another. It can't
-// see past one that has exited.
+// IsAncestor reports whether process pid is the parent, grandparent or an earlier ancestor of the
+// process whose id is of. It misses an ancestor if a process between the two has exited.
 func IsAncestor(pid, of int) bool {
 	// Reused process ids can make the chain a loop.
 	const maxDepth = 256

@@ -13,14 +13,14 @@ import (
 	"github.com/cachier-cli/cachier/internal/fsys"
 )
 
-// outputPipe carries one stream from the command, which writes w, to us.
+// outputPipe carries one output stream from the command, which writes to w, to us.
 type outputPipe struct {
 	pipe
 	stream  Stream
-	fd      int // of r
-	to      int // where it goes
-	passed  int64
-	closeAt time.Time // when to close it, once our own reader has left
+	fd      int       // r's descriptor
+	to      int       // the descriptor of our own stream, to which the output is copied
+	passed  int64     // bytes copied so far
+	closeAt time.Time // when to close the pipe; zero until our own reader has left
 }
 
 // pump moves a command's output to a sink. One loop serves both streams, so
@@ -29,15 +29,15 @@ type pump struct {
 	sink     *sink
 	poller   *poller
 	pipes    []*outputPipe // those still open
-	exited   pipe          // closed when the command has ended
-	terminal *terminal     // nil unless the command has one from us
+	exited   pipe          // its write end is closed when the command has ended, to wake the loop
+	terminal *terminal     // nil without Command.PTY
 	buf      []byte
 
 	cutShort, survivor bool
 }
 
-// newPump makes the channels. They are armed before the command starts, so
-// that the order of its first writes is kept too.
+// newPump creates the pipes for c's output. They are added to the poller before the command starts, so
+// that even its first writes are kept in order.
 func newPump(c Command) (p *pump, err error) {
 	p = &pump{sink: newSink(c), buf: make([]byte, chunkSize)}
 	if p.poller, err = newPoller(); err != nil {
@@ -88,6 +88,7 @@ func (p *pump) childEnds() (stdout, stderr *os.File) {
 	return p.pipes[0].w, p.pipes[len(p.pipes)-1].w
 }
 
+// drop closes op, and stops polling it.
 func (p *pump) drop(op *outputPipe) {
 	p.poller.remove(op.fd)
 	op.close()
@@ -102,7 +103,8 @@ func (p *pump) close() {
 	p.poller.close()
 }
 
-// run returns when every stream has ended or been handed to a relay.
+// run copies the command's output until every pipe has ended or been handed to a relay. Call it once
+// the command has started.
 func (p *pump) run() {
 	defer p.close()
 	for _, op := range p.pipes {
@@ -131,7 +133,8 @@ func (p *pump) run() {
 
 func due(t time.Time) bool { return !t.IsZero() && !time.Now().Before(t) }
 
-// timeout is the milliseconds until the next deadline, or -1 if there is none.
+// timeout returns the milliseconds until the earliest of next and the pipes' closeAt times, or -1 if
+// all of them are zero.
 func (p *pump) timeout(next time.Time) int {
 	for _, op := range p.pipes {
 		if next.IsZero() || !op.closeAt.IsZero() && op.closeAt.Before(next) {
@@ -144,6 +147,8 @@ func (p *pump) timeout(next time.Time) int {
 	return int(max(time.Until(next).Milliseconds()+1, 0))
 }
 
+// serve handles a descriptor that the poller reported: either a pipe that can be read, or one of our
+// own streams whose reader has left.
 func (p *pump) serve(fd int) {
 	for _, op := range p.pipes {
 		switch fd {
@@ -156,11 +161,12 @@ func (p *pump) serve(fd int) {
 	}
 }
 
-// move passes on one read's worth from ch, and drops ch if that was its last.
+// move reads from op once, and gives the bytes to the sink. It returns their number, and whether op is
+// still open. It drops op at the end of the stream, or if the read or the sink fails.
 func (p *pump) move(op *outputPipe, rearm bool) (n int, open bool) {
 	n, err := unix.Read(op.fd, p.buf)
 	if rearm {
-		// Before the write, so that the channel takes its place in the queue
+		// Rearm before the write, which may block, so that the poller queues this pipe at the moment
 		// when its next bytes arrive.
 		p.poller.rearm(op.fd)
 	}
@@ -173,15 +179,16 @@ func (p *pump) move(op *outputPipe, rearm bool) (n int, open bool) {
 			p.widenIfBusy(op, n)
 			return n, true
 		}
-	case err != nil && !errors.Is(err, unix.EIO): // EIO is how a terminal ends
+	case err != nil && !errors.Is(err, unix.EIO): // a pseudo-terminal signals its end with EIO
 		p.cutShort = true
 	}
 	p.drop(op)
 	return 0, false
 }
 
-// widenIfBusy gives a stream that proves long more room, so that it takes fewer turns between processes.
-// That room comes out of an allowance for all of the user's pipes.
+// widenIfBusy counts n more bytes through op. When the count passes 4 MiB, it enlarges the buffer and
+// the pipes on both sides, to save context switches. It waits until then because the kernel limits the
+// total size of each user's pipes.
 func (p *pump) widenIfBusy(op *outputPipe, n int) {
 	const long, room = 4 << 20, 1 << 20
 	op.passed += int64(n)
@@ -192,8 +199,9 @@ func (p *pump) widenIfBusy(op *outputPipe, n int) {
 	}
 }
 
-// closeUnread closes the channels that nobody has been reading for a while. A
-// command such as `tail -f` watches for that, and may never write again.
+// closeUnread closes each pipe whose output has had no reader for the time linger. Waiting for a write
+// to fail is not enough: a command such as `tail -f` may never write again, but does exit when its
+// output is closed.
 func (p *pump) closeUnread() {
 	for _, op := range slices.Backward(p.pipes) {
 		if due(op.closeAt) {
@@ -203,8 +211,9 @@ func (p *pump) closeUnread() {
 	}
 }
 
-// handOffToRelays hands the channels that outlive the command to relays. If no relay can
-// be started we stay, since closing a channel would kill its writer.
+// handOffToRelays starts a relay for each pipe that a background process still holds after the command
+// has ended. If a relay can't be started we keep copying that pipe, since closing it would kill its
+// writer.
 func (p *pump) handOffToRelays() {
 	for _, op := range slices.Clone(p.pipes) {
 		open := p.flush(op)
@@ -218,8 +227,9 @@ func (p *pump) handOffToRelays() {
 	}
 }
 
-// flush passes on all that the command itself can have left in ch, which a
-// slow reader may have held up until now, and reports whether ch is still open.
+// flush copies any output that the command left in op, which may still be there if our reader is slow.
+// It stops after about a pipe's worth if a background process keeps writing. It reports whether op is
+// still open.
 func (p *pump) flush(op *outputPipe) bool {
 	for budget := max(bytesAvailable(op.fd), chunkSize); ; {
 		events := pollNow(op.fd, unix.POLLIN)

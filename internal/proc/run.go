@@ -2,9 +2,9 @@ package proc
 
 import "fmt"
 
-// Run runs c to its end, passing its output on as it comes. An error means that
-// the command did not start: it is a *StartError if the command is at fault,
-// and otherwise we lacked something, such as a descriptor, that Exec won't need.
+// Run runs c to its end, passing its output on as it comes. An error means that the command did not
+// start. It is a *StartError if the command is at fault. Any other error means that we lacked a
+// resource, such as a descriptor, and Exec may still be able to run the command.
 func Run(c Command) (Result, error) {
 	in, err := c.stdin().open()
 	if err != nil {
@@ -15,6 +15,7 @@ func Run(c Command) (Result, error) {
 	return result, err
 }
 
+// runUncached is Exec for the cases in which the command can't replace this process.
 func runUncached(c Command) (Exit, error) {
 	result, err := Run(c)
 	if err != nil {

@@ -24,7 +24,8 @@ func run(c Command, stdin *os.File) (r Result, err error) {
 	signals := catchSignals(c.PTY)
 	defer func() { r.Interrupted = signals.stop() }()
 
-	// The child dies with the thread that started it, so keep that thread.
+	// On Linux the command is killed when the thread that started it exits (see childAttr), so keep
+	// that thread alive.
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
 	began := time.Now()
@@ -61,9 +62,10 @@ func run(c Command, stdin *os.File) (r Result, err error) {
 	return r, nil
 }
 
-// wait returns how process pid ended.
+// wait waits for process pid, and returns how it ended. If the process suspends itself while we are in
+// the foreground, wait suspends us too.
 func wait(pid int) Exit {
-	// Long enough for a Ctrl-Z that went to the whole group to have stopped us.
+	// settle is long enough for a Ctrl-Z that went to the whole group to have stopped us as well.
 	const settle = 100 * time.Millisecond
 	options := unix.WUNTRACED
 	for {
@@ -73,10 +75,10 @@ func wait(pid int) Exit {
 		switch {
 		case errors.Is(err, unix.EINTR):
 		case err != nil:
-			return KilledBy(syscall.SIGKILL) // its fate is unknown, so not a success
+			return KilledBy(syscall.SIGKILL) // we can't tell how it ended, so don't report success
 		case changed == 0:
-			// It suspended itself alone, as full-screen programs do. The shell
-			// takes the terminal back only if we stop too.
+			// The command is still stopped and we are not, so it suspended only itself, as full-screen
+			// programs do. The shell takes the terminal back only if we stop too.
 			_ = unix.Kill(unix.Getpid(), unix.SIGTSTP)
 		case status.Exited():
 			return Exit{Code: status.ExitStatus()}
@@ -89,5 +91,5 @@ func wait(pid int) Exit {
 	}
 }
 
-// Group identifies our process group, which the calls of one pipeline share.
+// Group returns the id of our process group, which the calls of one pipeline share.
 func Group() int { return unix.Getpgrp() }

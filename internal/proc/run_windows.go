@@ -22,7 +22,7 @@ func run(c Command, stdin *os.File) (r Result, err error) {
 		files[Stdout], files[Stderr] = pipes[0].w, pipes[len(pipes)-1].w
 	}
 
-	// The console sends its events to the command too.
+	// The console sends Ctrl-C to the command too, so we note it but don't forward it.
 	caught := make(chan os.Signal, 1)
 	signal.Notify(caught, os.Interrupt, syscall.SIGTERM)
 	defer func() {
@@ -54,23 +54,24 @@ func run(c Command, stdin *os.File) (r Result, err error) {
 func wait(process *os.Process) Exit {
 	state, err := process.Wait()
 	if err != nil {
-		return KilledBy(syscall.SIGKILL) // its fate is unknown, so not a success
+		return KilledBy(syscall.SIGKILL) // we can't tell how it ended, so don't report success
 	}
 	return Exit{Code: state.ExitCode()}
 }
 
-// outputPipe carries one stream from the command, which writes w, to us.
+// outputPipe carries one output stream from the command, which writes to w, to us.
 type outputPipe struct {
 	stream   Stream
 	r, w     *os.File
-	handle   windows.Handle // of r
-	stopping atomic.Bool
-	done     chan struct{}
-	survivor bool
+	handle   windows.Handle // r's handle
+	stopping atomic.Bool    // finish has asked pump to return
+	done     chan struct{}  // closed when pump has returned
+	survivor bool           // a background process still holds w
 }
 
-// openPipes gives a PTY command one pipe for both streams. A pseudo-console
-// would rewrite its output as updates to a screen.
+// openPipes creates the pipes for c's output, or none if it is not captured. With PTY, both streams
+// share one pipe. A pseudo-console is not used, because it would rewrite the output as updates to a
+// screen.
 func openPipes(c Command) (pipes []*outputPipe, err error) {
 	if !c.captures() {
 		return nil, nil
@@ -93,6 +94,7 @@ func openPipes(c Command) (pipes []*outputPipe, err error) {
 	return pipes, nil
 }
 
+// pump copies the stream to out until the stream ends, out refuses it, or finish stops it.
 func (op *outputPipe) pump(out *sink) {
 	defer close(op.done)
 	defer func() {
@@ -113,15 +115,15 @@ func (op *outputPipe) pump(out *sink) {
 			return
 		}
 	}
-	// One more read takes all that the command itself can have left.
+	// The command has ended, so what it left in the pipe fits in one more read.
 	if peekPipe(op.r) == streamHasBytes && !move() {
 		return
 	}
 	op.survivor = peekPipe(op.r) != streamEnded
 }
 
-// finish waits for the stream's end until handOffAt, then hands it to a relay
-// and reports that it did.
+// finish waits for the stream to end. If a background process still holds it at handOffAt, finish
+// starts a relay that copies it to the file to, and reports true.
 func (op *outputPipe) finish(handOffAt time.Time, to *os.File) bool {
 	for wait := time.Until(handOffAt); ; wait = pollEvery {
 		select {

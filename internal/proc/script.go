@@ -5,7 +5,8 @@ import "bytes"
 // MaxInterpreterLine is how much of a script the kernel reads to find its interpreter.
 const MaxInterpreterLine = 256
 
-// InterpreterLine returns what follows the #! of a script that begins with head, and whether there is one.
+// InterpreterLine returns the rest of a script's #! line, given the script's first bytes. It reports
+// false if they don't start with #!.
 func InterpreterLine(head []byte) (string, bool) {
 	line, found := bytes.CutPrefix(head, []byte("#!"))
 	if !found {

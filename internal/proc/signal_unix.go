@@ -9,8 +9,8 @@ import (
 	"time"
 )
 
-// Die ends this process by the signal that ended the command, without a core
-// dump. If there was none, or it can't kill us, it returns the code to exit with.
+// Die ends this process by the signal that ended the command, without a core dump. If e has no signal,
+// or the signal doesn't kill us, Die returns the code to exit with.
 func Die(e Exit) int {
 	if e.Signal == 0 {
 		return e.Code
@@ -19,9 +19,9 @@ func Die(e Exit) int {
 	return KilledBy(e.Signal).Code
 }
 
-// initSignals has us take Ctrl-\ as the command would, before and after it runs.
-// A shell has its background jobs ignore both keyboard signals, but Go's
-// runtime remembers that only of SIGINT.
+// initSignals makes SIGQUIT (Ctrl-\) affect us as it would affect the command, while no command is
+// running. A shell starts background jobs with both SIGINT and SIGQUIT ignored. Go's runtime preserves
+// that only for SIGINT, so we infer the one from the other.
 func initSignals() {
 	if signal.Ignored(syscall.SIGINT) {
 		signal.Ignore(syscall.SIGQUIT)
@@ -30,15 +30,17 @@ func initSignals() {
 	}
 }
 
-// Interruptions are the signals after which a run is not stored, whatever the command made of them.
+// Interruptions are the signals that interrupt a run. We forward them to the command, and the run is
+// not stored even if the command handles the signal and succeeds.
 var Interruptions = []os.Signal{syscall.SIGHUP, syscall.SIGINT, syscall.SIGQUIT, syscall.SIGTERM, syscall.SIGUSR1, syscall.SIGUSR2, syscall.SIGALRM}
 
-// forwarder passes the signals that we are sent on to the command.
+// forwarder catches the signals that we are sent during a run, and passes them on to the command. It
+// uses a witness to avoid sending a signal that the command has already received.
 type forwarder struct {
 	caught      chan os.Signal
 	terminal    *terminal
 	witness     *witness
-	release     func()
+	release     func() // undoes useRuntimeQuit
 	interrupted bool
 }
 
@@ -74,6 +76,8 @@ func (f *forwarder) forwardWhile(pid int, wait func() Exit) Exit {
 	}
 }
 
+// forward sends sig to process pid, unless the witness shows that sig went to the whole process group
+// and pid is in that group. For SIGWINCH it first resizes the pseudo-terminal.
 func (f *forwarder) forward(pid int, sig syscall.Signal) {
 	interrupts := f.note(sig)
 	if !interrupts {
@@ -97,9 +101,10 @@ func (f *forwarder) note(sig os.Signal) bool {
 	return interrupts
 }
 
-// await waits for the output of a command that has ended, and reports whether
-// it all went. A stalled reader must not make us unkillable: a signal that comes
-// now replaces exit, as it would have met the command still blocked in a write.
+// await waits, after the command has ended, until drained is closed, and reports whether it was. A
+// stalled reader must not make us unkillable, so await gives up a second after a signal. A signal that
+// arrives during the wait then replaces *exit: without cachier, it would have killed the command in a
+// blocked write.
 func (f *forwarder) await(drained <-chan struct{}, exit *Exit) bool {
 	var giveUp <-chan time.Time
 	if exit.Signal != 0 && f.interrupted {
@@ -115,7 +120,8 @@ func (f *forwarder) await(drained <-chan struct{}, exit *Exit) bool {
 			return false
 		case sig := <-f.caught:
 			interrupts := f.note(sig)
-			// Not at once: this may be the Ctrl-C that the command has just handled.
+			// Allow time for the output to drain, since this may be the Ctrl-C that the command has
+			// just handled.
 			if interrupts && giveUp == nil {
 				late, giveUp = KilledBy(sig.(syscall.Signal)), time.After(2*linger)
 			}
@@ -123,7 +129,7 @@ func (f *forwarder) await(drained <-chan struct{}, exit *Exit) bool {
 	}
 }
 
-// stop ends the catching, and reports whether any signal interrupted the run.
+// stop stops catching signals, and reports whether any signal interrupted the run.
 func (f *forwarder) stop() bool {
 	f.release()
 	signal.Stop(f.caught)

@@ -25,7 +25,7 @@ const (
 // Shell returns the arguments that run text through the shell.
 func Shell(text string) []string { return []string{shellPath, "-c", text} }
 
-// ShellCommand is Shell, for os/exec.
+// ShellCommand returns an exec.Cmd that runs text through the shell.
 func ShellCommand(text string) *exec.Cmd { return exec.Command(shellPath, "-c", text) }
 
 // LookPath finds a program as a shell in dir would. The result has a slash in it,
@@ -70,8 +70,8 @@ func executable(path string) error {
 	return nil
 }
 
-// startWithShellFallback calls start for c and, as execvp does, again through the shell if the
-// program is a script with no #! line.
+// startWithShellFallback calls start with c's program. If that is a script with no #! line, it calls
+// start again with the shell, as execvp does. Errors are *StartError.
 func startWithShellFallback(c Command, start func(path string, args []string) error) error {
 	err := start(c.Path, c.Args)
 	if errors.Is(err, unix.ENOEXEC) && isText(c.Program()) {
@@ -87,8 +87,8 @@ func startWithShellFallback(c Command, start func(path string, args []string) er
 	return failure
 }
 
-// isText tells a script from a program for another machine, as shells do: by
-// whether its first line has a NUL.
+// isText reports whether the file's first line has no NUL byte. That is how shells tell a script from a
+// binary for another machine.
 func isText(path string) bool {
 	f, err := os.Open(path)
 	if err != nil {
@@ -101,12 +101,12 @@ func isText(path string) bool {
 	return bytes.IndexByte(line, 0) < 0
 }
 
-// start starts c. It doesn't use os.StartProcess, whose first call forks an
-// extra process to probe the kernel.
+// start starts c with the given standard streams, and returns its process id. It doesn't use
+// os.StartProcess, whose first call forks an extra process to probe the kernel.
 func start(c Command, stdin, stdout, stderr *os.File) (pid int, err error) {
 	files := []uintptr{stdin.Fd(), stdout.Fd(), stderr.Fd()}
-	// In the child, ForkExec may use the descriptor after the highest of these
-	// as scratch. That must not be one that the command is to inherit.
+	// In the child, ForkExec may overwrite the descriptor after the highest in files. If the command is
+	// to inherit that descriptor, move the highest one further up.
 	top := slices.Index(files, slices.Max(files))
 	for files[top] > uintptr(Stderr) && inheritable(int(files[top])+1) {
 		fd, err := unix.FcntlInt(files[top], unix.F_DUPFD_CLOEXEC, int(files[top])+1)
@@ -123,16 +123,18 @@ func start(c Command, stdin, stdout, stderr *os.File) (pid int, err error) {
 	})
 	for _, shortage := range []syscall.Errno{unix.EMFILE, unix.ENFILE, unix.EAGAIN, unix.ENOMEM} {
 		if errors.Is(err, shortage) {
-			// Not the command's fault: without a second process it may well run.
+			// This is not a *StartError, because the command may still run through Exec, which needs no
+			// second process.
 			return 0, os.NewSyscallError("fork", shortage)
 		}
 	}
 	return pid, err
 }
 
-// Exec runs c uncached, in place of this process where it can: then it returns
-// only if c can't be started, and no deferred call runs. Record is not called.
-// If output was lost, the error says why and the Exit holds as well.
+// Exec runs c uncached, and never calls Record. If c writes to our own stdout and stderr and has no
+// PTY, the command replaces this process: Exec then returns only if c can't be started, and no deferred
+// call runs. Otherwise c runs as a child. If its output was lost, Exec returns both its Exit and an
+// error that says why.
 func Exec(c Command) (Exit, error) {
 	c.Record, c.Stdin = nil, c.stdin().unmonitored()
 	if c.PTY || c.Streams.file(Stdout) != os.Stdout || c.Streams.file(Stderr) != os.Stderr {

@@ -16,14 +16,15 @@ func interpreter() string { return cmp.Or(os.Getenv("ComSpec"), "cmd.exe") }
 // Shell returns the arguments that run text through the command interpreter.
 func Shell(text string) []string { return []string{interpreter(), "/d", "/s", "/c", text} }
 
-// ShellCommand is Shell, for os/exec.
+// ShellCommand returns an exec.Cmd that runs text through the command interpreter.
 func ShellCommand(text string) *exec.Cmd {
 	cmd := exec.Command(interpreter())
 	cmd.SysProcAttr = interpreterAttr(text)
 	return cmd
 }
 
-// interpreterAttr keeps text from being quoted by rules that the command interpreter doesn't follow.
+// interpreterAttr returns the raw command line that makes the command interpreter run text. Go would
+// otherwise quote text by rules that the interpreter doesn't follow.
 func interpreterAttr(text string) *syscall.SysProcAttr {
 	return &syscall.SysProcAttr{CmdLine: syscall.EscapeArg(interpreter()) + ` /d /s /c "` + text + `"`}
 }
@@ -64,8 +65,9 @@ func start(c Command, files []*os.File) (*os.Process, error) {
 	return os.StartProcess(program, c.Args, attr)
 }
 
-// batchText is the shell text that calls a batch file. Left to itself, the system
-// would hand the interpreter the arguments as they are, for it to run what follows an &.
+// batchText returns the shell text that calls a batch file, with its arguments quoted. Windows would
+// otherwise pass them to the interpreter unquoted, which would run whatever follows an & as a command.
+// An argument with a line break can't be quoted, and is an error.
 func batchText(path string, args []string) (string, error) {
 	words := slices.Concat([]string{filepath.FromSlash(path)}, args)
 	for i, word := range words {
@@ -78,7 +80,8 @@ func batchText(path string, args []string) (string, error) {
 			for j, part := range parts {
 				parts[j] += part[len(strings.TrimRight(part, `\`)):]
 			}
-			// No escape works for % here. An empty slice of a variable after each keeps it from naming one.
+			// A % can't be escaped on a command line. Following each with %cd:~,0%, which expands to
+			// nothing, keeps it from starting a variable's name.
 			words[i] = `"` + strings.ReplaceAll(strings.Join(parts, `""`), "%", "%%cd:~,0%") + `"`
 		}
 	}

@@ -16,39 +16,44 @@ const (
 	StdinLive                   // an open pipe or socket, a part-read file, a device or a directory
 )
 
-// Stdin is a command's standard input, classified without consuming any of it.
+// Stdin is a command's standard input, classified without consuming any of it. Its Kind tells the
+// caller whether the input can go into the key: a StdinFile can, and a StdinInert need not. A StdinLive
+// can't, so Run monitors it and reports in the Result whether the command read from it.
 type Stdin struct {
 	kind    StdinKind
 	file    *os.File // nil for the null device
 	source  sourceType
-	spooled bool   // ours alone, and so safe to rewind
+	spooled bool   // the caller wrote the file, and no other process shares it, so it is safe to rewind
 	start   int64  // a file's offset when we first saw it
-	id      uint64 // of a pipe or socket
+	id      uint64 // see PipeID
 }
 
-// source is what a Stdin is made of, which decides how it can be watched.
+// sourceType is the type of file behind a Stdin, which decides how we find out whether the command read
+// from it.
 type sourceType uint8
 
 const (
-	sourceNone   sourceType = iota // nothing to watch
-	sourceFile                     // its offset tells what was read
-	sourcePipe                     // may be peeked at
-	sourceSocket                   // likewise
-	sourceDevice                   // gives no sign of being read
+	sourceNone   sourceType = iota // there is no need to find out
+	sourceFile                     // the file's offset moves
+	sourcePipe                     // the input passes through a monitor
+	sourceSocket                   // the input passes through a monitor
+	sourceDevice                   // there is no way to find out, so it counts as read
 )
 
-// NullStdin is the null device.
+// NullStdin returns a Stdin that reads the null device.
 func NullStdin() *Stdin { return &Stdin{} }
 
-// FileStdin is the whole of f, a regular file that the caller has written.
+// FileStdin returns a Stdin that reads f from its start. f is a regular file that the caller has
+// written.
 func FileStdin(f *os.File) *Stdin {
 	return &Stdin{kind: StdinFile, file: f, source: sourceFile, spooled: true}
 }
 
-// PipeStdin is the reading end of a pipe that the caller fills. It is not watched.
+// PipeStdin returns a Stdin for the reading end of a pipe that the caller fills. Run doesn't monitor
+// it.
 func PipeStdin(r *os.File) *Stdin { return &Stdin{file: r} }
 
-// InheritStdin is a caller's standard input, as it is now.
+// InheritStdin classifies f, a caller's standard input, by its present state.
 func InheritStdin(f *os.File) *Stdin {
 	s := &Stdin{file: f}
 	info, err := f.Stat()
@@ -81,23 +86,26 @@ func (s *Stdin) classifyFile(info fs.FileInfo) {
 	}
 }
 
-// fileHasBytes reads rather than trust the size, which is zero in /proc.
+// fileHasBytes reports whether the file has a byte at s.start. It tries a read, because files in /proc
+// report a size of zero.
 func (s *Stdin) fileHasBytes() bool {
 	n, _ := s.file.ReadAt(make([]byte, 1), s.start)
 	return n > 0
 }
 
-// Kind classifies s.
+// Kind returns how s was classified.
 func (s *Stdin) Kind() StdinKind { return s.kind }
 
-// File is the open file, or nil for NullStdin. The command shares its offset,
-// so read an inherited one with ReadAt.
+// File returns the open file, or nil for NullStdin. The command shares an inherited file's offset, so
+// read such a file only with ReadAt.
 func (s *Stdin) File() *os.File { return s.file }
 
-// PipeID identifies a live pipe or socket among processes. Otherwise it is 0.
+// PipeID returns a number for a live pipe or socket, and 0 for any other input. On Unix, processes that
+// share the pipe get the same number.
 func (s *Stdin) PipeID() uint64 { return s.id }
 
-// Waiting reports whether a live stdin has bytes to read now. It takes none.
+// Waiting reports whether s is live and has bytes ready to be read, which a device is assumed to have.
+// It consumes nothing.
 func (s *Stdin) Waiting() bool {
 	switch {
 	case s.kind != StdinLive:
@@ -110,9 +118,9 @@ func (s *Stdin) Waiting() bool {
 	return s.streamState() == streamHasBytes
 }
 
-// Watchable reports whether Run can leave in the source all that the command
-// doesn't take. If not, Run counts any byte that arrives as taken, so a call
-// with bytes waiting should use Exec.
+// Watchable reports whether Run can tell which bytes the command reads, and leave the rest in the
+// source. If not, Run counts any byte that arrives as read, so a call with bytes waiting should use
+// Exec.
 func (s *Stdin) Watchable() bool {
 	switch s.source {
 	case sourceDevice:
@@ -124,7 +132,7 @@ func (s *Stdin) Watchable() bool {
 	}
 }
 
-// streamState is what a read of a pipe or socket would meet.
+// streamState says whether a read from a pipe or socket would block, return bytes, or reach the end.
 type streamState uint8
 
 const (
@@ -133,15 +141,15 @@ const (
 	streamEnded
 )
 
-// unmonitored is s for a run whose reading doesn't matter.
+// unmonitored returns a copy of s that Run passes straight to the command.
 func (s *Stdin) unmonitored() *Stdin {
 	return &Stdin{file: s.file, spooled: s.spooled}
 }
 
-// openedStdin is a command's stdin for the length of one run.
+// openedStdin is a Stdin that has been made ready for one run.
 type openedStdin struct {
 	file *os.File // what the command gets
-	// finish releases the feed, and adds what the command did with it to r.
+	// finish frees what open set up, and fills in the fields of r that concern stdin.
 	finish func(r *Result)
 }
 
@@ -161,6 +169,7 @@ func (s *Stdin) open() (openedStdin, error) {
 	return openedStdin{s.file, s.noteOffset}, nil
 }
 
+// noteOffset is the finish function of a Stdin that the command reads directly.
 func (s *Stdin) noteOffset(r *Result) {
 	if s.source != sourceFile {
 		r.StdinTaken = s.source == sourceDevice
@@ -171,6 +180,6 @@ func (s *Stdin) noteOffset(r *Result) {
 		r.StdinOffset = offset
 		return
 	}
-	// This covers a file that was at its end, and grew.
+	// The offset can move even for a StdinInert, if the file was at its end and then grew.
 	r.StdinTaken = err != nil || offset != s.start
 }

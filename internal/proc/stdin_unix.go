@@ -12,7 +12,8 @@ import (
 
 func isNullDevice(info fs.FileInfo) bool {
 	null, err := os.Stat(os.DevNull)
-	// By number, since a container's null device may be another node than ours.
+	// Compare device numbers rather than inodes, since a container has its own node for the null
+	// device.
 	return err == nil && info.Mode().Type() == null.Mode().Type() &&
 		info.Sys().(*syscall.Stat_t).Rdev == null.Sys().(*syscall.Stat_t).Rdev
 }
@@ -35,7 +36,8 @@ func (s *Stdin) classifyStream(info fs.FileInfo) {
 	s.kind, s.id = StdinLive, max(info.Sys().(*syscall.Stat_t).Ino, 1)
 }
 
-// isByteStream reports whether a socket is one that a pipe can stand in for.
+// isByteStream reports whether fd is a stream socket that is not listening. Only such a socket can be
+// passed on through a pipe.
 func isByteStream(fd int) bool {
 	kind, err := unix.GetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TYPE)
 	listening, _ := unix.GetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_ACCEPTCONN)
@@ -43,8 +45,8 @@ func isByteStream(fd int) bool {
 }
 
 func (s *Stdin) streamState() streamState {
-	// In this order: bytes can't come after the end, but the end can come
-	// after a count of none.
+	// Poll before counting the bytes. In the other order, bytes and the end could both arrive after a
+	// count of zero, and the stream would seem to have ended empty.
 	events := pollNow(s.fd(), unix.POLLIN)
 	switch {
 	case bytesAvailable(s.fd()) > 0:
@@ -52,7 +54,7 @@ func (s *Stdin) streamState() streamState {
 	case events == 0:
 		return streamEmpty
 	case s.source == sourcePipe && events&(unix.POLLHUP|unix.POLLERR|unix.POLLNVAL) == 0:
-		return streamEmpty // another reader was quicker
+		return streamEmpty // another process read the bytes that poll saw
 	}
 	return streamEnded
 }

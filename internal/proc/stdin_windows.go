@@ -13,16 +13,16 @@ import (
 const (
 	canPeek = false
 
-	// pollEvery paces the waits on anonymous pipes, which raise no events.
+	// pollEvery is how often we check an anonymous pipe, since Windows raises no events for them.
 	pollEvery = 5 * time.Millisecond
 )
 
-// isNullDevice takes any character device that isn't a console for NUL.
+// isNullDevice assumes that any character device is NUL. The caller has already ruled out a console.
 func isNullDevice(info fs.FileInfo) bool { return info.Mode()&fs.ModeCharDevice != 0 }
 
 func (s *Stdin) classifyStream(fs.FileInfo) {
 	if s.streamState() != streamEnded {
-		// Pipes have no identity, so no two calls are known to share one.
+		// A Windows pipe has no inode number, so use an id that no other process has.
 		s.kind, s.source, s.id = StdinLive, sourcePipe, uint64(os.Getpid())
 	}
 }
@@ -37,13 +37,14 @@ func peekPipe(f *os.File) streamState {
 	switch {
 	case ok == 0 && isBrokenPipe(err):
 		return streamEnded
-	case ok == 0, n > 0: // in doubt, a read will tell
+	case ok == 0, n > 0: // after an unexpected error, assume that there are bytes
 		return streamHasBytes
 	}
 	return streamEmpty
 }
 
-// monitor passes on whatever arrives, and counts it as taken.
+// monitor copies s into a pipe that the command is to read, and returns that pipe. Every byte that
+// arrives counts as read by the command.
 func (s *Stdin) monitor() (openedStdin, error) {
 	r, w, err := os.Pipe()
 	if err != nil {

@@ -28,8 +28,8 @@ func pipeCloseOnExec(fds []int) error {
 
 func resizePipe(*os.File, int) error { return nil }
 
-// peekInto can only move bytes here. It moves no more than a pipe that polls
-// as writable is sure to take.
+// peekInto moves bytes from s to dst. Unlike on Linux it removes them from s, because macOS can't peek
+// at a pipe. It moves no more than a pipe that polls as writable is sure to accept.
 func (s *Stdin) peekInto(dst *os.File, buf []byte) (int, error) {
 	const pipeBuf = 512
 	n, err := unix.Read(s.fd(), buf[:pipeBuf])
@@ -39,7 +39,7 @@ func (s *Stdin) peekInto(dst *os.File, buf []byte) (int, error) {
 	return dst.Write(buf[:n])
 }
 
-// discard has nothing left to remove after peekInto.
+// discard does nothing, because peekInto has already removed the bytes.
 func (s *Stdin) discard([]byte) {}
 
 func childAttr() *syscall.SysProcAttr { return nil }
@@ -52,11 +52,12 @@ func parentOf(pid int) int {
 	return int(info.Eproc.Ppid)
 }
 
-// Go's handler for SIGQUIT can't be set aside here.
+// These do nothing on macOS, where we can't swap out the Go runtime's handler for SIGQUIT.
 func useDefaultQuit()               {}
 func useRuntimeQuit() (redo func()) { return func() {} }
 
-// raise takes sig's default action. Only an exec removes Go's handlers here.
+// raise replaces this process with a shell that sends itself sig. On macOS an exec is our only way to
+// remove the Go runtime's signal handlers.
 func raise(sig syscall.Signal) {
 	_ = unix.Setrlimit(unix.RLIMIT_CORE, &unix.Rlimit{})
 	argv := Shell(fmt.Sprintf("kill -%d $$; exit %d", sig, KilledBy(sig).Code))

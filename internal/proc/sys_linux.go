@@ -50,9 +50,11 @@ func (s *Stdin) discard(buf []byte) {
 	}
 }
 
-// childAttr has the kernel kill the child when the thread that started it ends.
+// childAttr returns attributes that make the kernel kill the child when the thread that started it
+// ends.
 func childAttr() *syscall.SysProcAttr { return &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL} }
 
+// parentOf returns the id of the parent of process pid, or 0 if it can't be found.
 func parentOf(pid int) int {
 	status, _ := os.ReadFile("/proc/" + strconv.Itoa(pid) + "/status")
 	_, rest, _ := bytes.Cut(status, []byte("\nPPid:\t"))
@@ -71,14 +73,15 @@ func swapAction(sig syscall.Signal, action sigaction) (old sigaction) {
 	return old
 }
 
-// runtimeQuitAction is the runtime's handler for SIGQUIT, while it is set aside.
+// runtimeQuitAction is the Go runtime's handler for SIGQUIT, which useDefaultQuit saves here.
 var runtimeQuitAction sigaction
 
-// useDefaultQuit lets Ctrl-\ end us as it ends other programs, rather than with a
-// dump of our goroutines.
+// useDefaultQuit gives SIGQUIT its default action, so that Ctrl-\ ends us as it ends other programs,
+// without a dump of our goroutines.
 func useDefaultQuit() { runtimeQuitAction = swapAction(syscall.SIGQUIT, sigaction{}) }
 
-// useRuntimeQuit undoes useDefaultQuit, so that os/signal works, until redo is called.
+// useRuntimeQuit puts back the handler that useDefaultQuit removed, so that os/signal can catch
+// SIGQUIT. Calling redo removes the handler again.
 func useRuntimeQuit() (redo func()) {
 	if runtimeQuitAction == (sigaction{}) || signal.Ignored(syscall.SIGQUIT) {
 		return func() {}
@@ -87,7 +90,7 @@ func useRuntimeQuit() (redo func()) {
 	return useDefaultQuit
 }
 
-// raise gives sig its default action, which os/signal can't do, and takes it.
+// raise resets sig to its default action, which os/signal can't do, and sends sig to this thread.
 func raise(sig syscall.Signal) {
 	runtime.LockOSThread()
 	// A core limit of zero doesn't stop a dump that is piped to a program.

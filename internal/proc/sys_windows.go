@@ -10,8 +10,8 @@ import (
 	"golang.org/x/sys/windows"
 )
 
-// Exec runs c uncached. Record is not called. If output was lost, the error
-// says why and the Exit holds as well.
+// Exec runs c uncached, as a child, and never calls Record. If its output was lost, Exec returns both
+// its Exit and an error that says why.
 func Exec(c Command) (Exit, error) {
 	c.Record, c.Stdin = nil, c.stdin().unmonitored()
 	return runUncached(c)
@@ -25,10 +25,11 @@ func Die(e Exit) int {
 	return e.Code
 }
 
-// Group is the same for every process, as any two may share a pipeline.
+// Group returns the same number in every process. Windows doesn't show which processes form a pipeline,
+// so we assume that any two might.
 func Group() int { return 1 }
 
-// initSignals has no signals to arrange.
+// initSignals has nothing to do on Windows.
 func initSignals() {}
 
 func writeAll(f *os.File, p []byte) error {
@@ -56,8 +57,8 @@ func parentOf(pid int) int {
 	return 0
 }
 
-// spawnDetached starts this executable away from our console, with no handles
-// but stdin and stdout. A nil one is the null device, as stderr is.
+// spawnDetached starts this executable in a process group of its own, with the given stdin and stdout
+// and no other handles of ours. Its stderr is the null device, and so is stdin or stdout if nil.
 func spawnDetached(args, env []string, stdin, stdout *os.File) error {
 	self, err := os.Executable()
 	if err != nil {
@@ -69,8 +70,8 @@ func spawnDetached(args, env []string, stdin, stdout *os.File) error {
 	}
 	defer func() { _ = null.Close() }()
 
-	// A hidden console rather than none, or each command that it ran would open
-	// a window. To write to ours, though, it has to share it.
+	// Give the process a hidden console: with none, each command that it ran would open a window. But
+	// if it is to write to our console, it has to share ours.
 	flags := uint32(windows.CREATE_NEW_PROCESS_GROUP)
 	if stdout == nil || !IsTerminal(stdout) {
 		flags |= windows.CREATE_NO_WINDOW
@@ -86,7 +87,8 @@ func spawnDetached(args, env []string, stdin, stdout *os.File) error {
 	return process.Release()
 }
 
-// killOnExit makes process pid, but not its children, die with us.
+// killOnExit arranges for process pid, but not its children, to be killed when we exit or call release.
+// It does nothing if Windows refuses the job object.
 func killOnExit(pid int) (release func()) {
 	job, err := windows.CreateJobObject(nil, nil)
 	if err != nil {

@@ -22,7 +22,8 @@ func openTerminal() (*terminal, error) {
 	t := &terminal{pipe{master, slave}}
 	modes, err := unix.IoctlGetTermios(int(slave.Fd()), ioctlGetTermios)
 	if err == nil {
-		// The user's terminal adds its own carriage returns; a pipe wants none.
+		// Don't turn "\n" into "\r\n". If the output goes on to a terminal, that terminal does so
+		// itself.
 		modes.Oflag &^= unix.OPOST
 		err = unix.IoctlSetTermios(int(slave.Fd()), ioctlSetTermios, modes)
 	}
@@ -34,7 +35,7 @@ func openTerminal() (*terminal, error) {
 	return t, nil
 }
 
-// control calls f with our end, unless the pump has closed it.
+// control calls f with the descriptor of the master side, unless the pump has closed it.
 func (t *terminal) control(f func(fd int)) {
 	if conn, err := t.r.SyscallConn(); err == nil {
 		_ = conn.Control(func(fd uintptr) { f(int(fd)) })
@@ -64,7 +65,7 @@ func windowSize() *unix.Winsize {
 	return &unix.Winsize{Row: 24, Col: 80}
 }
 
-// inForeground reports whether the keys of a controlling terminal signal us.
+// inForeground reports whether our process group is the foreground group of our controlling terminal.
 func inForeground() bool {
 	tty, err := unix.Open("/dev/tty", unix.O_RDONLY|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
 	if err != nil {

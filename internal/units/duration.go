@@ -27,7 +27,7 @@ type Optional struct {
 // Some returns d as a duration that is present.
 func Some(d time.Duration) Optional { return Optional{Duration: d, Set: true} }
 
-// String writes o as FormatDuration does, or nothing if it is absent.
+// String formats o as FormatDuration does, or returns "" if o is absent.
 func (o Optional) String() string {
 	if !o.Set {
 		return ""
@@ -92,7 +92,7 @@ func durationUnit(name string) time.Duration {
 	return 0
 }
 
-// FormatDuration writes d so that ParseDuration gives it back: 1d, 1h30m, 500ms.
+// FormatDuration formats d so that ParseDuration returns the same value: 1d, 1h30m, 500ms.
 func FormatDuration(d time.Duration) string {
 	if d >= Never {
 		return "never"
@@ -110,7 +110,7 @@ func FormatDuration(d time.Duration) string {
 	return text
 }
 
-// Rounded writes d for reading, to about two figures: 12ms, 1.5s, 3m20s, 2d4h.
+// Rounded formats d for display, to about two figures: 12ms, 1.5s, 3m20s, 2d4h.
 func Rounded(d time.Duration) string {
 	switch {
 	case d < time.Second:

@@ -57,7 +57,7 @@ func (c ExitCodes) Contains(code int) bool {
 	return len(c.spans) == 0 && code == 0
 }
 
-// String writes c so that ParseExitCodes gives it back.
+// String formats c so that ParseExitCodes returns the same set.
 func (c ExitCodes) String() string {
 	if len(c.spans) == 0 {
 		return "0"

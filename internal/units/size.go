@@ -1,5 +1,6 @@
-// Package units reads and writes the sizes, durations and sets of exit codes
-// that people type.
+// Package units parses and formats the sizes, durations and sets of exit codes that people type. The
+// parsers accept many spellings, and their errors show how to write a valid value. Sizes and durations
+// each have an exact format, which parses back to the same value, and a rounded format for display.
 package units
 
 import (
@@ -57,7 +58,7 @@ func sizeUnit(name string) (Size, bool) {
 	return 0, false
 }
 
-// String rounds s for reading: 512B, 1.5MB, 20GB.
+// String formats s rounded for display: 512B, 1.5MB, 20GB.
 func (s Size) String() string {
 	if s == Unlimited {
 		return "none"
@@ -78,7 +79,7 @@ func (s Size) String() string {
 	return number + strings.ToUpper(sizePrefixes[power:power+1]) + "B"
 }
 
-// Exact writes s so that ParseSize gives it back.
+// Exact formats s so that ParseSize returns the same value.
 func (s Size) Exact() string {
 	if back, err := ParseSize(s.String()); err == nil && back == s {
 		return s.String()

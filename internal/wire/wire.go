@@ -1,5 +1,8 @@
-// Package wire is the binary encoding of all that cachier stores: varints and
-// length-prefixed bytes. Unlike JSON, it carries paths that are not UTF-8.
+// Package wire is the binary encoding of the records that cachier stores: varints and length-prefixed
+// bytes. Unlike JSON, it can carry paths that are not UTF-8.
+//
+// A record has no field names or types. Its decoder must call the methods of Reader in the order in
+// which its encoder called the methods of Writer with the same names.
 package wire
 
 import (
@@ -33,13 +36,13 @@ func (w *Writer) Bool(v bool) {
 	w.Buf = append(w.Buf, b)
 }
 
-// Bytes appends p and its length.
+// Bytes appends the length of p, and then p.
 func (w *Writer) Bytes(p []byte) {
 	w.Count(len(p))
 	w.Buf = append(w.Buf, p...)
 }
 
-// Text appends s and its length.
+// Text appends the length of s, and then s.
 func (w *Writer) Text(s string) {
 	w.Count(len(s))
 	w.Buf = append(w.Buf, s...)
@@ -56,14 +59,14 @@ func (w *Writer) Texts(list []string) {
 // Digest appends a digest or a key.
 func (w *Writer) Digest(d [digest.Size]byte) { w.Buf = append(w.Buf, d[:]...) }
 
-// Reader takes values from the front of a record. After the first fault it
-// yields zeros, so that a decoder checks Err once, at its end.
+// Reader reads values from the front of a record. Once it has met malformed data, every read returns a
+// zero value, so a decoder needs to check Err only once, at its end.
 type Reader struct {
 	rest []byte
 	bad  bool
 }
 
-// NewReader reads from p.
+// NewReader returns a Reader of the record p.
 func NewReader(p []byte) *Reader { return &Reader{rest: p} }
 
 // Fail marks the record as malformed.
@@ -72,7 +75,7 @@ func (r *Reader) Fail() { r.bad, r.rest = true, nil }
 // More reports whether bytes remain.
 func (r *Reader) More() bool { return len(r.rest) > 0 }
 
-// Err is ErrMalformed after a fault, or if bytes remain.
+// Err returns ErrMalformed if a read failed, if Fail was called, or if unread bytes remain.
 func (r *Reader) Err() error {
 	if r.bad || r.More() {
 		return ErrMalformed
@@ -80,7 +83,7 @@ func (r *Reader) Err() error {
 	return nil
 }
 
-// Uint takes an unsigned number.
+// Uint reads an unsigned number.
 func (r *Reader) Uint() uint64 {
 	v, n := binary.Uvarint(r.rest)
 	if n <= 0 {
@@ -91,14 +94,15 @@ func (r *Reader) Uint() uint64 {
 	return v
 }
 
-// Int takes a signed number.
+// Int reads a signed number.
 func (r *Reader) Int() int64 {
 	v := r.Uint()
 	return int64(v>>1) ^ -int64(v&1)
 }
 
-// Count takes the length of a list of at most limit items, each of at least
-// itemSize bytes, so that a false length can't claim memory.
+// Count reads the length of a list whose items each take at least itemSize bytes. It fails if the
+// length is over limit, or if the rest of the record is too short for that many items. So a corrupt
+// length can't cause a huge allocation.
 func (r *Reader) Count(limit, itemSize int) int {
 	n := r.Uint()
 	if n > uint64(min(limit, len(r.rest)/itemSize)) {
@@ -108,10 +112,11 @@ func (r *Reader) Count(limit, itemSize int) int {
 	return int(n)
 }
 
-// Bool takes a truth value.
+// Bool reads a truth value.
 func (r *Reader) Bool() bool { return r.Uint() != 0 }
 
-// Bytes takes length-prefixed bytes, without copying them. None is nil.
+// Bytes reads length-prefixed bytes. The result shares the record's memory, and is nil if the length is
+// zero.
 func (r *Reader) Bytes() []byte {
 	n := r.Count(len(r.rest), 1)
 	if n == 0 {
@@ -122,10 +127,10 @@ func (r *Reader) Bytes() []byte {
 	return p
 }
 
-// Text takes a string.
+// Text reads a string.
 func (r *Reader) Text() string { return string(r.Bytes()) }
 
-// Texts takes a list of at most limit strings.
+// Texts reads a list of strings, and fails if there are more than limit.
 func (r *Reader) Texts(limit int) []string {
 	var list []string
 	for range r.Count(limit, 1) {
@@ -134,7 +139,7 @@ func (r *Reader) Texts(limit int) []string {
 	return list
 }
 
-// Digest takes a digest or a key.
+// Digest reads a digest or a key.
 func (r *Reader) Digest() (d [digest.Size]byte) {
 	if len(r.rest) < len(d) {
 		r.Fail()
@@ -144,5 +149,5 @@ func (r *Reader) Digest() (d [digest.Size]byte) {
 	return d
 }
 
-// Rest returns the bytes not yet taken.
+// Rest returns the bytes not yet read.
 func (r *Reader) Rest() []byte { return r.rest }
