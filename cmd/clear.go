@@ -34,7 +34,7 @@ func (p *program) touchCommand() *cobra.Command {
 	})
 	p.addSettings(c.Flags(), named("stale-after", "max-age"))
 	c.Flags().Lookup("stale-after").Usage = "give the entries this new limit"
-	c.Flags().Lookup("max-age").Usage = "likewise"
+	c.Flags().Lookup("max-age").Usage = "give the entries this new maximum age"
 	p.addJSON(c)
 	p.takeSelection(c)
 	return c

@@ -82,7 +82,7 @@ func (p *program) export(local upkeep.Local, sel upkeep.Selection, path string) 
 	case p.json:
 		return errors.New("--json can't share stdout with the export")
 	case proc.IsTerminal(os.Stdout):
-		return hint.Errorf("name a file, or pipe it", "an export is not for a terminal")
+		return hint.Errorf("name a file, or pipe it", "can't write an export to a terminal")
 	}
 	if err := write(os.Stdout); err != nil {
 		return fmt.Errorf("export: %w", err)
@@ -128,7 +128,7 @@ func (p *program) importCommand() *cobra.Command {
 		Use:   "import FILE",
 		Short: "Add the entries of a file that export wrote",
 		Long: "FILE may be - for stdin. All of it is checked first: one that is cut short or altered leaves the cache as it was. " +
-			"An entry is skipped if the cache has one as new.",
+			"An entry is skipped if the cache's entry for that key is at least as fresh.",
 		Example:           "  cachier import ci-cache.tar.zst",
 		Args:              arguments(1, 1),
 		ValidArgsFunction: completeFiles,

@@ -30,7 +30,7 @@ func (p *program) lsCommand() *cobra.Command {
 	c := &cobra.Command{
 		Use:     "ls [SELECTION]",
 		Short:   "List entries",
-		Long:    "SIZE is what an entry counts against max-size. A file that several entries share counts in each here, and once there.",
+		Long:    "SIZE is what an entry counts against max-size. A file that several entries share is included in the SIZE of each, but counts only once against max-size.",
 		Example: "  cachier ls --sort size --limit 10\n  cachier ls --tag nightly --stale --json",
 		RunE: p.withSelection(func(local upkeep.Local, sel upkeep.Selection) error {
 			if !slices.Contains(sortOrders(), order) {

@@ -46,13 +46,13 @@ func (p *program) pullCommand() *cobra.Command {
 	return p.transferCommand("pulled", (*upkeep.Remote).Pull, &cobra.Command{
 		Use:     "pull [SELECTION]",
 		Short:   "Download entries from the remote",
-		Long:    "An entry keeps its stored time, and is skipped if the cache has one as fresh.",
+		Long:    "An entry keeps its stored time, and is skipped if the cache's entry for that key is at least as fresh.",
 		Example: "  cachier pull --remote s3://bucket/cache\n  cachier pull --name make --trust-key ci-key.pub",
 	})
 }
 
 func (p *program) transferCommand(verb string, transfer func(*upkeep.Remote, upkeep.Selection) (upkeep.Moved, error), c *cobra.Command) *cobra.Command {
-	c.Long += " The exit code is 1 if an entry was refused, or the call or the keys given have none."
+	c.Long += " The exit code is 1 if an entry was refused, or if the call or the keys given have no entry."
 	c.RunE = p.withSelection(func(local upkeep.Local, sel upkeep.Selection) error {
 		t, err := transfer(local.Remote(), sel)
 		if err == nil {

@@ -129,7 +129,7 @@ func (p *program) printDetails(d *upkeep.Details) {
 	if len(d.Entry.Trace) > 0 {
 		p.printSection("Traced inputs", observedTable(d))
 	} else {
-		p.printSection("Left alone, and so required", observedTable(d))
+		p.printSection("Outputs that the run left unchanged, which a hit requires", observedTable(d))
 	}
 
 	files := newTable(column{}, column{right: true}, column{}, column{noClip: true})

@@ -115,7 +115,7 @@ func (d *document) parse() error {
 		}
 		header := d.newStatement(nil, node)
 		if node.Kind == unstable.ArrayTable || len(header.key) > maxDepth {
-			return hint.Errorf("a profile starts with [profile.NAME]", "%s: this kind of table has no meaning here", d.position(header))
+			return hint.Errorf("a profile starts with [profile.NAME]", "%s: a settings file can't hold an array of tables, or a table nested this deeply", d.position(header))
 		}
 		header.isTable = true
 		table = header.key

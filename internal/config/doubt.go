@@ -43,7 +43,7 @@ func (s *Settings) doubt(a assignment, text string) error {
 	case pathInFile && strings.ContainsFunc(text, unicode.IsControl):
 		return hint.Errorf(backslashCure, "%q holds a control character", text)
 	case pathInFile && (strings.HasPrefix(homeAsTilde(text), "$") || strings.HasPrefix(text, "%") && strings.Count(text, "%") > 1):
-		return hint.Errorf("write the path out: only $HOME is expanded", "%q is taken letter for letter", text)
+		return hint.Errorf("write the path out: only $HOME is expanded", "the variable in %q is not expanded", text)
 	}
 	return nil
 }

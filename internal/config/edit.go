@@ -110,7 +110,7 @@ func fileToEdit(profile string) (path string, project bool, err error) {
 		}
 	}
 	if user == "" {
-		return "", false, hint.Errorf("set HOME or "+configVariable, "there is no place for a settings file")
+		return "", false, hint.Errorf("set HOME or "+configVariable, "there is no home directory for the settings file")
 	}
 	return user, false, nil
 }

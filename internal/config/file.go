@@ -208,7 +208,7 @@ func (s *Setting) checkAllowed(project, inProfile bool) error {
 	case project && !inProfile:
 		return hint.Errorf("move it under a [profile.NAME] line", "a project's file holds only profiles, and %s is outside one", s.Name)
 	case !inProfile && s.Reach == PerCall:
-		return hint.Errorf("put it in a profile, and ask for that with -p", "%s belongs to one call, and can't be set for all", s.Name)
+		return hint.Errorf("put it in a profile, and ask for that with -p", "%s belongs to one call, and can't be set for all calls", s.Name)
 	}
 	return nil
 }

@@ -174,7 +174,7 @@ func TestFileErrors(t *testing.T) {
 		"ttl = 1\nstale-after = 2":                ":2: stale-after is already set on line 1",
 		"[profile.a]\n[profile.a]":                ":2: profile \"a\" is already defined on line 1",
 		"[profiles.a]":                            "unknown table [profiles.a]",
-		"[[profile.a]]":                           ":1: this kind of table",
+		"[[profile.a]]":                           ":1: a settings file can't hold an array of tables",
 		"[profile.a]\ncommand = 'make all'":       ":2: command must be an array",
 		"[profile.a]\nprofile = 'b'":              "can't name another",
 		"\n# caf\xe9":                             ":2: the line is not UTF-8",

@@ -58,7 +58,7 @@ func rewrite(path string, change func(*document) error) error {
 		return err
 	}
 	if units.Size(len(data)) > maxFileSize {
-		return fmt.Errorf("%s would pass the limit of %s", path, maxFileSize)
+		return fmt.Errorf("the edit would make %s larger than the limit of %s", path, maxFileSize)
 	}
 	if err := replaceFile(path, data); err != nil {
 		return fmt.Errorf("write settings: %w", err)

@@ -37,7 +37,7 @@ var table = [...]Setting{
 		Help:  "files, by path and content; it is an error if none matches",
 		field: func(s *Settings) value { return (*listValue)(&s.Inputs) }},
 	{Name: "optional-input", Arg: "PATH|GLOB", Group: GroupKey, path: homePath,
-		Help:  "the same, but they may be absent",
+		Help:  "like --input, but the files may be absent",
 		field: func(s *Settings) value { return (*listValue)(&s.OptionalInputs) }},
 	{Name: "exclude", Short: "x", Arg: "GLOB", Group: GroupKey, path: homePath,
 		Help:  "leave these out of the inputs; with no slash, a name at any depth",

@@ -86,7 +86,7 @@ func (v *timeoutValue) set(text string) error {
 	if err != nil || *v > 0 {
 		return err
 	}
-	return errors.New(`nothing can be done in no time: write it like 3s, or "never"`)
+	return errors.New(`the timeout must be above zero: write it like 3s, or "never"`)
 }
 func (v *timeoutValue) texts() []string { return (*durationValue)(v).texts() }
 

@@ -27,7 +27,7 @@ const (
 
 var (
 	errSyntax  = errors.New("has a bracket, brace or backslash that is not closed")
-	errComplex = errors.New("has too many parts")
+	errComplex = errors.New("has too many directory levels or alternatives in braces")
 )
 
 // glob is a compiled glob. Braces that hold a slash or ** are expanded into alternatives, and segments
