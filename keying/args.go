@@ -17,10 +17,11 @@ import (
 // argument is a word of the command line, taken as a path.
 type argument struct{ word, abs string }
 
-// keptArgs returns the command line without the arguments to ignore.
+// keptArgs returns the command line without the arguments that --ignore-arg matches. A malformed
+// glob is a *UsageError.
 func (c *Call) keptArgs() ([]string, error) {
 	for _, glob := range c.IgnoreArgs {
-		if err := checkGlob("--ignore-arg", flatten(glob)); err != nil {
+		if err := checkGlob("--ignore-arg", hideSlashes(glob)); err != nil {
 			return nil, err
 		}
 	}
@@ -31,7 +32,7 @@ func (c *Call) keptArgs() ([]string, error) {
 	for rest := c.Args[1:]; len(rest) > 0; {
 		ignored := 0
 		for _, glob := range c.IgnoreArgs {
-			ignored = max(ignored, matchArgs(flatten(glob), rest))
+			ignored = max(ignored, matchArgs(hideSlashes(glob), rest))
 		}
 		if ignored == 0 {
 			kept = append(kept, rest[0])
@@ -41,21 +42,25 @@ func (c *Call) keptArgs() ([]string, error) {
 	return kept, nil
 }
 
-// matchArgs returns how many of the first arguments glob matches.
+// matchArgs returns the number of leading arguments that glob matches: 0, 1 or 2. A glob with a
+// space in it may match two adjacent arguments, such as a flag and its value.
 func matchArgs(glob string, args []string) int {
 	first, second, pair := strings.Cut(glob, " ")
 	switch {
-	case pair && len(args) > 1 && pattern.MatchName(first, flatten(args[0])) && pattern.MatchName(second, flatten(args[1])):
+	case pair && len(args) > 1 && pattern.MatchName(first, hideSlashes(args[0])) && pattern.MatchName(second, hideSlashes(args[1])):
 		return 2
-	case pattern.MatchName(glob, flatten(args[0])):
+	case pattern.MatchName(glob, hideSlashes(args[0])):
 		return 1
 	}
 	return 0
 }
 
-// flatten swaps slashes for a byte that no argument has, so that * matches them.
-func flatten(s string) string { return strings.ReplaceAll(s, "/", "\x00") }
+// hideSlashes replaces each slash with NUL, which no argument contains, so that * in a glob matches
+// slashes too.
+func hideSlashes(s string) string { return strings.ReplaceAll(s, "/", "\x00") }
 
+// checkGlob returns a *UsageError that names the flag if glob is malformed. The glob may have
+// passed through hideSlashes.
 func checkGlob(flag, glob string) error {
 	if err := pattern.Check(glob); err != nil {
 		return &UsageError{Problem: fmt.Sprintf("%s %q %v", flag, strings.ReplaceAll(glob, "\x00", "/"), err)}
@@ -63,7 +68,10 @@ func checkGlob(flag, glob string) error {
 	return nil
 }
 
-// arguments picks out the words that name a file, directory or link now, and those that name nothing yet.
+// arguments tries each word, and each path inside a word, as a file name. It returns those that
+// name a file, directory or link, and those that name nothing yet. It leaves out existing paths
+// that are outputs, excluded or the cache. An error means that the call can't be keyed: a word
+// names a stream, or a path that only the command can examine.
 func (f *finder) arguments(words []string) (present, absent []argument, err error) {
 	for _, word := range slices.Concat(words, valuesWithin(words), descriptorsWithin(words)) {
 		if word == "" || standardStream(word) > 0 {
@@ -85,11 +93,11 @@ func (f *finder) arguments(words []string) (present, absent []argument, err erro
 		switch {
 		case err != nil:
 			absent = append(absent, arg)
-		case f.isOwn(arg, info), f.excludes.Covers(arg.abs, f.place.Root):
+		case f.isOutputOrCache(arg, info), f.excludes.Covers(arg.abs, f.place.Root):
 		case info.Mode.IsRegular(), info.Mode.IsDir(), info.IsLink():
 			present = append(present, arg)
 		case standardStream(word) == 0:
-			// The rules for stdin cover it.
+			// The word names stdin, which the caller keys separately.
 		case info.Mode&fs.ModeNamedPipe != 0, info.Mode&fs.ModeSocket != 0 && strings.Contains(word, "/fd/"):
 			return nil, nil, fmt.Errorf("argument %q names a stream, which can't be part of a key", word)
 		}
@@ -97,8 +105,10 @@ func (f *finder) arguments(words []string) (present, absent []argument, err erro
 	return present, absent, nil
 }
 
-// onlyCommandReaches reports whether err is due to the way to the working
-// directory, which the command, being there already, doesn't have to go.
+// onlyCommandReaches reports whether the command may be able to open word, although examining the
+// absolute path failed with err. The command resolves a relative path from its working directory,
+// so it needs no permission on the directories above, and their names don't count towards the limit
+// on a path's length.
 func (f *finder) onlyCommandReaches(word string, err error) bool {
 	switch {
 	case filepath.IsAbs(word):
@@ -116,15 +126,16 @@ func (f *finder) onlyCommandReaches(word string, err error) bool {
 	return false
 }
 
-// addArgument counts a file by its content, a directory by being one, and a link by its text too.
+// addArgument adds what an argument names to set. A file counts by its content, and a directory
+// only by its existence. A link counts by its text as well as by its target.
 func (f *finder) addArgument(set *fileSet, arg argument) error {
 	name, text := f.place.NameOf(arg.word), ""
 	info, err := fsys.Lstat(arg.abs)
 	if err != nil {
-		return unlessAbsent(err)
+		return ignoreAbsent(err)
 	}
 	if info.IsLink() {
-		// A descriptor's link has the name of some temporary file.
+		// The text of a link such as /dev/fd/3 is left out: it often names a temporary file.
 		if target, err := os.Readlink(arg.abs); err == nil && standardStream(arg.word) < 0 && !strings.Contains(arg.word, "/fd/") {
 			text, set.links = detailLink+target, append(set.links, link{name, info.Stamp})
 		}
@@ -137,7 +148,8 @@ func (f *finder) addArgument(set *fileSet, arg argument) error {
 	return nil
 }
 
-// valuesWithin finds what follows the equals sign in words such as --config=FILE and of=FILE.
+// valuesWithin returns what follows the first equals sign in words such as --config=FILE and
+// of=FILE.
 func valuesWithin(words []string) (values []string) {
 	for _, word := range words {
 		if _, value, found := strings.Cut(word, "="); found {
@@ -147,8 +159,9 @@ func valuesWithin(words []string) (values []string) {
 	return values
 }
 
-// descriptorsWithin finds the paths that a shell puts inside a word, as for
-// --file=<(...) or -f<(...). Such a path is the same whatever flows through it.
+// descriptorsWithin returns the /dev/fd paths that a shell puts inside a word, as for --file=<(...)
+// or -f<(...). Such a path is spelled the same whatever data flows through it, so the word alone
+// would make a wrong key.
 func descriptorsWithin(words []string) (paths []string) {
 	for _, word := range words {
 		for _, dir := range []string{"/dev/fd/", "/proc/self/fd/"} {
@@ -176,12 +189,14 @@ func standardStream(path string) int {
 	return -1
 }
 
-// isOwn reports whether an argument names an output, a directory for one, or the cache.
-func (f *finder) isOwn(arg argument, info fsys.Info) bool {
+// isOutputOrCache reports whether an argument names an output, a directory that may hold an output,
+// or the cache.
+func (f *finder) isOutputOrCache(arg argument, info fsys.Info) bool {
 	return info.Mode.IsDir() && f.outputs.MayHold(arg.abs) || f.isOutput(arg.abs) || f.isPrivate(arg.abs)
 }
 
-// isOutput reports whether a path is declared, as spelled or past the links that lead to it.
+// isOutput reports whether a declared output covers the path, either as spelled or after the links
+// in its parent directories are resolved.
 func (f *finder) isOutput(abs string) bool {
 	if len(f.outputs) == 0 {
 		return false

@@ -17,20 +17,23 @@ type Difference struct {
 	Change Change
 }
 
-// Diff says how this call differs from the one whose parts were stored.
+// Diff returns the parts in which this call differs from an earlier call. stored is what Parts
+// returned for the earlier call. An error means that stored is malformed.
 func (s *Snapshot) Diff(stored []byte) ([]Difference, error) {
-	old, with, err := readParts(stored)
+	old, entrySalt, err := readParts(stored)
 	if err != nil {
 		return nil, err
 	}
-	return diff(old, s.parts(), func(was, is *Part) bool { return was.Detail == is.Detail && was.Digest == with.apply(is) }), nil
+	return diff(old, s.parts(), func(was, is *Part) bool { return was.Detail == is.Detail && was.Digest == entrySalt.apply(is) }), nil
 }
 
-// diff walks two arranged lists side by side.
+// diff returns the differences between two sorted lists of parts. same compares two parts that have
+// the same kind and name.
 func diff(old, now []Part, same func(was, is *Part) bool) []Difference {
 	var found []Difference
 	note := func(p *Part, change Change) {
-		// An optional input's absence is told by the file that came or went.
+		// The part that marks an optional input as absent is not reported, because the
+		// file that appeared or disappeared is reported already.
 		if p.Detail != detailAbsent || change == Changed {
 			found = append(found, Difference{Kind: p.Kind, Name: p.Name, Change: change})
 		}
@@ -44,7 +47,8 @@ func diff(old, now []Part, same func(was, is *Part) bool) []Difference {
 			note(&now[0], Added)
 			now = now[1:]
 		default:
-			switch was, is := &old[0], &now[0]; {
+			was, is := &old[0], &now[0]
+			switch {
 			case same(was, is):
 			case was.Detail == detailAbsent:
 				note(is, Added)

@@ -9,7 +9,8 @@ import (
 	"github.com/cachier-cli/cachier/internal/pattern"
 )
 
-// Rewritten returns the files of the inputs that are outputs too, as the key has them, by absolute path.
+// Rewritten returns the files that are both inputs and outputs, by absolute path. Each has the
+// stamp and digest that it had when the key was made.
 func (s *Snapshot) Rewritten() map[string]memo.File {
 	var files map[string]memo.File
 	for _, set := range s.sets {
@@ -23,8 +24,9 @@ func (s *Snapshot) Rewritten() map[string]memo.File {
 	return files
 }
 
-// RecheckInPlace returns nil if the inputs that are outputs too are as the key has
-// them. Call it just before the run: afterwards, any change looks like the command's.
+// RecheckInPlace checks the inputs that are also outputs. It returns an error if any has changed
+// since the key was made, or can't be listed. Call it just before the run, because afterwards any
+// change looks like the command's own.
 func (s *Snapshot) RecheckInPlace(h memo.Hasher) error {
 	if !slices.ContainsFunc(s.sets, func(set *fileSet) bool { return set.inPlace }) {
 		return nil
@@ -37,7 +39,7 @@ func (s *Snapshot) RecheckInPlace(h memo.Hasher) error {
 	if err != nil {
 		return fmt.Errorf("checking the inputs again: %w", err)
 	} else if len(sets) != len(s.sets) {
-		return errRespelled
+		return errPatternsChanged
 	}
 	for i, was := range s.sets {
 		if !was.inPlace {
@@ -50,12 +52,13 @@ func (s *Snapshot) RecheckInPlace(h memo.Hasher) error {
 	return nil
 }
 
-// writtenThroughLink finds a changed file that the set reaches by a link, and that a hit would not restore.
+// writtenThroughLink returns the name of a file in the set that has changed, and whose real path
+// lies outside the outputs because a link leads to it. A hit would not restore that change.
 func (s *fileSet) writtenThroughLink(outputs pattern.Set) (name string, found bool) {
 	for i := 0; len(s.links) > 0 && i < len(s.files); i++ {
 		path := fsys.Join(s.dir, s.files[i].Path)
 		if now, _ := fsys.Stat(path); now.Stamp != s.files[i].Stamp && !outputs.Covers(fsys.Real(path)) {
-			return s.parts[s.owners[i]].Name, true
+			return s.parts[s.partIndex[i]].Name, true
 		}
 	}
 	return "", false

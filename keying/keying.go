@@ -1,4 +1,14 @@
-// Package keying answers whether this is the same call as before, and if not, what differs.
+// Package keying computes a call's key, and explains how two keys differ.
+//
+// A key is the digest of a sorted list of parts. A [Part] is one fact about the call, such as its
+// arguments, its directory, a variable or an input file. The parts are stored with the entry, so
+// that [Snapshot.Diff] can later tell the user why a call missed.
+//
+// [Compute] lists and hashes the input files, and returns a [Snapshot], which holds the key and the
+// stamp that each file had. A stamp is a file's device, inode, size, mtime and ctime. On a miss,
+// the caller calls [Snapshot.Settle] and [Snapshot.RecheckInPlace], runs the command, and then
+// calls [Snapshot.Recheck]. If an input changed meanwhile, the result doesn't belong under the key
+// and must not be stored.
 package keying
 
 import (
@@ -18,7 +28,9 @@ const keyFormat = "cachier key 1"
 
 var platform = runtime.GOOS + "/" + runtime.GOARCH
 
-// Call is all that can go into a key.
+// Call holds everything about a call that can go into its key. Most fields are the values of flags,
+// with patterns spelled as the user gave them. A Snapshot keeps a pointer to its Call, so the Call
+// must not change after Compute.
 type Call struct {
 	Place pattern.Place
 
@@ -26,9 +38,10 @@ type Call struct {
 	Args       []string
 	Shell      bool
 	IgnoreArgs []string
-	// Traced says that the run itself will show which arguments are inputs.
+	// Traced says that the run is traced. The trace shows which files the command reads, so the
+	// files that arguments name stay out of the key.
 	Traced bool
-	// Key, if set, stands in for Args and Executables.
+	// Key, if set, goes into the key instead of Args and Executables.
 	Key         string
 	Executables []string
 
@@ -40,30 +53,34 @@ type Call struct {
 	// Private lists the cache's own paths, which are never inputs.
 	Private []string
 
-	// Envs picks variables from Environ, which is also what git gets for Gitignore.
+	// Envs holds the names or globs of the variables that go into the key. Their values come from
+	// Environ, which is also the environment in which git runs for Gitignore.
 	Envs    []string
 	Environ []string
 
-	// Facts are the parts that the caller found out itself.
+	// Facts are further parts that the caller has computed, such as the digest of stdin.
 	Facts []Part
 }
 
-// Snapshot is a call's key, and the state of the world that it was made from.
+// Snapshot is a call's key, together with the parts and the state of the files that the key was
+// made from. It keeps them in order to notice an input that changes during the run, and to explain
+// how the call differs from a stored entry.
 type Snapshot struct {
 	Key digest.Key
 	// Family is the same for calls with the same arguments and directory.
 	Family digest.Digest
-	// Notes are things that the user may wonder about.
+	// Notes are messages for the user about flags that had no effect.
 	Notes []string
-	// Widened says that a pattern may match files that it didn't when entries had format 1.
+	// Widened says that one of the call's patterns may match more files than it did in the release
+	// that wrote entries of format 1. Such an entry can't be trusted for this call.
 	Widened bool
 
 	call     *Call
-	others   []Part
-	inputs   []Part
-	sets     []*fileSet
-	argFiles []argument
-	absent   []argument
+	others   []Part     // the parts that are not inputs, sorted
+	inputs   []Part     // the parts that are inputs, sorted
+	sets     []*fileSet // the files, as finder.find listed them
+	argFiles []argument // the arguments that named a file, directory or link
+	absent   []argument // the arguments that named nothing
 }
 
 // UsageError is a mistake in the call. Any other error of Compute means that
@@ -75,7 +92,9 @@ func (e *UsageError) Error() string { return e.Problem }
 // Hint returns the cure, if one is known.
 func (e *UsageError) Hint() string { return e.Cure }
 
-// Compute makes the key of c.
+// Compute lists and hashes the call's inputs, and returns its key in a Snapshot. A *UsageError
+// means that the call is mistaken, as when an input matches no file. Any other error means that the
+// call is valid but can't be keyed, as when an input is unreadable.
 func Compute(c *Call, h memo.Hasher) (*Snapshot, error) {
 	s := &Snapshot{call: c}
 	args, err := c.keptArgs()
@@ -116,7 +135,7 @@ func Compute(c *Call, h memo.Hasher) (*Snapshot, error) {
 		}
 	}
 	parts = append(append(parts, env...), c.Facts...)
-	s.arrangeAll(parts)
+	s.collectParts(parts)
 	s.Notes = finder.notes
 	s.Widened = slices.ContainsFunc(slices.Concat(finder.inputs, c.Outputs), pattern.Pattern.IsAlternative) ||
 		c.Gitignore && slices.ContainsFunc(finder.inputs, func(p pattern.Pattern) bool { return p.MayName() })
@@ -124,24 +143,28 @@ func Compute(c *Call, h memo.Hasher) (*Snapshot, error) {
 	return s, nil
 }
 
-// arrangeAll sorts the parts. Inputs come last and are kept apart: a tree is in
-// order as its walk gives it, and is too large to copy on every hit.
-func (s *Snapshot) arrangeAll(parts []Part) {
+// collectParts fills s.inputs and s.others from the given parts and those of the file sets, and
+// sorts both. Inputs come last in a key, and have their own slice for speed: the walk of a tree
+// gives its parts already sorted, and a large tree is too costly to copy on every hit.
+func (s *Snapshot) collectParts(parts []Part) {
 	for _, set := range s.sets {
 		switch {
 		case set.kind != Input:
 			parts = append(parts, set.parts...)
-		case len(s.inputs) == 0 && isArranged(set.parts):
+		case len(s.inputs) == 0 && isSorted(set.parts):
 			s.inputs = slices.Clip(set.parts)
 		default:
 			s.inputs = append(s.inputs, set.parts...)
 		}
 	}
-	s.others, s.inputs = arrange(parts), arrange(s.inputs)
+	s.others, s.inputs = sortParts(parts), sortParts(s.inputs)
 }
 
+// parts returns a new slice of all the parts, in the key's order.
 func (s *Snapshot) parts() []Part { return slices.Concat(s.others, s.inputs) }
 
+// familyParts returns the parts that calls of one family share: the arguments, or the key given in
+// their stead, and the working directory if that is in the key.
 func (c *Call) familyParts(args []string) []Part {
 	parts := []Part{{Kind: GivenKey, Detail: c.Key}}
 	if c.Key == "" {
@@ -149,13 +172,14 @@ func (c *Call) familyParts(args []string) []Part {
 		w.Texts(args)
 		parts[0] = Part{Kind: Arguments, Digest: digest.Of(w.Buf)}
 	}
-	switch place := c.Place; {
+	place := c.Place
+	switch {
 	case place.AnyDir:
 	case place.Shared():
 		rel, _ := fsys.Within(place.Dir, place.Root)
 		parts = append(parts, Part{Kind: Directory, Detail: "./" + rel})
 	case place.Logical != place.Dir:
-		// A command can see both: pwd prints one, and pwd -P the other.
+		// A command can see both spellings: pwd prints Logical, and pwd -P prints Dir.
 		parts = append(parts, Part{Kind: Directory, Detail: place.Logical + " -> " + place.Dir, Digest: digest.OfString(place.Dir)})
 	default:
 		parts = append(parts, Part{Kind: Directory, Detail: place.Dir})
@@ -163,6 +187,8 @@ func (c *Call) familyParts(args []string) []Part {
 	return parts
 }
 
+// envParts returns a part for each variable that c.Envs selects. A plain name that is unset gets a
+// part too. Its errors are of type *UsageError.
 func (c *Call) envParts() ([]Part, error) {
 	var parts []Part
 	for _, want := range c.Envs {
@@ -188,6 +214,8 @@ func (c *Call) envParts() ([]Part, error) {
 	return parts, nil
 }
 
+// envName returns the form of a variable's name that goes into a key. Windows ignores case in
+// names.
 func envName(name string) string {
 	if runtime.GOOS == "windows" {
 		return strings.ToUpper(name)

@@ -42,13 +42,16 @@ func (k Kind) String() string {
 // stored only with a salt.
 func (k Kind) Secret() bool { return k == Env || k == KeyCmd || k == Stdin }
 
-// Part is one thing that goes into a key.
+// Part is one fact that goes into a key, such as an input file or a variable. Kind and Name say
+// what the part describes, and Detail and Digest give its value. Two calls have the same key if all
+// their parts are equal.
 type Part struct {
 	Kind Kind
 	Name string
 	// Detail is a short fact that is safe to show, such as a link's text.
 	Detail string
-	// Digest is of the content or the value, if there is one.
+	// Digest is the digest of the file's content or of the value. It is zero if the part has
+	// neither.
 	Digest digest.Digest
 }
 
@@ -56,7 +59,8 @@ func compareParts(a, b *Part) int {
 	return cmp.Or(cmp.Compare(a.Kind, b.Kind), entry.ComparePaths(a.Name, b.Name))
 }
 
-func isArranged(parts []Part) bool {
+// isSorted reports whether parts are in order, with no kind and name repeated.
+func isSorted(parts []Part) bool {
 	for i := 1; i < len(parts); i++ {
 		if compareParts(&parts[i-1], &parts[i]) >= 0 {
 			return false
@@ -65,9 +69,10 @@ func isArranged(parts []Part) bool {
 	return true
 }
 
-// arrange puts parts in their one order, so that the order of flags can't matter.
-func arrange(parts []Part) []Part {
-	if isArranged(parts) {
+// sortParts sorts parts in place and returns them without duplicates, so that the order of flags
+// can't affect the key.
+func sortParts(parts []Part) []Part {
+	if isSorted(parts) {
 		return parts
 	}
 	slices.SortFunc(parts, func(a, b Part) int {
@@ -79,9 +84,12 @@ func arrange(parts []Part) []Part {
 	return slices.Compact(parts)
 }
 
-// salt is new for each entry, so that equal secrets don't show as equal digests.
+// A salt is mixed into the digests of secrets before they are stored. Each entry has a new random
+// salt, so that equal secrets don't show as equal digests.
 type salt [digest.Size]byte
 
+// apply returns the digest to encode for p. It is salted only if p may be a secret and s is not
+// nil.
 func (s *salt) apply(p *Part) digest.Digest {
 	if s == nil || !p.Kind.Secret() || p.Digest == (digest.Digest{}) {
 		return p.Digest
@@ -95,12 +103,14 @@ func appendPart(w *wire.Writer, p *Part, s *salt) {
 	w.Text(p.Detail)
 	d := s.apply(p)
 	has := d != digest.Digest{}
-	if w.Bool(has); has {
+	w.Bool(has)
+	if has {
 		w.Digest(d)
 	}
 }
 
-// hashParts returns the digest of the parts' encoding, without building it whole.
+// hashParts returns the digest of domain followed by the encoded parts. It hashes a long encoding
+// in pieces, so that a large tree needs no large buffer.
 func hashParts(domain string, lists ...[]Part) digest.Digest {
 	const flushAt = 48 << 10
 	w := wire.Writer{Buf: make([]byte, 0, 512)}
@@ -109,7 +119,8 @@ func hashParts(domain string, lists ...[]Part) digest.Digest {
 	long := false
 	for _, parts := range lists {
 		for i := range parts {
-			if appendPart(&w, &parts[i], nil); len(w.Buf) >= flushAt {
+			appendPart(&w, &parts[i], nil)
+			if len(w.Buf) >= flushAt {
 				if !long {
 					h, long = digest.NewHasher(), true
 				}
@@ -127,19 +138,20 @@ func hashParts(domain string, lists ...[]Part) digest.Digest {
 
 // Parts returns what went into the key, in the form to store with its entry.
 func (s *Snapshot) Parts() []byte {
-	var with salt
-	_, _ = rand.Read(with[:])
+	var entrySalt salt
+	_, _ = rand.Read(entrySalt[:])
 	parts := s.parts()
 	w := wire.Writer{Buf: make([]byte, 0, 96*len(parts))}
-	w.Digest(with)
+	w.Digest(entrySalt)
 	w.Count(len(parts))
 	for i := range parts {
-		appendPart(&w, &parts[i], &with)
+		appendPart(&w, &parts[i], &entrySalt)
 	}
 	return w.Buf
 }
 
-// ReadParts decodes what Parts returned. The digests of secrets stay salted.
+// ReadParts decodes what Parts returned. The digests of secrets stay salted. An error means that
+// stored is malformed.
 func ReadParts(stored []byte) ([]Part, error) {
 	parts, _, err := readParts(stored)
 	return parts, err
@@ -147,7 +159,7 @@ func ReadParts(stored []byte) ([]Part, error) {
 
 func readParts(stored []byte) ([]Part, *salt, error) {
 	r := wire.NewReader(stored)
-	with := salt(r.Digest())
+	entrySalt := salt(r.Digest())
 	parts := make([]Part, r.Count(2*entry.MaxFiles, 4))
 	for i := range parts {
 		p := &parts[i]
@@ -163,5 +175,5 @@ func readParts(stored []byte) ([]Part, *salt, error) {
 	if err := r.Err(); err != nil {
 		return nil, nil, fmt.Errorf("reading the parts of a key: %w", err)
 	}
-	return parts, &with, nil
+	return parts, &entrySalt, nil
 }

@@ -9,8 +9,8 @@ import (
 	"github.com/cachier-cli/cachier/internal/memo"
 )
 
-// Settle waits until the file clock has moved on from the newest input, so
-// that any change from now on shows in its stamp. Call it before the run.
+// Settle waits until the filesystem's clock has ticked past the newest input's ctime, so that any
+// later change gives the file a new stamp. Call it before the run.
 func (s *Snapshot) Settle() {
 	var newest int64
 	for _, set := range s.sets {
@@ -24,7 +24,7 @@ func (s *Snapshot) Settle() {
 // changedError says that an input is not as it was when the key was made.
 type changedError struct {
 	Difference
-	argument bool
+	argument bool // an argument names the file
 }
 
 func (e *changedError) Error() string {
@@ -49,17 +49,22 @@ func (e *createdError) Error() string {
 	return fmt.Sprintf("the command created %q, which is not declared with -o", e.Argument)
 }
 
-var errRespelled = errors.New("a file that is named like one of the call's patterns appeared or went")
+// errPatternsChanged means that the call's patterns parse differently than they did for the key. A
+// pattern such as {a,b} is taken literally while a file has that very name.
+var errPatternsChanged = errors.New("a file with the same name as one of the call's patterns was created or removed, which changes what the pattern matches")
 
-// Recheck returns nil if the result of a run since Compute belongs under the key.
+// Recheck lists the inputs again after the run, and returns nil if the result may be stored under
+// the key. Otherwise the error tells the user why not: an input changed or can't be listed, or the
+// command created a file that an argument names and no output covers.
 func (s *Snapshot) Recheck(h memo.Hasher) error {
-	f, err := newFinder(s.call, s.call.Outputs.Again(), memo.Hasher{Workers: h.Workers}) // it reads every directory
+	// This Hasher has no Keeper, so every directory is read afresh.
+	f, err := newFinder(s.call, s.call.Outputs.Again(), memo.Hasher{Workers: h.Workers})
 	if err != nil {
 		return err
 	}
 	f.afterRun = true
 	for _, arg := range s.absent {
-		if info, err := fsys.Lstat(f.place.Path(arg.word)); err == nil && !f.isOwn(arg, info) || f.onlyCommandReaches(arg.word, err) {
+		if info, err := fsys.Lstat(f.place.Path(arg.word)); err == nil && !f.isOutputOrCache(arg, info) || f.onlyCommandReaches(arg.word, err) {
 			return &createdError{arg.word}
 		}
 	}
@@ -71,7 +76,7 @@ func (s *Snapshot) Recheck(h memo.Hasher) error {
 		return fmt.Errorf("checking the inputs again: %w", err)
 	}
 	if len(sets) != len(s.sets) {
-		return errRespelled
+		return errPatternsChanged
 	}
 	for i, was := range s.sets {
 		if was.inPlace {
@@ -86,11 +91,12 @@ func (s *Snapshot) Recheck(h memo.Hasher) error {
 	return nil
 }
 
-// changed compares the set with a later listing of it.
+// changed compares the set with now, which is a later listing of the same files and has no digests.
+// It returns the first difference, and whether there is any.
 func (s *fileSet) changed(now *fileSet, workers int) (Difference, bool) {
 	same := func(was, is *Part) bool { return was.Detail == is.Detail }
 	if !slices.EqualFunc(s.parts, now.parts, func(a, b Part) bool { return a.Name == b.Name && same(&a, &b) }) {
-		if found := diff(arrange(slices.Clone(s.parts)), arrange(now.parts), same); len(found) > 0 {
+		if found := diff(sortParts(slices.Clone(s.parts)), sortParts(now.parts), same); len(found) > 0 {
 			return found[0], true
 		}
 		return Difference{s.kind, s.dir, Changed}, true
@@ -103,23 +109,24 @@ func (s *fileSet) changed(now *fileSet, workers int) (Difference, bool) {
 			return Difference{s.kind, l.name, Changed}, true
 		}
 	}
-	// A coarse clock hides a change to a young file, so those are read again.
-	var young []memo.File
-	var owners []*Part
+	// A file that was written just before it was hashed can change again within the same tick of
+	// the filesystem's clock, and keep its stamp. Such files are hashed again.
+	var unsettled []memo.File
+	var parts []*Part
 	for i := range s.files {
-		f, owner := &s.files[i], &s.parts[s.owners[i]]
+		f, part := &s.files[i], &s.parts[s.partIndex[i]]
 		if f.Stamp != now.files[i].Stamp {
-			return Difference{s.kind, owner.Name, Changed}, true
+			return Difference{s.kind, part.Name, Changed}, true
 		}
 		if !f.Settled {
-			young, owners = append(young, memo.File{Path: f.Path, Stamp: f.Stamp}), append(owners, owner)
+			unsettled, parts = append(unsettled, memo.File{Path: f.Path, Stamp: f.Stamp}), append(parts, part)
 		}
 	}
 	// A file that can't be read keeps a zero digest, and so counts as changed.
-	_ = memo.Hasher{Workers: workers}.Sum("", s.dir, young)
-	for i, owner := range owners {
-		if young[i].Digest != owner.Digest {
-			return Difference{s.kind, owner.Name, Changed}, true
+	_ = memo.Hasher{Workers: workers}.Sum("", s.dir, unsettled)
+	for i, part := range parts {
+		if unsettled[i].Digest != part.Digest {
+			return Difference{s.kind, part.Name, Changed}, true
 		}
 	}
 	return Difference{}, false

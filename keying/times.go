@@ -10,7 +10,8 @@ func (s *Snapshot) HasInputs() bool {
 	return slices.ContainsFunc(s.sets, func(set *fileSet) bool { return set.declared || set.kind == Input && len(set.files) > 0 })
 }
 
-// Newest returns the latest mtime, short of limit, among the declared inputs that are not outputs. It is zero if there are none.
+// Newest returns the latest mtime before limit among the declared input files, in Unix nanoseconds.
+// Inputs that are rewritten in place don't count. It returns zero if there is no such file.
 func (s *Snapshot) Newest(limit time.Time) (newest int64) {
 	end := limit.UnixNano()
 	for _, set := range s.sets {
@@ -23,7 +24,8 @@ func (s *Snapshot) Newest(limit time.Time) (newest int64) {
 	return newest
 }
 
-// Mtimes returns those of the inputs, which a copy of one may have too.
+// Mtimes returns the set of the input files' mtimes. An output with one of these times may be a
+// copy of an input, made by a tool such as cp -p.
 func (s *Snapshot) Mtimes() map[int64]bool {
 	mtimes := map[int64]bool{}
 	for _, set := range s.sets {
