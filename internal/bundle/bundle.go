@@ -1,5 +1,11 @@
-// Package bundle reads and writes exports: a zstd-compressed tar of a header,
-// then each entry after the blobs that it is the first to name, then an end mark.
+// Package bundle reads and writes exports, the files that carry entries from one cache to another.
+//
+// An export is a tar archive compressed with zstd. Its first member holds the format's version.
+// Blobs and entries follow, named blobs/DIGEST and entries/KEY. Each blob appears once, before the
+// first entry that needs it. The last member is an empty end mark, by which a reader knows that the
+// export is complete.
+//
+// This package checks only that structure. Its caller checks digests and signatures.
 package bundle
 
 import (
@@ -24,9 +30,11 @@ const (
 	entryDir   = "entries/"
 	version    = 1
 
-	// maxWindow bounds the memory that a file can make the decompressor claim. Ours need 8 MiB.
+	// maxWindow bounds the memory that an export can make the decompressor allocate. Exports that
+	// Writer makes need 8 MiB.
 	maxWindow = 32 << 20
-	maxEntry  = 2*entry.MaxRecord + 2*entry.MaxSignature
+	// maxEntry bounds the size of an entry's member, which is read into memory.
+	maxEntry = 2*entry.MaxRecord + 2*entry.MaxSignature
 	// maxPadding is more than any tar puts after its last member.
 	maxPadding = 1 << 20
 )
@@ -36,13 +44,14 @@ var (
 	errTruncated = errors.New("the export is cut short")
 )
 
-// Writer writes an export.
+// Writer writes an export. Call Blob for each of an entry's blobs that the export doesn't hold yet,
+// then Entry, and after the last entry Close.
 type Writer struct {
 	zstd *zstd.Encoder
 	tar  *tar.Writer
 }
 
-// NewWriter begins an export.
+// NewWriter begins an export by writing its header.
 func NewWriter(to io.Writer) (*Writer, error) {
 	z, err := zstd.NewWriter(to, zstd.WithEncoderConcurrency(2))
 	if err != nil {
@@ -76,13 +85,17 @@ func (w *Writer) Entry(key digest.Key, s entry.Sealed) error {
 	return w.file(entryDir+key.String(), s.Pack())
 }
 
-// Close ends the export.
+// Close writes the end mark and flushes the export. It doesn't close the underlying writer.
 func (w *Writer) Close() error {
 	return errors.Join(w.file(endName, nil), w.tar.Close(), w.zstd.Close())
 }
 
-// Read shows an export's blobs and entries, in order and unchecked. It returns
-// nil only if the file was whole. No name in it is ever used as a path.
+// Read calls blob for each blob in an export and sealed for each entry, in the export's order. It
+// checks no digest or signature, and never uses a member's name as a path.
+//
+// Read returns nil only if the export is complete. It stops at the first error, which either comes
+// from a callback or the reader, or says that the data is not an export, is truncated or malformed,
+// or has a newer format.
 func Read(from io.Reader, blob func(entry.Blob, io.Reader) error, sealed func(entry.Sealed) error) error {
 	z, err := zstd.NewReader(from, zstd.WithDecoderMaxWindow(maxWindow), zstd.WithDecoderConcurrency(1))
 	if err != nil {
@@ -90,15 +103,17 @@ func Read(from io.Reader, blob func(entry.Blob, io.Reader) error, sealed func(en
 	}
 	defer z.Close()
 	t := tar.NewReader(z)
-	if err = readHeader(t); err == nil {
+	err = readHeader(t)
+	if err == nil {
 		err = readMembers(t, blob, sealed)
 	}
 	if err == nil {
-		// The compressed stream's own checksum comes last.
-		if _, err = io.CopyN(io.Discard, z, maxPadding); errors.Is(err, io.EOF) {
+		// Read to the end, so that the decompressor verifies the stream's checksum.
+		_, err = io.CopyN(io.Discard, z, maxPadding)
+		if errors.Is(err, io.EOF) {
 			return nil
 		} else if err == nil {
-			err = errors.New("the export goes on past its end")
+			err = errors.New("the export has extra data past its end mark")
 		}
 	}
 	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
@@ -107,6 +122,8 @@ func Read(from io.Reader, blob func(entry.Blob, io.Reader) error, sealed func(en
 	return err
 }
 
+// readHeader reads the first member, and returns an error unless it is the header of a format that
+// this release can read.
 func readHeader(t *tar.Reader) error {
 	h, err := t.Next()
 	switch {
@@ -131,6 +148,7 @@ func readHeader(t *tar.Reader) error {
 	return nil
 }
 
+// readMembers passes each blob and entry to its callback, and returns nil at the end mark.
 func readMembers(t *tar.Reader, blob func(entry.Blob, io.Reader) error, sealed func(entry.Sealed) error) error {
 	for {
 		h, err := t.Next()
@@ -138,13 +156,14 @@ func readMembers(t *tar.Reader, blob func(entry.Blob, io.Reader) error, sealed f
 			return err
 		}
 		cut := strings.IndexByte(h.Name, '/') + 1
-		d, badName := digest.Parse(h.Name[cut:])
-		switch dir, plain := h.Name[:cut], h.Typeflag == tar.TypeReg && badName == nil; {
+		d, nameErr := digest.Parse(h.Name[cut:])
+		dir, wellFormed := h.Name[:cut], h.Typeflag == tar.TypeReg && nameErr == nil
+		switch {
 		case h.Name == endName:
 			return nil
-		case plain && dir == blobDir && h.Size <= entry.MaxBlob:
+		case wellFormed && dir == blobDir && h.Size <= entry.MaxBlob:
 			err = blob(entry.Blob{Digest: d, Size: h.Size}, t)
-		case plain && dir == entryDir:
+		case wellFormed && dir == entryDir:
 			err = readEntry(t, h.Size, sealed)
 		default:
 			err = fmt.Errorf("the export holds %.200q, which is no entry or blob", h.Name)

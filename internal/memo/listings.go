@@ -11,42 +11,43 @@ import (
 	"github.com/cachier-cli/cachier/internal/wire"
 )
 
-// Scan is fsys.Scan that doesn't read a directory whose stamp proves its names
+// Scan is like fsys.Scan, but takes a directory's names from a record if the directory's stamp is
 // unchanged. set names the record, as for Sum.
 func (h Hasher) Scan(set, root string, start fsys.State, filter fsys.Filter) (items iter.Seq[*fsys.Item], count int, err error) {
 	if h.Keeper == nil {
 		return fsys.Scan(root, start, filter, h.Workers, nil)
 	}
 	id := digest.OfString("listings " + set + " " + root)
-	l := &listings{known: unpackListings(h.Keeper.Recall(id)), began: trustedNow()}
+	l := &listings{known: unpackListings(h.Keeper.Recall(id)), began: laggedNow()}
 	items, count, err = fsys.Scan(root, start, filter, h.Workers, l)
-	if err == nil && l.learnt && len(l.met) > worthFiles {
-		h.Keeper.Remember(id, packListings(l.met))
+	if err == nil && l.hasNew && len(l.visited) > breakEvenFiles {
+		h.Keeper.Remember(id, packListings(l.visited))
 	}
 	return items, count, err
 }
 
-// listing is a directory's names, with slashes between.
+// A listing holds a directory's stamp and the names in it, joined by slashes.
 type listing struct {
 	dir   packedStamp
 	names string
 }
 
-// listings is the fsys.Listings of one walk.
+// listings implements fsys.Listings for one walk. It answers from the record of an earlier walk,
+// and collects the listings for the next record.
 type listings struct {
 	known map[packedStamp]string
 	began time.Time
 
-	mu     sync.Mutex
-	met    []listing
-	learnt bool // some of met were not known
+	mu      sync.Mutex
+	visited []listing // the settled directories that this walk has visited
+	hasNew  bool      // some of visited are not in known
 }
 
 func (l *listings) Recall(dir fsys.Stamp, names []string) ([]string, bool) {
 	stamp := packStamp(dir)
 	joined, ok := l.known[stamp]
 	if ok {
-		l.meet(listing{stamp, joined}, false)
+		l.visit(listing{stamp, joined}, false)
 	}
 	for joined != "" {
 		var name string
@@ -58,14 +59,14 @@ func (l *listings) Recall(dir fsys.Stamp, names []string) ([]string, bool) {
 
 func (l *listings) Remember(dir fsys.Stamp, names []string) {
 	if dir.Settled(l.began) {
-		l.meet(listing{packStamp(dir), strings.Join(names, "/")}, true)
+		l.visit(listing{packStamp(dir), strings.Join(names, "/")}, true)
 	}
 }
 
-func (l *listings) meet(one listing, isNew bool) {
+func (l *listings) visit(dir listing, isNew bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.met, l.learnt = append(l.met, one), l.learnt || isNew
+	l.visited, l.hasNew = append(l.visited, dir), l.hasNew || isNew
 }
 
 func packListings(all []listing) []byte {
@@ -78,6 +79,7 @@ func packListings(all []listing) []byte {
 	return w.Buf
 }
 
+// unpackListings decodes what packListings returned. It returns nil for a damaged record.
 func unpackListings(packed []byte) map[packedStamp]string {
 	r := wire.NewReader(packed)
 	count := r.Count(len(packed), stampSize)

@@ -44,7 +44,7 @@ func TestYoungDirectoriesAreNotRemembered(t *testing.T) {
 	root, kept := t.TempDir(), keeper{}
 	oldest, err := fsys.Stat(root)
 	treetest.Must(t, err)
-	for i := range 2 * worthFiles {
+	for i := range 2 * breakEvenFiles {
 		treetest.Write(t, filepath.Join(root, strconv.Itoa(i), "file"), "")
 	}
 	whileYoung(t, oldest.Stamp, func(t *testing.T) {
@@ -75,7 +75,7 @@ func TestTheKernelsDirectoriesAreNotRemembered(t *testing.T) {
 	kept := keeper{}
 	scan(t, Hasher{}, root) // they are dated when they are first looked at
 	time.Sleep(clockSkew + 4*fsys.Tick)
-	if paths := scan(t, Hasher{Keeper: kept}, root); len(paths) <= worthFiles || len(kept) > 0 {
+	if paths := scan(t, Hasher{Keeper: kept}, root); len(paths) <= breakEvenFiles || len(kept) > 0 {
 		t.Errorf("%d records of %d paths", len(kept), len(paths))
 	}
 }

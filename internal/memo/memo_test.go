@@ -19,7 +19,7 @@ func (k keeper) Remember(set digest.Digest, record []byte) { k[set] = record }
 
 func largeFile(t *testing.T) (string, fsys.Stamp) {
 	path := filepath.Join(t.TempDir(), "file")
-	treetest.Write(t, path, strings.Repeat("x", 2*worthBytes))
+	treetest.Write(t, path, strings.Repeat("x", 2*breakEvenBytes))
 	info, err := fsys.Stat(path)
 	treetest.Must(t, err)
 	return path, info.Stamp
@@ -49,7 +49,7 @@ func TestYoungFileIsNotRemembered(t *testing.T) {
 
 func TestRecordAnswersOnlyForTheWholeStamp(t *testing.T) {
 	path, stamp := largeFile(t)
-	planted, actual := digest.OfString("planted"), digest.OfString(strings.Repeat("x", 2*worthBytes))
+	planted, actual := digest.OfString("planted"), digest.OfString(strings.Repeat("x", 2*breakEvenBytes))
 	for field, change := range map[string]func(*fsys.Stamp){
 		"nothing": func(*fsys.Stamp) {},
 		"device":  func(s *fsys.Stamp) { s.Dev++ },
