@@ -8,54 +8,58 @@ import (
 	"github.com/cachier-cli/cachier/internal/fsys"
 )
 
-// amends reports whether the file is changed where it lies, so that a process
-// which holds it open loses nothing. What is staged is then only a source of bytes.
-func (st *step) amends() bool {
-	now := &st.present
-	return st.Amended && st.hasBlob() && st.Consumed != nil && now.Kind == fsys.KindFile && now.OwnLinks() == 1 &&
-		now.Size == st.Consumed.Size && (st.Blob == *st.Consumed || st.Blob.Size > now.Size)
+// amends reports whether the hit changes the existing file instead of replacing it, so that a
+// process that holds the file open loses nothing. The staged file then only supplies the bytes to
+// append.
+func (op *pathOp) amends() bool {
+	now := &op.present
+	return op.Amended && op.hasBlob() && op.Consumed != nil && now.Kind == fsys.KindFile && now.OwnLinks() == 1 &&
+		now.Size == op.Consumed.Size && (op.Blob == *op.Consumed || op.Blob.Size > now.Size)
 }
 
-func (p *plan) amend(st *step) error {
-	if st.Blob.Size > st.present.Size {
-		if err := p.appendTail(st); err != nil {
+// amend appends the new bytes to the existing file, if there are any, and sets its mode and time.
+func (p *plan) amend(op *pathOp) error {
+	if op.Blob.Size > op.present.Size {
+		if err := p.appendTail(op); err != nil {
 			return err
 		}
 	}
-	if st.present.Mode != st.Mode || st.present.Mode&ownerWrite == 0 {
-		if err := os.Chmod(st.Path, st.Mode); err != nil {
+	if op.present.Mode != op.Mode || op.present.Mode&ownerWrite == 0 {
+		if err := os.Chmod(op.Path, op.Mode); err != nil {
 			return err
 		}
 	}
-	p.spent, st.Seen = true, nil
+	p.replacedInput, op.Seen = true, nil
 	switch {
-	case st.Mtime == nil:
-		return fsys.Touch(st.Path)
-	case *st.Mtime == st.present.Mtime && st.Blob == *st.Consumed:
+	case op.Mtime == nil:
+		return fsys.Touch(op.Path)
+	case *op.Mtime == op.present.Mtime && op.Blob == *op.Consumed:
 		return nil
 	}
-	return fsys.SetTime(st.Path, *st.Mtime)
+	return fsys.SetTime(op.Path, *op.Mtime)
 }
 
-func (p *plan) appendTail(st *step) error {
-	if err := os.Chmod(st.temp, 0o600); err != nil {
-		return st.blame(err)
+// appendTail appends the part of the staged file that lies beyond the existing file's size. It
+// makes a read-only file writable, and leaves it to amend to set the final mode.
+func (p *plan) appendTail(op *pathOp) error {
+	if err := os.Chmod(op.temp, 0o600); err != nil {
+		return op.withOutputPath(err)
 	}
-	whole, err := os.Open(st.temp)
+	whole, err := os.Open(op.temp)
 	if err != nil {
-		return st.blame(err)
+		return op.withOutputPath(err)
 	}
 	defer whole.Close()
-	if st.present.Mode&ownerWrite == 0 { // the run made it writable, or was root's
-		if err := os.Chmod(st.Path, st.present.Mode|ownerWrite); err != nil {
+	if op.present.Mode&ownerWrite == 0 { // the stored run made the file writable, or ran as root
+		if err := os.Chmod(op.Path, op.present.Mode|ownerWrite); err != nil {
 			return err
 		}
 	}
-	file, err := os.OpenFile(st.Path, os.O_WRONLY|os.O_APPEND, 0)
+	file, err := os.OpenFile(op.Path, os.O_WRONLY|os.O_APPEND, 0)
 	if err != nil {
 		return err
 	}
-	added, err := io.Copy(file, io.NewSectionReader(whole, st.present.Size, st.Blob.Size-st.present.Size))
-	p.spent = p.spent || added > 0
+	added, err := io.Copy(file, io.NewSectionReader(whole, op.present.Size, op.Blob.Size-op.present.Size))
+	p.replacedInput = p.replacedInput || added > 0
 	return errors.Join(err, file.Close())
 }

@@ -10,84 +10,92 @@ import (
 	"github.com/cachier-cli/cachier/internal/fsys"
 )
 
-// ErrSpecial is the cause when an output is neither a file, a directory nor a link.
+// ErrSpecial is the Cause of a ConflictError when an output is not a file, a directory or a link.
 var ErrSpecial = errors.New("is a FIFO, socket or device, which can't be stored or replaced")
 
+// These are the other causes of a ConflictError. Each is worded to follow "output PATH".
 var (
-	errChanged    = errors.New("changed while the hit was being prepared")
-	errDenied     = errors.New("is inaccessible")
-	errEdited     = errors.New("has content that the cache doesn't hold")
-	errNotMade    = errors.New("has changed, and the stored run didn't write it")
-	errNotThere   = errors.New("is gone, and the stored run didn't write it")
-	errNotFound   = errors.New("is not what the stored run found, and the command may work on it in place")
-	errOtherMode  = errors.New("has another mode, and the entry doesn't say whether its run set one")
-	errOtherNames = errors.New("has other hard links, which the command may change with it")
-	errNotEmpty   = errors.New("is a directory with files in it, where the entry has none")
-	errReadOnly   = errors.New("is not writable")
-	errNotOurs    = errors.New("belongs to another user")
-	errHeld       = errors.New("is held open by the caller")
-	errAttributes = errors.New("has a group or attributes that a new file would lack")
+	errChanged          = errors.New("changed while the hit was being prepared")
+	errDenied           = errors.New("is inaccessible")
+	errEdited           = errors.New("has content that the cache doesn't hold")
+	errConditionChanged = errors.New("has changed, and the stored run didn't write it")
+	errConditionGone    = errors.New("is gone, and the stored run didn't write it")
+	errNotAsFound       = errors.New("is not what the stored run found, and the command may work on it in place")
+	errOtherMode        = errors.New("has another mode, and the entry doesn't say whether its run set one")
+	errHardLinked       = errors.New("has other hard links, which the command may change with it")
+	errNotEmpty         = errors.New("is a directory with files in it, which a hit would have to remove")
+	errReadOnly         = errors.New("is not writable")
+	errNotOurs          = errors.New("belongs to another user")
+	errHeld             = errors.New("is held open by the caller")
+	errAttributes       = errors.New("has a group or attributes that a new file would lack")
 )
 
-// decide gives st its action, unless that would destroy what exists nowhere
-// else. content is that of the file in its place, if there is one.
-func (p *plan) decide(st *step, content entry.Blob) error {
-	now := &st.present
-	right := now.Kind == fsys.Kind(st.Kind) && content == st.Blob && now.Target == st.File.Target
+// decide sets op.action. It returns a *ConflictError if the action would destroy something that
+// exists nowhere else, or if the path is not as the entry requires. content describes the regular
+// file that is at the path now, and is zero if there is none.
+func (p *plan) decide(op *pathOp, content entry.Blob) error {
+	now := &op.present
+	correct := now.Kind == fsys.Kind(op.Kind) && content == op.Blob && now.Target == op.File.Target
 	leaf := now.Kind == fsys.KindFile || now.Kind == fsys.KindSymlink
 	switch {
-	case !right && st.Kind == Removed:
-		st.action = remove
-	case !right, now.Kind == fsys.KindFile && now.Mode != st.Mode, st.Traced && leaf && now.OwnLinks() != 1:
-		st.action = build
+	case !correct && op.Kind == Removed:
+		op.action = remove
+	case !correct, now.Kind == fsys.KindFile && now.Mode != op.Mode, op.Traced && leaf && now.OwnLinks() != 1:
+		op.action = create
 	}
+	// The first case that applies decides. A case with no body allows the action.
 	var cause error
 	switch {
-	case st.overtaken(right):
+	case op.writtenSinceSeen(correct):
 		cause = errChanged
 	case now.Kind == fsys.KindSpecial:
 		cause = ErrSpecial
 	case now.Kind == fsys.KindDenied:
 		cause = errDenied
-	case st.Untouched && now.Kind == fsys.KindAbsent:
-		cause = errNotThere
-	case st.Untouched && st.action != keep:
-		cause = errNotMade
-	case st.Disposable:
-	case st.ModeUnsure && right && now.Mode.Perm() != st.Mode:
+	case op.Untouched && now.Kind == fsys.KindAbsent:
+		cause = errConditionGone
+	case op.Untouched && op.action != keep:
+		cause = errConditionChanged
+	case op.Disposable:
+	case op.ModeUnsure && correct && now.Mode.Perm() != op.Mode:
 		cause = errOtherMode
-	case st.action == keep:
-	case now.Kind == fsys.KindDir && !p.empties(st):
+	case op.action == keep:
+	case now.Kind == fsys.KindDir && !p.empties(op):
 		cause = errNotEmpty
-	case now.Kind != fsys.KindFile || right:
-	case st.InPlace && (st.Consumed == nil || *st.Consumed != content):
-		cause = errNotFound
-	case st.InPlace && now.Links > 1 && st.Kind != Removed:
-		cause = errOtherNames
-	case st.Traced && content.Size == 0, st.Consumed != nil && *st.Consumed == content:
-	case st.SameAs != "" && now.ID == p.byPath[st.SameAs].present.ID:
+	case now.Kind != fsys.KindFile || correct:
+	case op.InPlace && (op.Consumed == nil || *op.Consumed != content):
+		cause = errNotAsFound
+	case op.InPlace && now.Links > 1 && op.Kind != Removed:
+		cause = errHardLinked
+	case op.Traced && content.Size == 0, op.Consumed != nil && *op.Consumed == content:
+	case op.SameAs != "" && now.ID == p.byPath[op.SameAs].present.ID:
 	case p.Blobs.Verify(content) != nil:
 		cause = errEdited
 	}
 	if cause == nil {
 		return nil
 	}
-	return &ConflictError{st.Path, cause}
+	return &ConflictError{op.Path, cause}
 }
 
-// overtaken reports whether someone has written to the path since it was seen.
-// Another hit that left it right doesn't count, unless each must leave its mark, as with an append.
-func (st *step) overtaken(right bool) bool {
-	if st.Seen == nil || unchanged(*st.Seen, st.present) {
+// writtenSinceSeen reports whether someone has written to the path since op.Seen was taken, in a
+// way that rules out the hit. correct says that the path has the target's content.
+//
+// A write that left the path correct, as another hit of the same entry does, is harmless. The
+// exception is a run that changes the content that it reads, as by appending: two such calls must
+// change the file twice.
+func (op *pathOp) writtenSinceSeen(correct bool) bool {
+	if op.Seen == nil || unchanged(*op.Seen, op.present) {
 		return false
 	}
-	if st.Consumed != nil {
-		return !right || *st.Consumed != st.Blob
+	if op.Consumed != nil {
+		return !correct || *op.Consumed != op.Blob
 	}
-	return !right && st.present.Kind != fsys.KindAbsent
+	return !correct && op.present.Kind != fsys.KindAbsent
 }
 
-// unchanged allows for this: to replace one name of a file moves the ctime of the others.
+// unchanged reports whether two looks at a path found the same thing. It ignores the ctime of a
+// file with several hard links, because replacing any of its names changes that ctime.
 func unchanged(was, now fsys.Info) bool {
 	if was.Links > 1 && was.Mode == now.Mode {
 		now.Ctime = was.Ctime
@@ -95,51 +103,58 @@ func unchanged(was, now fsys.Info) bool {
 	return was.Same(now)
 }
 
-// empties reports whether the plan removes all that is in a directory.
-func (p *plan) empties(dir *step) bool {
+// empties reports whether the plan removes everything in a directory.
+func (p *plan) empties(dir *pathOp) bool {
 	entries, err := os.ReadDir(dir.Path)
 	for _, e := range entries {
-		if st := p.byPath[fsys.Join(dir.Path, e.Name())]; st == nil || st.Kind != Removed {
+		if op := p.byPath[fsys.Join(dir.Path, e.Name())]; op == nil || op.Kind != Removed {
 			return false
 		}
 	}
 	return err == nil
 }
 
-// checkPlaces makes sure that each change is allowed, and that nothing is lost by
-// putting a new file in the place of one that the command may have changed where it lay.
-func (p *plan) checkPlaces() error {
-	const mayWrite = 2
-	held, writable := sync.OnceValue(fsys.HeldFiles), map[*step]bool{}
-	for _, st := range p.steps {
-		if st.action == keep || st.parent == nil || st.parent.present.Kind != fsys.KindDir {
+// checkReplaceable returns a *ConflictError if this user lacks the permission for a planned change.
+// It also refuses to rename a new file over a file that the command may have written directly, if
+// that would lose something: a descriptor that the caller holds open, the file's group, or its
+// extended attributes. It marks the read-only directories to make writable.
+func (p *plan) checkReplaceable() error {
+	const mayWrite = 2 // W_OK of access(2)
+	held, writable := sync.OnceValue(fsys.HeldFiles), map[*pathOp]bool{}
+	for _, op := range p.ops {
+		if op.action == keep || op.parent == nil || op.parent.present.Kind != fsys.KindDir {
 			continue
 		}
-		if !writable[st.parent] && !fsys.Allows(st.parent.Path, mayWrite) {
-			if st.parent.opened = st.parent.mayOpen(); !st.parent.opened {
-				return &ConflictError{st.parent.Path, errReadOnly}
+		if !writable[op.parent] && !fsys.Allows(op.parent.Path, mayWrite) {
+			op.parent.makeWritable = op.parent.mayMakeWritable()
+			if !op.parent.makeWritable {
+				return &ConflictError{op.parent.Path, errReadOnly}
 			}
 		}
-		writable[st.parent] = true
-		switch now, dir := &st.present, &st.parent.present; {
-		case now.Kind != fsys.KindAbsent && !now.Ours() && !dir.Ours() && dir.Mode&fs.ModeSticky != 0 && (st.Traced || os.Geteuid() != 0):
-			return &ConflictError{st.Path, errNotOurs}
-		case now.Kind != fsys.KindFile || st.Kind != entry.Regular || st.Disposable:
+		writable[op.parent] = true
+		now, dir := &op.present, &op.parent.present
+		switch {
+		case now.Kind != fsys.KindAbsent && !now.Ours() && !dir.Ours() && dir.Mode&fs.ModeSticky != 0 && (op.Traced || os.Geteuid() != 0):
+			return &ConflictError{op.Path, errNotOurs}
+		case now.Kind != fsys.KindFile || op.Kind != entry.Regular || op.Disposable:
 		case held()[now.ID]:
-			return &ConflictError{st.Path, errHeld}
-		case (st.Traced || st.InPlace) && (now.GID != groupOfNewFiles(dir) || fsys.HasAttributes(st.Path)):
-			return &ConflictError{st.Path, errAttributes}
+			return &ConflictError{op.Path, errHeld}
+		case (op.Traced || op.InPlace) && (now.GID != groupOfNewFiles(dir) || fsys.HasAttributes(op.Path)):
+			return &ConflictError{op.Path, errAttributes}
 		}
 	}
 	return nil
 }
 
-// mayOpen reports whether a directory is read-only by the command's own doing.
-func (st *step) mayOpen() bool {
-	return st.File != implied && st.present.Ours() && st.present.Mode&ownerWrite == 0 &&
-		(st.Disposable || st.ModeSeen || !st.Traced && st.Mode&ownerWrite == 0 && !st.ModeKept)
+// mayMakeWritable reports whether a hit may make a read-only directory writable while it works
+// there. The directory must be a target that this user owns. It must also be disposable, or have
+// been read-only for the stored run too, or have been made read-only by that run.
+func (op *pathOp) mayMakeWritable() bool {
+	return op.File != implied && op.present.Ours() && op.present.Mode&ownerWrite == 0 &&
+		(op.Disposable || op.ModeSeen || !op.Traced && op.Mode&ownerWrite == 0 && !op.ModeKept)
 }
 
+// groupOfNewFiles returns the group that a file gets when this process creates it in dir.
 func groupOfNewFiles(dir *fsys.Info) uint32 {
 	if dir.Mode&fs.ModeSetgid != 0 {
 		return dir.GID

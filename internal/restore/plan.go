@@ -18,191 +18,214 @@ import (
 type action uint8
 
 const (
-	keep  action = iota // it is right already
-	build               // it is made under a temporary name, and renamed
-	remove
+	keep   action = iota // the path is already correct
+	create               // the path is created under a temporary name, and renamed
+	remove               // the path is removed
 )
 
-// step is what to do about one path.
-type step struct {
+// A pathOp is the plan for one path: its target, what is there at present, and the action that
+// leads from the present state to the target. The directories above a target have pathOps too, so
+// that all of them form a tree in which each directory is examined once.
+type pathOp struct {
 	*Target
-	parent  *step
-	via     *step // the innermost link that is followed, at or above the path
-	last    *step // of those that are published with this one
-	present fsys.Info
-	temp    string // where it is built
-	action  action
-	entered bool // it is in plan.dirs
-	needed  bool // something is left below it
-	opened  bool // it is a read-only directory, which is made writable for a time
+	parent       *pathOp
+	viaLink      *pathOp   // the innermost followed link at or above the path, if any
+	lastInRename *pathOp   // the last pathOp that this path's rename publishes; see renameRoot
+	present      fsys.Info // what planning found at the path
+	temp         string    // the path at which the new file is staged
+	action       action
+	entered      bool // the pathOp is in plan.dirs
+	needed       bool // a target below this path exists after the restore
+	makeWritable bool // the path is a read-only directory that the restore makes writable for a while
 }
 
-// implied is the File of a path that no target names, but that leads to one.
+// implied is the File of a path that is not a target itself: a directory above a target, or the
+// existing file that a hard link is made to.
 var implied = &entry.File{Kind: entry.Directory}
 
-func (st *step) hasBlob() bool { return st.Kind == entry.Regular && st.SameAs == "" && !st.Untouched }
+// hasBlob reports whether the target's content comes from the store.
+func (op *pathOp) hasBlob() bool { return op.Kind == entry.Regular && op.SameAs == "" && !op.Untouched }
 
-// plan is a restore worked out in full, before anything is written.
+// A plan is one attempt at a restore, worked out in full before anything is written. Restorer.plan
+// makes it, and execute stages and publishes it. A plan is used once: after a race with another
+// process, Restore makes a new plan.
 type plan struct {
 	Restorer
-	steps  []*step          // in the targets' order, and then the implied directories to make
-	dirs   []*step          // all that something may lie below, parents first
-	byPath map[string]*step // dirs and removals; if any target is traced, all
-	spent  bool             // a consumed file has been replaced
-	dating
+	ops           []*pathOp          // the targets in their order, then the implied directories to create
+	dirs          []*pathOp          // directories, other ancestors and sources of hard links, parents first
+	byPath        map[string]*pathOp // dirs and removals, or every path if any target is traced
+	replacedInput bool               // a consumed file has been replaced
+	sharedTime
 }
 
+// plan examines the targets' paths and decides on an action for each. It writes nothing. A
+// *ConflictError means that the hit must not happen, and memo.ErrChanged that a new plan may
+// succeed.
 func (r Restorer) plan(targets []Target) (*plan, error) {
-	p := &plan{Restorer: r, steps: make([]*step, 0, len(targets)), byPath: map[string]*step{}}
-	steps := make([]step, len(targets))
+	p := &plan{Restorer: r, ops: make([]*pathOp, 0, len(targets)), byPath: map[string]*pathOp{}}
+	ops := make([]pathOp, len(targets))
 	for i := range targets {
-		st := &steps[i]
-		// A declared list has no path twice, nor any below a file, so a large tree is spared the map.
-		if st.Target = &targets[i]; st.Kind == entry.Directory || st.Kind == Removed || targets[0].Traced {
-			if first := p.byPath[st.Path]; first != nil && first.Traced && !st.Traced {
+		op := &ops[i]
+		op.Target = &targets[i]
+		// Declared targets never repeat a path or lie below a file. So without traced targets,
+		// files can stay out of the map, which saves time on a large tree.
+		if op.Kind == entry.Directory || op.Kind == Removed || targets[0].Traced {
+			if first := p.byPath[op.Path]; first != nil && first.Traced && !op.Traced {
 				continue
 			} else if first != nil {
-				return nil, fmt.Errorf("the entry names %q twice", st.Path)
+				return nil, fmt.Errorf("the entry names %q twice", op.Path)
 			}
-			p.byPath[st.Path] = st
+			p.byPath[op.Path] = op
 		}
-		p.steps = append(p.steps, st)
+		p.ops = append(p.ops, op)
 	}
 	p.lookAhead()
-	for _, st := range p.steps {
-		if err := p.place(st); err != nil {
+	for _, op := range p.ops {
+		if err := p.planParents(op); err != nil {
 			return nil, err
 		}
 	}
-	err := p.each(p.steps, func(st *step) error {
-		if st.entered {
+	err := p.each(p.ops, func(op *pathOp) error {
+		if op.entered {
 			return nil
 		}
-		return st.look()
+		return op.look()
 	})
 	if err == nil {
 		err = p.decideAll()
 	}
 	if err == nil {
-		err = p.checkPlaces()
+		err = p.checkReplaceable()
 	}
 	return p, err
 }
 
-func (p *plan) each(steps []*step, do func(*step) error) error {
-	return parallel.Each(len(steps), p.Hasher.Workers, func(i int) error { return do(steps[i]) })
+// each calls do for every pathOp, in parallel.
+func (p *plan) each(ops []*pathOp, do func(*pathOp) error) error {
+	return parallel.Each(len(ops), p.Hasher.Workers, func(i int) error { return do(ops[i]) })
 }
 
 var errNotDir = errors.New("is not a directory, where the entry needs one")
 
-// place looks at the way to a target, and plans the directories that it lacks.
-func (p *plan) place(st *step) error {
-	err := p.findParent(st)
-	if err == nil && st.Kind == entry.Directory {
-		_, err = p.enter(st.Path, st.Anchor)
+// planParents examines the directories above a target, and adds those that must be created to the
+// plan. If the target is a hard link, it also checks the link's source.
+func (p *plan) planParents(op *pathOp) error {
+	err := p.findParent(op)
+	if err == nil && op.Kind == entry.Directory {
+		_, err = p.enter(op.Path, op.Anchor)
 	}
 	if err != nil {
 		return err
 	}
-	if st.via != nil && entry.Below(st.via.Path, st.Anchor) { // another target's anchor holds that link
-		return &ConflictError{st.via.Path, errNotDir}
+	if op.viaLink != nil && entry.Below(op.viaLink.Path, op.Anchor) {
+		// The link was followed for another target's anchor, but lies below this target's.
+		return &ConflictError{op.viaLink.Path, errNotDir}
 	}
-	for dir := st.parent; st.Kind != Removed && dir != nil && !dir.needed; dir = dir.parent {
-		switch dir.needed = true; {
+	for dir := op.parent; op.Kind != Removed && dir != nil && !dir.needed; dir = dir.parent {
+		dir.needed = true
+		switch {
 		case dir.Kind != entry.Directory:
-			return fmt.Errorf("the entry writes %q below %q, which it doesn't make a directory", st.Path, dir.Path)
+			return fmt.Errorf("the entry writes %q below %q, which it doesn't make a directory", op.Path, dir.Path)
 		case dir.File != implied || dir.present.Kind == fsys.KindDir:
-		case dir.present.Kind != fsys.KindAbsent || st.Traced:
+		case dir.present.Kind != fsys.KindAbsent || op.Traced:
 			return &ConflictError{dir.Path, errNotDir}
 		default:
-			p.steps = append(p.steps, dir)
+			p.ops = append(p.ops, dir)
 		}
 	}
-	if st.SameAs == "" {
+	if op.SameAs == "" {
 		return nil
 	}
-	source, err := p.enter(st.SameAs, "")
-	if err == nil && (source.via != nil || !source.hasBlob() && (source.File != implied || source.present.Kind != fsys.KindFile)) {
-		return fmt.Errorf("the entry makes %q a hard link to no file", st.Path)
+	source, err := p.enter(op.SameAs, "")
+	if err == nil && (source.viaLink != nil || !source.hasBlob() && (source.File != implied || source.present.Kind != fsys.KindFile)) {
+		return fmt.Errorf("the entry makes %q a hard link to %q, which is not a regular file or lies behind a symlink", op.Path, op.SameAs)
 	}
 	return err
 }
 
-func (p *plan) findParent(st *step) (err error) {
-	dir := p.byPath[st.Path[:max(strings.LastIndexByte(st.Path, '/'), 0)]]
+// findParent sets op.parent and op.viaLink, entering the parent directory if necessary. The root
+// directory has no parent.
+func (p *plan) findParent(op *pathOp) (err error) {
+	dir := p.byPath[op.Path[:max(strings.LastIndexByte(op.Path, '/'), 0)]]
 	if dir == nil || !dir.entered {
-		path := fsys.Parent(st.Path)
-		if path == st.Path {
+		path := fsys.Parent(op.Path)
+		if path == op.Path {
 			return nil
 		}
-		if dir, err = p.enter(path, st.Anchor); err != nil {
+		if dir, err = p.enter(path, op.Anchor); err != nil {
 			return err
 		}
 	}
-	st.parent, st.via = dir, cmp.Or(st.via, dir.via)
+	op.parent, op.viaLink = dir, cmp.Or(op.viaLink, dir.viaLink)
 	return nil
 }
 
-// enter returns the step of a path, after a look at it and at all above it.
-func (p *plan) enter(path, anchor string) (*step, error) {
-	st := p.byPath[path]
-	if st == nil {
-		st = &step{Target: &Target{File: implied, Path: path, Anchor: anchor}}
-		p.byPath[path] = st
+// enter returns the pathOp of a path, which is an implied one if no target names the path. The
+// first time, it examines the path and all its ancestors and adds them to p.dirs. It follows a link
+// to a directory only at or above the anchor.
+func (p *plan) enter(path, anchor string) (*pathOp, error) {
+	op := p.byPath[path]
+	if op == nil {
+		op = &pathOp{Target: &Target{File: implied, Path: path, Anchor: anchor}}
+		p.byPath[path] = op
 	}
-	if st.entered {
-		return st, nil
+	if op.entered {
+		return op, nil
 	}
-	err := p.findParent(st)
+	err := p.findParent(op)
 	if err == nil {
-		err = st.look()
+		err = op.look()
 	}
-	if st.present.IsLink() && st.Kind == entry.Directory && !entry.Below(path, st.Anchor) {
+	if op.present.IsLink() && op.Kind == entry.Directory && !entry.Below(path, op.Anchor) {
 		if to, err := fsys.Stat(path); err == nil && to.Kind == fsys.KindDir {
-			st.present, st.via = to, st
+			op.present, op.viaLink = to, op
 		}
 	}
-	st.entered, p.dirs = true, append(p.dirs, st)
-	return st, err
+	op.entered, p.dirs = true, append(p.dirs, op)
+	return op, err
 }
 
-// look sees what is at the path. Nothing is, beyond a link that isn't followed or in a directory that is yet to be made.
-func (st *step) look() (err error) {
-	if st.parent != nil && st.parent.present.Kind != fsys.KindDir {
-		st.present = fsys.Info{}
-	} else if st.present.Kind == fsys.KindAbsent {
-		st.present, err = fsys.Look(st.Path)
+// look sets op.present, unless lookAhead has done so. A path whose parent is not a directory counts
+// as absent. That covers paths behind a link that isn't followed, and paths in a directory that is
+// yet to be created.
+func (op *pathOp) look() (err error) {
+	if op.parent != nil && op.parent.present.Kind != fsys.KindDir {
+		op.present = fsys.Info{}
+	} else if op.present.Kind == fsys.KindAbsent {
+		op.present, err = fsys.Look(op.Path)
 	}
 	return err
 }
 
-// lookAhead looks at the directories together, which place would do one by one. look decides what counts of that.
+// lookAhead examines the paths in p.byPath in parallel, if there are many. Otherwise planParents
+// would examine them one by one. look later discards any result that was reached through a link
+// that must not be followed.
 func (p *plan) lookAhead() {
 	const many = 64
 	if len(p.byPath) < many {
 		return
 	}
-	_ = p.each(slices.Collect(maps.Values(p.byPath)), func(st *step) error {
-		st.present, _ = fsys.Look(st.Path)
+	_ = p.each(slices.Collect(maps.Values(p.byPath)), func(op *pathOp) error {
+		op.present, _ = fsys.Look(op.Path)
 		return nil
 	})
 }
 
-// decideAll hashes the files that are in the way, and gives each step its action.
+// decideAll hashes the files that exist at the targets' paths, and calls decide for each pathOp.
 func (p *plan) decideAll() error {
 	var files []memo.File
-	var owners []*step
-	for _, st := range p.steps {
-		if st.present.Kind != fsys.KindFile {
-			if err := p.decide(st, entry.Blob{}); err != nil {
+	var owners []*pathOp
+	for _, op := range p.ops {
+		if op.present.Kind != fsys.KindFile {
+			if err := p.decide(op, entry.Blob{}); err != nil {
 				return err
 			}
 			continue
 		}
 		if files == nil {
-			files, owners = make([]memo.File, 0, len(p.steps)), make([]*step, 0, len(p.steps))
+			files, owners = make([]memo.File, 0, len(p.ops)), make([]*pathOp, 0, len(p.ops))
 		}
-		files, owners = append(files, memo.File{Path: st.Path, Stamp: st.present.Stamp}), append(owners, st)
+		files, owners = append(files, memo.File{Path: op.Path, Stamp: op.present.Stamp}), append(owners, op)
 	}
 	if len(files) == 0 {
 		return nil

@@ -83,7 +83,7 @@ func TestAWriteJustBeforeTheRenameSurvives(t *testing.T) {
 			w.must(errors.Join(p.stage(), p.lookAgain()))
 			w.make(c.write)
 			err = p.publish()
-			p.discard()
+			p.removeTemps()
 			w.want(err, memo.ErrChanged, c.want)
 		})
 	}
@@ -171,7 +171,7 @@ func TestAFileThatTheRunOnlyFoundIsNotPutOverAnother(t *testing.T) {
 		w := newWorld(t, present)
 		targets := w.declared("", "a=1 b=2")
 		targets[0].Untouched = true
-		w.want(w.restore(targets), errNotMade, present)
+		w.want(w.restore(targets), errConditionChanged, present)
 	}
 }
 
@@ -251,8 +251,8 @@ func TestAConsumedFileIsSpentOnceItHasMadeWay(t *testing.T) {
 	w := newWorld(t, "a=1")
 	p, err := Restorer{Blobs: w}.plan(w.consuming("a/"))
 	w.must(err)
-	w.must(errors.Join(p.stage(), p.lookAgain(), os.Remove(p.steps[0].temp)))
-	if err := p.publish(); err == nil || !p.spent {
-		t.Errorf("got %v, and spent is %t", err, p.spent)
+	w.must(errors.Join(p.stage(), p.lookAgain(), os.Remove(p.ops[0].temp)))
+	if err := p.publish(); err == nil || !p.replacedInput {
+		t.Errorf("got %v, and replacedInput is %t", err, p.replacedInput)
 	}
 }

@@ -8,49 +8,65 @@ import (
 	"github.com/cachier-cli/cachier/internal/fsys"
 )
 
-// dating gives a hit's declared files one time, so that make finds none older than another.
-type dating struct {
+// A sharedTime gives the same mtime to all the declared outputs that a hit touches, so that make
+// finds none of them older than another.
+type sharedTime struct {
 	first sync.Once
-	now   int64 // by the filesystem's clock, which dates the user's next edit too
-	// redate says that the files that are right already get it as well.
-	redate bool
+	// now is the shared mtime. It comes from the filesystem's clock and not from ours,
+	// because that clock also gives the user's next edit its time.
+	now int64
+	// touchKept says that outputs that are already correct get the shared mtime too.
+	touchKept bool
 }
 
-func (d *dating) date(path string) (err error) {
+// touch gives path the shared mtime. The first path is given the current time, which becomes the
+// shared mtime.
+func (s *sharedTime) touch(path string) (err error) {
 	done := false
-	d.first.Do(func() {
-		if done, err = true, fsys.Touch(path); err == nil {
+	s.first.Do(func() {
+		done, err = true, fsys.Touch(path)
+		if err == nil {
 			info, _ := fsys.Lstat(path)
-			d.now = info.Mtime
+			s.now = info.Mtime
 		}
 	})
-	if done || d.now != 0 && fsys.SetTime(path, d.now) == nil {
+	if done {
 		return err
 	}
-	return fsys.Touch(path) // only its owner may choose a file's time
+	if s.now != 0 {
+		if err := fsys.SetTime(path, s.now); err == nil {
+			return nil
+		}
+	}
+	return fsys.Touch(path) // only the owner may set a chosen time, but any writer may touch
 }
 
-// outdated reports whether make could find work among the files that are right already.
-func (p *plan) outdated() bool {
-	return p.NewestInput != 0 && slices.ContainsFunc(p.steps, func(st *step) bool {
-		return st.hasBlob() && !st.Traced && (st.action == build || st.present.Mtime < p.NewestInput)
+// keptLookStale reports whether make could find the outputs that are already correct out of date.
+// In a call with inputs, it could if the hit writes any declared file, or if a kept file is older
+// than the newest input.
+func (p *plan) keptLookStale() bool {
+	return p.NewestInput != 0 && slices.ContainsFunc(p.ops, func(op *pathOp) bool {
+		return op.hasBlob() && !op.Traced && (op.action == create || op.present.Mtime < p.NewestInput)
 	})
 }
 
-// isDue reports whether a declared path gets the current time even if it is right already.
-func (p *plan) isDue(st *step) bool {
-	return st.Named || p.redate && !st.Untouched && !st.Traced && (st.Kind == entry.Regular || st.Kind == entry.Directory)
+// needsTouch reports whether a declared path gets the current time even if it is already correct.
+func (p *plan) needsTouch(op *pathOp) bool {
+	return op.Named || p.touchKept && !op.Untouched && !op.Traced && (op.Kind == entry.Regular || op.Kind == entry.Directory)
 }
 
-func (p *plan) setTime(st *step, path string) error {
+// setTime gives path the mtime that op's target calls for. path is the output or its staged copy.
+func (p *plan) setTime(op *pathOp, path string) error {
 	switch {
-	case st.Mtime != nil:
-		return fsys.SetTime(path, *st.Mtime)
-	case st.Traced:
+	case op.Mtime != nil:
+		return fsys.SetTime(path, *op.Mtime)
+	case op.Traced:
 		return fsys.Touch(path)
 	}
-	// What the run may not have written, we may not be allowed to date.
-	if err := p.date(path); st.Named && !st.Untouched && !st.ModeKept {
+	err := p.touch(path)
+	// A failure counts only for a named path that the run is known to have written. This user
+	// may have no right to set the time of any other path.
+	if op.Named && !op.Untouched && !op.ModeKept {
 		return err
 	}
 	return nil
