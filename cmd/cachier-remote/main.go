@@ -1,6 +1,7 @@
-// Command cachier-remote connects cachier to a remote cache. All the network clients are linked into
-// this program, so that a call with no remote doesn't pay for initialising them. cachier starts it, and
-// talks to it over its stdin and stdout as docs/remote-protocol.md describes.
+// Command cachier-remote connects cachier to a remote cache. All the network clients are linked
+// into this program instead of cachier, so that a call that needs no remote doesn't pay for their
+// start-up. cachier starts it, and speaks the protocol of docs/remote-protocol.md over its stdin
+// and stdout.
 package main
 
 import (

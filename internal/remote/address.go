@@ -12,14 +12,15 @@ import (
 // maxPrefix leaves room in protocol.MaxName for our own part of a name.
 const maxPrefix = 128
 
-// An address is a remote's URL, checked.
+// An address is a remote's URL that has been parsed and checked.
 type address struct {
 	given  config.URL
 	scheme string
-	url    string // for the helper: without the prefix parameter
-	prefix string
+	url    string // the URL that the helper gets, without the prefix parameter
+	prefix string // the value of that parameter, which starts every value's name
 }
 
+// parseAddress parses a remote's URL. Its errors never quote the URL.
 func parseAddress(text string) (address, error) {
 	given := config.SplitURL(text)
 	a := address{given: given, scheme: strings.ToLower(given.Scheme)}
@@ -35,7 +36,8 @@ func parseAddress(text string) (address, error) {
 		case parameter == "":
 		case name == "prefix":
 			prefix, _ := url.QueryUnescape(value)
-			if a.prefix = strings.Trim(prefix, "/"); len(a.prefix) > maxPrefix || !protocol.ValidName(a.prefix) {
+			a.prefix = strings.Trim(prefix, "/")
+			if len(a.prefix) > maxPrefix || !protocol.ValidName(a.prefix) {
 				return a, errors.New("a prefix is up to 128 letters, digits and . _ - : /, and no part of it starts with a dot")
 			}
 		default:
@@ -46,11 +48,13 @@ func parseAddress(text string) (address, error) {
 	return a, nil
 }
 
-// check refuses, among others, a password that a parser would take for a host
-// or a path, since that is where it would then be shown, or sent.
+// check returns an error if the URL is malformed. In particular it refuses a password that a parser
+// could read as part of the host or the path, because the password would then be shown in messages
+// or sent to the wrong server.
 func (a address) check() error {
 	user, host := a.given.User, a.given.Rest
-	switch _, err := url.PathUnescape(user); {
+	_, err := url.PathUnescape(user)
+	switch {
 	case a.scheme == "":
 		return errors.New("it is not a URL such as redis://HOST, s3://BUCKET or file:///PATH")
 	case strings.ContainsFunc(user+host, func(r rune) bool { return r < ' ' || r == 0x7f }):
@@ -67,6 +71,7 @@ func (a address) check() error {
 	return nil
 }
 
+// builtIn reports whether cachier-remote serves the scheme. Any other scheme needs its own helper.
 func builtIn(scheme string) bool {
 	switch scheme {
 	case "redis", "rediss", "postgres", "postgresql", "mysql", "mongodb", "mongodb+srv", "s3", "http", "https", "file":
@@ -77,17 +82,17 @@ func builtIn(scheme string) bool {
 
 const withheld = "(a message that is not shown, as it may hold a secret of the URL)"
 
-// quote makes the words of a helper or a server fit for a message: one short
-// line, with no secret of the URL and nothing that a terminal would obey.
-func (a address) quote(said []byte) string {
-	text, safe := a.given.Scrub(strings.ReplaceAll(string(said), a.url, "URL"))
+// quote makes text from a helper or a server safe to show. It returns one short line of printable
+// ASCII without the URL's secrets, or withheld if a secret may remain.
+func (a address) quote(message []byte) string {
+	text, safe := a.given.Scrub(strings.ReplaceAll(string(message), a.url, "URL"))
 	if !safe {
 		return withheld
 	}
 	text = strings.Join(strings.FieldsFunc(text, func(r rune) bool { return r <= ' ' || r > '~' }), " ")
-	const most = 400
-	if len(text) > most {
-		return text[:most] + "..."
+	const maxLength = 400
+	if len(text) > maxLength {
+		return text[:maxLength] + "..."
 	}
 	return text
 }

@@ -12,29 +12,34 @@ import (
 	"github.com/cachier-cli/cachier/internal/wire"
 )
 
-// These numbers, and the order of an entry's blobs, are part of the layout.
+// These numbers, and the order of an entry's blobs, decide the names of chunks. Changing them makes
+// the entries on existing remotes unreadable.
 const (
-	// chunkSize leaves room in protocol.MaxBody for what zstd adds to random bytes.
+	// chunkSize is the most that a chunk holds, before compression. It leaves room in
+	// protocol.MaxBody for what zstd adds to data that it can't compress.
 	chunkSize = 1000 << 10
-	// A blob of aloneFrom bytes is worth a request of its own.
-	aloneFrom = 128 << 10
-	// packAim is a pack's mean weight. A blob weighs its size plus blobWeight.
-	packAim, blobWeight = 256 << 10, 128
+	// A blob of at least largeBlobSize bytes gets a pack to itself.
+	largeBlobSize = 128 << 10
+	// meanPackWeight is the mean weight of a pack of small blobs. A blob's weight is its size plus
+	// blobOverhead, so that tiny blobs don't make endless packs.
+	meanPackWeight, blobOverhead = 256 << 10, 128
 )
 
-// A pack is blobs that travel together, end to end: one large blob, cut into
-// chunks, or many small ones in one chunk.
+// A pack is a run of blobs that are stored together, end to end. It is either one large blob, cut
+// into as many chunks as it needs, or many small blobs in a single chunk. Packing saves a request
+// for each small file. A pack's name is the digest of its blobs' digests and sizes.
 type pack struct {
 	blobs []entry.Blob
 	size  int64
 	name  id
 }
 
-// plan groups an entry's blobs. Readers and writers derive the same packs from
-// the record, so there is no table of them to store or to trust. A blob's own
-// digest decides whether a pack ends with it, so a change to one file of a tree
-// leaves the other packs as they were, and they aren't sent again.
-func plan(blobs []entry.Blob) []pack {
+// planPacks groups an entry's blobs into packs. Readers and writers derive the same packs from the
+// entry's record, so no table of packs has to be stored or trusted.
+//
+// A blob's own digest decides whether a pack ends after it. So a change to one file of a tree
+// leaves most packs as they were, and those are not uploaded again.
+func planPacks(blobs []entry.Blob) []pack {
 	var packs []pack
 	var open []entry.Blob
 	var size int64
@@ -45,7 +50,7 @@ func plan(blobs []entry.Blob) []pack {
 		open, size = nil, 0
 	}
 	for _, b := range blobs {
-		if b.Size >= aloneFrom {
+		if b.Size >= largeBlobSize {
 			packs = append(packs, newPack(b))
 			continue
 		}
@@ -53,7 +58,7 @@ func plan(blobs []entry.Blob) []pack {
 			flush()
 		}
 		open, size = append(open, b), size+b.Size
-		if int64(binary.BigEndian.Uint32(b.Digest[:])%packAim) < b.Size+blobWeight {
+		if int64(binary.BigEndian.Uint32(b.Digest[:])%meanPackWeight) < b.Size+blobOverhead {
 			flush()
 		}
 	}
@@ -92,7 +97,8 @@ func chunkNames(packs ...pack) []id {
 	return names
 }
 
-// A codec makes its encoder and decoder on first use: most calls need one at most.
+// A codec compresses and decompresses chunks. It creates its encoder and its decoder on first use,
+// because most calls need at most one of them.
 type codec struct {
 	encoder func() (*zstd.Encoder, error)
 	decoder func() (*zstd.Decoder, error)
@@ -101,7 +107,8 @@ type codec struct {
 func newCodec(workers int) *codec {
 	workers = min(workers, runtime.GOMAXPROCS(0), 8)
 	return &codec{
-		// The user waits for the upload, and digests make zstd's own checksum needless.
+		// The level is the fastest, because the user waits for the upload. zstd's checksum
+		// is off, because readers check digests.
 		encoder: sync.OnceValues(func() (*zstd.Encoder, error) {
 			return zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithEncoderCRC(false),
 				zstd.WithWindowSize(1<<20), zstd.WithEncoderConcurrency(workers))
@@ -113,7 +120,7 @@ func newCodec(workers int) *codec {
 	}
 }
 
-// compress appends the packed form of plain to dst.
+// compress appends the compressed form of plain to dst.
 func (c *codec) compress(dst, plain []byte) ([]byte, error) {
 	encoder, err := c.encoder()
 	if err != nil {
@@ -125,13 +132,15 @@ func (c *codec) compress(dst, plain []byte) ([]byte, error) {
 // A buffer holds a chunk. The spare bytes let the decoder take its fast path to the very end.
 type buffer [chunkSize + 64]byte
 
-// buffers spares a transfer from clearing, and faulting in, as much memory as it moves.
+// buffers reuses chunk buffers. Otherwise a transfer would zero and fault in as much new memory as
+// it moves.
 var buffers = sync.Pool{New: func() any { return new(buffer) }}
 
 func getBuffer() *buffer { return buffers.Get().(*buffer) }
 
-// expand unpacks exactly size bytes into the start of dst, and never outgrows it.
-func (c *codec) expand(dst, packed []byte, size int) ([]byte, error) {
+// decompress decompresses packed into the start of dst, and never allocates beyond dst's capacity.
+// It returns a *DamageError unless the result is exactly size bytes.
+func (c *codec) decompress(dst, packed []byte, size int) ([]byte, error) {
 	decoder, err := c.decoder()
 	if err != nil {
 		return nil, err

@@ -13,32 +13,36 @@ import (
 	"github.com/cachier-cli/cachier/internal/digest"
 )
 
-// A claim keeps Sweep off the chunks of an upload, which no head names yet. Not
-// every service knows a value's age, so a period of grace can't do that. It is
-// one line: the time, then the chunks' names.
+// A claim lists the chunks of an upload under way, so that Sweep doesn't delete them before a
+// head names them. Sweep can't simply spare recent chunks, because not every service knows a
+// value's age. A claim has a random name, and holds one line: the time, then the chunks' names.
 const (
-	// claimLife is when the claim of a killed writer stops counting.
+	// claimLife is how long a claim counts, in case its writer was killed.
 	claimLife = 6 * time.Hour
-	// claimSize names fit in one value.
-	claimSize = 15_000
+	// namesPerClaim is the most chunk names that one claim lists, so that it fits in a value.
+	namesPerClaim = 15_000
 )
 
-// claim does nothing where there is no swap: such a server may not delete either.
-// Nor does a refusal matter, since that of the writes would follow.
+// claim stores claims for the named chunks, and returns a function that deletes the claims. The
+// caller must call that function even after an error.
+//
+// A service without swap gets no claim, since it may be unable to delete the claim afterwards. A
+// refusal is not an error either: the upload's own writes will be refused, and report that.
 func (r *Remote) claim(ctx context.Context, names []id) (release func(), err error) {
 	var made []id
 	release = func() {
 		for _, name := range made {
-			_ = r.delete(context.WithoutCancel(ctx), claims, name) // or it expires
+			_ = r.delete(context.WithoutCancel(ctx), claims, name) // if this fails, the claim expires
 		}
 	}
-	for batch := range slices.Chunk(names, claimSize) {
+	for batch := range slices.Chunk(names, namesPerClaim) {
 		words := []string{strconv.FormatInt(clock.Now().Unix(), 10)}
 		for _, name := range batch {
 			words = append(words, name.String())
 		}
 		name := digest.OfString(rand.Text())
-		if _, err := r.swap(ctx, claims, name, "", strings.Join(words, " ")); errors.Is(err, errors.ErrUnsupported) || IsRefusal(err) {
+		_, err := r.swap(ctx, claims, name, "", strings.Join(words, " "))
+		if errors.Is(err, errors.ErrUnsupported) || IsRefusal(err) {
 			break
 		} else if err != nil {
 			return release, err
@@ -48,7 +52,7 @@ func (r *Remote) claim(ctx context.Context, names []id) (release func(), err err
 	return release, nil
 }
 
-// readClaim returns the chunks that a claim protects: none, once it has expired.
+// readClaim returns the chunks that a claim protects, or nil if it has expired or is malformed.
 func readClaim(value []byte) []id {
 	stamp, rest, _ := strings.Cut(string(value), " ")
 	seconds, err := strconv.ParseInt(stamp, 10, 64)

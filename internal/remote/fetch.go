@@ -12,31 +12,33 @@ import (
 	"github.com/cachier-cli/cachier/internal/entry"
 )
 
-// Progress hears how many of a transfer's bytes, uncompressed, are done. It is
-// called concurrently, and may be nil.
+// A Progress is called with the number of bytes that a transfer has done, and its total. Both count
+// uncompressed bytes. It is called concurrently, and may be nil.
 type Progress func(done, total int64)
 
-type tally struct {
+// A progressCounter adds up a transfer's bytes and reports them. A nil counter does nothing.
+type progressCounter struct {
 	report Progress
 	total  int64
 	done   atomic.Int64
 }
 
-func newTally(report Progress, packs []pack) *tally {
-	t := &tally{report: report}
+func newProgressCounter(report Progress, packs []pack) *progressCounter {
+	t := &progressCounter{report: report}
 	for _, p := range packs {
 		t.total += p.size
 	}
 	return t
 }
 
-func (t *tally) add(n int) {
+func (t *progressCounter) add(n int) {
 	if t != nil && t.report != nil {
 		t.report(t.done.Add(int64(n)), t.total)
 	}
 }
 
-// each calls do for every item, several at once, until one fails.
+// each calls do for every item, with up to workers calls at once. It stops at the first error or
+// when ctx ends, and returns that error or the context's cause.
 func each[T any](ctx context.Context, workers int, items []T, do func(context.Context, T) error) error {
 	group, running := errgroup.WithContext(ctx)
 	group.SetLimit(workers)
@@ -55,10 +57,12 @@ func each[T any](ctx context.Context, workers int, items []T, do func(context.Co
 // A Sink takes a blob's bytes, which it must check against the digest. It is called concurrently.
 type Sink func(b entry.Blob, content io.Reader) error
 
-// Fetch hands the blobs of e that are wanted to sink.
+// Fetch downloads the blobs of e for which wanted returns true, and passes each to sink. A
+// *DamageError means that a chunk is missing or corrupt. An error of sink's own is returned as it
+// is.
 func (r *Remote) Fetch(ctx context.Context, e *Entry, wanted func(entry.Blob) bool, sink Sink, progress Progress) error {
-	packs := slices.DeleteFunc(plan(e.Blobs()), func(p pack) bool { return !slices.ContainsFunc(p.blobs, wanted) })
-	w, t := r.newWindow(), newTally(progress, packs)
+	packs := slices.DeleteFunc(planPacks(e.Blobs()), func(p pack) bool { return !slices.ContainsFunc(p.blobs, wanted) })
+	w, t := r.newWindow(), newProgressCounter(progress, packs)
 	return each(ctx, r.workers, packs, func(ctx context.Context, p pack) error {
 		return r.readPack(ctx, p, w, t).eachBlob(func(b entry.Blob, content io.Reader) error {
 			if !wanted(b) {
@@ -69,39 +73,42 @@ func (r *Remote) Fetch(ctx context.Context, e *Entry, wanted func(entry.Blob) bo
 	})
 }
 
-// A window bounds the chunks that all of a transfer's readers fetch ahead of need.
+// A window is a semaphore that bounds how many chunks a transfer's readers fetch ahead, in total.
 type window chan struct{}
 
 func (r *Remote) newWindow() window { return make(window, r.workers-1) }
 
-// A packReader yields a pack's bytes in order. It may always fetch the chunk
-// that it needs now, so readers can't starve each other.
+// A packReader reads a pack's bytes in order, and fetches later chunks ahead while the window has
+// room. The chunk that it needs next takes no room in the window, so readers can't starve each
+// other.
 type packReader struct {
-	ctx    context.Context
-	remote *Remote
-	pack   pack
-	window window
-	tally  *tally
+	ctx      context.Context
+	remote   *Remote
+	pack     pack
+	window   window
+	progress *progressCounter
 
-	next  int            // the first chunk not yet asked for
-	ahead []chan fetched // each holds a place in the window
-	held  *buffer        // where rest lies
-	rest  []byte
+	next  int            // the index of the first chunk that has not been requested
+	ahead []chan fetched // the chunks requested ahead; each takes room in the window
+	held  *buffer        // the buffer that rest points into
+	rest  []byte         // the unread bytes of the current chunk
 	err   error
 }
 
+// fetched is the result of fetching a chunk. plain is the decompressed chunk, which lies in buf.
 type fetched struct {
-	in    *buffer
+	buf   *buffer
 	plain []byte
 	err   error
 }
 
-func (r *Remote) readPack(ctx context.Context, p pack, w window, t *tally) *packReader {
-	return &packReader{ctx: ctx, remote: r, pack: p, window: w, tally: t}
+func (r *Remote) readPack(ctx context.Context, p pack, w window, t *progressCounter) *packReader {
+	return &packReader{ctx: ctx, remote: r, pack: p, window: w, progress: t}
 }
 
+// eachBlob passes each of the pack's blobs to sink, and skips any bytes that sink leaves unread.
 func (p *packReader) eachBlob(sink Sink) error {
-	defer p.hold(nil)
+	defer p.setBuffer(nil)
 	for _, b := range p.pack.blobs {
 		content := io.LimitReader(p, b.Size)
 		err := sink(b, content)
@@ -109,7 +116,7 @@ func (p *packReader) eachBlob(sink Sink) error {
 			_, err = io.Copy(io.Discard, content)
 		}
 		if err != nil && p.err != nil && !errors.Is(p.err, io.EOF) {
-			return p.err // the cause, whatever the sink made of it
+			return p.err // the failed fetch is the cause, whatever error the sink returned
 		} else if err != nil {
 			return err
 		}
@@ -120,7 +127,7 @@ func (p *packReader) eachBlob(sink Sink) error {
 func (p *packReader) Read(buf []byte) (int, error) {
 	if len(p.rest) == 0 && p.err == nil {
 		p.rest, p.err = p.nextChunk()
-		p.tally.add(len(p.rest))
+		p.progress.add(len(p.rest))
 	}
 	if len(p.rest) == 0 {
 		return 0, p.err
@@ -130,6 +137,8 @@ func (p *packReader) Read(buf []byte) (int, error) {
 	return n, nil
 }
 
+// nextChunk waits for the next chunk and returns its bytes, which are valid until the next call. It
+// returns io.EOF after the last chunk.
 func (p *packReader) nextChunk() ([]byte, error) {
 	var now chan fetched
 	switch {
@@ -150,31 +159,34 @@ func (p *packReader) nextChunk() ([]byte, error) {
 		}
 	}
 	result := <-now
-	p.hold(result.in)
+	p.setBuffer(result.buf)
 	return result.plain, result.err
 }
 
-func (p *packReader) hold(next *buffer) {
+// setBuffer makes next the current buffer, and returns the previous buffer to the pool.
+func (p *packReader) setBuffer(next *buffer) {
 	if p.held != nil {
 		buffers.Put(p.held)
 	}
 	p.held = next
 }
 
+// start begins to fetch chunk p.next, and returns the channel on which the result will arrive.
 func (p *packReader) start() chan fetched {
 	name, size := p.pack.chunk(p.next)
 	p.next++
 	result := make(chan fetched, 1)
 	go func() {
 		var f fetched
-		switch value, err := p.remote.getChunk(p.ctx, name); {
+		value, err := p.remote.getChunk(p.ctx, name)
+		switch {
 		case errors.Is(err, ErrAbsent):
 			f.err = damaged("a part of it is gone, perhaps evicted")
 		case err != nil:
 			f.err = err
 		default:
-			f.in = getBuffer()
-			f.plain, f.err = p.remote.codec.expand(f.in[:], value, size)
+			f.buf = getBuffer()
+			f.plain, f.err = p.remote.codec.decompress(f.buf[:], value, size)
 		}
 		result <- f
 	}()

@@ -17,14 +17,17 @@ import (
 	"github.com/cachier-cli/cachier/internal/remote/protocol"
 )
 
-// A helper is the running program that reaches a remote for us.
+// A helper is a running helper program, which reaches the remote's service for us. Requests are
+// numbered and written to its stdin, and a goroutine matches the replies on its stdout to them, so
+// many requests can be under way at once. A helper never recovers from a failure: its link starts a
+// new helper.
 type helper struct {
-	address address
-	process *os.Process
-	exited  chan struct{}
-	opened  chan struct{} // closed when the first request has its answer
-	watch   *watchdog
-	// alive ends with the first failure, whose cause all requests then return.
+	address  address
+	process  *os.Process
+	exited   chan struct{} // closed when the process has exited
+	opened   chan struct{} // closed when the open request has succeeded or failed
+	watchdog *watchdog
+	// alive is cancelled by the first call of fail. All requests then return that call's error.
 	alive context.Context
 	fail  context.CancelCauseFunc
 
@@ -37,12 +40,14 @@ type helper struct {
 	pending map[uint64]*pending
 }
 
+// A pending is a request that awaits its reply.
 type pending struct {
 	request
 	reply chan protocol.Frame
 }
 
-// findHelper prefers the program beside this one, which is of the same release.
+// findHelper returns the path of the helper program for a scheme. It looks next to this executable
+// before it searches PATH, because the helper there is of the same release.
 func findHelper(scheme string) (string, error) {
 	name := "cachier-remote"
 	if !builtIn(scheme) {
@@ -62,16 +67,17 @@ func findHelper(scheme string) (string, error) {
 	return path, nil
 }
 
-// startHelper doesn't wait for the remote to open. The first requests do.
+// startHelper starts the helper program and sends it the open request. It doesn't wait for the
+// reply, so a failure to open the remote is reported by the first call of ask.
 func startHelper(a address, limits protocol.Limits) (*helper, error) {
 	path, err := findHelper(a.scheme)
 	if err != nil {
 		return nil, err
 	}
 	cmd := exec.Command(path)
-	cmd.SysProcAttr, cmd.Env = ownGroup(), append(os.Environ(), limits.Environ()...)
-	complaint := new(firstBytes)
-	cmd.Stderr, cmd.WaitDelay = complaint, farewell
+	cmd.SysProcAttr, cmd.Env = newProcessGroup(), append(os.Environ(), limits.Environ()...)
+	stderr := new(firstBytes)
+	cmd.Stderr, cmd.WaitDelay = stderr, exitTimeout
 	stdin, err := cmd.StdinPipe()
 	if err != nil {
 		return nil, err
@@ -90,24 +96,25 @@ func startHelper(a address, limits protocol.Limits) (*helper, error) {
 	}
 	h := &helper{
 		address: a, process: cmd.Process, exited: make(chan struct{}), opened: make(chan struct{}),
-		watch: newWatchdog(limits.Timeout), stdin: stdin, out: bufio.NewWriter(stdin), pending: map[uint64]*pending{},
+		watchdog: newWatchdog(limits.Timeout), stdin: stdin, out: bufio.NewWriter(stdin), pending: map[uint64]*pending{},
 	}
 	h.alive, h.fail = context.WithCancelCause(context.Background())
-	go func() { h.fail(h.watch.run(h.alive)) }()
+	go func() { h.fail(h.watchdog.run(h.alive)) }()
 	go func() {
 		defer close(h.exited)
-		if err := h.receive(bufio.NewReader(stdout)); !errors.Is(err, io.EOF) && !errors.Is(err, io.ErrUnexpectedEOF) {
+		err := h.receive(bufio.NewReader(stdout))
+		if !errors.Is(err, io.EOF) && !errors.Is(err, io.ErrUnexpectedEOF) {
 			h.fail(fmt.Errorf("%s: %s", filepath.Base(path), a.quote([]byte(err.Error()))))
 		}
 		_ = cmd.Wait()
-		h.fail(fmt.Errorf("%s ended (%v) %s", filepath.Base(path), cmd.ProcessState, a.quote(*complaint)))
+		h.fail(fmt.Errorf("%s ended (%v) %s", filepath.Base(path), cmd.ProcessState, a.quote(*stderr)))
 	}()
 	go func() {
 		defer close(h.opened)
 		if _, err := h.exchange(request{Frame: protocol.Frame{Word: protocol.Open, Arg: protocol.Version, Body: []byte(a.url)}}); err != nil {
-			said, _ := errors.AsType[serviceError](err)
-			said.text = err.Error() // even "unsupported" is a failure here
-			h.fail(said)
+			failure, _ := errors.AsType[serviceError](err)
+			failure.text = err.Error() // even an "unsupported" reply to open is a failure of the remote
+			h.fail(failure)
 		}
 	}()
 	return h, nil
@@ -115,7 +122,7 @@ func startHelper(a address, limits protocol.Limits) (*helper, error) {
 
 func (h *helper) isAlive() bool { return h != nil && h.alive.Err() == nil }
 
-// firstBytes keeps the start of a helper's stderr, to explain its death.
+// firstBytes keeps the start of a helper's stderr, to explain why it exited.
 type firstBytes []byte
 
 func (b *firstBytes) Write(p []byte) (int, error) {
@@ -125,6 +132,8 @@ func (b *firstBytes) Write(p []byte) (int, error) {
 	return len(p), nil
 }
 
+// receive passes each reply to its request, and tells the watchdog of progress. It returns when the
+// helper closes its stdout or breaks the protocol, or when a request rejects a page of a list.
 func (h *helper) receive(replies *bufio.Reader) error {
 	for {
 		f, err := protocol.Read(replies)
@@ -133,7 +142,7 @@ func (h *helper) receive(replies *bufio.Reader) error {
 		}
 		if f.Word == protocol.Moved {
 			n, _ := strconv.ParseUint(f.Arg, 10, 31)
-			h.watch.moved(int64(n))
+			h.watchdog.moved(int64(n))
 			continue
 		}
 		h.mu.Lock()
@@ -148,17 +157,19 @@ func (h *helper) receive(replies *bufio.Reader) error {
 		h.mu.Unlock()
 		switch {
 		case r == nil || f.Word == protocol.More && r.more == nil:
-			return fmt.Errorf("%q for request %d, which expects none", f.Word, f.ID)
+			return fmt.Errorf("unexpected reply %q to request %d", f.Word, f.ID)
 		case f.Word == protocol.More:
 			if err := r.more(f.Body); err != nil {
 				return err
 			}
-			h.watch.answered(0)
-		case r.routine && overtook: // or a lease's renewals would hide a request that is stuck for ever
-			h.watch.dropped()
+			h.watchdog.answered(0)
+		case r.periodic && overtook:
+			// An older request is still unanswered. If this reply counted as progress, a
+			// lease's renewals would keep that request from ever timing out.
+			h.watchdog.answeredWithoutProgress()
 			r.reply <- f
 		default:
-			h.watch.answered(1)
+			h.watchdog.answered(1)
 			r.reply <- f
 		}
 	}
@@ -173,30 +184,34 @@ type unsupportedError string
 func (e unsupportedError) Error() string        { return string(e) }
 func (e unsupportedError) Is(target error) bool { return target == errors.ErrUnsupported }
 
-// A HiddenError is ErrAbsent from a service that won't say so: the value may be there, and forbidden.
-type HiddenError struct{ said string }
+// A HiddenError means that the service refused to say whether it has a value. Some services answer
+// every miss that way, so the error matches ErrAbsent, although the value may exist.
+type HiddenError struct{ text string }
 
-func (e *HiddenError) Error() string        { return e.said }
+func (e *HiddenError) Error() string        { return e.text }
 func (e *HiddenError) Is(target error) bool { return target == ErrAbsent }
 
 // A serviceError is a helper's error reply.
 type serviceError struct {
 	text  string
 	cause protocol.Cause
-	wait  time.Duration
+	wait  time.Duration // how long the service asked us to wait before a retry
 }
 
 func (e serviceError) Error() string { return e.text }
 
-// ask sends a request once the remote is open, and waits for its reply or the helper's end.
-// A request to open only waits for that.
+// ask waits until the helper has opened the remote, and then calls exchange. For an Open request it
+// only waits, and returns the helper's failure, if any.
 func (h *helper) ask(r request) ([]byte, error) {
-	if <-h.opened; !h.isAlive() || r.Word == protocol.Open {
+	<-h.opened
+	if !h.isAlive() || r.Word == protocol.Open {
 		return nil, context.Cause(h.alive)
 	}
 	return h.exchange(r)
 }
 
+// exchange sends a request and returns the body of its reply. A negative reply gives ErrAbsent, an
+// unsupportedError or a serviceError. If the helper fails first, exchange returns that failure.
 func (h *helper) exchange(asked request) ([]byte, error) {
 	f, r := asked.Frame, &pending{asked, make(chan protocol.Frame, 1)}
 	h.mu.Lock()
@@ -204,11 +219,11 @@ func (h *helper) exchange(asked request) ([]byte, error) {
 	f.ID = h.lastID
 	h.pending[f.ID] = r
 	h.mu.Unlock()
-	h.watch.asked()
-	go func() { // a helper that has stopped reading must not hold us
+	h.watchdog.asked()
+	go func() { // the write blocks if the helper has stopped reading
 		h.sending.Lock()
 		defer h.sending.Unlock()
-		_ = protocol.Write(h.out, f) // its exit or the watchdog gives a better reason
+		_ = protocol.Write(h.out, f) // the helper's exit or the watchdog reports a clearer error
 	}()
 
 	select {
@@ -229,25 +244,28 @@ func (h *helper) exchange(asked request) ([]byte, error) {
 	}
 }
 
-// farewell is how long a helper gets to close its connections and exit.
-const farewell = 250 * time.Millisecond
+// exitTimeout is how long a helper gets to close its connections and exit.
+const exitTimeout = 250 * time.Millisecond
 
+// close ends the helper by closing its stdin. It kills a helper that has failed, or that doesn't
+// exit in time.
 func (h *helper) close() {
 	healthy := h.isAlive()
 	h.fail(os.ErrClosed)
 	_ = h.stdin.Close()
-	if healthy && h.exits() {
+	if healthy && h.waitExit() {
 		return
 	}
 	_ = h.process.Kill()
-	h.exits() // it may be stuck in the kernel, on a dead mount
+	h.waitExit() // the wait is bounded, since the process may be stuck in the kernel on a dead mount
 }
 
-func (h *helper) exits() bool {
+// waitExit waits for up to exitTimeout, and reports whether the process has exited.
+func (h *helper) waitExit() bool {
 	select {
 	case <-h.exited:
 		return true
-	case <-time.After(farewell):
+	case <-time.After(exitTimeout):
 		return false
 	}
 }

@@ -4,6 +4,6 @@ package remote
 
 import "syscall"
 
-// ownGroup keeps Ctrl-C from the helper, which must outlive it to release the
-// lease. It ends when its stdin does, so it never outlives us.
-func ownGroup() *syscall.SysProcAttr { return &syscall.SysProcAttr{Setpgid: true} }
+// newProcessGroup puts the helper in its own process group, so that Ctrl-C doesn't kill it before
+// the lease is released. The helper still exits with cachier, because its stdin closes.
+func newProcessGroup() *syscall.SysProcAttr { return &syscall.SysProcAttr{Setpgid: true} }

@@ -2,8 +2,8 @@ package remote
 
 import "syscall"
 
-// ownGroup keeps Ctrl-C from the helper, which must outlive it to release the
-// lease. It ends when its stdin does, so it never outlives us.
-func ownGroup() *syscall.SysProcAttr {
+// newProcessGroup puts the helper in its own process group, so that Ctrl-C doesn't kill it before
+// the lease is released. The helper still exits with cachier, because its stdin closes.
+func newProcessGroup() *syscall.SysProcAttr {
 	return &syscall.SysProcAttr{CreationFlags: syscall.CREATE_NEW_PROCESS_GROUP}
 }

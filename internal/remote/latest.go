@@ -13,14 +13,17 @@ import (
 	"github.com/cachier-cli/cachier/internal/remote/protocol"
 )
 
-// latest is the hint under a family's name: the entry that was uploaded last.
-// It lies among the lists of variants, where every release sweeps it.
+// A latest is the value under a family's digest, and names the entry of that family that was
+// uploaded last. It is only a hint, used to explain a miss and to save requests in an upload. It is
+// stored in the variants directory, because every release's Sweep cleans that directory.
 type latest struct {
 	key digest.Key
-	// checked is when a writer last asked for every chunk, of this entry or of the one that it took chunks from.
+	// checked is when a writer last asked the remote about every chunk, either of this entry or of
+	// the earlier entry whose chunks this entry's upload trusted.
 	checked time.Time
 }
 
+// readLatest returns a family's hint, or ErrAbsent if it is missing or malformed.
 func (r *Remote) readLatest(ctx context.Context, family digest.Digest) (latest, error) {
 	value, err := r.get(ctx, variants, family)
 	if err != nil {
@@ -32,14 +35,16 @@ func (r *Remote) readLatest(ctx context.Context, family digest.Digest) (latest, 
 	return latest{digest.Key(value), time.Unix(int64(binary.BigEndian.Uint64(value[digest.Size:])), 0)}, nil
 }
 
-// writeLatest has no error: an entry is whole without its hint.
+// writeLatest stores a family's hint. It ignores errors, because an entry is complete without it.
 func (r *Remote) writeLatest(ctx context.Context, family digest.Digest, l latest) {
 	put := r.request(protocol.Put, variants, family, binary.BigEndian.AppendUint64(l.key[:], uint64(l.checked.Unix())))
-	put.kind = Hints // some accounts may add a value, but replace none
+	// Some accounts may add values but not replace them. Their refusal must pause only hints.
+	put.kind = Hints
 	_, _ = r.link.ask(ctx, put)
 }
 
-// Latest returns the last entry that was uploaded of a family, or ErrAbsent, or a DamageError.
+// Latest returns the entry of a family that was uploaded last. It returns ErrAbsent if none is
+// known, and a *DamageError if that entry is invalid.
 func (r *Remote) Latest(ctx context.Context, family digest.Digest) (*Entry, error) {
 	l, err := r.readLatest(ctx, family)
 	if err != nil {
@@ -52,25 +57,28 @@ func (r *Remote) Latest(ctx context.Context, family digest.Digest) (*Entry, erro
 	return e, err
 }
 
-// A service may evict a chunk and keep the head that names it. So a head vouches for its chunks only
-// for vouchLife since all were asked for, and only if sampleSize of them, picked by chance, are there.
+// A service may evict a chunk and keep the head that names it. So an upload trusts an earlier
+// entry's chunks to be present only if all of them were checked within the last trustPeriod, and if
+// sampleSize of them, picked at random, are still there.
 const (
-	vouchLife  = time.Hour
-	sampleSize = 8
-	// vouchFrom chunks are worth the requests that it takes to learn of them.
-	vouchFrom = 3 * sampleSize
+	trustPeriod = time.Hour
+	sampleSize  = 8
+	// For fewer than minChunksToTrust chunks, it is cheaper to ask about each chunk than to fetch
+	// the earlier entry and sample it.
+	minChunksToTrust = 3 * sampleSize
 )
 
-// vouched returns those of an upload's chunks that the family's latest entry
-// shows to be on the remote, and since when that has been taken on trust.
-func (r *Remote) vouched(ctx context.Context, u Upload, names []id) (there map[id]bool, checked time.Time) {
+// trustedChunks returns the chunks that an upload may assume to be on the remote, which are those
+// of the family's latest entry, and the time when they were last all checked. names lists the
+// upload's own chunks. If nothing can be assumed, it returns nil and the current time.
+func (r *Remote) trustedChunks(ctx context.Context, u Upload, names []id) (there map[id]bool, checked time.Time) {
 	now := clock.Now()
-	if u.Care != Quick || len(names) < vouchFrom {
+	if u.Care != Quick || len(names) < minChunksToTrust {
 		return nil, now
 	}
-	// The same entry again may be meant to mend it.
 	l, err := r.readLatest(ctx, u.Entry.Family)
-	if err != nil || l.key == u.Entry.Key || now.Sub(l.checked).Abs() > vouchLife {
+	// A second upload of the same key may be meant to replace lost chunks, so it trusts none.
+	if err != nil || l.key == u.Entry.Key || now.Sub(l.checked).Abs() > trustPeriod {
 		return nil, now
 	}
 	last, err := r.Entry(ctx, l.key)

@@ -10,9 +10,9 @@ import (
 	"github.com/cachier-cli/cachier/internal/remote/protocol"
 )
 
-// A link stands round every helper, and is the one place that decides what an
-// error leads to: another try, fewer requests at once, or a pause. It starts a
-// helper when a request needs one, and so outlives any failure.
+// A link is a Remote's connection to its service. It starts a helper when a request needs one, and
+// another after that helper has failed. It bounds the requests under way, and it alone decides what
+// an error leads to: a retry, fewer requests at once, or a pause.
 type link struct {
 	address address
 	limits  protocol.Limits
@@ -23,33 +23,39 @@ type link struct {
 	helper *helper
 }
 
-// A request is a frame, and how to treat it.
+// A request is a frame to send, with instructions for handling its reply.
 type request struct {
 	protocol.Frame
-	// kind is what a refusal pauses.
+	// kind is the kind of request to pause if the service refuses this request.
 	kind Kind
-	// routine marks one that repeats for as long as others take, so that its answer shows no progress.
-	routine bool
-	// more takes the pages of a list.
+	// periodic marks a request that repeats while other requests are under way, such as a lease's
+	// renewal. Its reply doesn't show that those are making progress.
+	periodic bool
+	// more is called with each page of a list but the last, which is the reply's body.
 	more func(page []byte) error
 }
 
 type quietKey struct{}
 
-// quietly marks requests that only try their luck. They are sent even to a remote
-// that has failed, and if they fail too there is no warning and no pause.
+// quietly returns a context for requests whose failure doesn't matter. They are sent even while the
+// whole remote is paused. If they fail, no such pause begins and the user gets no warning.
 func quietly(ctx context.Context) context.Context { return context.WithValue(ctx, quietKey{}, true) }
 
 func isQuiet(ctx context.Context) bool { return ctx.Value(quietKey{}) != nil }
 
 const (
+	// The delay before a retry doubles from firstRetry up to slowestRetry.
 	firstRetry, slowestRetry = 20 * time.Millisecond, 500 * time.Millisecond
-	// busyRest is how long a busy service gets one request fewer at a time.
+	// After a busy reply, one request fewer is sent at a time for busyRest.
 	busyRest = time.Second
 )
 
-// ask returns the body of a request's reply. Its errors are ErrAbsent,
-// errors.ErrUnsupported, a PausedError, and the end of ctx.
+// ask sends a request and returns the body of its reply. While the service is busy, it retries for
+// up to the timeout.
+//
+// An error that matches ErrAbsent or errors.ErrUnsupported is the service's answer. A *PausedError
+// means that the remote has failed or has refused this kind of request, now or within the last
+// minute. Other errors are returned only if ctx has ended or was made by quietly.
 func (l *link) ask(ctx context.Context, r request) ([]byte, error) {
 	began := time.Now()
 	var deadline time.Time
@@ -59,11 +65,13 @@ func (l *link) ask(ctx context.Context, r request) ([]byte, error) {
 			return body, err
 		}
 		if deadline.IsZero() {
-			deadline = time.Now().Add(l.limits.Timeout) // not from the start: a slow transfer may be cut late
+			// The time counts from the first error, since a slow transfer may break off late.
+			deadline = time.Now().Add(l.limits.Timeout)
 		}
-		switch said, _ := errors.AsType[serviceError](err); said.cause {
+		reply, _ := errors.AsType[serviceError](err)
+		switch reply.cause {
 		case protocol.Busy, protocol.Crowded:
-			if wait := said.wait + delay/2 + rand.N(delay); time.Until(deadline) > wait {
+			if wait := reply.wait + delay/2 + rand.N(delay); time.Until(deadline) > wait {
 				if err := sleep(ctx, wait); err != nil {
 					return nil, err
 				}
@@ -71,7 +79,7 @@ func (l *link) ask(ctx context.Context, r request) ([]byte, error) {
 			}
 		case protocol.Hidden:
 			if (r.Word == protocol.Get || r.Word == protocol.Has) && h.isAlive() {
-				return nil, &HiddenError{said.text}
+				return nil, &HiddenError{reply.text}
 			}
 		case protocol.Refused:
 			if r.kind != Everything && h.isAlive() {
@@ -83,7 +91,7 @@ func (l *link) ask(ctx context.Context, r request) ([]byte, error) {
 		}
 		paused := l.pauses.begin(Everything, err, time.Since(began))
 		if h != nil {
-			h.fail(err) // the other requests needn't wait to learn the same
+			h.fail(err) // fail the other requests at once, so that they don't wait in vain
 		}
 		return nil, paused
 	}
@@ -98,7 +106,8 @@ func sleep(ctx context.Context, d time.Duration) error {
 	}
 }
 
-// try sends a request once, when a slot is free. It returns the helper that had it, if one did.
+// try waits for a free slot and sends a request once. It returns the helper that got the request,
+// if any, and the body of the reply.
 func (l *link) try(ctx context.Context, r request) (*helper, []byte, error) {
 	if err := l.slots.take(ctx); err != nil {
 		return nil, nil, err
@@ -110,10 +119,12 @@ func (l *link) try(ctx context.Context, r request) (*helper, []byte, error) {
 	}
 	var body []byte
 	done := make(chan error, 1)
-	go func() { // a request that is given up still has its connection until the reply
+	// A cancelled request still occupies a connection, so its slot is freed only by the reply.
+	go func() {
 		var err error
 		body, err = h.ask(r)
-		switch said, _ := errors.AsType[serviceError](err); said.cause {
+		reply, _ := errors.AsType[serviceError](err)
+		switch reply.cause {
 		case protocol.Busy:
 			l.slots.freeAfter(busyRest)
 		case protocol.Crowded:
@@ -131,11 +142,12 @@ func (l *link) try(ctx context.Context, r request) (*helper, []byte, error) {
 	}
 }
 
-// helperFor returns a live helper, unless requests of the kind are paused.
+// helperFor returns a live helper, and starts one if necessary. It returns a *PausedError if
+// requests of kind k are paused.
 func (l *link) helperFor(ctx context.Context, k Kind) (_ *helper, err error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if ctx.Err() != nil { // its caller may have hung up by now
+	if ctx.Err() != nil { // the caller may have closed the Remote, so start no new helper
 		return nil, context.Cause(ctx)
 	}
 	if err := l.pausedLocked(k, isQuiet(ctx)); err != nil {
@@ -148,7 +160,7 @@ func (l *link) helperFor(ctx context.Context, k Kind) (_ *helper, err error) {
 	return l.helper, err
 }
 
-// paused returns the PausedError that a request of the kind would get.
+// paused returns the *PausedError that a request of kind k would get, or nil.
 func (l *link) paused(k Kind) error {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -158,20 +170,23 @@ func (l *link) paused(k Kind) error {
 func (l *link) pausedLocked(k Kind, quiet bool) error {
 	if !quiet {
 		// Another process's failure is no reason to drop a connection that works.
-		if p := l.pauses.find(Everything, !l.helper.isAlive()); p != nil {
+		p := l.pauses.find(Everything, !l.helper.isAlive())
+		if p != nil {
 			return p
 		}
 	}
 	if k != Everything {
-		if p := l.pauses.find(k, true); p != nil {
+		p := l.pauses.find(k, true)
+		if p != nil {
 			return p
 		}
 	}
 	return nil
 }
 
-// resume ends a pause of everything that began after since, if the remote answers probe.
-// It asks only once the failure is as long ago as it took, so a quick command doesn't wait twice.
+// resume ends a pause of the whole remote that began after since, if the remote answers probe. It
+// sends probe only if as much time has passed since the failure as the failure took. Otherwise a
+// quick command would wait for the same dead remote twice.
 func (l *link) resume(ctx context.Context, since time.Time, probe request) {
 	p, ok := errors.AsType[*PausedError](l.paused(Everything))
 	if !ok || p.began.Before(since) || l.pauses.now().Sub(p.began) < p.cost {

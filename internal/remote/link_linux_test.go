@@ -17,14 +17,14 @@ import (
 	"github.com/cachier-cli/cachier/internal/remote/remotetest"
 )
 
-// A watched remote has a clock that a test can move, and counts its pauses.
-type watched struct {
+// A testRemote has a clock that a test can move, and counts its pauses.
+type testRemote struct {
 	*Remote
 	shift, told atomic.Int64
 }
 
-func watch(t *testing.T, o Options) *watched {
-	w := new(watched)
+func newTestRemote(t *testing.T, o Options) *testRemote {
+	w := new(testRemote)
 	o.Workers, o.Paused = 4, func(*PausedError) { w.told.Add(1) }
 	var err error
 	w.Remote, err = New(o)
@@ -45,7 +45,7 @@ func TestAPauseIsToldOnceSharedAndEnds(t *testing.T) {
 	for kind, habit := range map[Kind]remotetest.Habit{Everything: refusing("", 400), Writes: refusing(http.MethodPut, 403)} {
 		mock := remotetest.NewMock(t)
 		o := Options{URL: mock.HTTP, Timeout: time.Minute, PauseFiles: PauseFilesOf(t.TempDir(), mock.HTTP)}
-		r, other := watch(t, o), watch(t, o)
+		r, other := newTestRemote(t, o), newTestRemote(t, o)
 		mock.SetHabit(habit)
 		var callers sync.WaitGroup
 		for range 20 {
@@ -53,7 +53,7 @@ func TestAPauseIsToldOnceSharedAndEnds(t *testing.T) {
 		}
 		callers.Wait()
 		mock.SetHabit(nil)
-		for _, r := range []*watched{r, other} {
+		for _, r := range []*testRemote{r, other} {
 			if p, _ := errors.AsType[*PausedError](r.put(t.Context(), heads, id{}, nil)); p == nil || p.Kind != kind || r.told.Load() != 1 {
 				t.Fatalf("%q: %v, told %d times", kind, p, r.told.Load())
 			}
@@ -70,7 +70,7 @@ func TestRetriesEndWithTheTimeout(t *testing.T) {
 	t.Parallel()
 	mock := remotetest.NewMock(t)
 	mock.SetHabit(refusing("", 503))
-	if _, err := watch(t, Options{URL: mock.HTTP, Timeout: 2 * time.Second}).get(t.Context(), heads, id{}); !IsPaused(err) || !strings.Contains(err.Error(), "503") {
+	if _, err := newTestRemote(t, Options{URL: mock.HTTP, Timeout: 2 * time.Second}).get(t.Context(), heads, id{}); !IsPaused(err) || !strings.Contains(err.Error(), "503") {
 		t.Error(err)
 	}
 	var requests atomic.Int64
@@ -79,7 +79,7 @@ func TestRetriesEndWithTheTimeout(t *testing.T) {
 		w.Header().Set("Retry-After", "3600")
 		return remotetest.Refuse(w, 429, "SlowDown")
 	})
-	if _, err := watch(t, Options{URL: mock.HTTP, Timeout: time.Minute}).get(t.Context(), heads, id{}); !IsPaused(err) || requests.Load() != 1 {
+	if _, err := newTestRemote(t, Options{URL: mock.HTTP, Timeout: time.Minute}).get(t.Context(), heads, id{}); !IsPaused(err) || requests.Load() != 1 {
 		t.Errorf("a service that asks for an hour got %d requests: %v", requests.Load(), err)
 	}
 }
@@ -87,7 +87,7 @@ func TestRetriesEndWithTheTimeout(t *testing.T) {
 func TestResumeIsForAFailureDuringTheCall(t *testing.T) {
 	t.Parallel()
 	mock := remotetest.NewMock(t)
-	r, began := watch(t, Options{URL: mock.HTTP, Timeout: time.Minute}), time.Now()
+	r, began := newTestRemote(t, Options{URL: mock.HTTP, Timeout: time.Minute}), time.Now()
 	mock.SetHabit(refusing("", 400))
 	_, _ = r.get(t.Context(), heads, id{})
 	resumes := func(since time.Time, later time.Duration) bool {
@@ -113,7 +113,7 @@ func TestRenewalsDoNotHideAStuckRequest(t *testing.T) {
 		}
 		return false
 	})
-	r := watch(t, Options{URL: mock.URL, Timeout: 2 * renewEvery})
+	r := newTestRemote(t, Options{URL: mock.URL, Timeout: 2 * renewEvery})
 	lease, _, err := r.Acquire(t.Context(), digest.Key{1}, nil)
 	check(t, err)
 	defer lease.Release()
@@ -125,11 +125,11 @@ func TestRenewalsDoNotHideAStuckRequest(t *testing.T) {
 func TestALeaseOutlivesItsRemotesAbsence(t *testing.T) {
 	t.Parallel()
 	mock, key := remotetest.NewMock(t), digest.Key{1}
-	r := watch(t, Options{URL: mock.URL, Timeout: time.Minute})
+	r := newTestRemote(t, Options{URL: mock.URL, Timeout: time.Minute})
 	lease, _, err := r.Acquire(t.Context(), key, nil)
 	check(t, err)
 	// As if a renewal had been stored, and its reply lost.
-	check(t, r.put(t.Context(), leases, id(key), []byte(lineOf(lease.token, time.UnixMilli(1)))))
+	check(t, r.put(t.Context(), leases, id(key), []byte(formatLease(lease.token, time.UnixMilli(1)))))
 	var away atomic.Bool
 	mock.SetHabit(func(w http.ResponseWriter, request *http.Request) bool {
 		return request.Method == http.MethodPut && !away.Swap(true) && remotetest.Refuse(w, 400, "Away")
@@ -188,7 +188,7 @@ func TestTheLastEntryVouchesForItsChunksWithinBounds(t *testing.T) {
 	t.Parallel()
 	mock := remotetest.NewMock(t)
 	r := connect(t, mock.HTTP)
-	files := noise(1, slices.Repeat([]int{aloneFrom}, 60)...)
+	files := noise(1, slices.Repeat([]int{largeBlobSize}, 60)...)
 	send := func(name string, care Care) (requests int) {
 		s := newSample(t, name, nil, append(files, []byte(name))...)
 		s.Care = care
@@ -201,7 +201,7 @@ func TestTheLastEntryVouchesForItsChunksWithinBounds(t *testing.T) {
 		t.Errorf("an edit took %d requests", n)
 	}
 	evictOne := func() {
-		name, _ := plan(newSample(t, "", nil, files[7]).Entry.Blobs())[0].chunk(0)
+		name, _ := planPacks(newSample(t, "", nil, files[7]).Entry.Blobs())[0].chunk(0)
 		check(t, r.delete(t.Context(), chunks, name))
 	}
 	evictOne()
@@ -212,7 +212,7 @@ func TestTheLastEntryVouchesForItsChunksWithinBounds(t *testing.T) {
 	evictOne()
 	last, err := r.readLatest(t.Context(), id{})
 	check(t, err)
-	old := last.checked.Add(-vouchLife + time.Minute)
+	old := last.checked.Add(-trustPeriod + time.Minute)
 	r.writeLatest(t.Context(), id{}, latest{last.key, old.Add(-2 * time.Minute)})
 	send("much later", Quick)
 

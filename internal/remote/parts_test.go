@@ -66,7 +66,7 @@ func TestTheLayoutIsPinned(t *testing.T) {
 		b := entry.Blob{Digest: digest.OfString(fmt.Sprint(i)), Size: int64(i*i*i%20_011) << (i % 100 / 99 * 8)}
 		e.Outputs[0].Files = append(e.Outputs[0].Files, entry.File{Kind: entry.Regular, Blob: b})
 	}
-	names := chunkNames(plan(e.Blobs())...)
+	names := chunkNames(planPacks(e.Blobs())...)
 	if got := fmt.Sprintf("%d %.16s", len(names), digest.OfString(fmt.Sprint(names))); got != "139 8f7b4305e9e7fc6a" {
 		t.Error(got)
 	}

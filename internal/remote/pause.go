@@ -14,23 +14,25 @@ import (
 	"github.com/cachier-cli/cachier/internal/digest"
 )
 
-// pauseLength is how long a remote is spared the requests that it failed or refused.
+// pauseLength is how long requests are held back after the remote has failed or refused them.
 const pauseLength = time.Minute
 
-// A Kind is the requests that are paused together.
+// A Kind is a class of requests that are paused together.
 type Kind string
 
-// The kinds. A refusal of one says nothing of the others.
+// The kinds of request. Everything is paused when the remote fails. Any other kind is paused when
+// the service refuses a request of that kind, and the remaining kinds are still sent.
 const (
 	Everything Kind = ""
 	Writes     Kind = "writes"
 	Removals   Kind = "removals"
 	Leases     Kind = "leases"
-	Hints      Kind = "hints" // what only explains a miss or spares a request
+	Hints      Kind = "hints" // writes of values that only explain a miss or save requests
 )
 
-// A PausedError means that the remote has failed, or has refused a kind of
-// request. Options.Paused has been told of it.
+// A PausedError means that the remote has failed, or has refused a kind of request. Such requests
+// then fail at once for a minute, so that a broken remote doesn't slow every call. Options.Paused
+// has already been called with the error, so the caller need not report it again.
 type PausedError struct {
 	Kind   Kind
 	Reason string
@@ -54,20 +56,22 @@ func (e *PausedError) Error() string {
 // IsPaused reports whether err is a PausedError.
 func IsPaused(err error) bool { return errors.As(err, new(*PausedError)) }
 
-// IsRefusal reports whether err is a PausedError of a remote that works otherwise.
+// IsRefusal reports whether err is a PausedError for one kind of request, and not for the whole
+// remote.
 func IsRefusal(err error) bool {
 	e, ok := errors.AsType[*PausedError](err)
 	return ok && e.Kind != Everything
 }
 
-// PauseFiles are how the processes of one machine tell each other of a remote's
-// pauses, so that each doesn't wait for it in turn. The zero value tells no one.
+// PauseFiles is the base path of the files in which a remote's pauses are recorded, one file for
+// each Kind. Through them the processes of one machine learn of a pause, so that each doesn't wait
+// for the broken remote in turn. The zero value records nothing.
 type PauseFiles string
 
-// PauseFilesOf returns those of the remote at url, kept in dir. A corrected
-// password makes another URL, which is tried at once.
+// PauseFilesOf returns the PauseFiles in dir for the remote at url. The name depends on the whole
+// URL, so a corrected password is tried at once.
 func PauseFilesOf(dir, url string) PauseFiles {
-	// Too few digits to stand for the password.
+	// Only eight digits of the digest are used, which are too few to identify the password.
 	return PauseFiles(filepath.Join(dir, digest.OfString(url).String()[:8]))
 }
 
@@ -78,7 +82,8 @@ func (f PauseFiles) path(k Kind) string {
 	return string(f) + "." + string(k)
 }
 
-// write does nothing if the cache can't be written.
+// write records a pause, and deletes the files of any remote's expired pauses. It ignores errors,
+// since the cache may be read-only.
 func (f PauseFiles) write(p *PausedError) {
 	if f == "" {
 		return
@@ -95,6 +100,7 @@ func (f PauseFiles) write(p *PausedError) {
 	_ = os.WriteFile(f.path(p.Kind), []byte(strconv.FormatInt(p.began.Unix(), 10)+" "+p.Reason), 0o600)
 }
 
+// read returns the recorded pause of a kind, which may have expired, or nil if there is none.
 func (f PauseFiles) read(k Kind) *PausedError {
 	if f == "" {
 		return nil
@@ -114,51 +120,54 @@ func (f PauseFiles) remove(k Kind) {
 	}
 }
 
-// End lifts every pause.
+// End deletes the record of every pause of the remote.
 func (f PauseFiles) End() {
 	for _, k := range []Kind{Everything, Writes, Removals, Leases, Hints} {
 		f.remove(k)
 	}
 }
 
-// pauses are those that this process knows of.
+// pauses holds the pauses that this process has begun, or has read from the files.
 type pauses struct {
-	files PauseFiles
-	tell  func(*PausedError) // may be nil
-	now   func() time.Time
+	files  PauseFiles
+	notify func(*PausedError) // may be nil
+	now    func() time.Time
 
 	mu    sync.Mutex
 	known map[Kind]*PausedError
 }
 
 func newPauses(o Options) *pauses {
-	return &pauses{files: o.PauseFiles, tell: o.Paused, now: clock.Now, known: map[Kind]*PausedError{}}
+	return &pauses{files: o.PauseFiles, notify: o.Paused, now: clock.Now, known: map[Kind]*PausedError{}}
 }
 
-func (ps *pauses) lasts(p *PausedError) bool {
+func (ps *pauses) isActive(p *PausedError) bool {
 	return p != nil && ps.now().Sub(p.began).Abs() < pauseLength
 }
 
-// find returns the pause of a kind, if it has one. With inherit, that may be another process's.
+// find returns the active pause of kind k, or nil. With inherit, it also looks in the files for a
+// pause that another process began.
 func (ps *pauses) find(k Kind, inherit bool) *PausedError {
 	ps.mu.Lock()
 	defer ps.mu.Unlock()
-	if p := ps.known[k]; ps.lasts(p) {
+	if p := ps.known[k]; ps.isActive(p) {
 		return p
 	}
 	if inherit {
-		if p := ps.files.read(k); ps.lasts(p) {
+		if p := ps.files.read(k); ps.isActive(p) {
 			return ps.add(p)
 		}
 	}
 	return nil
 }
 
-// begin starts a pause. Requests that fail together start one.
+// begin starts a pause of kind k and returns it. If that kind is already paused it returns the
+// existing pause, so that requests that fail together cause one warning. cost is how long the
+// failed request waited.
 func (ps *pauses) begin(k Kind, cause error, cost time.Duration) *PausedError {
 	ps.mu.Lock()
 	defer ps.mu.Unlock()
-	if p := ps.known[k]; ps.lasts(p) {
+	if p := ps.known[k]; ps.isActive(p) {
 		return p
 	}
 	p := &PausedError{Kind: k, Reason: cause.Error(), began: ps.now(), cost: cost}
@@ -167,8 +176,9 @@ func (ps *pauses) begin(k Kind, cause error, cost time.Duration) *PausedError {
 }
 
 func (ps *pauses) add(p *PausedError) *PausedError {
-	if ps.known[p.Kind] = p; ps.tell != nil {
-		ps.tell(p)
+	ps.known[p.Kind] = p
+	if ps.notify != nil {
+		ps.notify(p)
 	}
 	return p
 }

@@ -94,7 +94,7 @@ func (s sample) comesBack(t *testing.T, r *Remote) {
 
 func TestBlobsOfEverySizeComeBack(t *testing.T) {
 	r := connect(t, "file://"+t.TempDir())
-	edges := []int{0, 1, aloneFrom - 1, aloneFrom, chunkSize - 1, chunkSize, chunkSize + 1, 5 * chunkSize}
+	edges := []int{0, 1, largeBlobSize - 1, largeBlobSize, chunkSize - 1, chunkSize, chunkSize + 1, 5 * chunkSize}
 	for i, s := range []sample{
 		newSample(t, "no blobs", nil),
 		newSample(t, "an empty blob", nil, []byte{}),
@@ -209,7 +209,7 @@ func TestABrokenHelperIsAnError(t *testing.T) {
 	for i, c := range []struct{ script, want string }{
 		{"echo no route with :sesame@h >&2; exit 3", "(exit status 3) no route with :xxxxx@h"},
 		{"echo hello; exec sleep 60", "malformed frame"},
-		{"echo 99 ok - 0; exec sleep 60", "expects none"},
+		{"echo 99 ok - 0; exec sleep 60", "unexpected reply"},
 		{"echo 1 ok - 999999999; exec sleep 60", "over the limit"},
 		{`read l; printf '1 error - 7\n\033[2Jbad'; exec sleep 60`, "[2Jbad"},
 	} {

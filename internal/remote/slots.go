@@ -6,14 +6,15 @@ import (
 	"time"
 )
 
-// slots bound how many things go on at once. They are given out in the order of asking.
+// slots is a counting semaphore. Waiters get their slots in the order in which they asked.
 type slots struct {
 	taken   chan struct{}
-	resting atomic.Int64
+	resting atomic.Int64 // the slots that freeAfter is holding back
 }
 
 func newSlots(n int) *slots { return &slots{taken: make(chan struct{}, n)} }
 
+// take waits for a free slot. It returns an error only if ctx ends first.
 func (s *slots) take(ctx context.Context) error {
 	select {
 	case s.taken <- struct{}{}:
@@ -25,7 +26,8 @@ func (s *slots) take(ctx context.Context) error {
 
 func (s *slots) free() { <-s.taken }
 
-// freeAfter keeps a slot out of use for a time, unless it is the last.
+// freeAfter frees a slot after a delay. If all other slots are being held back too, it frees the
+// slot at once, so that requests can still be sent.
 func (s *slots) freeAfter(rest time.Duration) {
 	wake := func() {
 		s.resting.Add(-1)

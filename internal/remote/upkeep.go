@@ -15,8 +15,8 @@ import (
 // Keys returns the key of every entry.
 func (r *Remote) Keys(ctx context.Context) ([]digest.Key, error) { return r.listKeys(ctx, heads) }
 
-func (r *Remote) listKeys(ctx context.Context, s shelf) ([]digest.Key, error) {
-	names, err := r.list(ctx, s)
+func (r *Remote) listKeys(ctx context.Context, dir valueDir) ([]digest.Key, error) {
+	names, err := r.list(ctx, dir)
 	keys := make([]digest.Key, len(names))
 	for i, name := range names {
 		keys[i] = digest.Key(name)
@@ -24,11 +24,13 @@ func (r *Remote) listKeys(ctx context.Context, s shelf) ([]digest.Key, error) {
 	return keys, err
 }
 
-// A Visitor gets an entry, or the DamageError that reading it gave.
+// A Visitor is called with a key and either its entry, or the *DamageError that reading the entry
+// gave.
 type Visitor func(key digest.Key, e *Entry, damage error) error
 
-// Walk reads the entries under keys, several at once, and visits one at a time
-// those that exist.
+// Walk reads the entries under keys, several at once, and calls visit for each that exists. The
+// calls are in no particular order, and never concurrent. Walk stops at the first error of visit or
+// of the remote.
 func (r *Remote) Walk(ctx context.Context, keys []digest.Key, visit Visitor) error {
 	var mu sync.Mutex
 	return each(ctx, r.workers, keys, func(ctx context.Context, key digest.Key) error {
@@ -44,19 +46,19 @@ func (r *Remote) Walk(ctx context.Context, keys []digest.Key, visit Visitor) err
 	})
 }
 
-// Remove drops entries. Sweep frees their content.
+// Remove deletes the heads of entries. Their chunks stay until the next Sweep.
 func (r *Remote) Remove(ctx context.Context, keys []digest.Key) error {
 	return each(ctx, r.workers, keys, func(ctx context.Context, key digest.Key) error { return r.delete(ctx, heads, id(key)) })
 }
 
-// Verify reads all of an entry's content, and returns a DamageError if any is
-// wrong or gone. With repair it deletes the wrong chunks, which writers would
-// otherwise go on taking for granted.
+// Verify reads all of an entry's blobs, and returns a *DamageError if any is corrupt or missing.
+// With repair, it deletes the chunks of each damaged pack. Otherwise writers would see that those
+// chunks exist, and never replace them.
 func (r *Remote) Verify(ctx context.Context, e *Entry, repair bool) error {
 	var mu sync.Mutex
 	var damage error
 	w := r.newWindow()
-	err := each(ctx, r.workers, plan(e.Blobs()), func(ctx context.Context, p pack) error {
+	err := each(ctx, r.workers, planPacks(e.Blobs()), func(ctx context.Context, p pack) error {
 		err := r.readPack(ctx, p, w, nil).eachBlob(checkBlob)
 		if !IsDamage(err) {
 			return err
@@ -83,17 +85,20 @@ func checkBlob(b entry.Blob, content io.Reader) error {
 	return err
 }
 
-func (r *Remote) deleteAll(ctx context.Context, s shelf, names []id) error {
-	return each(ctx, r.workers, names, func(ctx context.Context, name id) error { return r.delete(ctx, s, name) })
+func (r *Remote) deleteAll(ctx context.Context, dir valueDir, names []id) error {
+	return each(ctx, r.workers, names, func(ctx context.Context, name id) error { return r.delete(ctx, dir, name) })
 }
 
-// Sweep deletes the chunks that no entry or upload needs, and the leases,
-// claims, hints and lists of variants that are spent. It returns how many values that was.
+// Sweep deletes the chunks, hints and lists of variants that no entry or upload needs, and the
+// leases and claims that have expired. It returns the number of values that it deleted, or with
+// dryRun would delete. It deletes nothing if an entry has a newer format, since that entry's chunks
+// are unknown.
 //
-// It looks at chunks, then claims, then heads. A writer goes claim, chunks,
-// head, and then drops the claim, so a new chunk is seen with its claim or its head.
+// Sweep is safe during uploads because it lists the chunks first, then reads the claims, and then
+// the heads. A writer stores its claim, its chunks and its head in that order, and only then
+// deletes the claim. So for any new chunk that Sweep lists, it also sees the claim or the head.
 func (r *Remote) Sweep(ctx context.Context, dryRun bool) (int, error) {
-	garbage := map[shelf][]id{}
+	garbage := map[valueDir][]id{}
 	var err error
 	if garbage[chunks], err = r.list(ctx, chunks); err != nil {
 		return 0, err
@@ -107,14 +112,14 @@ func (r *Remote) Sweep(ctx context.Context, dryRun bool) (int, error) {
 			needed[name] = true
 		}
 	}
-	if garbage[claims], err = r.spent(ctx, claims, func(value []byte) bool {
+	if garbage[claims], err = r.listExpired(ctx, claims, func(value []byte) bool {
 		names := readClaim(value)
 		need(names)
 		return names == nil
 	}); err != nil {
 		return 0, err
 	}
-	if garbage[leases], err = r.spent(ctx, leases, func(value []byte) bool { return readLease(value).lapsed() }); err != nil {
+	if garbage[leases], err = r.listExpired(ctx, leases, func(value []byte) bool { return readLease(value).lapsed() }); err != nil {
 		return 0, err
 	}
 	keys, err := r.Keys(ctx)
@@ -123,7 +128,7 @@ func (r *Remote) Sweep(ctx context.Context, dryRun bool) (int, error) {
 	}
 	if err := r.Walk(ctx, keys, func(key digest.Key, e *Entry, damage error) error {
 		if errors.Is(damage, entry.ErrNewer) {
-			return fmt.Errorf("can't tell what %s needs: %w", key.Short(), damage)
+			return fmt.Errorf("can't tell which chunks entry %s needs: %w", key.Short(), damage)
 		} else if damage == nil {
 			need(append(chunkNames(e.packs()...), id(e.Base), e.Family))
 		}
@@ -133,12 +138,13 @@ func (r *Remote) Sweep(ctx context.Context, dryRun bool) (int, error) {
 	}
 
 	count := 0
-	for s, names := range garbage {
-		if s == chunks || s == variants {
+	for dir, names := range garbage {
+		if dir == chunks || dir == variants {
 			names = slices.DeleteFunc(names, func(name id) bool { return needed[name] })
 		}
-		if count += len(names); !dryRun {
-			if err := r.deleteAll(ctx, s, names); err != nil {
+		count += len(names)
+		if !dryRun {
+			if err := r.deleteAll(ctx, dir, names); err != nil {
 				return 0, err
 			}
 		}
@@ -146,20 +152,21 @@ func (r *Remote) Sweep(ctx context.Context, dryRun bool) (int, error) {
 	return count, nil
 }
 
-// spent returns the values on a shelf of which isSpent says so.
-func (r *Remote) spent(ctx context.Context, s shelf, isSpent func(value []byte) bool) ([]id, error) {
-	names, err := r.list(ctx, s)
+// listExpired reads every value in a directory, and returns the names of those for which isExpired
+// returns true.
+func (r *Remote) listExpired(ctx context.Context, dir valueDir, isExpired func(value []byte) bool) ([]id, error) {
+	names, err := r.list(ctx, dir)
 	if err != nil {
 		return nil, err
 	}
-	var spent []id
+	var expired []id
 	for _, name := range names {
-		value, err := r.get(ctx, s, name)
+		value, err := r.get(ctx, dir, name)
 		if ok, err := found(value, err); err != nil {
 			return nil, err
-		} else if ok && isSpent(value) {
-			spent = append(spent, name)
+		} else if ok && isExpired(value) {
+			expired = append(expired, name)
 		}
 	}
-	return spent, nil
+	return expired, nil
 }

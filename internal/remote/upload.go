@@ -21,32 +21,37 @@ type Content interface {
 	io.Closer
 }
 
-// An Upload is an entry on its way to a remote.
+// An Upload describes an entry to send to a remote. Open opens the entry's blobs in the local
+// store, and is called concurrently.
 type Upload struct {
 	Entry    *entry.Entry
 	Sealed   entry.Sealed
 	Open     func(entry.Blob) (Content, error)
 	Care     Care
 	Progress Progress
-	// Visible, if set, is called once readers can find the entry, while the upload tidies up.
+	// Visible, if set, is called as soon as readers can find the entry. It runs while the upload
+	// deletes its claims, and Upload waits for it to return.
 	Visible func()
 }
 
-// Care is how far an upload trusts that the remote has a chunk already.
+// Care says how an upload finds out which chunks the remote already has.
 type Care int
 
 // The degrees of care.
 const (
-	// Thorough asks for each chunk.
+	// Thorough asks the remote about each chunk.
 	Thorough Care = iota
-	// Quick takes the word of the command's last entry for the chunks that the two share.
+	// Quick may assume, without asking, that the chunks shared with the command's latest entry are
+	// still there.
 	Quick
-	// Repair sends even the chunks that the remote has, since some are damaged.
+	// Repair sends every chunk, because some that the remote has are damaged.
 	Repair
 )
 
-// Upload stores an entry. Readers see the one that was there before or all of
-// this one, even if this process is killed.
+// Upload stores an entry: it claims the chunks, sends those that the remote lacks, and then writes
+// the head. Readers see either the previous entry or all of the new entry, even if this process is
+// killed. Besides the remote's own errors, Upload fails if the entry is too large, or if a local
+// blob is missing or damaged.
 func (r *Remote) Upload(ctx context.Context, u Upload) error {
 	if err := checkSize(u.Entry); err != nil {
 		return err
@@ -68,12 +73,13 @@ func (r *Remote) Upload(ctx context.Context, u Upload) error {
 		}
 		return u.Open(b)
 	}
-	packs := append(plan(u.Entry.Blobs()), h.packs()...)
+	packs := append(planPacks(u.Entry.Blobs()), h.packs()...)
 
 	names := chunkNames(packs...)
 
-	// Requests that needn't wait for each other go together: far away, round trips are the cost.
-	claim := begin(func() (func(), error) { return r.claim(ctx, names) })
+	// Independent requests are sent at the same time, because round trips are the main cost
+	// of a distant remote.
+	claim := async(func() (func(), error) { return r.claim(ctx, names) })
 	var tidying sync.WaitGroup
 	defer tidying.Wait()
 	defer func() {
@@ -81,22 +87,24 @@ func (r *Remote) Upload(ctx context.Context, u Upload) error {
 		release()
 	}()
 	others := func() ([]digest.Key, error) { return r.Variants(ctx, u.Entry.Base) }
-	if !u.Entry.Base.IsZero() && len(names) <= r.workers { // after a long upload the list would be out of date
-		others = begin(others)
+	// The list of variants is read early only for a short upload. After a long upload it
+	// would be out of date.
+	if !u.Entry.Base.IsZero() && len(names) <= r.workers {
+		others = async(others)
 		defer func() { _, _ = others() }()
 	}
-	there, checked := r.vouched(ctx, u, names)
+	there, checked := r.trustedChunks(ctx, u, names)
 	needs := func(ctx context.Context, name id) (needed bool, err error) {
 		present := there[name]
 		if !present && u.Care != Repair {
 			present, err = r.has(ctx, chunks, name)
 		}
 		if err == nil {
-			_, err = claim()
+			_, err = claim() // no chunk is sent before the claim is stored
 		}
 		return !present, err
 	}
-	if err := r.sendPacks(ctx, packs, open, needs, newTally(u.Progress, packs)); err != nil {
+	if err := r.sendPacks(ctx, packs, open, needs, newProgressCounter(u.Progress, packs)); err != nil {
 		return err
 	}
 	err := r.publish(ctx, u.Entry, h, others, checked)
@@ -106,7 +114,8 @@ func (r *Remote) Upload(ctx context.Context, u Upload) error {
 	return err
 }
 
-// publish stores an entry's head, and what leads to it. A reader that comes between them only misses.
+// publish stores an entry's head, its key in the list of variants, and the family's hint, all at
+// the same time. A reader that sees only some of these writes at worst misses.
 func (r *Remote) publish(ctx context.Context, e *entry.Entry, h head, others func() ([]digest.Key, error), checked time.Time) error {
 	var writes errgroup.Group
 	writes.Go(func() error { return r.put(ctx, heads, id(e.Key), h.encode()) })
@@ -123,23 +132,26 @@ func (inMemory) Close() error { return nil }
 
 type opener func(entry.Blob) (Content, error)
 
-func (r *Remote) sendPacks(ctx context.Context, packs []pack, open opener, needs func(context.Context, id) (bool, error), t *tally) error {
+// sendPacks uploads each chunk of the packs for which needs returns true, several at once. It
+// verifies a blob's digest before it sends any part of the blob.
+func (r *Remote) sendPacks(ctx context.Context, packs []pack, open opener, needs func(context.Context, id) (bool, error), t *progressCounter) error {
 	type job struct {
-		pack  pack
-		index int
-		sound func() error
+		pack   pack
+		index  int
+		verify func() error
 	}
 	var jobs []job
 	for _, p := range packs {
-		sound := sync.OnceValue(func() error { return checkLarge(p, open) })
+		verify := sync.OnceValue(func() error { return checkLarge(p, open) })
 		for i := range p.chunkCount() {
-			jobs = append(jobs, job{p, i, sound})
+			jobs = append(jobs, job{p, i, verify})
 		}
 	}
 	return each(ctx, r.workers, jobs, func(ctx context.Context, j job) error {
 		name, size := j.pack.chunk(j.index)
 		defer t.add(size)
-		if needed, err := needs(ctx, name); !needed || err != nil {
+		needed, err := needs(ctx, name)
+		if !needed || err != nil {
 			return err
 		}
 		if err := r.transfers.take(ctx); err != nil {
@@ -149,7 +161,7 @@ func (r *Remote) sendPacks(ctx context.Context, packs []pack, open opener, needs
 		buf := getBuffer()
 		defer buffers.Put(buf)
 		plain := buf[:size]
-		if err := cmp.Or(j.sound(), readChunk(j.pack, j.index, open, plain)); err != nil {
+		if err := cmp.Or(j.verify(), readChunk(j.pack, j.index, open, plain)); err != nil {
 			return err
 		}
 		packed, err := r.codec.compress(nil, plain)
@@ -160,8 +172,9 @@ func (r *Remote) sendPacks(ctx context.Context, packs []pack, open opener, needs
 	})
 }
 
-// checkLarge checks a blob of several chunks before the first is sent. Damage
-// must not leave this machine: other writers would take the chunk for granted.
+// checkLarge verifies the digest of a blob that spans several chunks, before any of them is sent. A
+// damaged chunk must not reach the remote: other writers would see that it exists, and never
+// replace it. readChunk verifies the blobs of a pack that has only one chunk.
 func checkLarge(p pack, open opener) error {
 	if p.chunkCount() == 1 {
 		return nil
@@ -178,7 +191,8 @@ func checkLarge(p pack, open opener) error {
 	return nil
 }
 
-// readChunk fills plain, and checks the blobs that lie wholly in it.
+// readChunk fills plain with a pack's chunk from the local blobs. If the pack has only one chunk,
+// it also verifies their digests.
 func readChunk(p pack, index int, open opener, plain []byte) error {
 	for _, b := range p.blobs {
 		part := plain[:min(b.Size, int64(len(plain)))]

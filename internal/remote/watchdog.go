@@ -11,55 +11,58 @@ import (
 
 const (
 	minRate = protocol.MinRate
-	// ticksPerTimeout sets how closely a timeout is kept.
+	// ticksPerTimeout is how many times the watchdog wakes within one timeout.
 	ticksPerTimeout = 20
 )
 
-// A watchdog decides when to give up on a remote. Its patience runs down while
-// a request is unanswered. An answer restores it, and traffic earns some back,
-// as fast as it runs down if the traffic flows at minRate.
+// A watchdog decides when to give up on a remote. It has a budget of time, called patience, which
+// starts at the timeout and runs down while any request is unanswered. An answer refills it.
+// Traffic adds a second for every minRate bytes, so a transfer at that rate or faster is not cut
+// off.
 //
-// It counts ticks rather than read a clock, so that time for which this process
-// was stopped isn't held against the remote.
+// The watchdog counts ticks instead of reading a clock, so that time for which this process was
+// stopped doesn't count against the remote.
 type watchdog struct {
 	timeout time.Duration
 
 	mu       sync.Mutex
-	waiting  int64 // requests
-	patience time.Duration
-	silence  time.Duration // since the last byte
-	traffic  int64         // since the last answer
+	waiting  int64         // the number of unanswered requests
+	patience time.Duration // the time left before giving up
+	silence  time.Duration // the time spent waiting since the last traffic or answer
+	traffic  int64         // the bytes moved since the last answer
 }
 
 func newWatchdog(timeout time.Duration) *watchdog {
 	return &watchdog{timeout: timeout, patience: timeout}
 }
 
-// run returns when patience or ctx ends.
+// run ticks until patience runs out or ctx ends, and returns an error that says which.
 func (w *watchdog) run(ctx context.Context) error {
-	step := max(w.timeout/ticksPerTimeout, time.Millisecond)
-	ticker := time.NewTicker(step)
+	interval := max(w.timeout/ticksPerTimeout, time.Millisecond)
+	ticker := time.NewTicker(interval)
 	defer ticker.Stop()
 	for {
 		select {
 		case <-ctx.Done():
 			return ctx.Err()
 		case <-ticker.C:
-			if err := w.tick(step); err != nil {
+			if err := w.tick(interval); err != nil {
 				return err
 			}
 		}
 	}
 }
 
-func (w *watchdog) tick(step time.Duration) error {
+// tick charges one interval of waiting. It returns an error for the user if patience has run out.
+func (w *watchdog) tick(interval time.Duration) error {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if w.waiting == 0 {
 		return nil
 	}
-	w.silence += step
-	switch w.patience -= step; {
+	w.silence += interval
+	w.patience -= interval
+	switch {
 	case w.patience > 0:
 		return nil
 	case w.silence > w.timeout/2:
@@ -75,7 +78,8 @@ func (w *watchdog) asked() {
 	w.waiting++
 }
 
-// answered notes an answer that completed so many requests: a page of a list completes none.
+// answered refills patience after an answer. completed is the number of requests that the answer
+// ends: 1, or 0 for a page of a list.
 func (w *watchdog) answered(completed int64) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
@@ -83,19 +87,23 @@ func (w *watchdog) answered(completed int64) {
 	w.patience, w.silence, w.traffic = w.timeout, 0, 0
 }
 
-// dropped notes an answer that shows no progress of the other requests.
-func (w *watchdog) dropped() {
+// answeredWithoutProgress ends a request but doesn't refill patience, because its answer says
+// nothing about the other requests.
+func (w *watchdog) answeredWithoutProgress() {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.waiting--
 }
 
+// moved credits traffic that the helper has reported.
 func (w *watchdog) moved(bytes int64) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.silence = 0
-	// More than the requests could need, retries included, is a server that babbles.
-	if w.traffic += bytes; w.traffic <= 4*protocol.MaxBody*w.waiting {
+	w.traffic += bytes
+	// Traffic beyond what the requests could need, retries included, earns no time.
+	// Otherwise a server that sends endless data would never time out.
+	if w.traffic <= 4*protocol.MaxBody*w.waiting {
 		w.patience = min(w.timeout, w.patience+time.Duration(bytes)*time.Second/minRate)
 	}
 }

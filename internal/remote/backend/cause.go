@@ -13,7 +13,7 @@ import (
 	"github.com/cachier-cli/cachier/internal/remote/protocol"
 )
 
-// A causedError is one that its backend has sorted already.
+// A causedError is an error whose cause the backend has already determined.
 type causedError struct {
 	error
 	cause protocol.Cause
@@ -22,7 +22,8 @@ type causedError struct {
 
 func (e causedError) Unwrap() error { return e.error }
 
-// causeOf says what kind of error a backend has met. What to do about it is for cachier.
+// causeOf returns the cause of a backend's error, and how long the service has asked us to wait.
+// The cause is empty if the remote has simply failed. cachier decides what to do about it.
 func causeOf(err error, m *meter) (cause protocol.Cause, wait time.Duration) {
 	if e, ok := errors.AsType[causedError](err); ok {
 		return e.cause, e.wait
@@ -30,8 +31,9 @@ func causeOf(err error, m *meter) (cause protocol.Cause, wait time.Duration) {
 	return cmp.Or(redisCause(err), postgresCause(err), mysqlCause(err), mongoCause(err), fileCause(err), networkCause(err, m)), 0
 }
 
-// networkCause takes a cut connection for a passing fault. A server that has never
-// been reached is down or mistyped, and to wait for it would only hold the command up.
+// networkCause returns Busy for a broken connection, and for a failed dial after some earlier dial
+// succeeded. A server that has never been reached is down or mistyped, and retrying would only
+// delay the command.
 func networkCause(err error, m *meter) protocol.Cause {
 	op, _ := errors.AsType[*net.OpError](err)
 	switch {
@@ -43,9 +45,10 @@ func networkCause(err error, m *meter) protocol.Cause {
 	return ""
 }
 
-// unanswered sorts the error of an HTTP request that got no response. net/http has many ways
-// to say that a connection was lost, and few of them have a type.
-func unanswered(err error) error {
+// classifyNoResponse attaches a cause to the error of an HTTP request that got no response.
+// net/http reports a lost connection in many ways, and few of them have a type. So every error
+// counts as Busy, except those of certificates and schemes, and those that networkCause classifies.
+func classifyNoResponse(err error) error {
 	err = withoutURL(err)
 	if errors.As(err, new(*net.OpError)) || errors.As(err, new(*tls.CertificateVerificationError)) || errors.Is(err, http.ErrSchemeMismatch) {
 		return err
@@ -53,10 +56,12 @@ func unanswered(err error) error {
 	return causedError{error: err, cause: protocol.Busy}
 }
 
-// withStatus sorts an error by the HTTP response that it came in.
-func withStatus(err error, method string, response *http.Response) error {
+// classifyStatus attaches the cause that an HTTP response's status implies to err.
+func classifyStatus(err error, method string, response *http.Response) error {
 	e := causedError{error: err}
-	switch code, reads := response.StatusCode, method == http.MethodGet || method == http.MethodHead; code {
+	code := response.StatusCode
+	reads := method == http.MethodGet || method == http.MethodHead
+	switch code {
 	case http.StatusRequestTimeout, http.StatusTooManyRequests, http.StatusInternalServerError,
 		http.StatusBadGateway, http.StatusServiceUnavailable, http.StatusGatewayTimeout:
 		e.cause, e.wait = protocol.Busy, retryAfter(response.Header.Get("Retry-After"))
@@ -68,13 +73,14 @@ func withStatus(err error, method string, response *http.Response) error {
 			e.cause = protocol.Hidden
 		}
 	default:
-		if code >= 520 && code <= 529 { // a CDN's words for a server that it couldn't reach
+		if code >= 520 && code <= 529 { // CDNs use these codes when they can't reach the origin server
 			e.cause = protocol.Busy
 		}
 	}
 	return e
 }
 
+// retryAfter returns the wait that a Retry-After header asks for, or zero if it can't be parsed.
 func retryAfter(header string) time.Duration {
 	if seconds, err := strconv.ParseUint(header, 10, 16); err == nil {
 		return time.Duration(seconds) * time.Second

@@ -95,8 +95,8 @@ func wantValue(t *testing.T, b backend, name string, value []byte) {
 
 func (s subject) testEmpty(t *testing.T) {
 	_, err := s.get(t.Context(), "none/a")
-	want(t, err, errNo)
-	want(t, s.has(t.Context(), "none/a"), errNo)
+	want(t, err, errNegative)
+	want(t, s.has(t.Context(), "none/a"), errNegative)
 	if s.service.Lists {
 		want(t, s.list(t.Context(), "none", func(leaf string) {
 			if leaf != "" {
@@ -127,13 +127,13 @@ func (s subject) testValues(t *testing.T) {
 	if moved := s.setup.moved.Load(); moved < 2*protocol.MaxBody {
 		t.Errorf("the meter saw %d bytes", moved)
 	}
-	want(t, s.has(t.Context(), "team:a/values/X"), errNo)
+	want(t, s.has(t.Context(), "team:a/values/X"), errNegative)
 	if !s.service.Lists {
 		wantUnsupported(t, s.delete(t.Context(), name))
 		return
 	}
 	want(t, s.delete(t.Context(), name), nil)
-	want(t, s.has(t.Context(), name), errNo)
+	want(t, s.has(t.Context(), name), errNegative)
 	want(t, s.delete(t.Context(), name), nil)
 }
 
@@ -187,7 +187,7 @@ func (s subject) testSwap(t *testing.T) {
 		wantUnsupported(t, s.swap(t.Context(), name, nil, []byte("a")))
 		return
 	}
-	want(t, s.swap(t.Context(), name, []byte("a"), []byte("b")), errNo)
+	want(t, s.swap(t.Context(), name, []byte("a"), []byte("b")), errNegative)
 	other := connect(t, s.server.URL, testSetup())
 	var old []byte
 	for round := range 5 {
@@ -199,7 +199,7 @@ func (s subject) testSwap(t *testing.T) {
 				if err == nil {
 					winners.Add(1)
 					winner.Store(int64(i))
-				} else if !errors.Is(err, errNo) {
+				} else if !errors.Is(err, errNegative) {
 					t.Error(err)
 				}
 			})
@@ -210,7 +210,7 @@ func (s subject) testSwap(t *testing.T) {
 		if n := winners.Load(); n == 0 || n > 1 && !racy {
 			t.Fatalf("round %d had %d winners", round, n)
 		}
-		want(t, s.swap(t.Context(), name, old, []byte("late")), errNo)
+		want(t, s.swap(t.Context(), name, old, []byte("late")), errNegative)
 		if !racy {
 			wantValue(t, s, name, fmt.Append(nil, round, winner.Load()))
 		}
@@ -224,7 +224,7 @@ func (s subject) testWrongPassword(t *testing.T) {
 		defer b.Close()
 		_, err = b.get(t.Context(), "first/deep/0")
 	}
-	if err == nil || errors.Is(err, errNo) || strings.Contains(err.Error(), "guesswork") {
+	if err == nil || errors.Is(err, errNegative) || strings.Contains(err.Error(), "guesswork") {
 		t.Fatalf("got %v", err)
 	}
 }

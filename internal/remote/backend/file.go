@@ -23,25 +23,27 @@ import (
 	"github.com/cachier-cli/cachier/internal/remote/protocol"
 )
 
-// fileStore keeps each value as a file below a shared directory. Others can
-// write there, so every path goes through an os.Root, which no link can leave.
-// Only a write makes the directory. Until then it has no values, and listing it
-// is an error, so that a mistyped path doesn't pass for an empty cache.
+// fileStore keeps each value as a file below a shared directory. Other users can write there, so
+// every path goes through an os.Root, which no link can lead out of.
+//
+// Only a write creates the directory. Until then every value is absent and listing is an error, so
+// that a mistyped path doesn't look like an empty cache.
 type fileStore struct {
 	dir string
 
 	opening  sync.Mutex
 	*os.Root // nil until the directory exists
-	// perm is the shared directory's mode. All that we make follows it, whatever
-	// the umask, so that a directory that a group may write stays so throughout.
+	// perm is the shared directory's mode. New files and directories take their modes from it,
+	// whatever the umask, so that a group that may write the directory may write all below it.
 	perm  fs.FileMode
 	meter *meter
 }
 
 const (
-	// tempLife is far longer than writing one value takes.
-	tempLife = time.Hour
-	lockName = ".cachier-lock"
+	// A temporary file older than maxTempAge was left by a killed writer, since writing a value
+	// takes far less time.
+	maxTempAge = time.Hour
+	lockName   = ".cachier-lock"
 )
 
 func openFile(address string, m *meter) (backend, error) {
@@ -72,7 +74,8 @@ func openFile(address string, m *meter) (backend, error) {
 	return s, nil
 }
 
-// openDir comes before any use of the Root.
+// openDir opens s.Root unless it is open already. With create, it first creates the directory if
+// necessary. Every request calls it before using the Root.
 func (s *fileStore) openDir(create bool) error {
 	s.opening.Lock()
 	defer s.opening.Unlock()
@@ -105,41 +108,42 @@ func (s *fileStore) Close() error {
 	return s.Root.Close()
 }
 
-func orNo(err error) error {
+// negativeIfAbsent returns errNegative if err says that a file is gone, and otherwise err.
+func negativeIfAbsent(err error) error {
 	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ESTALE) {
-		return errNo
+		return errNegative
 	}
 	return err
 }
 
 func (s *fileStore) get(_ context.Context, name string) ([]byte, error) {
 	if err := s.openDir(false); err != nil {
-		return nil, orNo(err)
+		return nil, negativeIfAbsent(err)
 	}
 	if info, err := s.Lstat(name); err != nil {
-		return nil, orNo(err)
+		return nil, negativeIfAbsent(err)
 	} else if !info.Mode().IsRegular() {
-		return []byte{}, nil // which fails cachier's checks, and is replaced as any damage is
+		return []byte{}, nil // cachier finds an empty value damaged, and replaces it
 	}
-	file, err := s.OpenFile(name, os.O_RDONLY|syscall.O_NONBLOCK, 0) // a FIFO must not hold us
+	file, err := s.OpenFile(name, os.O_RDONLY|syscall.O_NONBLOCK, 0) // don't block if it has become a FIFO
 	if err != nil {
-		return nil, orNo(err)
+		return nil, negativeIfAbsent(err)
 	}
 	defer file.Close()
 	value, err := readValue(file)
 	s.meter.moved.Add(int64(len(value)))
-	return value, orNo(err)
+	return value, negativeIfAbsent(err)
 }
 
 func (s *fileStore) has(_ context.Context, name string) error {
 	if err := s.openDir(false); err != nil {
-		return orNo(err)
+		return negativeIfAbsent(err)
 	}
 	info, err := s.Lstat(name)
 	if err == nil && !info.Mode().IsRegular() {
-		return errNo
+		return errNegative
 	}
-	return orNo(err)
+	return negativeIfAbsent(err)
 }
 
 func (s *fileStore) put(_ context.Context, name string, value []byte) error {
@@ -153,13 +157,16 @@ func (s *fileStore) put(_ context.Context, name string, value []byte) error {
 	})
 }
 
-// Rename puts temp over whatever has the name, even a directory.
+// Rename renames temp to name, and replaces whatever is there, even a directory.
 func (s *fileStore) Rename(temp, name string) error {
 	err := s.Root.Rename(temp, name)
 	if err == nil {
 		return nil
 	}
-	if info, statErr := s.Lstat(name); statErr != nil || !info.IsDir() || s.RemoveAll(name) != nil {
+	if info, statErr := s.Lstat(name); statErr != nil || !info.IsDir() {
+		return err
+	}
+	if removeErr := s.RemoveAll(name); removeErr != nil {
 		return err
 	}
 	return s.Root.Rename(temp, name)
@@ -205,7 +212,8 @@ func (s *fileStore) delete(_ context.Context, name string) error {
 	return nil
 }
 
-// list also removes the temporary files of killed writers, which no one else can see.
+// list also removes the old temporary files of killed writers. cachier can't remove them, because
+// they are never listed.
 func (s *fileStore) list(_ context.Context, dir string, yield func(string)) error {
 	if err := s.openDir(false); err != nil {
 		return err
@@ -227,17 +235,20 @@ func (s *fileStore) list(_ context.Context, dir string, yield func(string)) erro
 		for _, leaf := range leaves {
 			if !strings.HasPrefix(leaf, fsys.TempPrefix) {
 				yield(leaf)
-			} else if info, err := s.Lstat(dir + "/" + leaf); err == nil && time.Since(info.ModTime()) > tempLife {
+			} else if info, err := s.Lstat(dir + "/" + leaf); err == nil && time.Since(info.ModTime()) > maxTempAge {
 				_ = s.Remove(dir + "/" + leaf)
 			}
 		}
 	}
 }
 
-// swap holds a file lock for the moment of the comparison. NFS and SMB pass it to the server.
+// swap holds a file lock while it compares and replaces the value. NFS and SMB pass the lock on to
+// the server, so it excludes other machines too.
 func (s *fileStore) swap(ctx context.Context, name string, old, value []byte) error {
-	if err := s.openDir(len(old) == 0); err != nil && len(old) > 0 { // it can't succeed in a new directory
-		return orNo(err)
+	// A swap that expects an old value can't succeed in a new directory, so it creates none.
+	err := s.openDir(len(old) == 0)
+	if err != nil && len(old) > 0 {
+		return negativeIfAbsent(err)
 	} else if err != nil {
 		return err
 	}
@@ -253,17 +264,18 @@ func (s *fileStore) swap(ctx context.Context, name string, old, value []byte) er
 	// NFS grants an exclusive lock only on a file that is open for writing.
 	lock := flock.New(filepath.Join(s.Name(), lockPath), flock.SetFlag(os.O_RDWR))
 	defer lock.Close()
-	if err := lock.Lock(); errors.Is(err, syscall.ENOLCK) || errors.Is(err, errors.ErrUnsupported) {
+	err = lock.Lock()
+	if errors.Is(err, syscall.ENOLCK) || errors.Is(err, errors.ErrUnsupported) {
 		return unsupported("this mount has no file locks, and so no leases")
 	} else if err != nil {
 		return err
 	}
 	present, err := s.get(ctx, name)
-	if err != nil && !errors.Is(err, errNo) {
+	if err != nil && !errors.Is(err, errNegative) {
 		return err
 	}
 	if !bytes.Equal(present, old) {
-		return errNo
+		return errNegative
 	}
 	return s.put(ctx, name, value)
 }

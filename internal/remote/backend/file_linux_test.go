@@ -17,7 +17,7 @@ func TestOnlyAWriteMakesTheDirectory(t *testing.T) {
 	defer b.Close()
 	s := b.(*fileStore)
 	_, err = s.get(ctx, "d/a")
-	if !errors.Is(err, errNo) || !errors.Is(s.has(ctx, "d/a"), errNo) || !errors.Is(s.swap(ctx, "d/a", []byte("old"), nil), errNo) ||
+	if !errors.Is(err, errNegative) || !errors.Is(s.has(ctx, "d/a"), errNegative) || !errors.Is(s.swap(ctx, "d/a", []byte("old"), nil), errNegative) ||
 		s.delete(ctx, "d/a") != nil || s.list(ctx, "d", func(string) {}) == nil {
 		t.Error("a missing directory must have no values, and no listing")
 	}

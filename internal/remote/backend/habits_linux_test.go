@@ -107,7 +107,7 @@ func TestCredentialsHaveALimitOfTheirOwn(t *testing.T) {
 		<-ctx.Done()
 		return aws.Credentials{}, ctx.Err()
 	})
-	if _, err := (patientCredentials{endless, new(meter), time.Millisecond}).Retrieve(t.Context()); !strings.Contains(err.Error(), "credentials took more than 1ms") {
+	if _, err := (timedCredentials{endless, new(meter), time.Millisecond}).Retrieve(t.Context()); !strings.Contains(err.Error(), "credentials took more than 1ms") {
 		t.Error(err)
 	}
 }
@@ -156,7 +156,7 @@ func TestRedisKeysHaveTheirTTL(t *testing.T) {
 	}
 	b := connect(t, server.URL+"?ttl=2d", testSetup())
 	want(t, errors.Join(b.put(ctx, "put", nil), b.swap(ctx, "swapped", nil, []byte("x")), b.has(ctx, "adopted")), nil)
-	want(t, b.has(ctx, "absent"), errNo)
+	want(t, b.has(ctx, "absent"), errNegative)
 	for _, name := range []string{"put", "swapped", "adopted"} {
 		if ttl, _ := strconv.Atoi(remotetest.RedisCLI(t, server.Addr, "ttl", name)); ttl > 48*3600 || ttl < 47*3600 {
 			t.Errorf("%s has a TTL of %d", name, ttl)

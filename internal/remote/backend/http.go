@@ -14,15 +14,15 @@ import (
 	"strings"
 )
 
-// httpStore needs GET and PUT. It uses HEAD, DELETE and WebDAV's MKCOL and
-// PROPFIND where the server has them.
+// httpStore keeps each value at a URL below root. The server must support GET and PUT. HEAD, DELETE
+// and WebDAV's MKCOL and PROPFIND are used if it has them.
 type httpStore struct {
 	client *http.Client
 	root   *url.URL
 	user   *url.Userinfo
 }
 
-func openHTTP(address string, with setup) (backend, error) {
+func openHTTP(address string, config setup) (backend, error) {
 	root, err := url.Parse(address)
 	if err != nil {
 		return nil, err
@@ -30,12 +30,12 @@ func openHTTP(address string, with setup) (backend, error) {
 	s := &httpStore{root: root, user: root.User}
 	root.User, root.Path = nil, cmp.Or(root.Path, "/")
 	transport := &http.Transport{Proxy: http.ProxyFromEnvironment, DisableCompression: true}
-	with.applyTo(transport)
+	config.applyTo(transport)
 	s.client = &http.Client{
 		Transport: transport,
 		CheckRedirect: func(next *http.Request, via []*http.Request) error {
-			// A PUT that a redirect has turned into a GET would pass for a success,
-			// and credentials must not leave TLS.
+			// Don't follow a redirect that turns a PUT into a GET, which would look like a
+			// successful write, or from https to http, which would expose the credentials.
 			if next.Method != via[0].Method || len(via) > 5 || root.Scheme == "https" && next.URL.Scheme != "https" {
 				return http.ErrUseLastResponse
 			}
@@ -50,7 +50,7 @@ func (s *httpStore) Close() error {
 	return nil
 }
 
-// A statusError is any answer but a success.
+// A statusError is an HTTP response whose status is not 2xx.
 type statusError struct {
 	method string
 	code   int
@@ -73,7 +73,7 @@ func lacksMethod(err error) bool {
 	return statusOf(err) == http.StatusMethodNotAllowed || statusOf(err) == http.StatusNotImplemented
 }
 
-// withoutURL drops the request's URL from an error, for its query may hold a token.
+// withoutURL drops the request's URL from an error, because its query may hold a token.
 func withoutURL(err error) error {
 	if e, ok := errors.AsType[*url.Error](err); ok {
 		return e.Err
@@ -81,7 +81,8 @@ func withoutURL(err error) error {
 	return err
 }
 
-// do sends a request, and gives the body of a successful response to read, if that isn't nil.
+// do sends a request for the named value. If the response is a success and read is not nil, it
+// passes the body to read. Any other status gives an error that wraps a statusError.
 func (s *httpStore) do(ctx context.Context, method, name string, body []byte, read func(io.Reader) error) error {
 	return s.send(ctx, method, s.root.JoinPath(name), body, read)
 }
@@ -91,13 +92,15 @@ func (s *httpStore) send(ctx context.Context, method string, to *url.URL, body [
 	if err != nil {
 		return withoutURL(err)
 	}
-	if password, _ := s.user.Password(); s.user != nil && (s.user.Username() == "" || s.user.Username() == "bearer") {
+	password, _ := s.user.Password()
+	if s.user != nil && (s.user.Username() == "" || s.user.Username() == "bearer") {
 		request.Header.Set("Authorization", "Bearer "+password)
 	} else if s.user != nil {
 		request.SetBasicAuth(s.user.Username(), password)
 	}
 	request.Header.Set("User-Agent", "cachier")
-	// Lets net/http send it again if a kept connection turns out closed; a nil value isn't sent.
+	// This header lets net/http resend the request if a reused connection turns out to be
+	// closed. With a nil value, the header itself is not sent.
 	request.Header["Idempotency-Key"] = nil
 	switch method {
 	case http.MethodPut:
@@ -108,15 +111,15 @@ func (s *httpStore) send(ctx context.Context, method string, to *url.URL, body [
 	}
 	response, err := s.client.Do(request)
 	if err != nil {
-		return unanswered(err)
+		return classifyNoResponse(err)
 	}
 	defer response.Body.Close()
 	if response.StatusCode/100 != 2 {
-		err = withStatus(statusError{method, response.StatusCode}, method, response)
+		err = classifyStatus(statusError{method, response.StatusCode}, method, response)
 	} else if read != nil {
 		return read(response.Body)
 	}
-	_, _ = io.CopyN(io.Discard, response.Body, 16<<10) // a drained connection is kept
+	_, _ = io.CopyN(io.Discard, response.Body, 16<<10) // net/http reuses a connection only if the body was read
 	return err
 }
 
@@ -126,7 +129,7 @@ func (s *httpStore) get(ctx context.Context, name string) (value []byte, err err
 		return err
 	})
 	if absent(err) {
-		return nil, errNo
+		return nil, errNegative
 	}
 	return value, err
 }
@@ -137,7 +140,7 @@ func (s *httpStore) has(ctx context.Context, name string) error {
 		err = s.do(ctx, http.MethodGet, name, nil, nil)
 	}
 	if absent(err) {
-		return errNo
+		return errNegative
 	}
 	return err
 }
@@ -158,17 +161,20 @@ func lacksParent(err error) bool {
 	return code == http.StatusConflict || code == http.StatusInternalServerError || code == http.StatusForbidden || absent(err)
 }
 
-// makeDir makes a directory and those above it, the URL's own too. It fails if another writer was first, so the PUT decides.
+// makeDir creates a directory and any missing parents, including those in the remote's own URL. It
+// ignores errors, because MKCOL also fails if another writer was first. The PUT that follows shows
+// whether the directory exists.
 func (s *httpStore) makeDir(ctx context.Context, dir *url.URL) {
 	err := s.send(ctx, "MKCOL", dir, nil, nil)
-	if parent := dir.JoinPath("../"); (statusOf(err) == http.StatusConflict || absent(err)) && strings.Trim(dir.Path, "/") != "" {
-		s.makeDir(ctx, parent)
+	if (statusOf(err) == http.StatusConflict || absent(err)) && strings.Trim(dir.Path, "/") != "" {
+		s.makeDir(ctx, dir.JoinPath("../"))
 		_ = s.send(ctx, "MKCOL", dir, nil, nil)
 	}
 }
 
 func (s *httpStore) delete(ctx context.Context, name string) error {
-	switch err := s.do(ctx, http.MethodDelete, name, nil, nil); {
+	err := s.do(ctx, http.MethodDelete, name, nil, nil)
+	switch {
 	case lacksMethod(err):
 		return unsupported("this HTTP server can't delete: " + err.Error())
 	case absent(err):
@@ -213,7 +219,7 @@ func readLinks(body io.Reader, dir string, yield func(string)) error {
 	}
 }
 
-// swap isn't tried: servers, nginx among them, ignore a PUT's conditions without saying so.
+// swap is unsupported, because some servers, including nginx, silently ignore a PUT's conditions.
 func (s *httpStore) swap(context.Context, string, []byte, []byte) error {
 	return unsupported("plain HTTP has no leases")
 }

@@ -6,13 +6,14 @@ import (
 	"sync/atomic"
 )
 
-// A meter counts the bytes that go to and from a service, and dials
-// connections that it can count.
+// A meter counts the bytes that go to and from a service. Network backends dial through it, so that
+// it sees all their traffic.
 type meter struct {
-	moved     atomic.Int64
-	connected atomic.Bool // ever
-	// excused counts the waits that have a limit of their own, and are no stall of the service.
-	excused atomic.Int64
+	moved     atomic.Int64 // the bytes since the last report
+	connected atomic.Bool  // whether any dial has succeeded
+	// otherWaits counts the waits under way for something other than the service, such as
+	// credentials. They have their own time limit, and must not look like a stalled service.
+	otherWaits atomic.Int64
 }
 
 func (m *meter) DialContext(ctx context.Context, network, address string) (net.Conn, error) {
@@ -39,7 +40,8 @@ func (c *meteredConn) Read(p []byte) (int, error) {
 	return n, err
 }
 
-// Write goes in pieces, or a large value on a slow line would look like a stall.
+// Write writes p in pieces and counts each piece. Otherwise a large value on a slow line would show
+// no traffic until it was all sent, and would look like a stall.
 func (c *meteredConn) Write(p []byte) (written int, err error) {
 	const piece = 64 << 10
 	for written < len(p) && err == nil {

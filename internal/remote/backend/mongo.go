@@ -20,15 +20,17 @@ import (
 // mongoStore keeps each value as a document of one of the collections cachier_0 to cachier_15.
 type mongoStore struct{ db *mongo.Database }
 
-// mongoCollections is for FerretDB on SQLite, which reads a whole collection to
-// find one document: with 30 MB in one, a request could outlast the default timeout.
+// mongoCollections is the number of collections that the values are spread over. FerretDB on SQLite
+// reads a whole collection to find one document, so with 30 MB in a single collection a request
+// could outlast the default timeout.
 const mongoCollections = 16
 
 func (s mongoStore) collection(i uint32) *mongo.Collection {
 	return s.db.Collection(fmt.Sprint("cachier_", i%mongoCollections))
 }
 
-func (s mongoStore) home(name string) *mongo.Collection {
+// collectionFor returns the collection that holds the named value.
+func (s mongoStore) collectionFor(name string) *mongo.Collection {
 	return s.collection(crc32.ChecksumIEEE([]byte(name)))
 }
 
@@ -38,12 +40,13 @@ type document struct {
 }
 
 func openMongo(ctx context.Context, address string, s setup) (backend, error) {
-	// The driver watches each server over a connection of its own, or over two unless it polls.
+	// The driver monitors each server over an extra connection, or two unless it polls. The
+	// pool leaves room for that connection.
 	o := options.Client().SetServerMonitoringMode(options.ServerMonitoringModePoll).ApplyURI(address).
 		SetDialer(s.meter).SetMaxPoolSize(uint64(max(1, s.Connections-1)))
 
-	// The driver waits for a dead server to come back. That is right for one of
-	// several, but if it is the only one, the user should hear the cause now.
+	// The driver waits for a dead server to come back. That suits a URL with several hosts.
+	// With only one host, the user should be told the cause at once.
 	ctx, giveUp := context.WithCancelCause(ctx)
 	defer giveUp(nil)
 	if len(o.Hosts) == 1 {
@@ -65,7 +68,8 @@ func openMongo(ctx context.Context, address string, s setup) (backend, error) {
 	return mongoStore{client.Database(mongoDatabase(address))}, nil
 }
 
-// mongoDatabase reads the URL as text, since net/url refuses a list of hosts.
+// mongoDatabase returns the database that the URL names, or "cachier". It splits the text itself,
+// because net/url refuses a list of hosts.
 func mongoDatabase(address string) string {
 	_, rest, _ := strings.Cut(address, "://")
 	rest, _, _ = strings.Cut(rest, "?")
@@ -88,27 +92,29 @@ func (s mongoStore) has(ctx context.Context, name string) error {
 
 func (s mongoStore) find(ctx context.Context, name string, o *options.FindOneOptionsBuilder) ([]byte, error) {
 	var d document
-	err := s.home(name).FindOne(ctx, bson.M{"_id": name}, o).Decode(&d)
+	err := s.collectionFor(name).FindOne(ctx, bson.M{"_id": name}, o).Decode(&d)
 	if errors.Is(err, mongo.ErrNoDocuments) {
-		return nil, errNo
+		return nil, errNegative
 	}
 	return d.Value, err
 }
 
 func (s mongoStore) put(ctx context.Context, name string, value []byte) error {
 	replace := func() error {
-		_, err := s.home(name).ReplaceOne(ctx, bson.M{"_id": name}, document{name, value}, options.Replace().SetUpsert(true))
+		_, err := s.collectionFor(name).ReplaceOne(ctx, bson.M{"_id": name}, document{name, value}, options.Replace().SetUpsert(true))
 		return err
 	}
-	// Of two upserts that both find nothing, one may fail. It finds the document next time.
-	if err := replace(); !mongo.IsDuplicateKeyError(err) {
+	// If two upserts both find no document, one may fail with a duplicate key. Its retry
+	// finds the other's document and replaces it.
+	err := replace()
+	if !mongo.IsDuplicateKeyError(err) {
 		return err
 	}
 	return replace()
 }
 
 func (s mongoStore) delete(ctx context.Context, name string) error {
-	_, err := s.home(name).DeleteOne(ctx, bson.M{"_id": name})
+	_, err := s.collectionFor(name).DeleteOne(ctx, bson.M{"_id": name})
 	return err
 }
 
@@ -142,22 +148,22 @@ func listCollection(ctx context.Context, c *mongo.Collection, dir string, yield 
 
 func (s mongoStore) swap(ctx context.Context, name string, old, value []byte) error {
 	if len(old) == 0 {
-		_, err := s.home(name).InsertOne(ctx, document{name, value})
+		_, err := s.collectionFor(name).InsertOne(ctx, document{name, value})
 		if mongo.IsDuplicateKeyError(err) {
-			return errNo
+			return errNegative
 		}
 		return err
 	}
-	result, err := s.home(name).ReplaceOne(ctx, bson.M{"_id": name, "value": old}, document{name, value})
+	result, err := s.collectionFor(name).ReplaceOne(ctx, bson.M{"_id": name, "value": old}, document{name, value})
 	if err != nil {
 		return err
 	}
-	return yes(result.MatchedCount, nil)
+	return negativeIfZero(result.MatchedCount, nil)
 }
 
 func mongoCause(err error) protocol.Cause {
-	said, ok := errors.AsType[mongo.ServerError](err)
-	is := func(codes ...int) bool { return ok && slices.ContainsFunc(codes, said.HasErrorCode) }
+	serverErr, ok := errors.AsType[mongo.ServerError](err)
+	is := func(codes ...int) bool { return ok && slices.ContainsFunc(codes, serverErr.HasErrorCode) }
 	switch {
 	case is(13, 10107, 14031, 8000): // no privilege, a secondary, a full disk, and Atlas's code for the same
 		return protocol.Refused

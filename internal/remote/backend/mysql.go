@@ -26,7 +26,8 @@ func openMySQL(address string, s setup) (backend, error) {
 	if strings.Trim(u.Path, "/") == "" {
 		return nil, errors.New("the URL names no database: write mysql://USER:PASSWORD@HOST/DATABASE")
 	}
-	// The driver has a syntax of its own, but for the parameters.
+	// The driver's DSN is not a URL. Only the host and the parameters are passed in a DSN,
+	// and the rest is set below.
 	parameters, query := strings.ReplaceAll(u.RawQuery, "/", "%2F"), u.Query()
 	config, err := mysql.ParseDSN("tcp(" + u.Host + ")/?" + parameters)
 	if err != nil {
@@ -35,7 +36,8 @@ func openMySQL(address string, s setup) (backend, error) {
 	config.DBName, config.User = strings.Trim(u.Path, "/"), u.User.Username()
 	config.Passwd, _ = u.User.Password()
 	config.DialFunc, config.Logger = s.DialContext, &mysql.NopLogger{}
-	// To prepare a statement is a round trip. The driver can't escape values in every character set.
+	// Putting the values into the statement's text saves the round trip that prepares it. The
+	// driver can't escape values in every character set, so a URL that picks one does without.
 	if !query.Has("interpolateParams") && !query.Has("charset") && !query.Has("collation") {
 		config.InterpolateParams = true
 	}
@@ -60,7 +62,8 @@ func openMySQL(address string, s setup) (backend, error) {
 	}), nil
 }
 
-// applySSLMode takes ssl-mode and ssl-ca as MySQL's own client does. The driver would send them to the server.
+// applySSLMode gives the parameters ssl-mode and ssl-ca the meaning that they have for MySQL's own
+// client. The driver doesn't know them, and would send them to the server.
 func applySSLMode(config *mysql.Config) error {
 	mode, authorities := strings.ToUpper(config.Params["ssl-mode"]), config.Params["ssl-ca"]
 	delete(config.Params, "ssl-mode")
@@ -71,13 +74,15 @@ func applySSLMode(config *mysql.Config) error {
 	if config.TLSConfig != "" {
 		return errors.New("give tls, or ssl-mode and ssl-ca, but not both")
 	}
-	var roots *x509.CertPool // nil is the system's
+	var roots *x509.CertPool // nil means the system's authorities
 	if authorities != "" {
 		text, err := os.ReadFile(authorities)
 		if err != nil {
 			return fmt.Errorf("ssl-ca: %w", err)
 		}
-		if roots = x509.NewCertPool(); !roots.AppendCertsFromPEM(text) {
+		roots = x509.NewCertPool()
+		ok := roots.AppendCertsFromPEM(text)
+		if !ok {
 			return fmt.Errorf("ssl-ca: %s holds no certificate", authorities)
 		}
 	}
@@ -87,7 +92,7 @@ func applySSLMode(config *mysql.Config) error {
 		config.TLSConfig = "preferred"
 	case "REQUIRED":
 		config.TLSConfig = "skip-verify"
-	case "VERIFY_CA": // the chain, but not the host's name
+	case "VERIFY_CA": // verify the certificate chain, but not the host's name
 		config.TLS = &tls.Config{InsecureSkipVerify: true, VerifyConnection: func(state tls.ConnectionState) error {
 			o := x509.VerifyOptions{Roots: roots, Intermediates: x509.NewCertPool()}
 			for _, certificate := range state.PeerCertificates[1:] {
@@ -113,7 +118,8 @@ func runMySQL(ctx context.Context, conn *sql.Conn, q statement) (int64, error) {
 		return 0, queryMySQL(ctx, conn, q, args)
 	}
 	result, err := conn.ExecContext(ctx, q.text, args...)
-	// InnoDB settles a deadlock between writers of one row by asking some to try again, which they may at once.
+	// InnoDB resolves a deadlock between writers of one row by failing some of them. They
+	// may retry at once.
 	for try := 0; mysqlCode(err) == mysqlDeadlock && try < 5; try++ {
 		result, err = conn.ExecContext(ctx, q.text, args...)
 	}
@@ -152,7 +158,7 @@ func mysqlCause(err error) protocol.Cause {
 	switch mysqlCode(err) {
 	case 1142, 1143, 1290, 1792, 1836, 1021, 1114: // no privilege, a replica, a full disk or table
 		return protocol.Refused
-	case 1040, 1203, 1226: // the server's limit, and the account's
+	case 1040, 1203, 1226: // too many connections for the server or for the account
 		return protocol.Crowded
 	case mysqlDeadlock, 1205, 1053, 1927, 4031: // a conflict, a restart, a dropped connection
 		return protocol.Busy

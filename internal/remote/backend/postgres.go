@@ -43,8 +43,9 @@ func openPostgres(address string, s setup) (backend, error) {
 	}), nil
 }
 
-// runPostgres takes one round trip and prepares nothing, since a pooler may give the next
-// statement to another server process. In binary form, text and bytea are just their bytes.
+// runPostgres runs a statement in one round trip. It uses no named prepared statement, since a
+// connection pooler may send the next statement to another server process. Arguments and results
+// are in binary format, in which text and bytea are just their bytes.
 func runPostgres(ctx context.Context, conn *sql.Conn, q statement) (changed int64, err error) {
 	err = conn.Raw(func(driverConn any) error {
 		binary := []int16{pgx.BinaryFormatCode}
@@ -82,7 +83,8 @@ func postgresCause(err error) protocol.Cause {
 	return ""
 }
 
-// parsePostgres adds those of libpq's parameters that pgx would pass on to the server, which refuses them.
+// parsePostgres parses a PostgreSQL URL. It handles some of libpq's parameters itself, because pgx
+// doesn't know them and would pass them on to the server, which refuses them.
 func parsePostgres(address string, m *meter) (*pgx.ConnConfig, error) {
 	config, err := pgx.ParseConfig(address)
 	if err != nil {
@@ -102,15 +104,18 @@ func parsePostgres(address string, m *meter) (*pgx.ConnConfig, error) {
 		defer delete(config.RuntimeParams, name)
 		return config.RuntimeParams[name]
 	}
-	// remote-timeout does the work of tcp_user_timeout, and the rest matter only with features that we lack.
+	// These are dropped. hostaddr was read above, remote-timeout does the work of
+	// tcp_user_timeout, and the rest matter only with features that pgx lacks.
 	for _, name := range []string{"hostaddr", "tcp_user_timeout", "gsslib", "gssdelegation", "sslcompression"} {
 		take(name)
 	}
-	if mode := cmp.Or(take("gssencmode"), os.Getenv("PGGSSENCMODE"), "prefer"); mode != "disable" && mode != "prefer" {
+	mode := cmp.Or(take("gssencmode"), os.Getenv("PGGSSENCMODE"), "prefer")
+	if mode != "disable" && mode != "prefer" {
 		return nil, fmt.Errorf("gssencmode is %q, but there is no GSSAPI encryption: use sslmode", mode)
 	}
-	if name := take("fallback_application_name"); name != "" && config.RuntimeParams["application_name"] == "" {
-		config.RuntimeParams["application_name"] = name
+	fallbackName := take("fallback_application_name")
+	if fallbackName != "" && config.RuntimeParams["application_name"] == "" {
+		config.RuntimeParams["application_name"] = fallbackName
 	}
 	dialer, err := keepAliveDialer(take)
 	if err != nil {
@@ -125,6 +130,8 @@ func parsePostgres(address string, m *meter) (*pgx.ConnConfig, error) {
 	return config, err
 }
 
+// keepAliveDialer returns a dialer that obeys libpq's keepalives parameters. take returns a
+// parameter's value, and removes it from those that go to the server.
 func keepAliveDialer(take func(name string) string) (_ *net.Dialer, err error) {
 	number := func(name, fallback string) int {
 		n, bad := strconv.ParseUint(cmp.Or(take(name), fallback), 10, 31)
@@ -142,13 +149,15 @@ func keepAliveDialer(take func(name string) string) (_ *net.Dialer, err error) {
 	return d, err
 }
 
-// useAddresses connects to each host at its address. The names stay, for certificates and ~/.pgpass.
+// useAddresses makes config connect to each host at its address from hostaddr. The host names are
+// kept, because certificates and ~/.pgpass are matched against them.
 func useAddresses(config *pgconn.Config, addresses []string) error {
 	hosts := []pgconn.FallbackConfig{{Host: config.Host, Port: config.Port}}
 	for _, f := range config.Fallbacks {
 		hosts = append(hosts, pgconn.FallbackConfig{Host: f.Host, Port: f.Port})
 	}
-	if hosts = slices.Compact(hosts); len(hosts) != len(addresses) { // a host is there with TLS and without
+	hosts = slices.Compact(hosts) // pgx may list a host twice, with TLS and without
+	if len(hosts) != len(addresses) {
 		return fmt.Errorf("hostaddr has %d addresses for %d hosts", len(addresses), len(hosts))
 	}
 	known := map[string][]string{}

@@ -13,16 +13,19 @@ import (
 	"github.com/cachier-cli/cachier/internal/remote/protocol"
 )
 
+// redisStore keeps each value as a Redis string. Unless the URL says otherwise, it starts with a
+// client for a single server, and changes to a cluster's client if the server turns out to be part
+// of a cluster.
 type redisStore struct {
 	address string
 	setup   setup
-	ttl     time.Duration // 0 for none
+	ttl     time.Duration // the values' expiry, or 0 for none
 
-	// Requests hold mu for reading, so that a client is not closed under them.
-	mu     sync.RWMutex
-	client redis.UniversalClient
-	known  bool // whether the client suits the server
-	// unlistable says why the nodes of a cluster are not known.
+	// Requests hold mu for reading, so that findCluster doesn't close a client that is in use.
+	mu            sync.RWMutex
+	client        redis.UniversalClient
+	clientChecked bool // the client is known to be of the right kind for the server
+	// unlistable, if set, says why a cluster's nodes are unknown. list then fails with it.
 	unlistable error
 }
 
@@ -32,7 +35,8 @@ func (r *redisStore) Close() error {
 	return r.client.Close()
 }
 
-// do runs a request, and again if the server turns out to be part of a cluster.
+// do runs a request. If the server redirects it to another node, do changes to a cluster's client
+// and runs it again.
 func (r *redisStore) do(ctx context.Context, request func(redis.UniversalClient) error) error {
 	try := func() error {
 		r.mu.RLock()
@@ -55,20 +59,21 @@ func (r *redisStore) get(ctx context.Context, name string) (value []byte, err er
 		return err
 	})
 	if errors.Is(err, redis.Nil) {
-		return nil, errNo
+		return nil, errNegative
 	}
 	return value, err
 }
 
-// has counts as a use, so that Redis doesn't evict or expire what a new entry is about to rely on.
+// has also marks the value as used, or renews its expiry, so that Redis doesn't drop a chunk that a
+// new entry is about to rely on.
 func (r *redisStore) has(ctx context.Context, name string) error {
 	return r.do(ctx, func(c redis.UniversalClient) error {
 		if r.ttl == 0 {
-			return yes(c.Touch(ctx, name).Result())
+			return negativeIfZero(c.Touch(ctx, name).Result())
 		}
 		present, err := c.PExpire(ctx, name, r.ttl).Result()
 		if err == nil && !present {
-			return errNo
+			return errNegative
 		}
 		return err
 	})
@@ -82,7 +87,8 @@ func (r *redisStore) delete(ctx context.Context, name string) error {
 	return r.do(ctx, func(c redis.UniversalClient) error { return c.Del(ctx, name).Err() })
 }
 
-// list must ask every node: by part of a list, gc would remove what is needed.
+// list scans every master of a cluster, and fails if it can't. Given only part of the list, gc
+// would remove chunks that are still needed.
 func (r *redisStore) list(ctx context.Context, dir string, yield func(string)) error {
 	if err := r.findCluster(ctx); err != nil {
 		return err
@@ -98,9 +104,10 @@ func (r *redisStore) list(ctx context.Context, dir string, yield func(string)) e
 			for _, name := range names {
 				yield(strings.TrimPrefix(name, dir+"/"))
 			}
-			yield("") // among millions of others' keys, most steps find nothing
+			yield("") // show progress: among millions of other keys, most scans find nothing
 			mu.Unlock()
-			if cursor = next; err != nil || cursor == 0 {
+			cursor = next
+			if err != nil || cursor == 0 {
 				return err
 			}
 		}
@@ -117,7 +124,7 @@ return 1`
 
 func (r *redisStore) swap(ctx context.Context, name string, old, value []byte) error {
 	err := r.do(ctx, func(c redis.UniversalClient) error {
-		return yes(c.Eval(ctx, redisSwap, []string{name}, old, value, r.ttl.Milliseconds()).Int64())
+		return negativeIfZero(c.Eval(ctx, redisSwap, []string{name}, old, value, r.ttl.Milliseconds()).Int64())
 	})
 	if redis.HasErrorPrefix(err, "NOPERM") || redis.HasErrorPrefix(err, "unknown command") {
 		return unsupported("leases need EVAL: " + err.Error())
@@ -129,7 +136,7 @@ func redisCause(err error) protocol.Cause {
 	if !isRedisReply(err) {
 		return ""
 	}
-	// A script's error has the command's in its midst.
+	// The whole text is searched, because a script's error has the command's error inside it.
 	says := func(words ...string) bool {
 		return slices.ContainsFunc(words, func(word string) bool { return strings.Contains(err.Error(), word) })
 	}

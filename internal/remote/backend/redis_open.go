@@ -16,11 +16,12 @@ import (
 	"github.com/cachier-cli/cachier/internal/units"
 )
 
-// go-redis reads a timeout of 0 as its default of 5 s.
+// redisNoTimeout stands for no timeout, because go-redis reads 0 as its default of 5 s.
 const redisNoTimeout = 24 * time.Hour
 
-// openRedis reaches a Sentinel's master if the URL names one. Any other
-// server is taken to be alone, until it turns out to be part of a cluster.
+// openRedis opens a Sentinel's master if the URL has master_name, and checks for a cluster at once
+// if it has addr. Any other server is assumed to stand alone, until it turns out to be part of a
+// cluster.
 func openRedis(ctx context.Context, address string, s setup) (backend, error) {
 	logging.Disable()
 	u, err := url.Parse(address)
@@ -29,21 +30,24 @@ func openRedis(ctx context.Context, address string, s setup) (backend, error) {
 	}
 	r, query := &redisStore{setup: s}, u.Query()
 	if query.Has("ttl") {
-		if r.ttl, err = units.ParseDuration(query.Get("ttl")); err != nil || r.ttl < time.Second {
+		r.ttl, err = units.ParseDuration(query.Get("ttl"))
+		if err != nil || r.ttl < time.Second {
 			return nil, errors.New("ttl must be a duration of at least a second, such as 30d")
 		}
 		query.Del("ttl")
 		u.RawQuery = query.Encode()
 	}
-	switch r.address = u.String(); {
+	r.address = u.String()
+	switch {
 	case query.Has("master_name"):
-		r.known = true
+		r.clientChecked = true
 		r.client, err = r.newSentinel()
 	case query.Has("addr"):
 		err = r.findCluster(ctx)
 	default:
 		var o *redis.Options
-		if o, err = redis.ParseURL(r.address); err == nil {
+		o, err = redis.ParseURL(r.address)
+		if err == nil {
 			r.client = r.newClient(o)
 		}
 	}
@@ -53,11 +57,14 @@ func openRedis(ctx context.Context, address string, s setup) (backend, error) {
 	return r, nil
 }
 
-// poolSize is the URL's, within our bound.
+// poolSize returns the size that the URL asks for, but no more than cachier's limit on connections.
+// If the URL asks for none, it returns that limit.
 func (r *redisStore) poolSize(asked int) int {
 	return min(cmp.Or(asked, r.setup.Connections), r.setup.Connections)
 }
 
+// maxRetries returns go-redis's MaxRetries. Retries are off unless the URL asks for them or
+// ownRetries is set.
 func (r *redisStore) maxRetries(asked int) int {
 	if asked != 0 || r.setup.ownRetries {
 		return asked
@@ -85,16 +92,17 @@ func (r *redisStore) newSentinel() (*redis.Client, error) {
 	return redis.NewFailoverClient(o), nil
 }
 
-// findCluster learns, once, whether the server is part of a cluster, and if so changes the client.
+// findCluster finds out whether the server is part of a cluster, and if so replaces r.client with a
+// cluster's client. Once it has succeeded, later calls do nothing.
 func (r *redisStore) findCluster(ctx context.Context) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.known {
+	if r.clientChecked {
 		return nil
 	}
 	if r.client != nil {
 		if clustered, err := isClustered(ctx, r.client); !clustered {
-			r.known = err == nil
+			r.clientChecked = err == nil
 			return err
 		}
 	}
@@ -104,12 +112,14 @@ func (r *redisStore) findCluster(ctx context.Context) error {
 	}
 	var seed string
 	for _, seed = range o.Addrs {
-		if err = r.askSlots(ctx, o, seed); err == nil || isRedisReply(err) {
+		err = r.askSlots(ctx, o, seed)
+		if err == nil || isRedisReply(err) {
 			break
 		}
 	}
 	if redis.IsPermissionError(err) {
-		// Without the map, every request goes to one node first, which says where it belongs.
+		// Without the map of slots, every request goes to the seed node first, which
+		// redirects it to the right node.
 		r.unlistable = fmt.Errorf("listing a cluster needs CLUSTER SLOTS: %w", err)
 		o.ClusterSlots = func(context.Context) ([]redis.ClusterSlot, error) {
 			return []redis.ClusterSlot{{End: 16383, Nodes: []redis.ClusterNode{{Addr: seed}}}}, nil
@@ -124,12 +134,13 @@ func (r *redisStore) findCluster(ctx context.Context) error {
 	if r.client != nil {
 		_ = r.client.Close()
 	}
-	r.client, r.known = redis.NewClusterClient(o), true
+	r.client, r.clientChecked = redis.NewClusterClient(o), true
 	return nil
 }
 
+// askSlots sends CLUSTER SLOTS to the node at seed, only to learn whether that succeeds.
 func (r *redisStore) askSlots(ctx context.Context, o *redis.ClusterOptions, seed string) error {
-	if r.client != nil { // it is connected to the only seed
+	if r.client != nil { // the URL has only one seed, and this client is connected to it
 		return r.client.ClusterSlots(ctx).Err()
 	}
 	node := r.newClient(&redis.Options{Addr: seed, Username: o.Username, Password: o.Password, TLSConfig: o.TLSConfig})
@@ -137,14 +148,16 @@ func (r *redisStore) askSlots(ctx context.Context, o *redis.ClusterOptions, seed
 	return node.ClusterSlots(ctx).Err() //nolint:staticcheck // every version has it, and go-redis falls back on it
 }
 
-// isClustered falls back on HELLO, which no account is refused, and which every server that has accounts knows.
+// isClustered reports whether the server is part of a cluster. If the account may not run CLUSTER
+// INFO, it asks with HELLO, which every account may run and every server with accounts knows.
 func isClustered(ctx context.Context, client redis.UniversalClient) (bool, error) {
-	switch err := client.ClusterInfo(ctx).Err(); {
+	err := client.ClusterInfo(ctx).Err()
+	switch {
 	case redis.IsPermissionError(err):
 		hello := redis.NewMapStringInterfaceCmd(ctx, "hello", 2)
 		err = client.Process(ctx, hello)
 		return hello.Val()["mode"] == "cluster", err
-	case isRedisReply(err) && redisCause(err) == "": // not a cluster; a bad password is refused again soon enough
+	case isRedisReply(err) && redisCause(err) == "": // not a cluster, or a bad password, which the next request reports
 		return false, nil
 	default:
 		return err == nil, err
@@ -153,7 +166,8 @@ func isClustered(ctx context.Context, client redis.UniversalClient) (bool, error
 
 func isRedisReply(err error) bool { return errors.As(err, new(redis.Error)) }
 
-// redisDialer does the TLS itself, as go-redis expects of any dialer but its own.
+// redisDialer returns a dialer that goes through the meter. It sets up TLS itself, because go-redis
+// does that only in its own dialer.
 func redisDialer(config *tls.Config, m *meter) func(context.Context, string, string) (net.Conn, error) {
 	return func(ctx context.Context, network, address string) (net.Conn, error) {
 		conn, err := m.DialContext(ctx, network, address)

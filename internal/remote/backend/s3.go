@@ -20,16 +20,20 @@ import (
 	"github.com/cachier-cli/cachier/internal/remote/protocol"
 )
 
+// s3Store keeps each value as an object in a bucket. swap uses conditional writes, which compare
+// ETags and not values.
 type s3Store struct {
-	client       atomic.Pointer[s3.Client] // of the bucket's region, as far as we know
+	client       atomic.Pointer[s3.Client] // for the region that the bucket was last known to be in
 	bucket, root string
 
-	// swapped has what swap last stored under each name, as a version, so that renewing a lease is one request.
+	// swapped maps a name to the version that swap last stored there. With the ETag at hand,
+	// renewing a lease takes one request instead of two.
 	swapped sync.Map
 	// bareTags says that the service takes an ETag only without its quotes, as Ceph does.
 	bareTags atomic.Bool
 }
 
+// A version is an object's value together with its ETag.
 type version struct {
 	value []byte
 	etag  string
@@ -39,7 +43,8 @@ func (s *s3Store) Close() error { return nil }
 
 func (s *s3Store) key(name string) *string { return aws.String(path.Join(s.root, name)) }
 
-// do sends a request, and again to another region if it is told that the bucket is there.
+// do sends a request, and returns its error as s3Error converts it. If the response says that the
+// bucket is in another region, do changes to that region and sends the request again.
 func (s *s3Store) do(method string, request func(*s3.Client) error) error {
 	client := s.client.Load()
 	err := request(client)
@@ -87,6 +92,8 @@ func (s *s3Store) put(ctx context.Context, name string, value []byte) error {
 	return err
 }
 
+// putIf stores a value under the request's conditions, and returns its ETag. It returns
+// errNegative if a condition fails.
 func (s *s3Store) putIf(ctx context.Context, name string, value []byte, in s3.PutObjectInput) (etag string, err error) {
 	err = s.do(http.MethodPut, func(c *s3.Client) error {
 		in.Bucket, in.Key, in.Body = &s.bucket, s.key(name), bytes.NewReader(value)
@@ -105,7 +112,7 @@ func (s *s3Store) delete(ctx context.Context, name string) error {
 		_, err := c.DeleteObject(ctx, &s3.DeleteObjectInput{Bucket: &s.bucket, Key: s.key(name)})
 		return err
 	})
-	if errors.Is(err, errNo) {
+	if errors.Is(err, errNegative) {
 		return nil
 	}
 	return err
@@ -142,8 +149,10 @@ func (s *s3Store) swap(ctx context.Context, name string, old, value []byte) (err
 	return err
 }
 
+// replace stores value if the object's present value is old, and returns the new ETag. Otherwise it
+// returns errNegative.
 func (s *s3Store) replace(ctx context.Context, name string, old, value []byte) (string, error) {
-	over := func(v version, bare bool) (string, error) {
+	putOver := func(v version, bare bool) (string, error) {
 		if bare {
 			v.etag = strings.Trim(v.etag, `"`)
 		}
@@ -158,25 +167,27 @@ func (s *s3Store) replace(ctx context.Context, name string, old, value []byte) (
 		}
 	}
 	bare := s.bareTags.Load()
-	if etag, err := over(was, bare); bare || !errors.Is(err, errNo) {
+	etag, err := putOver(was, bare)
+	if bare || !errors.Is(err, errNegative) {
 		return etag, err
 	}
-	// If the value is the same still, it was the quotes that didn't match.
+	// If the object still has the old value, the condition failed only because the service
+	// wants the ETag without quotes.
 	if was, err = s.versionWith(ctx, name, old); err != nil {
 		return "", err
 	}
-	etag, err := over(was, true)
+	etag, err = putOver(was, true)
 	if err == nil {
 		s.bareTags.Store(true)
 	}
 	return etag, err
 }
 
-// versionWith returns the present version if it has the value, and otherwise errNo.
+// versionWith returns the object's present version if it holds value, and otherwise errNegative.
 func (s *s3Store) versionWith(ctx context.Context, name string, value []byte) (version, error) {
 	v, err := s.getVersion(ctx, name)
 	if e, _ := errors.AsType[causedError](err); e.cause == protocol.Hidden || err == nil && !bytes.Equal(v.value, value) {
-		return v, errNo
+		return v, errNegative
 	}
 	return v, err
 }
@@ -189,37 +200,39 @@ func responseOf(err error) *smithyhttp.Response {
 	return nil
 }
 
-// s3Error sorts out the ordinary answers, and cuts the rest down to the service's own words.
+// s3Error converts an error of the SDK. A missing object or a failed condition becomes errNegative.
+// Other errors get a cause where one is known, and are shortened to the service's own code and
+// message.
 func s3Error(err error, method string) error {
 	if e, ok := errors.AsType[credentialsError](err); ok {
 		return e
 	}
-	said, ok := errors.AsType[smithy.APIError](err)
+	apiErr, ok := errors.AsType[smithy.APIError](err)
 	response := responseOf(err)
 	switch {
 	case errors.As(err, new(*smithyhttp.RequestSendError)):
-		return unanswered(err)
+		return classifyNoResponse(err)
 	case response == nil, !ok && (response.StatusCode < http.StatusBadRequest || errors.Is(err, io.ErrUnexpectedEOF)):
 		return withoutURL(err)
-	case !ok: // a proxy's page
-		return withStatus(statusError{method, response.StatusCode}, method, response.Response)
+	case !ok: // the response is not from S3, but perhaps a proxy's error page
+		return classifyStatus(statusError{method, response.StatusCode}, method, response.Response)
 	}
-	err = fmt.Errorf("%s: %s", said.ErrorCode(), said.ErrorMessage())
-	switch said.ErrorCode() {
+	err = fmt.Errorf("%s: %s", apiErr.ErrorCode(), apiErr.ErrorMessage())
+	switch apiErr.ErrorCode() {
 	case "NoSuchKey", "NotFound", "PreconditionFailed", "ConditionalRequestConflict":
-		return errNo
+		return errNegative
 	case "NotImplemented":
-		return unsupported("the server doesn't implement this request: " + said.ErrorMessage())
+		return unsupported("the server doesn't implement this request: " + apiErr.ErrorMessage())
 	case "RequestTimeout", "IncompleteBody", "OperationAborted", "InternalError":
 		return causedError{error: err, cause: protocol.Busy}
 	case "QuotaExceeded", "XMinioAdminBucketQuotaExceeded":
 		return causedError{error: err, cause: protocol.Refused}
-	case "AccessDenied", "Forbidden": // the answer to HEAD has only its status
+	case "AccessDenied", "Forbidden": // a response to HEAD has no body, so its code is Forbidden
 	default:
-		// A wrong key, signature or clock is 403 too, and must not pass for a miss.
+		// A wrong access key, signature or clock gives 403 too, and must not count as a miss.
 		if response.StatusCode == http.StatusForbidden {
 			return err
 		}
 	}
-	return withStatus(err, method, response.Response)
+	return classifyStatus(err, method, response.Response)
 }

@@ -55,7 +55,7 @@ func openS3(ctx context.Context, address string, s setup) (backend, error) {
 		return nil, err
 	}
 	if !anonymous {
-		settings.Credentials = patientCredentials{settings.Credentials, s.meter, max(credentialsLimit, s.Timeout)}
+		settings.Credentials = timedCredentials{settings.Credentials, s.meter, max(credentialsLimit, s.Timeout)}
 	}
 	client := s3.NewFromConfig(settings, func(o *s3.Options) {
 		o.Region = cmp.Or(o.Region, "us-east-1")
@@ -63,11 +63,11 @@ func openS3(ctx context.Context, address string, s setup) (backend, error) {
 			o.BaseEndpoint = aws.String(query.Get("endpoint"))
 		}
 		o.UsePathStyle = pathStyle && (o.BaseEndpoint != nil || query.Has("path-style"))
-		// cachier checks digests itself, and many of S3's likes refuse the newer checksums.
+		// cachier checks digests itself, and many S3-compatible services refuse the newer checksums.
 		o.RequestChecksumCalculation = aws.RequestChecksumCalculationWhenRequired
 		o.ResponseChecksumValidation = aws.ResponseChecksumValidationWhenRequired
-		o.HTTPSignerV4 = plainSigner{o.HTTPSignerV4}
-		if s.ownRetries { // the default pauses, of seconds, would pass for a stall
+		o.HTTPSignerV4 = minimalSigner{o.HTTPSignerV4}
+		if s.ownRetries { // the SDK's default delays last seconds, and would look like a stall
 			o.Retryer = retry.AddWithMaxBackoffDelay(o.Retryer, 200*time.Millisecond)
 		} else {
 			o.Retryer, o.RetryMaxAttempts = aws.NopRetryer{}, 0
@@ -82,11 +82,12 @@ func openS3(ctx context.Context, address string, s setup) (backend, error) {
 	return store, nil
 }
 
-// plainSigner leaves out what the SDK adds and S3 doesn't need. Google's front end rewrites
-// Accept-Encoding before the signature is checked, and several services refuse the parameter x-id.
-type plainSigner struct{ s3.HTTPSignerV4 }
+// minimalSigner signs a request without two things that the SDK adds and S3 doesn't need. Google's
+// front end rewrites the Accept-Encoding header before the signature is checked, and several
+// services refuse the parameter x-id.
+type minimalSigner struct{ s3.HTTPSignerV4 }
 
-func (p plainSigner) SignHTTP(ctx context.Context, c aws.Credentials, r *http.Request, hash, service, region string, at time.Time, options ...func(*v4.SignerOptions)) error {
+func (p minimalSigner) SignHTTP(ctx context.Context, c aws.Credentials, r *http.Request, hash, service, region string, at time.Time, options ...func(*v4.SignerOptions)) error {
 	query := r.URL.Query()
 	query.Del("x-id")
 	r.URL.RawQuery = query.Encode()
@@ -95,24 +96,27 @@ func (p plainSigner) SignHTTP(ctx context.Context, c aws.Credentials, r *http.Re
 	return p.HTTPSignerV4.SignHTTP(ctx, c, r, hash, service, region, at, options...)
 }
 
-// credentialsLimit allows for a program or a token service, which are slower than any bucket.
+// credentialsLimit is the least time allowed for finding credentials. They may come from a program
+// or a token service, which is slower than a bucket.
 const credentialsLimit = 15 * time.Second
 
-// patientCredentials keeps the search for credentials from passing for a stall, and gives it a limit of its own.
-type patientCredentials struct {
+// timedCredentials gives the search for credentials its own time limit, and tells the meter of the
+// wait so that cachier doesn't take it for a stalled service.
+type timedCredentials struct {
 	source aws.CredentialsProvider
 	meter  *meter
 	limit  time.Duration
 }
 
-// A credentialsError hides its cause from causeOf: whatever it was, the bucket is not to blame.
+// A credentialsError is a failure to find credentials. It doesn't wrap the original error, so that
+// causeOf can't mistake that error for a busy bucket.
 type credentialsError string
 
 func (e credentialsError) Error() string { return string(e) }
 
-func (p patientCredentials) Retrieve(ctx context.Context) (aws.Credentials, error) {
-	p.meter.excused.Add(1)
-	defer p.meter.excused.Add(-1)
+func (p timedCredentials) Retrieve(ctx context.Context) (aws.Credentials, error) {
+	p.meter.otherWaits.Add(1)
+	defer p.meter.otherWaits.Add(-1)
 	ctx, cancel := context.WithTimeout(ctx, p.limit)
 	defer cancel()
 	found, err := p.source.Retrieve(ctx)

@@ -15,25 +15,29 @@ import (
 )
 
 const (
-	// reportEvery is well below any useful --remote-timeout.
+	// reportEvery is how often traffic is reported. It is well below any useful --remote-timeout.
 	reportEvery = 50 * time.Millisecond
-	// farewell bounds the polite closing of connections, which keeps servers' logs quiet.
-	farewell = 100 * time.Millisecond
-	// listPage is how many bytes of names go in one frame.
-	listPage = 32 << 10
+	// closeTimeout bounds the wait for connections to close properly. Servers log a complaint about
+	// connections that are just dropped.
+	closeTimeout = 100 * time.Millisecond
+	// listPageSize is the number of bytes of names at which a page of a list is sent.
+	listPageSize = 32 << 10
 )
 
+// A server answers the requests of one cachier process from one backend. Requests run concurrently,
+// and each waits until the first request has opened the backend.
 type server struct {
 	setup setup
-	ready chan struct{} // closed once the first request has set backend, or failed to
+	ready chan struct{} // closed once the first request has set store, or has failed
 	store backend
 
 	mu  sync.Mutex
 	out *bufio.Writer
 }
 
-// Serve answers the requests on in until it ends. Requests that are still
-// running then are abandoned: cachier has gone, or given up on them.
+// Serve reads requests from in and writes the replies to out. It returns nil when in ends, and an
+// error if in can't be read or holds a malformed frame. Requests that are still running then are
+// abandoned, because cachier has exited or has given up on them.
 func Serve(in io.Reader, out io.Writer) error {
 	ctx, cancel := context.WithCancel(context.Background())
 	defer cancel()
@@ -87,7 +91,8 @@ func (s *server) do(ctx context.Context, request protocol.Frame) ([]byte, error)
 	switch request.Word {
 	case protocol.Get:
 		value, err := s.store.get(ctx, name)
-		// cachier never wrote a longer one. Cut, it fails cachier's checks and is replaced.
+		// cachier never writes a value longer than MaxBody. Such a value is truncated, so
+		// that cachier finds it damaged and replaces it.
 		return value[:min(len(value), protocol.MaxBody)], err
 	case protocol.Has:
 		return nil, s.store.has(ctx, name)
@@ -105,13 +110,13 @@ func (s *server) do(ctx context.Context, request protocol.Frame) ([]byte, error)
 	}
 }
 
-// list sends full pages as it goes, and returns the last.
+// list sends a directory's names in More frames, and returns the last page for the final reply.
 func (s *server) list(ctx context.Context, request protocol.Frame) (page []byte, err error) {
 	err = s.store.list(ctx, request.Arg, func(leaf string) {
 		if protocol.ValidName(leaf) {
 			page = append(append(page, leaf...), '\n')
 		}
-		if leaf == "" || len(page) >= listPage {
+		if leaf == "" || len(page) >= listPageSize {
 			s.send(protocol.Frame{ID: request.ID, Word: protocol.More, Body: page})
 			page = page[:0]
 		}
@@ -122,7 +127,7 @@ func (s *server) list(ctx context.Context, request protocol.Frame) (page []byte,
 func (s *server) reply(id uint64, body []byte, err error) {
 	reply := protocol.Frame{ID: id, Word: protocol.OK, Body: body}
 	switch {
-	case errors.Is(err, errNo):
+	case errors.Is(err, errNegative):
 		reply.Word, reply.Body = protocol.No, nil
 	case errors.As(err, new(unsupported)):
 		reply.Word, reply.Body = protocol.Unsupported, []byte(err.Error())
@@ -136,9 +141,11 @@ func (s *server) reply(id uint64, body []byte, err error) {
 func (s *server) send(f protocol.Frame) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	_ = protocol.Write(s.out, f) // if cachier has gone, so has the other pipe, and Serve returns
+	_ = protocol.Write(s.out, f) // if cachier has exited, the input ends too and Serve returns
 }
 
+// reportTraffic tells cachier regularly how many bytes have moved, until ctx ends. cachier uses the
+// reports to tell a slow transfer from a stalled one.
 func (s *server) reportTraffic(ctx context.Context) {
 	ticker := time.NewTicker(reportEvery)
 	defer ticker.Stop()
@@ -148,10 +155,13 @@ func (s *server) reportTraffic(ctx context.Context) {
 			return
 		case <-ticker.C:
 			n := s.setup.moved.Swap(0)
-			if s.setup.excused.Load() > 0 { // as much as earns the time that has passed, and some to spare
+			if s.setup.otherWaits.Load() > 0 {
+				// The wait is not the service's fault. Report a little more traffic than
+				// cachier requires for the time that has passed, so that it keeps waiting.
 				n += int64(1.25 * protocol.MinRate * time.Since(last).Seconds())
 			}
-			if last = time.Now(); n > 0 {
+			last = time.Now()
+			if n > 0 {
 				s.send(protocol.Frame{Word: protocol.Moved, Arg: strconv.FormatInt(n, 10)})
 			}
 		}
@@ -162,12 +172,13 @@ func (s *server) close() {
 	closed := make(chan struct{})
 	go func() {
 		defer close(closed)
-		if <-s.ready; s.store != nil {
+		<-s.ready
+		if s.store != nil {
 			_ = s.store.Close()
 		}
 	}()
 	select {
 	case <-closed:
-	case <-time.After(farewell):
+	case <-time.After(closeTimeout):
 	}
 }

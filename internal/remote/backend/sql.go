@@ -7,19 +7,21 @@ import (
 	"strings"
 )
 
-// A dialect holds what differs between SQL servers. Names compare as bytes in each.
+// A dialect holds what differs between SQL servers: the statements, and how to run them. Every
+// dialect's table compares names byte by byte.
 type dialect struct {
 	create, get, has, put, delete, list, insert, update string
-	// run returns how many rows a statement changed.
+	// run runs a statement. For a write, it returns the number of rows changed.
 	run func(context.Context, *sql.Conn, statement) (int64, error)
-	// noTable reports whether an error says that the table is yet to be made.
+	// noTable reports whether an error says that the table doesn't exist.
 	noTable func(error) bool
 }
 
 type statement struct {
 	text string
-	args [][]byte // none is nil, which would be NULL
-	// row is lent the one column of each row of a query.
+	args [][]byte // no argument may be nil, which would be sent as NULL
+	// row is called with the only column of each row that a query returns. The bytes are valid only
+	// during the call.
 	row func([]byte)
 }
 
@@ -45,15 +47,16 @@ func (s *sqlStore) run(ctx context.Context, q statement) (int64, error) {
 	}
 	changed, err := s.sql.run(ctx, conn, q)
 	if err != nil {
-		_ = conn.Close() // the pool sees whether it is broken
+		_ = conn.Close() // return it to the pool, which drops it if it is broken
 	} else {
-		s.passOn(conn)
+		s.release(conn)
 	}
 	return changed, err
 }
 
-// connection returns the pool's, or one that falls free sooner. To log in takes
-// several round trips, and database/sql would have the request sit through them.
+// connection returns a connection from the pool, or a connection that another request releases
+// sooner. Opening a new connection takes several round trips, and database/sql alone would make the
+// request wait for them even if another connection became free.
 func (s *sqlStore) connection(ctx context.Context) (*sql.Conn, error) {
 	var conn *sql.Conn
 	var err error
@@ -67,15 +70,17 @@ func (s *sqlStore) connection(ctx context.Context) (*sql.Conn, error) {
 		return conn, err
 	case spare := <-s.spare:
 		go func() {
-			if <-got; err == nil {
-				s.passOn(conn)
+			<-got
+			if err == nil {
+				s.release(conn)
 			}
 		}()
 		return spare, nil
 	}
 }
 
-func (s *sqlStore) passOn(conn *sql.Conn) {
+// release hands conn to a request that is waiting, or else returns it to the pool.
+func (s *sqlStore) release(conn *sql.Conn) {
 	select {
 	case s.spare <- conn:
 	default:
@@ -96,7 +101,7 @@ func (s *sqlStore) read(ctx context.Context, query, name string) (value []byte, 
 	found := false
 	err = s.query(ctx, query, func(column []byte) { value, found = bytes.Clone(column), true }, []byte(name))
 	if err == nil && !found {
-		return nil, errNo
+		return nil, errNegative
 	}
 	return value, err
 }
@@ -106,9 +111,10 @@ func (s *sqlStore) list(ctx context.Context, dir string, yield func(string)) err
 	return s.query(ctx, s.sql.list, func(name []byte) { yield(strings.TrimPrefix(string(name), after)) }, []byte(after), []byte(before))
 }
 
-// query takes a missing table for an empty one.
+// query calls row for each row of a query. It treats a missing table as empty.
 func (s *sqlStore) query(ctx context.Context, text string, row func([]byte), args ...[]byte) error {
-	if _, err := s.run(ctx, statement{text, args, row}); !s.sql.noTable(err) {
+	_, err := s.run(ctx, statement{text, args, row})
+	if !s.sql.noTable(err) {
 		return err
 	}
 	return nil
@@ -126,12 +132,13 @@ func (s *sqlStore) delete(ctx context.Context, name string) error {
 
 func (s *sqlStore) swap(ctx context.Context, name string, old, value []byte) error {
 	if len(old) == 0 {
-		return yes(s.write(ctx, s.sql.insert, []byte(name), value))
+		return negativeIfZero(s.write(ctx, s.sql.insert, []byte(name), value))
 	}
-	return yes(s.write(ctx, s.sql.update, value, []byte(name), old))
+	return negativeIfZero(s.write(ctx, s.sql.update, value, []byte(name), old))
 }
 
-// write runs a statement and returns how many rows it changed.
+// write runs a statement and returns the number of rows that it changed. It creates the table if
+// that is missing.
 func (s *sqlStore) write(ctx context.Context, text string, args ...[]byte) (int64, error) {
 	for i := range args {
 		if args[i] == nil {
@@ -141,9 +148,11 @@ func (s *sqlStore) write(ctx context.Context, text string, args ...[]byte) (int6
 	q := statement{text: text, args: args}
 	changed, err := s.run(ctx, q)
 	if s.sql.noTable(err) {
-		// PostgreSQL fails all but one of concurrent creators, so the retry decides.
+		// If several clients create the table at once, PostgreSQL fails all but one. So the
+		// error counts only if the table is still missing afterwards.
 		_, createErr := s.run(ctx, statement{text: s.sql.create})
-		if changed, err = s.run(ctx, q); s.sql.noTable(err) && createErr != nil {
+		changed, err = s.run(ctx, q)
+		if s.sql.noTable(err) && createErr != nil {
 			err = createErr
 		}
 	}

@@ -6,12 +6,12 @@ import (
 	"time"
 )
 
-// MinRate, in bytes a second, is the line between a slow transfer and one that
-// crawls: at half a megabit, 200 MB take an hour.
+// MinRate is the slowest transfer that cachier waits for, in bytes a second. It is half a megabit a
+// second, at which 200 MB take nearly an hour.
 const MinRate = 64 << 10
 
-// Limits are the user's settings that a helper has a use for. They go in its
-// environment, where one that doesn't know of them is not disturbed.
+// Limits are the user's settings that a helper may need. They are passed in its environment, so
+// that a helper that doesn't know them can ignore them.
 type Limits struct {
 	Connections int
 	Timeout     time.Duration
@@ -30,7 +30,8 @@ func (l Limits) Environ() []string {
 	}
 }
 
-// GivenLimits returns the limits that this process was passed. The first release passes none.
+// GivenLimits returns the limits in this process's environment, and whether there are any. The
+// first release of cachier passes none.
 func GivenLimits() (l Limits, given bool) {
 	connections, _ := strconv.Atoi(os.Getenv(connectionsVariable))
 	millis, _ := strconv.ParseInt(os.Getenv(timeoutVariable), 10, 64)

@@ -1,5 +1,9 @@
-// Package protocol is what cachier and a remote's helper program say to each
-// other over the helper's stdin and stdout. docs/remote-protocol.md specifies it.
+// Package protocol defines the messages that cachier and a remote's helper program exchange over
+// the helper's stdin and stdout. docs/remote-protocol.md specifies them.
+//
+// Each message is a [Frame]. cachier numbers its requests and sends several without waiting. The
+// helper may reply in any order, and each reply repeats its request's number. The first request
+// opens the remote, and the others read and write named values.
 package protocol
 
 import (
@@ -18,7 +22,7 @@ const (
 	// limit on a request, the lowest of any service: MySQL 5.7 takes 4 MiB,
 	// MariaDB and MongoDB 16, Redis 512.
 	MaxBody = 1 << 20
-	// MaxName bounds an object's name. S3 allows 1024 bytes, a MySQL index 767.
+	// MaxName bounds a value's name. S3 allows 1024 bytes, and a MySQL index 767.
 	MaxName = 255
 )
 
@@ -56,7 +60,7 @@ type Frame struct {
 	Body []byte
 }
 
-// Write sends f.
+// Write writes f to w and flushes it.
 func Write(w *bufio.Writer, f Frame) error {
 	if f.Arg == "" {
 		f.Arg = "-"
@@ -67,7 +71,8 @@ func Write(w *bufio.Writer, f Frame) error {
 	return w.Flush()
 }
 
-// Read receives a frame. It returns io.EOF only between frames.
+// Read reads one frame. It returns io.EOF if the input ends between frames, and io.ErrUnexpectedEOF
+// if it ends inside a frame. After any error, no more frames can be read.
 func Read(r *bufio.Reader) (Frame, error) {
 	line, err := r.ReadSlice('\n')
 	if errors.Is(err, io.EOF) && len(line) > 0 {
@@ -98,21 +103,21 @@ func Read(r *bufio.Reader) (Frame, error) {
 	return f, nil
 }
 
-// ValidName reports whether name may name an object. A valid name needs no
-// escaping in a URL, a pattern or a path, and can't leave a directory.
+// ValidName reports whether name may name a value. A valid name needs no escaping in a URL, a
+// pattern or a path, and can't lead out of a directory.
 func ValidName(name string) bool {
 	if len(name) > MaxName {
 		return false
 	}
 	for segment := range strings.SplitSeq(name, "/") {
-		if segment == "" || segment[0] == '.' || strings.ContainsFunc(segment, foreign) {
+		if segment == "" || segment[0] == '.' || strings.ContainsFunc(segment, invalidInName) {
 			return false
 		}
 	}
 	return true
 }
 
-func foreign(r rune) bool {
+func invalidInName(r rune) bool {
 	letter := 'a' <= r && r <= 'z' || 'A' <= r && r <= 'Z'
 	digit := '0' <= r && r <= '9'
 	return !letter && !digit && !strings.ContainsRune("._-:", r)

@@ -1,6 +1,9 @@
-// Package signing tells who wrote an entry, by Ed25519. A record holds its own
-// key and the digests of all else, so its signature covers the whole entry,
-// under that key alone.
+// Package signing signs entries with Ed25519, and checks their signatures.
+//
+// Only an entry's record is signed. The record holds the entry's key and the digests of everything
+// else, so the signature covers the whole entry and is not valid under any other key. A writer
+// holds a [Signer], and a reader holds a [Trust]. Both are loaded from files that [Generate]
+// writes.
 package signing
 
 import (
@@ -24,13 +27,15 @@ const (
 	maxKeyFile  = 64 << 10
 )
 
-// message is what is signed. Its first words keep a signature from meaning anything else.
+// message returns the bytes that are signed for a record. The fixed prefix keeps a signature from
+// being valid for any other purpose.
 func message(record []byte) []byte {
 	d := digest.Of(record)
 	return append([]byte("cachier entry signature 1\n"), d[:]...)
 }
 
-// Generate writes a new private key to path, and its public key to path.pub. It replaces neither.
+// Generate writes a new private key to path, and its public key to path.pub. It fails if either
+// file exists, and then leaves no new file behind.
 func Generate(path string) error {
 	public, private, err := ed25519.GenerateKey(nil)
 	if err != nil {
@@ -75,13 +80,16 @@ func readKeys(path, kind string) ([][]byte, error) {
 	return keys, nil
 }
 
-// parseKeys quotes nothing in its errors, for the file may be any secret.
+// parseKeys returns the keys in a key file, which must all be of the given kind. Its errors are
+// worded to follow the file's name. They never quote the content, because a file given by mistake
+// may hold some other secret.
 func parseKeys(content []byte, kind string) ([][]byte, error) {
 	notKey := errors.New("is not a key from `cachier keygen`")
 	if len(content) > maxKeyFile {
 		return nil, notKey
 	}
-	// Keys are ASCII, so this reads UTF-16 and byte-order marks too.
+	// Keys are ASCII, so dropping NULs and non-ASCII characters lets us read files that
+	// are in UTF-16 or begin with a byte-order mark.
 	text := bytes.Map(func(r rune) rune {
 		if r == 0 || r > '~' {
 			return -1
@@ -116,7 +124,8 @@ func parseKeys(content []byte, kind string) ([][]byte, error) {
 // A Signer signs entries. The zero Signer leaves them as they are.
 type Signer struct{ key ed25519.PrivateKey }
 
-// LoadSigner reads the private key at path, unless path is empty.
+// LoadSigner reads the private key at path. An empty path gives the zero Signer. An error means
+// that the file is unreadable, or doesn't hold exactly one private key.
 func LoadSigner(path string) (Signer, error) {
 	if path == "" {
 		return Signer{}, nil
@@ -131,7 +140,7 @@ func LoadSigner(path string) (Signer, error) {
 	return Signer{ed25519.NewKeyFromSeed(keys[0])}, nil
 }
 
-// Sign returns s with this signer's signature in place of any other.
+// Sign returns s with this signer's signature, which replaces any other.
 func (k Signer) Sign(s entry.Sealed) entry.Sealed {
 	if k.key != nil {
 		s.Signature = ed25519.Sign(k.key, message(s.Record))
@@ -139,10 +148,12 @@ func (k Signer) Sign(s entry.Sealed) entry.Sealed {
 	return s
 }
 
-// Trust is the keys whose entries a reader takes. The zero Trust takes any entry.
+// Trust holds the public keys whose signatures a reader accepts. The zero Trust accepts any entry,
+// signed or not.
 type Trust struct{ keys [][]byte }
 
-// LoadTrust reads the public keys in the files at paths.
+// LoadTrust reads the public keys in the files at paths. An error means that a file is unreadable,
+// or is not a list of one or more public keys.
 func LoadTrust(paths []string) (Trust, error) {
 	var t Trust
 	for _, path := range paths {
@@ -155,7 +166,7 @@ func LoadTrust(paths []string) (Trust, error) {
 	return t, nil
 }
 
-// Check refuses an entry that no trusted key has signed.
+// Check returns an error unless one of the trusted keys has signed the entry, or t has no keys.
 func (t Trust) Check(s entry.Sealed) error {
 	if len(t.keys) == 0 {
 		return nil
