@@ -17,7 +17,7 @@ const (
 	callInstruction = "\x0f\x05"
 )
 
-// olderCalls are the forms without a directory, which newer architectures lack.
+// olderCalls returns the calls that newer architectures lack. Most are the forms that take no directory descriptor.
 func olderCalls() []call {
 	probe, examine := look((*record.Recorder).Probe), look((*record.Recorder).Examine)
 	create, remove := (*record.Recorder).Create, (*record.Recorder).Remove
@@ -58,7 +58,7 @@ func (r *registers) prepareCall(gate, number uint64, args [6]uint64) {
 	r.Rdi, r.Rsi, r.Rdx, r.R10, r.R8, r.R9 = args[0], args[1], args[2], args[3], args[4], args[5]
 }
 
-// postpone skips the call that a thread is entering, so that it makes it anew.
+// postpone cancels the call that a thread is entering, and winds the thread back so that it makes the call again.
 func postpone(id int) error {
 	r, err := getRegisters(id)
 	if err != nil {
@@ -69,14 +69,15 @@ func postpone(id int) error {
 	return r.set(id)
 }
 
-// looks are the calls for a listener. Their handlers need neither ptrace nor the result.
+// looks returns the read-only calls that a listener may receive. Their handlers need neither ptrace nor the call's
+// result.
 func looks() []call {
 	return append(each(nil, unix.SYS_READLINK, unix.SYS_NEWFSTATAT, unix.SYS_STAT, unix.SYS_LSTAT, unix.SYS_ACCESS),
 		call{number: unix.SYS_OPENAT, only: argLacks(2, unix.O_ACCMODE|unix.O_CREAT|unix.O_TRUNC)})
 }
 
-// restartLook is for a thread that is about to take a signal. If that cut short its
-// wait for the listener, it makes the call anew: no program expects EINTR from stat.
+// restartLook is called when a signal is about to be delivered to t. If the signal interrupted t's wait for the
+// listener, restartLook has the kernel restart the call, because no program expects EINTR from stat.
 func (w *session) restartLook(t *thread) {
 	const errRestartSys, errRestartNoIntr = 512, 513 // the kernel's own: restart if the handler asks for that, and always
 	r, err := getRegisters(t.id)
@@ -84,7 +85,7 @@ func (w *session) restartLook(t *thread) {
 		return
 	}
 	if r.Orig_rax == unix.SYS_OPENAT && w.stopOf(t, [6]uint64{r.Rdi, r.Rsi}).opensSpecialFile() {
-		return // it may block, and a signal is how programs give up on it
+		return // Such an open may block, and a program uses a signal to give up on it.
 	}
 	r.Rax = 1<<64 - errRestartNoIntr
 	_ = r.set(t.id)

@@ -23,7 +23,7 @@ func (r *registers) prepareCall(gate, number uint64, args [6]uint64) {
 	copy(r.Regs[:], args[:])
 }
 
-// postpone skips the call that a thread is entering, so that it makes it anew.
+// postpone cancels the call that a thread is entering, and winds the thread back so that it makes the call again.
 func postpone(id int) error {
 	r, err := getRegisters(id)
 	if err != nil {
@@ -38,7 +38,8 @@ func postpone(id int) error {
 	return r.set(id)
 }
 
-// looks are the calls for a listener. There are none, since a tracer here can't keep a signal from failing them with EINTR.
+// looks returns the calls that a listener may receive. There are none on arm64, where a tracer can't keep a signal from
+// failing them with EINTR.
 func looks() []call { return nil }
 
 func (*session) restartLook(*thread) {}

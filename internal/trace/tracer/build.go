@@ -22,8 +22,9 @@ import (
 	"github.com/cachier-cli/cachier/internal/wire"
 )
 
-// RunBuild is proc.Run for a command whose steps are each given to serve, on a
-// goroutine of their own. It returns when serve has, for all. After an error c has not started.
+// RunBuild is like proc.Run, but gives each step of the build to serve, on a goroutine of its own. rules say which
+// programs are steps. RunBuild returns when the command has ended and every call of serve has returned. After an error
+// the command has not started.
 func RunBuild(c proc.Command, rules choice.Rules, serve func(*Step)) (Built, error) {
 	if err := Available(); err != nil {
 		return Built{}, err
@@ -42,11 +43,12 @@ func RunBuild(c proc.Command, rules choice.Rules, serve func(*Step)) (Built, err
 	receiving.Go(func() {
 		serving := parallel.NewPool()
 		defer serving.Close()
-		if failure, err := readFrame(w.control); err != nil || len(failure) > 0 {
+		failure, err := readFrame(w.control)
+		if err != nil || len(failure) > 0 {
 			untraced = errors.New(unavailable(cmp.Or(err, errors.New(string(failure)))))
 			return
 		}
-		relaxTimers() // now that the command has started, it keeps its own
+		relaxTimers() // The command's process has started, so it doesn't inherit this.
 		for {
 			fds, err := w.awaitStep()
 			if errors.Is(err, unix.EMFILE) || err == nil && len(fds) == 0 {
@@ -69,8 +71,9 @@ func RunBuild(c proc.Command, rules choice.Rules, serve func(*Step)) (Built, err
 	return Built{result, untraced, dropped}, err
 }
 
-// awaitStep returns the descriptors of the next step. It waits in Go's poller: a thread
-// that sat in the call would keep the scheduler's monitor awake, which slows the build.
+// awaitStep waits for the next step, and returns the descriptors that came with it. It returns none, or EMFILE, for a
+// step that was dropped because descriptors ran out. It waits in Go's poller, because a thread blocked in recvmsg would
+// keep the scheduler's monitor awake, which slows the build.
 func (w *tracerProcess) awaitStep() (fds []int, err error) {
 	raw, err := w.control.SyscallConn()
 	if err != nil {
@@ -89,7 +92,9 @@ type build struct {
 	over      chan struct{} // closed when the command has ended
 }
 
-// heldStep is cachier's side of a step.
+// heldStep is cachier's side of a step, and implements Control. It sends verdicts to the tracer's step over a socket
+// that serves this step alone. In answer to runTraced, the tracer sends up to three messages: whether tracing could
+// begin, how the process ended, and the report.
 type heldStep struct {
 	build     *build
 	tracer    *os.File
@@ -102,7 +107,8 @@ type heldStep struct {
 	decided   sync.Once
 }
 
-// newStep reads the step that came with fds: a socket to the tracer, and then the process's own.
+// newStep reads the tracer's description of a step. fds has the step's socket to the tracer, followed by copies of the
+// process's descriptors. If the description can't be used, newStep lets the process run untraced and returns nil.
 func (b *build) newStep(fds []int) *Step {
 	_ = unix.SetNonblock(fds[0], true) // so that closing it ends a read
 	h := &heldStep{build: b, tracer: os.NewFile(uintptr(fds[0]), "tracer"), messages: make(chan []byte, 3)}
@@ -117,7 +123,7 @@ func (b *build) newStep(fds []int) *Step {
 	gone := make(chan struct{})
 	go func() {
 		defer close(h.messages)
-		defer close(gone) // first, so that whoever misses a message knows why
+		defer close(gone) // This runs first, so Gone is closed by the time a read of messages fails.
 		for body, err := readFrame(h.tracer); err == nil; body, err = readFrame(h.tracer) {
 			h.messages <- body
 		}
@@ -137,12 +143,12 @@ func sameFile(a, b int) bool {
 	return unix.Fstat(a, &first) == nil && unix.Fstat(b, &second) == nil && first.Dev == second.Dev && first.Ino == second.Ino
 }
 
-// refusal says why no entry could stand for the step, if none could.
+// refusal returns the reason why the step can be neither replayed nor stored, or nil if there is none.
 func (h *heldStep) refusal(p *Program) *record.RefusalError {
 	if gainsPrivileges(proc.Command{Path: p.Path, Dir: p.Dir}.Program()) {
 		return &record.RefusalError{Reason: fmt.Sprintf(setuidReason, p.Path), Disturbed: true}
 	}
-	// Once it has ended it is too late to tell it that a write failed.
+	// A write to a device may fail, and cachier may learn that only after the step has ended, too late to tell it.
 	for _, f := range []*os.File{h.streams.Out, h.streams.Err} {
 		if name := inherit(int(f.Fd()), 0).name; isDevice(f) && name != os.DevNull && !proc.IsTerminal(f) {
 			return &record.RefusalError{Reason: "it writes to " + name}
@@ -166,7 +172,7 @@ func isDevice(f *os.File) bool {
 	return err == nil && info.Mode()&fs.ModeDevice != 0
 }
 
-var errGone = errors.New("the process has gone")
+var errGone = errors.New("the step's process ended before it could be traced")
 
 func (h *heldStep) Trace(c proc.Command, o Options) (result Result, err error) {
 	connect := func(streams proc.Streams) error {
@@ -180,7 +186,8 @@ func (h *heldStep) Trace(c proc.Command, o Options) (result Result, err error) {
 			}
 			w.Bytes(o.inheriting(h.inherited, c.Env).encode())
 		}))
-		switch failure, ok := <-h.messages; {
+		failure, ok := <-h.messages
+		switch {
 		case !ok:
 			return errGone
 		case len(failure) > 0:
@@ -189,7 +196,8 @@ func (h *heldStep) Trace(c proc.Command, o Options) (result Result, err error) {
 		return nil
 	}
 	result.Result, err = proc.Adopt(c, connect, h.awaitEnd)
-	if h.ran = err == nil; !h.ran {
+	h.ran = err == nil
+	if !h.ran {
 		return Result{}, err
 	}
 	h.lost = result.WriteErr != nil
@@ -200,7 +208,8 @@ func (h *heldStep) Trace(c proc.Command, o Options) (result Result, err error) {
 	return result.unlessUsed(h.inherited), nil
 }
 
-// awaitEnd returns how the step ended, unless it outlasts the command.
+// awaitEnd waits for the step to end, and returns how it did. If the step outlasts the build's command by more than the
+// grace period, the result is Abandoned.
 func (h *heldStep) awaitEnd() (result proc.Result) {
 	var body []byte
 	select {
@@ -227,10 +236,12 @@ func (h *heldStep) Exit(exit proc.Exit) {
 	}))
 }
 
-// decide gives the last word on a step, which is message unless it has run.
+// decide sends the tracer the last verdict on the step. If the step has not run, that is message. Otherwise it is
+// letGo, or outputLost if the step succeeded but some of its output was not delivered. A second call does nothing.
 func (h *heldStep) decide(message []byte) {
 	h.decided.Do(func() {
-		// Its parent may count on these being closed: to run a script that it wrote, or to take a lock.
+		// The copies of the step's descriptors are closed first. The parent may need that, to run a script that the
+		// step wrote or to take a lock that the step held.
 		_, _, _ = h.streams.In.Close(), h.streams.Out.Close(), h.streams.Err.Close()
 		for _, f := range h.inherited {
 			closeAll(f.fd)

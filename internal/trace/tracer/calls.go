@@ -14,17 +14,19 @@ import (
 type call struct {
 	number uint32
 	enter  handler
-	only   condition // nil means always
-	vital  bool      // handled even when the run won't be stored
+	only   condition // limits the stops to some arguments; nil means that the call always stops
+	vital  bool      // The handler runs even after the run has been refused.
 }
 
-// A handler sees a call before the kernel does. It returns an exit if it needs the result.
+// A handler runs before the kernel acts on a call. If it needs the call's result, it returns an exit function, which
+// gets the errno. Otherwise it returns nil, which saves a second stop.
 type (
 	handler func(*stop) exit
 	exit    = record.Done
 )
 
-// calls is the table. The numbers given to a handler are places of arguments.
+// calls returns the table of the system calls that are traced. The numbers given to a handler are the indexes of the
+// call's arguments.
 func calls() []call {
 	probe, examine := look((*record.Recorder).Probe), look((*record.Recorder).Examine)
 	create, remove := (*record.Recorder).Create, (*record.Recorder).Remove
@@ -137,6 +139,8 @@ func each(h handler, numbers ...uint32) []call {
 	return table
 }
 
+// unaccountable returns the handler of a call whose effect a trace can't describe. If the call succeeds, the run is
+// refused with the program's name followed by deed.
 func unaccountable(deed string) handler {
 	return func(s *stop) exit {
 		return func(errno unix.Errno) {

@@ -16,7 +16,8 @@ import (
 	"github.com/cachier-cli/cachier/internal/steps/choice"
 )
 
-// buildTracer is the tracer of a build's drivers: all that is not within a step.
+// buildTracer traces a build's drivers, which are all its processes that are not part of a step. It looks at each exec,
+// and hands a process that has become a step to a thread from the pool.
 type buildTracer struct {
 	control *os.File
 	chooser *choice.Chooser
@@ -26,7 +27,8 @@ type buildTracer struct {
 	running *parallel.Pool
 }
 
-// traceBuild is the tracer's main. The drivers have no filter, so they do without it once the steps have ended.
+// traceBuild is the main function of the tracer's process for RunBuild. It returns once the command and all the steps
+// have ended. A driver that is still alive then has no filter, so it works without a tracer.
 func traceBuild() {
 	startPoller()
 	signal.Ignore(unix.SIGCHLD, unix.SIGPIPE)
@@ -38,7 +40,7 @@ func traceBuild() {
 	b := &buildTracer{control: control, running: parallel.NewPool(), chooser: choice.New(choice.DecodeRules(orders))}
 	seized := make(chan error)
 	go func() {
-		runtime.LockOSThread() // a tracee obeys one thread
+		runtime.LockOSThread() // Only the thread that attached may make ptrace requests.
 		b.mu.Lock()
 		seized <- seize(os.NewFile(handshakeFD, "launcher"), followOptions, withoutFilter)
 		b.loop()
@@ -56,7 +58,7 @@ func traceBuild() {
 	b.running.Close()
 }
 
-// textOf is an error as a frame carries it.
+// textOf returns the body of the frame that reports err. It is empty for success.
 func textOf(err error) []byte {
 	if err == nil {
 		return nil
@@ -64,6 +66,7 @@ func textOf(err error) []byte {
 	return []byte(err.Error())
 }
 
+// loop serves the drivers until none is left.
 func (b *buildTracer) loop() {
 	for {
 		id, status, err := waitAny()
@@ -86,11 +89,12 @@ func (b *buildTracer) loop() {
 	}
 }
 
-// takeIfStep judges a process whose exec has just succeeded, and reports whether another thread has it now.
+// takeIfStep looks at a process whose exec has just succeeded. If the process is a step, takeIfStep hands it to another
+// thread and reports true. Otherwise the caller must resume the process.
 func (b *buildTracer) takeIfStep(t *thread) bool {
 	image, err := t.readImage()
-	// One that can't be inspected simply runs.
-	if isStep := b.chooser.IsStep(t.id, image.Exec); !isStep || err != nil {
+	isStep := b.chooser.IsStep(t.id, image.Exec)
+	if !isStep || err != nil { // A process that can't be inspected simply runs.
 		tellIfDropped(err)
 		return false
 	}
@@ -108,7 +112,8 @@ func (b *buildTracer) takeIfStep(t *thread) bool {
 	return true
 }
 
-// tellIfDropped sends cachier a step with no descriptors, if err is why we had none for it.
+// tellIfDropped tells cachier that a step runs uncached, if err says that the tracer ran out of descriptors. The
+// message is a byte with no descriptors.
 func tellIfDropped(err error) {
 	if errors.Is(err, unix.EMFILE) {
 		_ = unix.Sendmsg(controlFD, []byte{0}, nil, nil, unix.MSG_NOSIGNAL)

@@ -19,8 +19,7 @@ const setuidReason = "%q is setuid or has capabilities, which a traced program c
 // maxInterpreters is the kernel's limit.
 const maxInterpreters = 6
 
-// execute notes a program, and the interpreters and the loader that the kernel
-// opens for it with no system call.
+// execute returns the handler of an exec call.
 func execute(o operand) handler {
 	return func(s *stop) exit {
 		if p, ok := o.in(s); ok {
@@ -30,6 +29,8 @@ func execute(o operand) handler {
 	}
 }
 
+// execute records the program at p, and also its interpreters and its loader, which the kernel opens without a system
+// call.
 func (s *stop) execute(p record.Path) {
 	for depth, ok := 0, true; ok && depth <= maxInterpreters; depth++ {
 		program, isFile := s.rec.Execute(p)
@@ -47,7 +48,8 @@ func (s *stop) execute(p record.Path) {
 	}
 }
 
-// gainsPrivileges reports whether running program would, but for the filter.
+// gainsPrivileges reports whether the program would gain privileges if it ran untraced: it is setuid or setgid to
+// someone else, or has capabilities. Under the filter it gains none.
 func gainsPrivileges(program string) bool {
 	var st unix.Stat_t
 	if unix.Stat(program, &st) != nil {
@@ -77,7 +79,8 @@ func (d descriptor) ReadAt(p []byte, offset int64) (int, error) {
 	return max(n, 0), err
 }
 
-// interpreter returns what a script's #! line or a 64-bit ELF header names.
+// interpreter returns the program that a script's #! line names, or the loader that a 64-bit ELF file names. It returns
+// "" for any other file.
 func interpreter(f io.ReaderAt) string {
 	read := func(offset, size uint64) []byte {
 		const limit = 1 << 16 // as in the kernel

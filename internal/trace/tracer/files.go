@@ -9,10 +9,11 @@ import (
 	"github.com/cachier-cli/cachier/internal/trace/record"
 )
 
-// none is the place of an argument that a call doesn't have.
+// none is the index of an argument that a call doesn't have.
 const none = -1
 
-// operand says which of a call's arguments name a file.
+// operand says which of a call's arguments name a file. dir, name and flags are the indexes of the directory
+// descriptor, the path and the AT_ flags.
 type operand struct {
 	dir, name, flags int
 	noFollow         bool
@@ -23,15 +24,17 @@ func named(name int) operand   { return at(cwd, name) }
 func opened(fd int) operand    { return at(fd, none) }
 func at(dir, name int) operand { return operand{dir: dir, name: name, flags: none} }
 
-// flagsIn says where AT_SYMLINK_NOFOLLOW may be.
+// flagsIn gives the index of the argument that may have AT_SYMLINK_NOFOLLOW.
 func (o operand) flagsIn(place int) operand { o.flags = place; return o }
 
 // itself says that a final symlink is never followed.
 func (o operand) itself() operand { o.noFollow = true; return o }
 
-// unlessOpen passes over a call on a descriptor alone: opening it was the input.
+// unlessOpen says to ignore the call if its path is empty. It then examines an open descriptor, whose file was recorded
+// when it was opened.
 func (o operand) unlessOpen() operand { o.skipOpen = true; return o }
 
+// in returns the path that the operand names in the stopped call. It reports false if there is no path to record.
 func (o operand) in(s *stop) (record.Path, bool) {
 	fd, name, ok := unix.AT_FDCWD, "", true
 	if o.dir != cwd {
@@ -48,9 +51,10 @@ func (o operand) in(s *stop) (record.Path, bool) {
 	return p, ok
 }
 
-// deed is something that a call does to one path.
+// deed tells the Recorder what a call does to one path.
 type deed func(*record.Recorder, record.Path) record.Done
 
+// does returns a handler that applies d to the operand's path.
 func (o operand) does(d deed) handler {
 	return func(s *stop) exit {
 		if p, ok := o.in(s); ok {
@@ -60,7 +64,8 @@ func (o operand) does(d deed) handler {
 	}
 }
 
-// look is a deed whose result the Recorder works out for itself, which saves a stop.
+// look returns the deed of a read-only call. The Recorder works out the result of such a call for itself, which saves a
+// stop at the call's exit.
 func look(note func(*record.Recorder, record.Path)) deed {
 	return func(r *record.Recorder, p record.Path) record.Done {
 		note(r, p)
@@ -99,16 +104,18 @@ func setTimes(o operand, times int) handler {
 	}
 }
 
+// open returns the handler of a call like openat, given the indexes of its arguments.
 func open(dir, name, flags, mode int) handler {
 	return func(s *stop) exit { return s.open(at(dir, name), s.args[flags], s.args[mode]) }
 }
 
+// openHow handles openat2, which has its flags and mode in a struct open_how.
 func openHow(s *stop) exit {
 	how := s.memory(s.args[2], unix.SizeofOpenHow)
 	if how == nil {
 		return nil
 	}
-	if order.Uint64(how[16:])&unix.RESOLVE_IN_ROOT != 0 { // its other flags only forbid
+	if order.Uint64(how[16:])&unix.RESOLVE_IN_ROOT != 0 { // The other RESOLVE flags only make a lookup fail.
 		return unaccountable("opened a file under another root")(s)
 	}
 	return s.open(at(0, 1), order.Uint64(how), order.Uint64(how[8:]))
@@ -136,7 +143,7 @@ func (s *stop) open(o operand, flags, mode uint64) exit {
 		}
 		return s.rec.Overwrite(p, func() uint32 {
 			umask, err := s.status("Umask", 8)
-			s.blinded(err)
+			s.inspectionFailed(err)
 			return uint32(mode&0o7777) &^ uint32(umask)
 		})
 	case flags&unix.O_ACCMODE == unix.O_WRONLY:
@@ -176,6 +183,6 @@ func rename(from, to operand, flags int) handler {
 		case s.int(flags) == unix.RENAME_EXCHANGE:
 			return s.rec.Rename(source, target, record.Exchange)
 		}
-		return unaccountable("renamed a file in a way that is not understood")(s)
+		return unaccountable("renamed a file with flags that cachier doesn't support")(s)
 	}
 }

@@ -12,14 +12,15 @@ import (
 
 var order = binary.LittleEndian
 
-// Under the filter, getpgid of an impossible process gives an impossible error.
+// nestedQuestion is a process id that no process can have. The filter answers getpgid of it with errNested, an error
+// that the kernel never returns. Nested looks for that answer.
 const (
 	nestedQuestion = 0x7cac41e2
 	errNested      = unix.Errno(0xcac)
 )
 
-// Calls are numbered up to lastOwnCall, and again, alike on all architectures,
-// from firstSharedCall. Each up to lastKnownCall is in the table or harmless.
+// An architecture numbers its own calls up to lastOwnCall. After a gap, the numbers from firstSharedCall on are the
+// same on all architectures. Each call up to lastKnownCall is either in the table or harmless.
 const (
 	firstSharedCall = unix.SYS_PIDFD_SEND_SIGNAL
 	lastKnownCall   = unix.SYS_RSEQ_SLICE_YIELD
@@ -40,7 +41,7 @@ func load(offset uint32) instruction {
 
 func loadArg(i uint32) instruction { return load(offsetArgs + 8*i) }
 
-// jump skips so many instructions, by how the value loaded compares with k.
+// jump compares the loaded value with k. It skips ifSo instructions if the comparison holds, and otherwise ifNot.
 func jump(comparison uint16, k uint32, ifSo, ifNot int) instruction {
 	return instruction{Code: unix.BPF_JMP | comparison | unix.BPF_K, K: k, Jt: uint8(ifSo), Jf: uint8(ifNot)}
 }
@@ -49,8 +50,8 @@ func answer(action uint32) instruction {
 	return instruction{Code: unix.BPF_RET | unix.BPF_K, K: action}
 }
 
-// A condition narrows the stops at a call. It falls off its end to stop, and
-// skips one instruction more to let the call pass.
+// A condition is filter code that tests a call's arguments, so that only some uses of the call stop. If the call is to
+// stop, the code runs on to the instruction after its end. Otherwise it skips that instruction.
 type condition []instruction
 
 func argIsNot(i, value uint32) condition {
@@ -73,8 +74,8 @@ func argIsPointer(i uint32) condition {
 	return condition{loadArg(i), jump(unix.BPF_JEQ, 0, 0, 2), load(offsetArgs + 8*i + 4), jump(unix.BPF_JEQ, 0, 1, 0)}
 }
 
-// filter returns a program that takes the given action at each call in the
-// table, and at each that is too new or too foreign to be known.
+// filter returns a seccomp program that takes the given action at each call in the table, and at each call that is
+// newer than the table or belongs to another architecture.
 func filter(action uint32) []instruction {
 	stop, pass := answer(action), answer(unix.SECCOMP_RET_ALLOW)
 	program := []instruction{
@@ -91,19 +92,20 @@ func filter(action uint32) []instruction {
 	return append(program, actOn(calls(), action)...)
 }
 
-// listenerFilter returns a program that tells a listener of the calls that only look.
+// listenerFilter returns a seccomp program that sends a listener the read-only calls that looks returns.
 func listenerFilter() []instruction {
 	return append([]instruction{
 		load(offsetArch), jump(unix.BPF_JEQ, auditArch, 1, 0), answer(unix.SECCOMP_RET_ALLOW), load(offsetNumber),
 	}, actOn(looks(), unix.SECCOMP_RET_USER_NOTIF)...)
 }
 
-// when runs body, which must answer, if the number loaded is that of the call.
+// when returns code that runs body if the loaded value is the given call number. body must end by returning an action.
 func when(number uint32, body ...instruction) []instruction {
 	return append([]instruction{jump(unix.BPF_JEQ, number, 0, len(body))}, body...)
 }
 
-// actOn ends a program that has loaded a call's number. It lets all but these calls pass.
+// actOn returns the end of a program that has loaded a call's number. It takes the action at the calls in table, and
+// allows all others.
 func actOn(table []call, action uint32) (program []instruction) {
 	stop, pass := answer(action), answer(unix.SECCOMP_RET_ALLOW)
 	var always []uint32
@@ -125,7 +127,7 @@ func install(program []instruction) error {
 	if err := unix.Prctl(unix.PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0); err != nil {
 		return os.NewSyscallError("prctl", err)
 	}
-	// This is no sandbox, so it needn't cost the command its speculative execution.
+	// The filter is no sandbox, so SPEC_ALLOW spares the command the kernel's costly limits on speculative execution.
 	header := unix.SockFprog{Len: uint16(len(program)), Filter: &program[0]}
 	_, _, errno := unix.RawSyscall(unix.SYS_SECCOMP, unix.SECCOMP_SET_MODE_FILTER,
 		unix.SECCOMP_FILTER_FLAG_SPEC_ALLOW, uintptr(unsafe.Pointer(&header)))

@@ -110,9 +110,9 @@ func TestOpeningToTruncateReliesOnTheFileBeingThere(t *testing.T) {
 func TestWhatTheTracerCannotAccountFor(t *testing.T) {
 	const port = 80
 	for name, meet := range map[string]func(*stop){
-		"another host, at a port of its own": func(s *stop) { s.call(address{unix.AF_INET, 0, 0, port, 192, 0, 2, 1}) },
-		"an unknown kind of address":         func(s *stop) { s.call(address{unix.AF_VSOCK, 0, 0, 0}) },
-		"memory that it may not read":        func(s *stop) { s.blinded(unix.EPERM) },
+		"another host, at a port of its own": func(s *stop) { s.contact(address{unix.AF_INET, 0, 0, port, 192, 0, 2, 1}) },
+		"an unknown kind of address":         func(s *stop) { s.contact(address{unix.AF_VSOCK, 0, 0, 0}) },
+		"memory that it may not read":        func(s *stop) { s.inspectionFailed(unix.EPERM) },
 		"no sign of the filter":              func(s *stop) { s.report() },
 	} {
 		w := &session{changes: new(changelog.Writer), rec: record.NewRecorder(enterTree(t).View, func(string) {}), sockets: sockets{listening: map[int]bool{port: true}}}

@@ -13,7 +13,7 @@ import (
 	"github.com/cachier-cli/cachier/internal/proc"
 )
 
-// The hidden modes, as first arguments.
+// These first arguments select the hidden modes, in which cachier's executable is a launcher or a tracer.
 const (
 	launchMode  = "__trace-launch"
 	commandMode = "__trace-watch"
@@ -23,7 +23,7 @@ const (
 // The tracer's answers to the launcher.
 const (
 	withFilter    = 1
-	withoutFilter = 2 // a build's steps get it one by one
+	withoutFilter = 2 // Each step of a build gets the filter later, if it is traced.
 )
 
 // The tracer's descriptors.
@@ -32,7 +32,8 @@ const (
 	handshakeFD = 1
 )
 
-const maxFailure = 4096 // a pipe takes this much in one piece
+// maxFailure bounds the launcher's error message. A pipe takes this many bytes in one atomic write.
+const maxFailure = 4096
 
 // The hidden modes start here rather than in main, for two reasons. Only during
 // initialisation is a goroutine sure to be on the first thread, and an exec from
@@ -47,7 +48,7 @@ func init() {
 		runtime.LockOSThread()
 		os.Exit(launch(os.Args[2:]))
 	case commandMode:
-		runtime.LockOSThread() // a tracee obeys one thread
+		runtime.LockOSThread() // Only the thread that attached may make ptrace requests.
 		traceCommand()
 		os.Exit(0)
 	case buildMode:
@@ -56,8 +57,9 @@ func init() {
 	}
 }
 
-// launch becomes the command, traced if the tracer can seize us. Its arguments
-// are the tracer's id, two descriptors, the program and the program's arguments.
+// launch is the launcher's main function. It waits for the tracer to attach, and execs the command whether or not that
+// worked. It returns only if it can't exec, with the exit code. Its arguments are the tracer's process id, the
+// handshake and failure descriptors, the program's path and the program's arguments.
 func launch(args []string) (code int) {
 	const badUsage = proc.CodeOwnError
 	if len(args) < 5 {
@@ -94,7 +96,8 @@ func launch(args []string) (code int) {
 	return code
 }
 
-// awaitSeizure returns the tracer's answer, or zero if it can't trace us.
+// awaitSeizure sends the tracer this process's id. It returns the tracer's answer, or zero if the tracer could not
+// attach.
 func awaitSeizure(handshake *os.File) byte {
 	defer func() { _ = handshake.Close() }()
 	if _, err := handshake.Write(order.AppendUint32(nil, uint32(os.Getpid()))); err != nil {

@@ -15,15 +15,16 @@ import (
 	"github.com/cachier-cli/cachier/internal/tools"
 )
 
-// image is what an exec has made of a process.
+// image describes the program that an exec has just loaded into a process.
 type image struct {
 	tools.Exec
-	vdso uint64 // where the kernel's own code lies in it
+	vdso uint64 // the address of the process's vDSO
 }
 
 var errForeignImage = errors.New("it is a program of another architecture")
 
-// readImage reads a process that is stopped at the end of its exec.
+// readImage returns the image of a process that is stopped at the end of its exec. It fails if the process can't be
+// inspected, or runs a program of another architecture.
 func (t *thread) readImage() (im image, err error) {
 	if info, err := syscallInfo(t.id); err != nil || info.arch != auditArch {
 		return im, cmp.Or(err, errForeignImage)
@@ -34,7 +35,8 @@ func (t *thread) readImage() (im image, err error) {
 	}
 	const execName, vdsoHeader, pairSize = 31, 33, 16 // AT_EXECFN and AT_SYSINFO_EHDR
 	for ; len(vector) >= pairSize; vector = vector[pairSize:] {
-		switch value := order.Uint64(vector[8:]); order.Uint64(vector) {
+		value := order.Uint64(vector[8:])
+		switch order.Uint64(vector) {
 		case vdsoHeader:
 			im.vdso = value
 		case execName:
@@ -43,7 +45,8 @@ func (t *thread) readImage() (im image, err error) {
 			im.Path = unix.ByteSliceToString(name[:max(n, 0)])
 		}
 	}
-	if im.Args, err = t.words("cmdline"); err != nil || im.Path == "" || len(im.Args) == 0 {
+	im.Args, err = t.words("cmdline")
+	if err != nil || im.Path == "" || len(im.Args) == 0 {
 		return im, cmp.Or(err, error(unix.ENOENT))
 	}
 	im.Dir = t.dir
@@ -59,7 +62,7 @@ func (im *image) givenArgs(t *thread) []string {
 	return im.Args
 }
 
-// words reads one of t's files in /proc that holds strings.
+// words returns the NUL-separated strings in one of t's files in /proc, such as cmdline.
 func (t *thread) words(name string) ([]string, error) {
 	text, err := t.readProc(name)
 	if len(text) == 0 {

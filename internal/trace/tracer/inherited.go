@@ -17,16 +17,17 @@ import (
 	"github.com/cachier-cli/cachier/internal/trace/record"
 )
 
-// inheritedFile is a descriptor above stderr that the command gets from our
-// caller. It can use one without naming a path, so the tracer wouldn't see.
+// inheritedFile is a descriptor above stderr that a command inherits. The command can use it without naming a path, so
+// the tracer would not see that use.
 type inheritedFile struct {
-	fd     int
-	number int // which the command knows it by
-	name   string
-	use    fileUse
+	fd     int     // cachier's descriptor for the file
+	number int     // the command's descriptor for the file
+	name   string  // the text of the descriptor's link in /proc
+	use    fileUse // as it was before the command ran
 }
 
-// fileUse changes when a regular file is read or written through a descriptor.
+// fileUse is the state that changes when a regular file is read or written through a descriptor. It is zero for any
+// other kind of file.
 type fileUse struct{ offset, size, mtime int64 }
 
 func useOf(fd int) fileUse {
@@ -43,6 +44,7 @@ func inherit(fd, number int) inheritedFile {
 	return inheritedFile{fd, number, name, useOf(fd)}
 }
 
+// inheritedFiles returns this process's descriptors above stderr that stay open across an exec.
 func inheritedFiles() []inheritedFile {
 	entries, _ := os.ReadDir("/proc/self/fd")
 	var files []inheritedFile
@@ -58,8 +60,9 @@ func inheritedFiles() []inheritedFile {
 	return files
 }
 
-// inheriting returns the options for a command that gets these files. A job
-// server's only sets the pace, so the command may open it again, as rustc does.
+// inheriting returns o with the inherited pipes and regular files added to its view, so that opening one through /proc
+// refuses the run. The pipe of make's job server is not added. It only sets the pace, so the command may open it again,
+// as rustc does.
 func (o Options) inheriting(files []inheritedFile, env proc.Env) Options {
 	jobServer := makeflags.Descriptors(env.Get)
 	for _, f := range files {
@@ -73,7 +76,7 @@ func (o Options) inheriting(files []inheritedFile, env proc.Env) Options {
 	return o
 }
 
-// unlessUsed refuses a run that used one of the files.
+// unlessUsed returns r, or a refusal if the offset, size or mtime of an inherited file has changed.
 func (r Result) unlessUsed(files []inheritedFile) Result {
 	for _, f := range files {
 		if r.Refusal == nil && useOf(f.fd) != f.use {
@@ -83,8 +86,8 @@ func (r Result) unlessUsed(files []inheritedFile) Result {
 	return r
 }
 
-// Inherited describes, for the key, each file and directory that a command would
-// inherit. Reading at an offset, or through a mapping, leaves no sign of use.
+// Inherited describes, for the key, each regular file and directory that a command would inherit. The key needs them
+// because a read with pread, or through a mapping, leaves no sign that unlessUsed could find.
 func Inherited() []string { return factsOf(inheritedFiles()) }
 
 func factsOf(files []inheritedFile) (facts []string) {

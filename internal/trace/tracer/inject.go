@@ -33,14 +33,20 @@ func (t *thread) findGate() (uint64, error) {
 	return 0, errors.Join(errors.New("no vDSO"), err)
 }
 
-// injector makes system calls in a stopped thread.
+// injector makes a stopped tracee perform system calls on the tracer's behalf. That is the only way to install a filter
+// in another process, or to change its descriptors.
+//
+// To make a call, the injector loads the call's number and arguments into the thread's registers, points the thread at
+// a system call instruction, and lets it run until the call returns. The instruction is one that the vDSO already has,
+// so no code in the tracee is changed. Before the thread runs its own code again, the saved registers must be put back.
 type injector struct {
 	*thread
-	gate  uint64
-	saved registers
+	gate  uint64    // the address of a system call instruction in the tracee
+	saved registers // the thread's own registers
 }
 
-// inject has do make calls in t, which is stopped between calls, and leaves t as it was. Its signals wait.
+// inject gives do an injector for t, which must be stopped between calls. It blocks t's signals meanwhile, and
+// afterwards restores t's registers and signal mask.
 func (t *thread) inject(do func(injector) error) (err error) {
 	in := injector{thread: t}
 	if in.gate, err = t.findGate(); err != nil {
@@ -61,6 +67,7 @@ func (t *thread) inject(do func(injector) error) (err error) {
 	return do(in)
 }
 
+// call makes the thread perform one system call, and returns the result as finishCall does.
 func (in injector) call(number uint64, args ...uint64) (uint64, error) {
 	if err := in.aim(number, args...); err != nil {
 		return 0, err
@@ -68,7 +75,8 @@ func (in injector) call(number uint64, args ...uint64) (uint64, error) {
 	return in.finishCall()
 }
 
-// finishCall lets the thread run to the end of a call, and returns its result.
+// finishCall lets the thread run to the end of a call, and returns the call's result and errno. ESRCH means that the
+// thread has died, in which case its exit status may have been consumed.
 func (in injector) finishCall() (uint64, error) {
 	for deliver := unix.Signal(0); ; {
 		if err := ptrace(unix.PTRACE_SYSCALL, in.id, 0, uintptr(deliver)); err != nil {
@@ -78,7 +86,8 @@ func (in injector) finishCall() (uint64, error) {
 		if err != nil || !status.Stopped() {
 			return 0, unix.ESRCH
 		}
-		if deliver = 0; eventOf(status) == 0 && status.StopSignal() != syscallStop {
+		deliver = 0
+		if eventOf(status) == 0 && status.StopSignal() != syscallStop {
 			deliver = status.StopSignal()
 		} else if info, err := syscallInfo(in.id); err == nil && info.op == unix.PTRACE_SYSCALL_INFO_EXIT {
 			return info.number, errorOf(info.result())
@@ -86,7 +95,8 @@ func (in injector) finishCall() (uint64, error) {
 	}
 }
 
-// open makes a call that returns a descriptor, and moves that from the thread to us.
+// open makes the thread perform a call that returns a descriptor. It returns the tracer's copy of that descriptor, and
+// closes the thread's.
 func (in injector) open(number uint64, args ...uint64) (int, error) {
 	fd, err := in.call(number, args...)
 	if err != nil {
@@ -96,7 +106,7 @@ func (in injector) open(number uint64, args ...uint64) (int, error) {
 	return in.borrow(int(fd))
 }
 
-// aim has the thread make a call when it next runs.
+// aim sets the thread's registers so that it makes the given call when it next runs.
 func (in injector) aim(number uint64, args ...uint64) error {
 	var six [6]uint64
 	copy(six[:], args)
@@ -105,7 +115,7 @@ func (in injector) aim(number uint64, args ...uint64) error {
 	return regs.set(in.id)
 }
 
-// filterImage is a filter as seccomp takes it, for the given address in a tracee.
+// filterImage returns the bytes of a sock_fprog followed by its program, to be written at addr in a tracee.
 func filterImage(program []instruction, addr uint64) []byte {
 	const headerSize = 16
 	image := order.AppendUint64(order.AppendUint64(nil, uint64(len(program))), addr+headerSize)

@@ -13,10 +13,10 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// A stop for ptrace wakes another processor, and that takes longer than the rest
-// of it. From Linux 6.6, a filter's listener can run on the caller's own. But a
-// process can have only one listener, and a tracer of the command's needs it (see
-// nested.go). So only programs that start none get one, for the calls that only look.
+// A ptrace stop wakes the tracer on another processor, and that takes longer than handling the stop. From Linux 6.6, a
+// seccomp listener can run on the calling thread's own processor instead. But a process can have only one listener, and
+// that is needed to hand the process over if the command runs a tracer of its own (see nested.go). So only programs
+// that are known not to use ptrace get a listener, and only for read-only calls.
 
 // notice is the kernel's seccomp_notif.
 type notice struct {
@@ -27,14 +27,17 @@ type notice struct {
 	args         [6]uint64
 }
 
+// wantsListener reports whether t should get a listener, and has none yet.
 func (w *session) wantsListener(t *thread) bool {
 	return t.program != nil && t.program.LooksOften && !w.listened[t.id] && len(looks()) > 0 && isLinux(6, 6)
 }
 
-// listenTo puts t, whose exec has just returned, under a listener. If that fails, ptrace goes on seeing all.
+// listenTo puts t, whose exec has just returned, under a listener. If that fails and t is still alive, all its calls go
+// on stopping for ptrace.
 func (w *session) listenTo(t *thread) {
 	err := w.addListener(t, injector.installListener, w.hear)
-	if w.listened[t.id] = err == nil; errors.Is(err, unix.ESRCH) { // how it ended may be lost
+	w.listened[t.id] = err == nil
+	if errors.Is(err, unix.ESRCH) { // The injector may have consumed the exit status.
 		w.rec.Refuse("a process was killed as it started: %v", err)
 		w.forget(t.id)
 	}
@@ -51,15 +54,17 @@ func (w *session) addListener(t *thread, install func(injector) (listener int, _
 	})
 }
 
-// installListener returns the listener. After an error the process is as it was, or dead.
+// installListener makes the process install listenerFilter, and returns the tracer's descriptor for the listener. An
+// error that matches ESRCH means that the process is dead. After any other error the process is unchanged.
 func (in injector) installListener() (int, error) {
-	// Once the filter is in there is no way back, so first see that we can fetch a descriptor.
+	// A filter can't be removed, so first make sure that descriptors can be copied from this process.
 	trial, err := in.copy(unix.Stderr)
 	if err != nil {
 		return 0, err
 	}
 	number, err := in.install(listenerFilter(), unix.SECCOMP_FILTER_FLAG_NEW_LISTENER|unix.SECCOMP_FILTER_FLAG_WAIT_KILLABLE_RECV)
-	if closeAll(trial...); err != nil {
+	closeAll(trial...)
+	if err != nil {
 		return 0, err
 	}
 	const patience, pause = 10 * time.Second, 10 * time.Millisecond
@@ -68,7 +73,7 @@ func (in injector) installListener() (int, error) {
 		time.Sleep(pause) // other steps have taken our spare descriptors
 	}
 	_, _ = in.call(unix.SYS_CLOSE, number)
-	if len(fds) == 0 { // it could open no file, and might act on that
+	if len(fds) == 0 { // With no listener it could open no file, and might do harm by acting on those errors.
 		_ = unix.Kill(in.id, unix.SIGKILL)
 		return 0, fmt.Errorf("%w, since cachier could not fetch its listener (%w)", unix.ESRCH, cmp.Or(err, io.EOF))
 	}
@@ -76,7 +81,7 @@ func (in injector) installListener() (int, error) {
 	return fds[0], nil
 }
 
-// hear is enter for a call that a listener was told of.
+// hear passes a call that a listener received to its handler, as enter does for a ptrace stop.
 func (w *session) hear(n *notice) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
@@ -87,7 +92,8 @@ func (w *session) hear(n *notice) {
 	}
 }
 
-// supervise lets every call through, once hear has seen it, until no process is left under the filter.
+// supervise gives each call that arrives at the listener to hear, and then lets the call proceed. It closes the
+// listener and returns when no process is left under the filter.
 func supervise(listener int, hear func(*notice)) {
 	defer closeAll(listener)
 	ioctl := func(request uintptr, data unsafe.Pointer) unix.Errno {
@@ -106,8 +112,9 @@ func supervise(listener int, hear func(*notice)) {
 			}
 		}
 		*n = notice{}
-		if failed = ioctl(unix.SECCOMP_IOCTL_NOTIF_RECV, unsafe.Pointer(n)) != 0; failed {
-			continue // the caller has gone, or a signal took it away
+		failed = ioctl(unix.SECCOMP_IOCTL_NOTIF_RECV, unsafe.Pointer(n)) != 0
+		if failed {
+			continue // The calling thread has ended, or a signal interrupted its call.
 		}
 		hear(n)
 		reply := [3]uint64{n.id, 0, unix.SECCOMP_USER_NOTIF_FLAG_CONTINUE << 32}

@@ -13,7 +13,8 @@ import (
 	"github.com/cachier-cli/cachier/internal/wire"
 )
 
-// cachier and its tracer talk in frames, over sockets that can also carry descriptors.
+// cachier and its tracer talk over Unix sockets, which can also carry descriptors. Each message is a frame: its length
+// in frameHeader bytes, and then its body.
 const frameHeader = 4
 
 func frame(body []byte) []byte {
@@ -48,7 +49,8 @@ func decodeOptions(p []byte) (o Options, err error) {
 // maxPassed is the most descriptors that the kernel lets one message carry.
 const maxPassed = 253
 
-// receive reads one byte from a socket, with the descriptors and the sender's process id that come with it.
+// receive reads one byte from a socket, and returns the descriptors and the sender's process id that came with it. The
+// error is io.EOF if the peer has closed the socket, and EMFILE if this process had no room for the descriptors.
 func receive(socket, flags int) (fds []int, sender int, err error) {
 	extra := make([]byte, unix.CmsgSpace(4*maxPassed)+unix.CmsgSpace(unix.SizeofUcred))
 	var n, length, got int
@@ -73,17 +75,19 @@ func receive(socket, flags int) (fds []int, sender int, err error) {
 	return fds, sender, nil
 }
 
-// A verdict is what cachier makes of a step. The numbers and bytes that go with it follow it in its frame.
+// A verdict is cachier's decision on what the tracer does with a step. It is the first byte of a frame, and its
+// arguments follow.
 type verdict uint8
 
 const (
-	runPlainly verdict = iota
-	exitAtOnce         // a code, and a signal to die of first
-	runTraced          // the paths of its new standard streams, and the Options
-	letGo              // its parent may see it end
-	outputLost         // its parent must not go on
+	runPlainly verdict = iota // Let the process run untraced.
+	exitAtOnce                // Make it exit. The arguments are a code, and a signal that kills it unless zero.
+	runTraced                 // Record it. The arguments are the paths of its new standard streams, and the Options.
+	letGo                     // After runTraced, let its parent see that it has ended.
+	outputLost                // Its output may be incomplete, so its parent must not take it for a success.
 )
 
+// with returns the verdict's frame. more, which may be nil, writes the arguments.
 func (v verdict) with(more func(*wire.Writer)) []byte {
 	w := wire.Writer{Buf: []byte{byte(v)}}
 	if more != nil {
@@ -92,8 +96,9 @@ func (v verdict) with(more func(*wire.Writer)) []byte {
 	return frame(w.Buf)
 }
 
-// readVerdict returns outputLost if cachier is gone, or ifUnread if it has dropped the socket with our last message unread.
-// The kernel tells those apart: the second is a reset, and not an end of file.
+// readVerdict waits for cachier's next verdict, and returns it with a reader of its arguments. If cachier has closed
+// the socket with the tracer's last message unread, which the kernel reports as a reset, it returns ifUnread. If
+// cachier has gone in any other way, it returns outputLost.
 func readVerdict(from io.Reader, ifUnread verdict) (verdict, *wire.Reader) {
 	body, err := readFrame(from)
 	if errors.Is(err, unix.ECONNRESET) {
@@ -109,7 +114,7 @@ const maxWords = 1 << 24
 // startedStep is what the tracer tells cachier of a step.
 type startedStep struct {
 	Program
-	numbers []int // of the descriptors that came with the message
+	numbers []int // the process's own numbers for the descriptors that came with the message
 }
 
 func (s *startedStep) encode() []byte {

@@ -4,11 +4,13 @@ package tracer
 
 import "golang.org/x/sys/unix"
 
-// A thread can have one tracer, so when the command brings its own we let the
-// thread go. It can't shed our filter, whose calls would fail with no tracer to
-// stop for. But a filter with a listener outranks one that stops for
-// a tracer: we make the thread install one, and wave each of its calls through.
+// A thread can have only one tracer. So when the command runs a tracer of its own, such as strace, cachier's tracer
+// releases the threads that it asks for. A released thread keeps our filter, whose calls would fail with no tracer to
+// stop for. But a filter with a listener takes precedence over a filter that stops for a tracer. So the thread is first
+// made to install a filter with a listener, which lets every call proceed.
 
+// nestedTracer handles a ptrace call by the command, which refuses the run. If the call would trace one of our tracees,
+// it is delayed until that thread has been released.
 func nestedTracer(s *stop) exit {
 	s.rec.Disturb("it runs a tracer of its own (%s)", commandName(s.id))
 	switch s.int(0) {
@@ -27,25 +29,27 @@ func nestedTracer(s *stop) exit {
 	return nil
 }
 
-// clone takes CLONE_UNTRACED away, since such a child would keep the filter.
+// clone clears the flag CLONE_UNTRACED, because such a child would have the filter but no tracer.
 func clone(s *stop) exit {
 	regs, err := getRegisters(s.id)
 	if err == nil {
 		*regs.firstArgument() &^= unix.CLONE_UNTRACED
 		err = regs.set(s.id)
 	}
-	s.blinded(err)
+	s.inspectionFailed(err)
 	return nil
 }
 
+// clone3 is like clone, for the call that has its flags in memory.
 func clone3(s *stop) exit {
 	if flags := s.memory(s.args[0], 8); flags != nil && order.Uint64(flags)&unix.CLONE_UNTRACED != 0 {
-		s.blinded(s.write(s.args[0], order.AppendUint64(nil, order.Uint64(flags)&^unix.CLONE_UNTRACED)))
+		s.inspectionFailed(s.write(s.args[0], order.AppendUint64(nil, order.Uint64(flags)&^unix.CLONE_UNTRACED)))
 	}
 	return nil
 }
 
-// release lets go of t, which is stopped between calls, and reports whether it could.
+// release detaches from t, which is stopped between calls, so that another tracer can attach. It reports whether that
+// worked.
 func (w *session) release(t *thread) bool {
 	if w.addListener(t, injector.installHandOver, func(*notice) {}) != nil {
 		t.leaving, t.stranded = false, true
@@ -57,7 +61,8 @@ func (w *session) release(t *thread) bool {
 	return true
 }
 
-// installHandOver has the thread install the filter that outranks ours, and returns its listener.
+// installHandOver makes the thread install the filter that takes precedence over ours, and returns that filter's
+// listener.
 func (in injector) installHandOver() (listener int, err error) {
 	const room = 4096
 	page, err := in.call(unix.SYS_MMAP, 0, room, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANONYMOUS, ^uint64(0), 0)
@@ -68,7 +73,7 @@ func (in injector) installHandOver() (listener int, err error) {
 	if err := in.write(page, filterImage(filter(unix.SECCOMP_RET_USER_NOTIF), page)); err != nil {
 		return 0, err
 	}
-	// Once the filter is in there is no way back, so first see that we can fetch its listener.
+	// A filter can't be removed, so first make sure that descriptors can be copied from this thread.
 	trial, err := in.open(unix.SYS_EVENTFD2, 0, unix.EFD_CLOEXEC)
 	if err != nil {
 		return 0, err

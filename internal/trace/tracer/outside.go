@@ -14,24 +14,26 @@ import (
 	"github.com/cachier-cli/cachier/internal/proc"
 )
 
-// sockets tells the command's talk with itself from its talk with others.
+// sockets tells connections among the command's own processes from connections with other processes. The second kind
+// refuses the run, unless it is allowed.
 type sockets struct {
 	allowed   bool
-	bound     map[string]bool // abstract names
-	listening map[int]bool    // TCP ports
+	bound     map[string]bool // the abstract names that the command has bound
+	listening map[int]bool    // the TCP ports on which the command listens
 
-	// If it accepts more connections than it makes to itself, one came from outside.
+	// If the command accepts more connections than it makes, one of them came from outside.
 	accepted, connected int
 }
 
-func (w *session) reach(what string) {
+// refuseSocket refuses the run for using the socket that what describes, unless sockets are allowed.
+func (w *session) refuseSocket(what string) {
 	if !w.sockets.allowed {
 		w.rec.RefuseSocket(what, nil)
 	}
 }
 
-// reach is the tracer's, for a program that is known.
-func (s *stop) reach(what string) {
+// refuseSocket is like the session's, but knows the program, which may have a hint of its own.
+func (s *stop) refuseSocket(what string) {
 	if !s.sockets.allowed {
 		s.rec.RefuseSocket(what, s.programOf(s.thread))
 	}
@@ -77,32 +79,36 @@ func (a address) internet() (netip.AddrPort, bool) {
 	return netip.AddrPortFrom(ip.Unmap(), uint16(a[2])<<8|uint16(a[3])), true
 }
 
-// call notes that the command calls or sends to a.
-func (s *stop) call(a address) {
+// contact handles the address to which the command connects or sends. It refuses the run if another process could be at
+// that address.
+func (s *stop) contact(a address) {
 	switch a.family() {
-	case unix.AF_UNSPEC, unix.AF_NETLINK: // the kernel, like /proc
+	case unix.AF_UNSPEC, unix.AF_NETLINK: // Netlink talks to the kernel, and is left out as /proc is.
 	case unix.AF_UNIX:
 		name, abstract := a.unixName()
 		if abstract {
 			if !s.sockets.bound[name] {
-				s.reach(strconv.Quote(name))
+				s.refuseSocket(strconv.Quote(name))
 			}
-		} else if p, ok := s.pathAt(unix.AT_FDCWD, name); ok && s.rec.Connect(p) {
-			s.reach(strconv.Quote(name))
+		} else if p, ok := s.pathAt(unix.AT_FDCWD, name); ok {
+			outside := s.rec.Connect(p)
+			if outside {
+				s.refuseSocket(strconv.Quote(name))
+			}
 		}
 	default:
 		peer, ok := a.internet()
 		if !ok {
-			s.reach("address family " + strconv.Itoa(int(a.family())))
+			s.refuseSocket("address family " + strconv.Itoa(int(a.family())))
 		} else if local := peer.Addr().IsLoopback() || peer.Addr().IsUnspecified(); !local || !s.sockets.listening[int(peer.Port())] {
-			s.reach(peer.String())
+			s.refuseSocket(peer.String())
 		}
 	}
 }
 
 func connect(s *stop) exit {
 	a := s.address(s.args[1], s.args[2])
-	s.call(a)
+	s.contact(a)
 	if a.family() == unix.AF_UNSPEC || a.family() == unix.AF_NETLINK {
 		return nil
 	}
@@ -122,7 +128,7 @@ func accept(s *stop) exit {
 }
 
 func sendTo(s *stop) exit {
-	s.call(s.address(s.args[4], s.args[5]))
+	s.contact(s.address(s.args[4], s.args[5]))
 	return nil
 }
 
@@ -139,10 +145,10 @@ func sendMessages(s *stop) exit {
 	return nil
 }
 
-// send looks at the address with which a msghdr begins.
+// send handles the destination of the msghdr at the address message.
 func (s *stop) send(message uint64) {
 	if header := s.memory(message, 16); header != nil {
-		s.call(s.address(order.Uint64(header), order.Uint64(header[8:])))
+		s.contact(s.address(order.Uint64(header), order.Uint64(header[8:])))
 	}
 }
 
@@ -157,14 +163,14 @@ func bind(s *stop) exit {
 		if p, ok := s.pathAt(unix.AT_FDCWD, name); ok {
 			return s.rec.Create(p)
 		}
-	default: // a stream is dealt with when it accepts, but anyone can send a datagram
+	default: // A stream socket is checked when it accepts, but any process can send to a datagram socket.
 		kind := 0
 		if fd, err := s.borrow(s.int(0)); err == nil {
 			kind, _ = unix.GetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TYPE)
 			closeAll(fd)
 		}
 		if kind != unix.SOCK_STREAM {
-			s.reach("one that any process can send to")
+			s.refuseSocket("a bound socket that may receive datagrams from any process")
 		}
 	}
 	return nil
@@ -186,46 +192,51 @@ func listen(s *stop) exit {
 	}
 }
 
-// kill handles a call whose first argument is a process, or as in kill(2) a group.
+// kill handles a call whose first argument is a process id or, as in kill(2), a process group.
 func kill(s *stop) exit {
 	target := s.int(0)
 	if target == 0 {
 		target, _ = unix.Getpgid(s.id)
 	}
-	s.touch(max(target, -target))
+	s.refuseIfOutsider(max(target, -target))
 	return nil
 }
 
+// onProcessFD handles a call whose first argument is a pidfd.
 func onProcessFD(s *stop) exit {
 	const self, selfGroup = -10000, -10001 // PIDFD_SELF_THREAD and PIDFD_SELF_THREAD_GROUP
 	if fd := s.int(0); fd == self || fd == selfGroup {
 		return nil
 	}
 	info, err := s.readProc("fdinfo/" + strconv.Itoa(s.int(0)))
-	if s.blinded(err) {
+	if s.inspectionFailed(err) {
 		return nil
 	}
 	_, rest, _ := strings.Cut(string(info), "\nPid:\t")
 	text, _, _ := strings.Cut(rest, "\n")
 	if target, _ := strconv.Atoi(text); target >= 0 { // -1: it has ended
-		s.touch(target)
+		s.refuseIfOutsider(target)
 	}
 	return nil
 }
 
-func (s *stop) touch(process int) {
+// refuseIfOutsider refuses the run unless the process is one of the command's own.
+func (s *stop) refuseIfOutsider(process int) {
 	if !s.family[process] {
 		s.rec.Refuse("it sent a signal to, or reached into, a process that it didn't start (%d)", process)
 	}
 }
 
+// usesCache handles the call that UsingCache makes.
 func usesCache(s *stop) exit {
 	s.rec.Refuse("it ran a cachier subcommand that uses the cache")
 	return nil
 }
 
-// takeSignals handles a call by which a process takes signals with no delivery for us to see.
-// A step that does so may have been interrupted. Any other run is told by cachier's own share of the signal.
+// takeSignals returns the handler of a call, such as signalfd, by which a process receives signals without a delivery
+// that ptrace would show. mask is the index of the signal set. A step that receives interruptions in this way is
+// refused, because it may have been cut short unseen. A whole command is not refused, because cachier learns of its
+// interruption by getting the signal too.
 func takeSignals(mask int) handler {
 	return func(s *stop) exit {
 		set := s.memory(s.args[mask], 8)

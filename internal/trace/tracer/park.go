@@ -19,8 +19,9 @@ var gateOffset uint64
 
 var underYama = sync.OnceValue(func() bool { return unix.Access("/proc/sys/kernel/yama", unix.F_OK) == nil })
 
-// park leaves a process that is stopped in its exec asleep, and traced by nobody,
-// for another thread to seize. After an error it is as it was.
+// park detaches from a process that is stopped in its exec, and leaves it asleep in ppoll, so that another thread of
+// the tracer can attach before the program starts. The injector that it returns has the process's own registers. After
+// an error the process has not been parked, and may be resumed as usual.
 func park(t *thread, vdso uint64) (in injector, err error) {
 	if gateOffset == 0 {
 		gate, err := t.findGate()
@@ -39,12 +40,13 @@ func park(t *thread, vdso uint64) (in injector, err error) {
 	if underYama() {
 		_, _ = in.call(unix.SYS_PRCTL, unix.PR_SET_PTRACER, uint64(os.Getpid()))
 	}
-	// Only its death can make these fail.
+	// These two requests fail only if the process has died.
 	_ = in.aim(unix.SYS_PPOLL)
 	return in, ptrace(unix.PTRACE_DETACH, t.id, 0, 0)
 }
 
-// seizeParked makes a parked process this thread's, and stops it.
+// seizeParked attaches the calling thread to a parked process, and stops the process. After an error the process is
+// dead or has been killed.
 func (in injector) seizeParked() error {
 	if err := ptrace(unix.PTRACE_SEIZE, in.id, 0, seizeOptions); err != nil {
 		if !errors.Is(err, unix.ESRCH) {
@@ -65,16 +67,16 @@ func (in injector) seizeParked() error {
 	}
 }
 
-// place writes to the unused part of the stack of a process that has yet to start.
-// data is told where that is.
+// place writes at most size bytes to the unused part of the stack of a process whose program has not started, and
+// returns their address. data is given that address, and returns the bytes. The next place overwrites them.
 func (in injector) place(size int, data func(addr uint64) []byte) (uint64, error) {
 	const redZone, alignment = 256, 16
 	addr := (in.saved.stack() - redZone - uint64(size)) &^ (alignment - 1)
 	return addr, in.write(addr, data(addr))
 }
 
-// copyDescriptors returns copies of all that the process has open, and the
-// numbers that it has them under.
+// copyDescriptors returns the tracer's copies of all the process's descriptors, and the process's own numbers for them.
+// It fails if a standard stream is closed, or if there are too many descriptors for one message.
 func (in injector) copyDescriptors() (fds, numbers []int, err error) {
 	open, err := os.ReadDir(in.proc("fd"))
 	for _, e := range open {
@@ -89,7 +91,8 @@ func (in injector) copyDescriptors() (fds, numbers []int, err error) {
 	return fds, numbers, err
 }
 
-// copy returns copies of some of the process's descriptors. Where we may not take them, it sends them.
+// copy returns the tracer's copies of the given descriptors of the process. Where pidfd_getfd fails, it makes the
+// process send them over a socket.
 func (in injector) copy(numbers ...int) ([]int, error) {
 	if fds, err := borrowAll(in.id, numbers...); err == nil {
 		return fds, nil
@@ -127,7 +130,7 @@ func newInbox() (fd int, name string, err error) {
 	return fd, "\x00" + bound.(*unix.SockaddrUnix).Name[1:], nil
 }
 
-// send has the process send a byte, and some of its descriptors, to a socket.
+// send makes the process send one byte, with the given descriptors, to the socket that has this abstract name.
 func (in injector) send(name string, numbers []int) error {
 	const vectorAt, rightsAt = unix.SizeofMsghdr, unix.SizeofMsghdr + unix.SizeofIovec
 	rights, address := unix.UnixRights(numbers...), append(order.AppendUint16(nil, unix.AF_UNIX), name...)
@@ -152,8 +155,8 @@ func (in injector) send(name string, numbers []int) error {
 	return err
 }
 
-// redirect gives the process the files at paths as its standard streams, and
-// puts it under the filter. An empty path leaves a stream alone. After an error it is as it was.
+// redirect makes the process open the files at paths as its standard streams, and puts it under the filter. An empty
+// path leaves that stream alone. After an error the process is unchanged.
 func (in injector) redirect(paths [3]string) error {
 	opened := map[string]uint64{}
 	defer func() {
@@ -179,13 +182,14 @@ func (in injector) redirect(paths [3]string) error {
 	}
 	for number, path := range paths {
 		if path != "" {
-			_, _ = in.call(unix.SYS_DUP3, opened[path], uint64(number), 0) // only its death can make this fail
+			_, _ = in.call(unix.SYS_DUP3, opened[path], uint64(number), 0) // This fails only if the process has died.
 		}
 	}
 	return nil
 }
 
-// install puts a process that has yet to start under program, and returns what seccomp does.
+// install makes a process whose program has not started install a seccomp filter. It returns the result of the seccomp
+// call, which is the listener's descriptor if flags ask for a listener.
 func (in injector) install(program []instruction, flags uint64) (uint64, error) {
 	const room = 4096
 	result, err := in.place(room, func(at uint64) []byte { return filterImage(program, at) })

@@ -11,8 +11,8 @@ import (
 	"github.com/cachier-cli/cachier/internal/trace/record"
 )
 
-// start tells rec that t, which is stopped, runs the executable at path. It needs
-// nothing from the call that began it, so a recording may begin after that call.
+// start tells rec that t, which is stopped, runs the executable at path, and returns the identified program. It reads
+// the arguments from /proc and not from the exec call, so a recording may begin after that call.
 func (t *thread) start(rec *record.Recorder, path string, parent *record.Program) *record.Program {
 	words := func(file string) []string {
 		words, err := t.words(file)
@@ -28,13 +28,14 @@ func (t *thread) start(rec *record.Recorder, path string, parent *record.Program
 	})
 }
 
-// dir returns t's working directory, or nothing if t has gone.
+// dir returns t's working directory, or "" if t has ended.
 func (t *thread) dir() string {
 	dir, _ := os.Readlink(t.proc("cwd"))
 	return dir
 }
 
-// programOf returns what t runs. Until its first exec, that is what its maker ran.
+// programOf returns the program that t runs, or nil if that can't be found out. Until its first exec, t runs the
+// program of the process that created it.
 func (w *session) programOf(t *thread) *record.Program {
 	if t.program != nil {
 		return t.program
@@ -46,7 +47,7 @@ func (w *session) programOf(t *thread) *record.Program {
 	if known := w.threads[maker]; known != nil {
 		t.program = w.programOf(known)
 	}
-	// The maker may have ended since, or gone on to another program.
+	// The creating process may have ended since, or gone on to another program.
 	if path, err := os.Readlink(t.proc("exe")); err == nil && (t.program == nil || t.program.Executable != path) {
 		t.program = t.start(w.rec, path, nil)
 	}

@@ -11,7 +11,7 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// No request blocks, so none needs to tell Go's scheduler.
+// ptrace makes a ptrace request. No request blocks, so a raw system call, which bypasses Go's scheduler, is safe.
 func ptrace(request, id int, addr, data uintptr) error {
 	_, _, errno := unix.RawSyscall6(unix.SYS_PTRACE, uintptr(request), uintptr(id), addr, data, 0, 0)
 	return errorOf(errno)
@@ -33,7 +33,7 @@ func waitAny() (int, unix.WaitStatus, error) { return wait(-1) }
 
 func wait(id int) (int, unix.WaitStatus, error) { return waitWith(id, 0) }
 
-// ownTracees keeps a wait to those of this thread: each step of a build has a thread of its own.
+// ownTracees limits a wait to the tracees of the calling thread, because each step of a build has a thread of its own.
 const ownTracees = unix.WALL | unix.WNOTHREAD
 
 func waitWith(id, options int) (int, unix.WaitStatus, error) {
@@ -46,7 +46,7 @@ func waitWith(id, options int) (int, unix.WaitStatus, error) {
 	}
 }
 
-// signalInfo is the kernel's siginfo_t, as far as it tells of a process.
+// signalInfo is the kernel's siginfo_t, with only the fields that describe a process.
 type signalInfo struct {
 	signal, errno, code, _ int32
 	pid, uid, status       int32
@@ -59,11 +59,12 @@ func (info *signalInfo) hasEnded() bool {
 	return info.code < trapped
 }
 
-// peek says which tracee a wait would report, and leaves it to be reported.
+// peek returns the next event of any of this thread's tracees, without consuming it.
 func peek(options int) (signalInfo, error) { return waitInfo(unix.P_ALL, 0, options|unix.WNOWAIT) }
 
-// take returns what peek has seen. It reports false if the thread was killed at its stop,
-// and then leaves it: a wait could hang on its other threads, or lose how it ended.
+// take consumes the event that peek returned, and returns its status. It reports false if a stopped thread has been
+// killed since. That death is left for the next peek, because a wait for it here could hang on the process's other
+// threads, or lose the exit status.
 func take(seen *signalInfo) (unix.WaitStatus, bool) {
 	if seen.hasEnded() {
 		_, status, err := wait(int(seen.pid))
@@ -98,7 +99,7 @@ func syscallInfo(id int) (callInfo, error) {
 	return info, err
 }
 
-// result is the error of a call that is at its exit, or zero.
+// result returns the errno of a call that is at its exit, or zero if the call succeeded.
 func (info callInfo) result() unix.Errno {
 	const maxErrno = 4095
 	if value := int64(info.number); value < 0 && value >= -maxErrno {
@@ -125,9 +126,11 @@ func (r *registers) set(id int) error {
 	return registerSet(unix.PTRACE_SETREGSET, id, generalSet, unsafe.Pointer(r), unsafe.Sizeof(*r))
 }
 
+// proc returns the path of one of t's files in /proc.
 func (t *thread) proc(name string) string { return "/proc/" + strconv.Itoa(t.id) + "/" + name }
 
-// readProc returns one of t's files in /proc. os.ReadFile would take three times the system calls, and each step needs several.
+// readProc returns the content of one of t's files in /proc. os.ReadFile would make three times as many system calls,
+// and each step reads several such files.
 func (t *thread) readProc(name string) ([]byte, error) {
 	fd, err := unix.Open(t.proc(name), unix.O_RDONLY|unix.O_CLOEXEC, 0)
 	if err != nil {
@@ -144,7 +147,7 @@ func (t *thread) readProc(name string) ([]byte, error) {
 	}
 }
 
-// read fills as much of buf from t's memory as is mapped.
+// read copies t's memory at addr into buf, as far as it is mapped, and returns the number of bytes.
 func (t *thread) read(addr uint64, buf []byte) (int, error) {
 	local, remote := unix.Iovec{Base: &buf[0], Len: uint64(len(buf))}, unix.RemoteIovec{Base: uintptr(addr), Len: len(buf)}
 	n, _, errno := unix.RawSyscall6(unix.SYS_PROCESS_VM_READV, uintptr(t.id),
@@ -158,7 +161,7 @@ func (t *thread) write(addr uint64, data []byte) error {
 	return err
 }
 
-// status returns a line of t's status file, as a number in the given base.
+// status returns a field of t's status file in /proc, parsed as a number in the given base.
 func (t *thread) status(field string, base int) (int, error) {
 	text, err := t.readProc("status")
 	if err != nil {
@@ -183,7 +186,7 @@ func (t *thread) borrow(fd int) (int, error) {
 	return fds[0], nil
 }
 
-// borrowAll returns copies of some of a process's descriptors. Most containers forbid that.
+// borrowAll returns copies of the given descriptors of a process. It uses pidfd_getfd, which most containers forbid.
 func borrowAll(process int, numbers ...int) (fds []int, err error) {
 	pidfd, err := unix.PidfdOpen(process, 0)
 	if err != nil {
@@ -201,6 +204,7 @@ func borrowAll(process int, numbers ...int) (fds []int, err error) {
 	return fds, nil
 }
 
+// commandName returns a thread's name, quoted for a message.
 func commandName(id int) string {
 	name, _ := (&thread{id: id}).readProc("comm")
 	return strconv.Quote(strings.TrimSuffix(string(name), "\n"))

@@ -20,8 +20,8 @@ import (
 
 const self = "/proc/self/exe"
 
-// Available says why no command can be traced here, as far as can be told
-// without trying.
+// Available returns an error if this system is known not to support tracing. A nil error is no promise: whether ptrace
+// is allowed shows only when it is tried.
 func Available() error {
 	if !isLinux(5, 3) {
 		return fmt.Errorf("tracing needs Linux 5.3, and this is %s", kernelRelease())
@@ -38,32 +38,35 @@ var kernelRelease = sync.OnceValue(func() string {
 	return unix.ByteSliceToString(system.Release[:])
 })
 
-// isLinux reports whether the kernel is of the given version or later, or doesn't say.
+// isLinux reports whether the kernel is of the given version or later. A kernel whose version can't be read counts as
+// later.
 func isLinux(major, minor int) bool {
 	var have [2]int
 	n, _ := fmt.Sscanf(kernelRelease(), "%d.%d", &have[0], &have[1])
 	return n < len(have) || slices.Compare(have[:], []int{major, minor}) >= 0
 }
 
-// Nested reports whether this process is part of a traced command. It asks the
-// filter, which unlike a variable can't be lost on the way down.
+// Nested reports whether this process is part of a traced command. It makes a call that only our filter answers. A
+// variable would not do, because a process in between could drop it.
 func Nested() bool {
 	_, err := unix.Getpgid(nestedQuestion)
 	return errors.Is(err, errNested)
 }
 
-// UsingCache tells the tracer, if there is one, that this process is about to
-// use a cache. A cache is left out of a trace, so the run can't be stored.
+// UsingCache tells the tracer, if there is one, that this process is about to use a cache. A trace leaves the cache's
+// files out, so the tracer then refuses the run.
 func UsingCache() { _, _ = unix.Getsid(nestedQuestion) }
 
-// Umask returns the mask that a command would inherit. No file may be made meanwhile.
+// Umask returns the mask that a command would inherit. It has to change the mask for a moment, so no other goroutine
+// may be creating a file.
 func Umask() int {
 	mask := unix.Umask(0o077)
 	unix.Umask(mask)
 	return mask
 }
 
-// Run is proc.Run, traced. If the system forbids that, c runs all the same.
+// Run is like proc.Run, but traces the command. If the command is setuid, or the tracer can't start or attach, the
+// command runs untraced and the result has a Refusal. After an error the command has not started.
 func Run(c proc.Command, o Options) (Result, error) {
 	if err := Available(); err != nil {
 		return Result{}, err
@@ -92,15 +95,16 @@ func runUntraced(c proc.Command, reason string) (Result, error) {
 	return Result{Result: result, Refusal: &record.RefusalError{Reason: reason}}, err
 }
 
-// tracerProcess is cachier's side of a tracer.
+// tracerProcess is cachier's handle on the tracer's process.
 type tracerProcess struct {
 	pid       int
-	control   *os.File // options go out; closing our half asks for the report
-	handshake int      // for the launcher, to the tracer
-	failure   [2]int   // a pipe from the launcher, which says why it couldn't exec
+	control   *os.File // cachier sends the orders here, and shuts down its half to ask for the report.
+	handshake int      // This is the launcher's end of a socket to the tracer.
+	failure   [2]int   // The launcher writes to this pipe why it couldn't exec.
 }
 
-// startTracer starts one in a hidden mode, and sends it its orders.
+// startTracer starts a tracer process in the given hidden mode, and sends it its orders. The tracer gets none of the
+// inherited files.
 func startTracer(mode string, orders []byte, inherited []inheritedFile) (_ *tracerProcess, err error) {
 	var keep, drop []int
 	defer func() {
@@ -130,8 +134,8 @@ func startTracer(mode string, orders []byte, inherited []inheritedFile) (_ *trac
 	}
 	files := slices.Repeat([]uintptr{closed}, last+1)
 	files[controlFD], files[handshakeFD] = uintptr(control[1]), uintptr(handshake[1])
-	// Its own group spares it the terminal's signals. Its own session would also be
-	// its own share of the processor, and that made stops 3 to 10 times slower under load.
+	// A process group of its own spares the tracer the terminal's signals. A session of its own would also give it a
+	// separate share of the processor, which makes stops 3 to 10 times slower under load.
 	w.pid, err = syscall.ForkExec(self, []string{"cachier", mode},
 		&syscall.ProcAttr{Dir: "/", Files: files, Sys: &syscall.SysProcAttr{Setpgid: true}})
 	if errors.Is(err, unix.EBADF) { // the child's spare descriptors go above the last inherited one
@@ -149,8 +153,9 @@ func startTracer(mode string, orders []byte, inherited []inheritedFile) (_ *trac
 	return w, nil
 }
 
-// relaxTimers lets this process's timers, and those of any that it starts later, fire a millisecond late.
-// Otherwise Go's monitor thread wakes about as often as a tracee stops, and costs half as much. A build with cgo does without.
+// relaxTimers lets the timers of this process, and of any process that it starts later, fire a millisecond late.
+// Otherwise Go's monitor thread wakes about as often as a tracee stops, and costs half as much as the stops do. In a
+// binary built with cgo, relaxTimers does nothing.
 func relaxTimers() {
 	_, _, _ = syscall.AllThreadsSyscall(unix.SYS_PRCTL, unix.PR_SET_TIMERSLACK, uintptr(time.Millisecond), 0)
 }
@@ -164,10 +169,10 @@ func closeAll(fds ...int) {
 func (w *tracerProcess) close() {
 	_ = w.control.Close()
 	closeAll(w.handshake, w.failure[0], w.failure[1])
-	go func() { _, _ = unix.Wait4(w.pid, nil, 0, nil) }() // it stays for as long as a daemon does
+	go func() { _, _ = unix.Wait4(w.pid, nil, 0, nil) }() // The tracer lives as long as any daemon that it traces.
 }
 
-// run runs c through the launcher. After an error it has not started.
+// run runs c through the launcher. After an error the command has not started.
 func (w *tracerProcess) run(c proc.Command) (proc.Result, error) {
 	name := c.Args[0]
 	c.Args = append([]string{
@@ -182,6 +187,7 @@ func (w *tracerProcess) run(c proc.Command) (proc.Result, error) {
 	return result, err
 }
 
+// startError returns the reason why the launcher could not exec the command, or nil if it gave none.
 func (w *tracerProcess) startError(name string) error {
 	message := make([]byte, maxFailure)
 	n, _ := unix.Read(w.failure[0], message)
@@ -193,10 +199,11 @@ func (w *tracerProcess) startError(name string) error {
 
 // sayEnded tells the tracer that the command has ended.
 func (w *tracerProcess) sayEnded() {
-	_ = unix.Shutdown(w.handshake, unix.SHUT_RDWR) // in case the launcher died before it spoke
+	_ = unix.Shutdown(w.handshake, unix.SHUT_RDWR) // The launcher may have died before it sent its id.
 	_ = unix.Shutdown(int(w.control.Fd()), unix.SHUT_WR)
 }
 
+// report tells the tracer that the command has ended, and waits for the recording or the refusal.
 func (w *tracerProcess) report() (*record.Recording, *record.RefusalError) {
 	w.sayEnded()
 	report, err := readFrame(w.control)

@@ -23,13 +23,20 @@ const grace = 250 * time.Millisecond
 const (
 	followOptions = unix.PTRACE_O_TRACESYSGOOD | unix.PTRACE_O_TRACEEXEC |
 		unix.PTRACE_O_TRACEFORK | unix.PTRACE_O_TRACEVFORK | unix.PTRACE_O_TRACECLONE
-	// Without us, a tracee under the filter could open no file, and might act on that.
+	// EXITKILL kills the tracees if the tracer dies. With no tracer, a process under the filter could open no file, and
+	// might do harm by acting on those errors.
 	seizeOptions = followOptions | unix.PTRACE_O_TRACESECCOMP | unix.PTRACE_O_EXITKILL
 )
 
 const syscallStop = unix.SIGTRAP | 0x80
 
-// session is the tracer of one command's processes.
+// session is the tracing of one command, or of one step of a build, with all the processes that it starts. It lives in
+// the tracer's process.
+//
+// One OS thread waits for the tracees. At each stop it calls handle, which passes the system call to its handler and
+// resumes the tracee. The handlers tell rec what they see. Other goroutines serve the seccomp listeners and wait for
+// word from cachier, so they all share the session under mu. A session reports to cachier once. After that it goes on
+// resuming any tracees that are left, such as a daemon, until they have ended.
 type session struct {
 	mu       sync.Mutex // held while a stop is handled, and while the report is made
 	rec      *record.Recorder
@@ -38,29 +45,30 @@ type session struct {
 	reported bool
 	isStep   bool
 
-	table     *[lastKnownCall + 1]call
-	threads   map[int]*thread
-	family    map[int]bool // every id that a tracee has had
-	filtered  bool         // the filter has stopped a call
+	table     *[lastKnownCall + 1]call // the calls, by number
+	threads   map[int]*thread          // the tracees that are alive, by thread id
+	family    map[int]bool             // every id that a tracee has had
+	filtered  bool                     // the filter has stopped a call
 	sockets   sockets
-	listened  map[int]bool // the threads that are under a listener, and still ours
+	listened  map[int]bool // the tracees whose read-only calls go to a seccomp listener
 	listeners sync.WaitGroup
-	scratch   [unix.PathMax]byte
+	scratch   [unix.PathMax]byte // a buffer for the path that is being read
 }
 
-// thread is a tracee.
+// thread is a traced thread, which ptrace calls a tracee.
 type thread struct {
 	id      int
-	atExit  exit            // of the call in progress, if its result matters
-	program *record.Program // nil until it is needed
+	atExit  exit            // gets the result of the call in progress; nil if that doesn't matter
+	program *record.Program // nil until programOf or began sets it
 	last    stop            // its latest call
 
-	leaving  bool  // another tracer wants it
-	wanted   []int // these threads do, and are stopped until it has left
-	stranded bool  // it could not be let go
+	// These fields serve to hand the thread over to a tracer that the command runs. See nested.go.
+	leaving  bool  // The thread is to be released at its next stop between calls.
+	wanted   []int // These threads want to trace it, and stay stopped until it is released.
+	stranded bool  // Releasing it failed, and is not tried again.
 }
 
-// traceCommand is the tracer's main.
+// traceCommand is the main function of the tracer's process for Run.
 func traceCommand() {
 	startPoller()
 	signal.Ignore(unix.SIGCHLD) // or each stop would also run a signal handler
@@ -84,7 +92,8 @@ func traceCommand() {
 	w.listeners.Wait()
 }
 
-// startPoller has Go take its poller's descriptors now. It would at the first sleep, and die if none were left.
+// startPoller makes the Go runtime open its poller's descriptors now. Otherwise the runtime would open them at the
+// first sleep, and crash if no descriptor were free by then.
 func startPoller() { time.AfterFunc(time.Hour, func() {}).Stop() }
 
 var table = sync.OnceValue(func() *[lastKnownCall + 1]call {
@@ -105,7 +114,8 @@ func newSession(o Options, control *os.File) *session {
 	}
 }
 
-// seize begins to trace the launcher, and gives it an answer.
+// seize reads the launcher's process id, attaches to that process, and sends it answer. After an error the launcher
+// gets no answer, and runs the command untraced.
 func seize(launcher *os.File, options uintptr, answer byte) error {
 	defer func() { _ = launcher.Close() }()
 	var pid [4]byte
@@ -119,7 +129,8 @@ func seize(launcher *os.File, options uintptr, answer byte) error {
 	return err
 }
 
-// reportSurvivors ends the recording soon after cachier says that the command has ended.
+// reportSurvivors waits until cachier says that the command has ended, and then for the grace period. If tracees are
+// still alive then, it refuses the run and reports, so that cachier needn't wait for a daemon.
 func (w *session) reportSurvivors() {
 	_, _ = io.Copy(io.Discard, w.control)
 	time.Sleep(grace)
@@ -136,7 +147,8 @@ func (w *session) refuseSurvivors() {
 	}
 }
 
-// leaveSession keeps the end of a login from taking us, and with us a daemon.
+// leaveSession detaches the tracer from the user's login session. Otherwise a logout would kill the tracer, and with it
+// any daemon that it traces.
 func leaveSession() {
 	signal.Ignore(unix.SIGHUP, unix.SIGINT, unix.SIGQUIT, unix.SIGTSTP)
 	// A group's leader may not begin a session, so pass through another group.
@@ -145,6 +157,7 @@ func leaveSession() {
 	}
 }
 
+// report ends the recording, and sends cachier the result. A second call does nothing.
 func (w *session) report() {
 	w.mu.Lock()
 	defer w.mu.Unlock()
@@ -156,7 +169,7 @@ func (w *session) report() {
 		w.rec.Refuse("%s", unavailable(errors.New("a seccomp filter could not be installed")))
 	}
 	if w.sockets.accepted > w.sockets.connected {
-		w.reach("a connection from another process")
+		w.refuseSocket("a connection from another process")
 	}
 	_, _ = w.control.Write(frame(record.EncodeReport(w.rec.Stop())))
 	w.changes.Close()
@@ -175,6 +188,8 @@ func (w *session) loop() {
 	}
 }
 
+// handle deals with one result of wait. It resumes the thread, unless the thread has ended, was handed over, or must
+// stay stopped. The caller holds w.mu.
 func (w *session) handle(id int, status unix.WaitStatus) {
 	if !status.Stopped() {
 		w.forget(id)
@@ -186,9 +201,11 @@ func (w *session) handle(id int, status unix.WaitStatus) {
 		w.threads[id], w.family[id] = t, true
 	}
 	var deliver unix.Signal
-	switch sig := status.StopSignal(); eventOf(status) {
+	sig := status.StopSignal()
+	switch eventOf(status) {
 	case unix.PTRACE_EVENT_SECCOMP:
-		if held := w.enter(t); held {
+		held := w.enter(t)
+		if held {
 			return
 		}
 	case unix.PTRACE_EVENT_FORK, unix.PTRACE_EVENT_VFORK, unix.PTRACE_EVENT_CLONE:
@@ -210,7 +227,8 @@ func (w *session) handle(id int, status unix.WaitStatus) {
 		}
 	default:
 		if sig != syscallStop {
-			if deliver = sig; w.listened[id] {
+			deliver = sig
+			if w.listened[id] {
 				w.restartLook(t)
 			}
 		} else if info, err := syscallInfo(id); err == nil {
@@ -222,10 +240,11 @@ func (w *session) handle(id int, status unix.WaitStatus) {
 
 func eventOf(status unix.WaitStatus) int { return int(status >> 16) }
 
-// resume lets t run on. That fails only if t was killed, which wait will report.
+// resume lets t run on, and delivers the signal unless that is zero. It can fail only if t was killed, which wait will
+// report.
 func (t *thread) resume(deliver unix.Signal) {
 	if t.leaving {
-		_ = ptrace(unix.PTRACE_INTERRUPT, t.id, 0, 0) // any other stop uses up the last request
+		_ = ptrace(unix.PTRACE_INTERRUPT, t.id, 0, 0) // Any other stop cancels the earlier interrupt.
 	}
 	request := unix.PTRACE_CONT
 	if t.atExit != nil {
@@ -234,6 +253,7 @@ func (t *thread) resume(deliver unix.Signal) {
 	_ = ptrace(request, t.id, 0, uintptr(deliver))
 }
 
+// finish gives the result of the call in progress to the handler that asked for it, if any did.
 func (t *thread) finish(errno unix.Errno) {
 	if atExit := t.atExit; atExit != nil {
 		t.atExit = nil
@@ -241,7 +261,7 @@ func (t *thread) finish(errno unix.Errno) {
 	}
 }
 
-// forget drops a thread that is gone.
+// forget drops a thread that has ended or was released. Its call in progress, if any, ends with ECANCELED.
 func (w *session) forget(id int) {
 	t := w.threads[id]
 	if t == nil {
@@ -253,6 +273,7 @@ func (w *session) forget(id int) {
 	t.resumeWanting()
 }
 
+// resumeWanting resumes the threads that have been waiting to trace t.
 func (t *thread) resumeWanting() {
 	for _, id := range t.wanted {
 		_ = ptrace(unix.PTRACE_CONT, id, 0, 0)
@@ -287,14 +308,15 @@ func (w *session) enter(t *thread) (held bool) {
 	return s.held
 }
 
-// executed handles a successful exec. The thread that called it now has the
-// process's id, and the others are gone.
+// executed handles a successful exec. The thread that called exec now has the process's id, and the process's other
+// threads are gone.
 func (w *session) executed(t *thread) {
 	if former, err := unix.PtraceGetEventMsg(t.id); err == nil && int(former) != t.id {
 		w.forget(int(former))
 		t.finish(unix.ECANCELED)
 	}
-	if w.began(t); w.wantsListener(t) {
+	w.began(t)
+	if w.wantsListener(t) {
 		t.atExit = func(errno unix.Errno) {
 			if errno == 0 {
 				w.listenTo(t)

@@ -19,18 +19,26 @@ import (
 	"github.com/cachier-cli/cachier/internal/wire"
 )
 
-// step is the tracer's side of a step.
+// step is the tracer's side of one step of a build; heldStep is cachier's side.
+//
+// A tracee takes requests from only one OS thread, and steps run in parallel. So the thread that traces the drivers
+// parks the process right after its exec, and each step attaches to its process again from a thread of its own. The
+// step then sends cachier the program and copies of its descriptors, and carries out the verdict that comes back. The
+// process has not run an instruction of its program until then, so the injector can still make it exit, or give it
+// other streams and the filter.
 type step struct {
 	injector
 	image   image
-	cachier *os.File // for this step
+	cachier *os.File // a socket to cachier that serves this step alone
 }
 
-// run sees a parked process through to its end, or lets it go.
+// run attaches to the parked process, announces it to cachier, and carries out cachier's verdict. If the step can't be
+// announced, the process runs untraced.
 func (s *step) run() {
 	runtime.LockOSThread()
 	defer runtime.UnlockOSThread()
-	defer func() { _, _, _ = wait(s.id) }() // if it was killed while we had it, only this lets its parent know
+	// If the process was killed while it was held, its parent learns that only after this wait.
+	defer func() { _, _, _ = wait(s.id) }()
 	if s.seizeParked() != nil {
 		return
 	}
@@ -41,7 +49,8 @@ func (s *step) run() {
 	}
 	defer s.cachier.Close()
 	for s.awaitVerdict() {
-		// A step that cachier never read of, for want of descriptors, has had nothing replayed.
+		// If cachier ran out of descriptors and never read the announcement, it has replayed nothing, so the step may
+		// run.
 		switch verdict, r := readVerdict(s.cachier, runPlainly); verdict {
 		case runTraced:
 			paths := [3]string{r.Text(), r.Text(), r.Text()}
@@ -49,10 +58,11 @@ func (s *step) run() {
 			if err == nil {
 				err = s.redirect(paths)
 			}
-			if s.killed() { // that is no fault, and how it ended may be lost
+			if s.killed() { // That is no fault of tracing, and the exit status may be lost.
 				return
 			}
-			if _, _ = s.cachier.Write(frame(textOf(err))); err == nil {
+			_, _ = s.cachier.Write(frame(textOf(err)))
+			if err == nil {
 				s.trace(options)
 				return
 			}
@@ -72,12 +82,14 @@ func (s *step) run() {
 	s.detach()
 }
 
+// detach restores the process's registers, and lets it run untraced.
 func (s *step) detach() {
 	_ = s.saved.set(s.id)
 	_ = ptrace(unix.PTRACE_DETACH, s.id, 0, 0)
 }
 
-// announce tells cachier of the step, and gives it the process's descriptors.
+// announce sends cachier a new socket for this step, with copies of the process's descriptors, and describes the
+// program on that socket. It fails if the process can't be inspected, or if its working directory has no usable path.
 func (s *step) announce() error {
 	started := startedStep{Program: Program{Path: s.image.Path, Args: s.image.givenArgs(s.thread)}}
 	var errs [4]error
@@ -95,11 +107,13 @@ func (s *step) announce() error {
 		return err
 	}
 	s.cachier = os.NewFile(uintptr(pair[0]), "cachier")
-	// As much as fits goes first, so that cachier needn't wait for it, and can't drop the socket unnoticed.
+	// As much of the message as fits is written before the socket is sent. So cachier needn't wait for the message, and
+	// if cachier drops the socket unread, readVerdict sees a reset.
 	message := frame(started.encode())
 	sent, _ := unix.SendmsgN(pair[0], message, nil, nil, unix.MSG_DONTWAIT)
 	err = unix.Sendmsg(controlFD, []byte{0}, unix.UnixRights(append(pair[1:], fds...)...), nil, unix.MSG_NOSIGNAL)
-	if closeAll(pair[1]); err == nil && sent < len(message) {
+	closeAll(pair[1])
+	if err == nil && sent < len(message) {
 		_, err = s.cachier.Write(message[sent:])
 	}
 	if err != nil {
@@ -108,7 +122,8 @@ func (s *step) announce() error {
 	return err
 }
 
-// awaitVerdict reports false if the process is to die first. While it is held, no signal can reach it.
+// awaitVerdict waits until there is a verdict to read. It reports false if the process dies first, or gets a signal
+// that would kill it. No signal but SIGKILL takes effect on a held process, so this has to poll for them.
 func (s *step) awaitVerdict() bool {
 	const lookEvery = 50 // milliseconds
 	for {
@@ -121,7 +136,8 @@ func (s *step) awaitVerdict() bool {
 	}
 }
 
-// doomed reports whether the process is dead, or has a signal pending that will end it. It has no handlers yet.
+// doomed reports whether the process is dead, or has a signal pending that will end it. Its program has not started, so
+// it has no signal handlers.
 func (s *step) doomed() bool {
 	mask := func(field string) int {
 		bits, _ := s.status(field, 16)
@@ -134,14 +150,15 @@ func (s *step) doomed() bool {
 	return pending != 0 || s.killed()
 }
 
-// killed reports whether the process has left the stop in which we hold it.
+// killed reports whether the held process has been killed, which is the only way for it to leave its stop.
 func (s *step) killed() bool {
 	_, err := getRegisters(s.id)
 	return err != nil
 }
 
-// trace runs the step under the filter. When it ends it stays a zombie, which
-// its parent can't see, until cachier has delivered and stored what it made.
+// trace resumes the process, which redirect has put under the filter, and records it. It sends cachier how the process
+// ended, and then the report. The process stays a zombie that its parent can't see until cachier's last verdict, so
+// that the build goes on only when the step's output has been delivered and stored.
 func (s *step) trace(o Options) {
 	w := newSession(o, s.cachier)
 	w.threads[s.id], w.family[s.id], w.filtered, w.isStep = s.thread, true, true, true
@@ -154,7 +171,8 @@ func (s *step) trace(o Options) {
 	go func() {
 		verdict, _ := readVerdict(s.cachier, outputLost)
 		w.mu.Lock()
-		w.rec.Refuse("nobody waits for it") // it may be a daemon, and run for days
+		// cachier has no more use for a recording, and the step may be a daemon that runs for days.
+		w.rec.Refuse("cachier stopped waiting for it")
 		w.mu.Unlock()
 		last <- verdict
 	}()
@@ -167,7 +185,8 @@ func (s *step) trace(o Options) {
 	ended.Bool(interrupted)
 	_, _ = s.cachier.Write(frame(ended.Buf))
 
-	const pause = 200 * time.Microsecond // no wait passes over one zombie and sees the others
+	// A blocking wait would report the step's own zombie every time, so the other processes have to be polled.
+	const pause = 200 * time.Microsecond
 	for since := time.Now(); len(last) == 0 && w.serveSurvivors(); time.Sleep(pause) {
 		if time.Since(since) > grace {
 			w.refuseSurvivors()
@@ -183,7 +202,8 @@ func (s *step) trace(o Options) {
 	w.listeners.Wait()
 }
 
-// killParent keeps a driver from taking the step's exit code for proof that its output is whole.
+// killParent kills the driver that started the step, which would otherwise take the step's exit code to mean that its
+// output is complete. It kills the parent only if this process is tracing it.
 func (s *step) killParent() {
 	parent, _ := s.status("PPid", 10)
 	if tracer, _ := (&thread{id: parent}).status("TracerPid", 10); tracer != 0 && unix.Tgkill(os.Getpid(), tracer, 0) == nil {
@@ -203,7 +223,8 @@ func (w *session) startedAs(t *thread, path string) {
 	w.began(t)
 }
 
-// serveUntilEnd serves the tracees until the process root has ended, and leaves that unreaped.
+// serveUntilEnd serves the tracees until the process root has ended, and leaves that process unreaped. It returns how
+// root ended, and whether a signal from outside interrupted any tracee.
 func (w *session) serveUntilEnd(root int) (exit proc.Exit, interrupted bool) {
 	const exited = 1 // CLD_EXITED
 	for {
@@ -254,7 +275,8 @@ func (w *session) interrupts(id int, status unix.WaitStatus) bool {
 	return info.code != fromTimer && !w.family[int(info.pid)]
 }
 
-// serveSurvivors handles what is ready among the processes that have outlasted the step's own, and reports whether any lives.
+// serveSurvivors handles the pending stops and exits of the processes that have outlasted the step's first process. It
+// does not block, and reports whether any of them is still alive.
 func (w *session) serveSurvivors() bool {
 	w.mu.Lock()
 	defer w.mu.Unlock()

@@ -1,16 +1,20 @@
-// Package tracer runs a command under ptrace, and tells a record.Recorder what
-// its system calls name.
+// Package tracer runs a command under ptrace, and tells a record.Recorder which files its system calls name. In this
+// package, a "call" is a system call.
 //
-// Three processes take part. cachier starts a tracer in a process group of its own,
-// and starts the command through a launcher. The tracer seizes the launcher,
-// which installs a seccomp filter and becomes the command. So the command is
-// still cachier's own child, and the tracer can outlive cachier: without a
-// tracer, every call that the filter stops at would fail.
+// Three processes take part in Run. cachier starts a tracer in a process group of its own, and starts the command
+// through a launcher. Both are cachier's own executable, in a hidden mode. The tracer attaches to the launcher, which
+// installs a seccomp filter and then execs the command. So the command is still cachier's own child, and the tracer can
+// outlive cachier. That matters if the command leaves a daemon, because without a tracer every call that the filter
+// stops at would fail.
 //
-// A build runs with no filter, so its drivers stop only when they fork or exec.
-// When an exec has made a step, the tracer hands that process to a thread of
-// its own, which asks cachier what to do. It then makes the process exit as the
-// stored run did, or puts it under the filter, or lets it go.
+// The filter stops a thread only at the calls in the table in calls.go. At each stop, the call's handler reads the
+// arguments and tells the Recorder. When the command has ended, the tracer sends cachier a report, which is either a
+// recording or the reason why the run can't be stored.
+//
+// RunBuild runs a build with no filter, so its drivers, such as make and sh, stop only when they fork, exec or get a
+// signal. When an exec starts a program that is a step, the tracer hands that process to a separate thread, which asks
+// cachier what to do. The thread then makes the process exit as the stored run did, or puts it under the filter and
+// records it, or lets it run untraced.
 package tracer
 
 import (
@@ -27,25 +31,25 @@ type Options struct {
 	ChangeLog string
 }
 
-// Result is what a traced run came to. It has either Seen or Refusal.
+// Result is the outcome of a traced run. It has either the recording, in Seen, or a Refusal.
 type Result struct {
 	proc.Result
 	Seen    *record.Recording
 	Refusal *record.RefusalError
 }
 
-// Built is what a build came to.
+// Built is the outcome of a build.
 type Built struct {
 	proc.Result
-	// Untraced is why it ran with none of its steps seen, if it did.
+	// Untraced is nil unless the tracer could not follow the build, so that no step was cached. It gives the cause.
 	Untraced error
-	// Dropped is why some of its steps ran unseen, if any did.
+	// Dropped is nil unless some steps ran without being given to serve. It gives the cause.
 	Dropped error
 }
 
 // Program is what a process of a build has just begun to run.
 type Program struct {
-	// Path is as exec was given it. For a script, Args begins with it.
+	// Path is the file that was given to exec. For a script, Args begins with that path.
 	Path  string
 	Args  []string
 	Dir   string
@@ -53,16 +57,16 @@ type Program struct {
 	Umask int
 }
 
-// Step is a program that is held before its first instruction, until one of
-// Trace, Exit or Release is called. Exit or Release must come in the end.
+// Step is a process of a build that the tracer holds before its program's first instruction. It stays held until Trace,
+// Exit or Release is called. Whoever gets a Step must call Exit or Release in the end, even after Trace.
 type Step struct {
 	Program
 	Streams proc.Streams
 	// Merged says that stdout and stderr are one file.
 	Merged bool
-	// Descriptors is as Inherited gives it.
+	// Descriptors describes the files that the process has open above stderr, in the form that Inherited returns.
 	Descriptors []string
-	// Refusal is why it can be neither replayed nor stored, if it can't.
+	// Refusal, if it is not nil, is why the step can be neither replayed nor stored.
 	Refusal *record.RefusalError
 	// Gone is closed if the process ends, or is about to, while it is held.
 	Gone <-chan struct{}
@@ -71,10 +75,12 @@ type Step struct {
 
 // Control decides what becomes of a Step.
 type Control interface {
-	// Trace runs it with the command's streams, and holds it again at its end. After an error it has not run.
+	// Trace runs the step with the command's streams and records it. When the process has ended, its parent is kept
+	// from seeing that until Exit or Release. After an error the step has not run.
 	Trace(proc.Command, Options) (Result, error)
-	// Exit has it end, or if it has ended lets its parent see that. It gives up its Streams.
+	// Exit makes the process end with the given status, without running its program. After Trace, it lets the parent
+	// see how the process really ended. It closes the step's Streams.
 	Exit(proc.Exit)
-	// Release has it run unwatched, or if it has run is as Exit. It gives up its Streams.
+	// Release lets the process run untraced. After Trace, it does what Exit does. It closes the step's Streams.
 	Release()
 }

@@ -9,23 +9,23 @@ import (
 	"github.com/cachier-cli/cachier/internal/steps/choice"
 )
 
-// Available says why no command can be traced here.
+// Available returns an error, because this system does not support tracing.
 func Available() error { return errors.New("tracing needs Linux on amd64 or arm64") }
 
-// Nested reports whether this process is part of a traced command.
+// Nested reports false, because no command is traced on this system.
 func Nested() bool { return false }
 
-// UsingCache has no tracer to tell.
+// UsingCache does nothing, because there is no tracer to tell.
 func UsingCache() {}
 
-// Umask is of no account where nothing is traced.
+// Umask returns zero. Only the key of a traced call has the mask.
 func Umask() int { return 0 }
 
-// Run does not start c.
+// Run returns Available's error, and does not start the command.
 func Run(proc.Command, Options) (Result, error) { return Result{}, Available() }
 
-// Inherited has nothing to describe where nothing is traced.
+// Inherited returns nil. Only the key of a traced call has the inherited files.
 func Inherited() []string { return nil }
 
-// RunBuild does not start c.
+// RunBuild returns Available's error, and does not start the command.
 func RunBuild(proc.Command, choice.Rules, func(*Step)) (Built, error) { return Built{}, Available() }
