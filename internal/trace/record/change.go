@@ -12,12 +12,13 @@ import (
 	"github.com/cachier-cli/cachier/internal/trace"
 )
 
-// Done tells a Recorder how a call that changes files came out: zero for
-// success. It is nil if the Recorder doesn't need to know.
+// Done tells a Recorder the result of a call that changes files, which is zero for success. The tracer calls it once,
+// when the call has returned. A nil Done means that the Recorder doesn't need the result.
 type Done func(syscall.Errno)
 
-// begin notes that a call is about to change nodes, of which a nil one is a
-// path that leads nowhere. The Done calls succeed if the call does.
+// begin notes that a call is about to change nodes, and first hashes any content of theirs that the run has read. The
+// Done that it returns runs succeed if the call worked, and otherwise notes what the failure told the run. A nil node
+// is a path that could not be followed. The call should then fail, and the run is refused if it doesn't.
 func (r *Recorder) begin(succeed func(), nodes ...*node) Done {
 	lost := slices.Contains(nodes, nil)
 	for _, n := range nodes {
@@ -47,22 +48,25 @@ func (r *Recorder) begin(succeed func(), nodes ...*node) Done {
 			if errno == 0 {
 				r.refresh(n)
 			}
-			if n.pending--; errno != 0 {
+			n.pending--
+			if errno != 0 {
 				r.failed(n, errno)
 			}
 		}
 	}
 }
 
-// prepareChange does for n what must be done even if it is left out.
+// prepareChange does what is needed before n changes, even if n is left out. It scans the file if the run has read it,
+// and refuses a change to a cache that the program may only read.
 func (r *Recorder) prepareChange(n *node) {
-	if r.scanBeforeChange(n); n.private != nil && n.private.stranger {
+	r.scanBeforeChange(n)
+	if n.private != nil && n.private.readOnly {
 		r.refusePrivate(n)
 	}
 }
 
-// beginRelink is begin for a call that adds or removes names. That moves a
-// file's ctime under its other names too, which is then not someone else's change.
+// beginRelink is like begin, for a call that adds or removes a file's names. Such a call also changes the ctime that
+// the file's other hard links show, which must not be taken for a change by something else.
 func (r *Recorder) beginRelink(succeed func(), nodes ...*node) Done {
 	var others []*node
 	for _, n := range nodes {
@@ -99,25 +103,27 @@ func (r *Recorder) beginRelink(succeed func(), nodes ...*node) Done {
 		for _, other := range others {
 			was := other.now
 			r.refresh(other)
-			if other.pending--; !other.own && other.pending == 0 && (other.now.ID != was.ID || other.now.Mtime != was.Mtime) {
+			other.pending--
+			if !other.own && other.pending == 0 && (other.now.ID != was.ID || other.now.Mtime != was.Mtime) {
 				r.refuseChanged(other)
 			}
 		}
 	}
 }
 
-// failed notes what a call learned of n by failing to change it.
+// failed notes what the run learned of n from a call that failed to change it. An error that the files' state doesn't
+// explain, such as a full disk, refuses the run.
 func (r *Recorder) failed(n *node, errno syscall.Errno) {
-	input := r.observe(n, trace.FacetKind)
+	isInput := r.observe(n, trace.FacetKind)
 	n.parent.toCache = n.parent.toCache && n.toCache
 	switch errno {
 	case syscall.EACCES, syscall.EPERM, syscall.EROFS:
-		if input {
+		if isInput {
 			r.observe(n, trace.FacetMode|trace.FacetLinks)
-			r.ask(n, trace.MayRead|trace.MayWrite)
+			r.observePermissions(n, trace.MayRead|trace.MayWrite)
 		}
 		if r.observe(n.parent, trace.FacetKind) {
-			r.ask(n.parent, trace.MayWrite)
+			r.observePermissions(n.parent, trace.MayWrite)
 		}
 	case syscall.ENOSPC, syscall.EDQUOT, syscall.EIO, syscall.ENOMEM, syscall.ETXTBSY, syscall.EBUSY, syscall.ECANCELED:
 		r.Refuse("it could not change %s: %v", r.view.Show(n.path), errno)
@@ -125,8 +131,8 @@ func (r *Recorder) failed(n *node, errno syscall.Errno) {
 	r.refresh(n)
 }
 
-// take makes n's present state the run's own.
-func (r *Recorder) take(n *node) {
+// markOwn notes that the run has made n's present state.
+func (r *Recorder) markOwn(n *node) {
 	if n.hidden {
 		return
 	}
@@ -156,8 +162,8 @@ func (r *Recorder) Create(p Path) Done {
 	return r.begin(func() { r.created(n) }, n)
 }
 
-// createAhead notes a call that makes p, in a directory that is not there yet.
-// It succeeds if another thread makes the directory first.
+// createAhead notes a call that creates p in a directory that doesn't exist yet. The call can still succeed, if another
+// thread makes the directory first.
 func (r *Recorder) createAhead(p Path) Done {
 	return func(errno syscall.Errno) {
 		if errno != 0 {
@@ -170,7 +176,8 @@ func (r *Recorder) createAhead(p Path) Done {
 			if n == nil {
 				n = r.add(dir, name, p.Program)
 			}
-			if r.created(n); n.now.Kind == trace.Dir || n.now.Kind == trace.File && n.now.Links == 1 {
+			r.created(n)
+			if n.now.Kind == trace.Dir || n.now.Kind == trace.File && n.now.Links == 1 {
 				return
 			}
 		}
@@ -178,38 +185,39 @@ func (r *Recorder) createAhead(p Path) Done {
 	}
 }
 
-// changedNamesIn notes that a name was added to dir or taken from it, which it must still allow.
-// A hit that finds its outputs right already, or has none, would not find that out.
+// changedNamesIn notes that the run added a name to dir or removed one, which makes the permission to write there an
+// input. Otherwise a hit that has nothing to write would succeed where the command would fail.
 func (r *Recorder) changedNamesIn(dir *node) {
 	if r.observe(dir, trace.FacetKind) {
-		r.ask(dir, trace.MayWrite)
+		r.observePermissions(dir, trace.MayWrite)
 	}
 }
 
+// created notes that a call has created n.
 func (r *Recorder) created(n *node) {
 	if !n.hidden {
 		r.changedNamesIn(n.parent)
 	}
-	r.take(n)
+	r.markOwn(n)
 	r.refresh(n)
 	r.made[n.now.ID] = true
 }
 
-// Edit notes a call that opens p to change what is in it, or may create it.
+// Edit notes a call that opens p for writing without emptying it, and may create it. The earlier content is an input.
 func (r *Recorder) Edit(p Path) Done {
 	n := r.resolve(p)
 	r.read(n)
 	return r.write(n, func() {})
 }
 
-// Update is Edit for a call that may read the file too.
+// Update is like Edit, for a call that may read the file too.
 func (r *Recorder) Update(p Path) Done {
 	r.noteSource(r.resolve(p), nil)
 	return r.Edit(p)
 }
 
-// Overwrite notes a call that empties p, or else creates it with the mode that
-// freshMode returns.
+// Overwrite notes a call that empties p, or else creates it with the mode that freshMode returns. The earlier content
+// is not an input.
 func (r *Recorder) Overwrite(p Path, freshMode func() uint32) Done {
 	n := r.resolve(p)
 	if n == nil {
@@ -222,13 +230,14 @@ func (r *Recorder) Overwrite(p Path, freshMode func() uint32) Done {
 		r.refresh(n)
 		n.freshMode = n.now.Bits()
 		if n.before.Kind == trace.File && n.before.Bits() != freshMode() {
-			n.facets |= trace.FacetKind // had it been absent, it would have another mode now
+			n.facets |= trace.FacetKind // Had the file been absent, it would have another mode now.
 		}
 		n.facets |= trace.FacetMode
 	})
 }
 
-// write begins a change to a file in place.
+// write is like begin, for a call that opens n for writing. A write to /sys, or to /proc outside a process's own files,
+// refuses the run.
 func (r *Recorder) write(n *node, succeed func()) Done {
 	if n != nil && n.hidden && (fsys.IsWithin(n.path, "/sys") || fsys.IsWithin(n.path, "/proc") && !isProcessFile(n.path)) {
 		return func(errno syscall.Errno) {
@@ -250,7 +259,7 @@ func (r *Recorder) write(n *node, succeed func()) Done {
 		}
 		n.shared = n.shared || was.Kind == trace.File && was.Links > 1 && !r.made[was.ID]
 		r.written[was.ID] = true
-		r.take(n)
+		r.markOwn(n)
 	}, n)
 	if n != nil {
 		was = n.now
@@ -265,11 +274,12 @@ func (r *Recorder) Remove(p Path) Done {
 	r.refuseIfCompiledCache(n)
 	r.observe(n, trace.FacetKind)
 	r.list(n, p.Program)
-	return r.beginRelink(func() { r.take(n) }, n)
+	return r.beginRelink(func() { r.markOwn(n) }, n)
 }
 
-// refuseIfCompiledCache refuses a run that means to be rid of a cache of compiled modules. Even if
-// there is none now, a hit would leave the next one in place.
+// refuseIfCompiledCache refuses a run that tries to remove a cache of compiled modules, such as __pycache__. That cache
+// is left out, so a hit would not remove it. The run is refused even if the cache is absent now, because it may exist
+// at the next hit.
 func (r *Recorder) refuseIfCompiledCache(n *node) {
 	if n != nil && n.hidden && tools.CompiledCache(n.path) != nil && !n.parent.hidden && !n.parent.own {
 		r.Refuse("it removes %s, which is left out of a trace", r.view.Show(n.path))
@@ -283,7 +293,7 @@ func (r *Recorder) Link(from, to Path) Done {
 	r.consume(source)
 	r.observe(target, trace.FacetKind)
 	return r.beginRelink(func() {
-		r.take(target)
+		r.markOwn(target)
 		r.linked[source.now.ID] = append(r.linked[source.now.ID], source)
 		if source.hidden || target.hidden {
 			r.refresh(target)
@@ -292,7 +302,7 @@ func (r *Recorder) Link(from, to Path) Done {
 	}, source, target)
 }
 
-// consume notes that all of n is about to appear under another name.
+// consume notes that n is about to be linked or renamed, which makes its content, its mode and its hard links inputs.
 func (r *Recorder) consume(n *node) {
 	if r.read(n) {
 		r.observe(n, trace.FacetLinks)
@@ -339,8 +349,8 @@ func (r *Recorder) Rename(from, to Path, mode RenameMode) Done {
 	}, source, target)
 }
 
-// move notes the tree at n as an input. It returns a function that, given where
-// the tree is going, returns what to do once it has gone.
+// move notes n, and all that is below it, as inputs of a rename. It returns a function that takes the destination, and
+// in turn returns the function to run once the rename has succeeded.
 func (r *Recorder) move(n *node, by *Program) func(to *node) func() {
 	r.consume(n)
 	r.hashNow(n)
@@ -363,8 +373,8 @@ func (r *Recorder) move(n *node, by *Program) func(to *node) func() {
 	}
 	return func(to *node) func() {
 		return func() {
-			r.take(n)
-			r.take(to)
+			r.markOwn(n)
+			r.markOwn(to)
 			to.moved = true
 			for name, move := range below {
 				child := to.children[name]
@@ -389,6 +399,7 @@ func (r *Recorder) refreshBelow(dir *node) {
 	}
 }
 
+// forget marks n, and all the nodes below it, as absent now.
 func (n *node) forget() {
 	n.now = fsys.Info{}
 	for _, child := range n.children {
@@ -445,11 +456,11 @@ func (r *Recorder) Alter(p Path, what Attribute) Done {
 		}
 		r.observe(n, trace.FacetLinks)
 		n.shared = n.shared || was.Kind == trace.File && was.Links > 1 && !r.made[was.ID]
-		r.take(n)
+		r.markOwn(n)
 	}, n)
 }
 
-// during reports whether a time lies within the run, and so came from the clock.
+// during reports whether mtime lies within the run, and so is taken to have come from the clock.
 func (r *Recorder) during(mtime int64) bool {
 	const lag = 10 * time.Millisecond // files' times come from a coarser clock than ours
 	t := time.Unix(0, mtime)

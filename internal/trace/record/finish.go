@@ -16,7 +16,7 @@ import (
 	"github.com/cachier-cli/cachier/internal/trace/evidence"
 )
 
-// Run is what a call gave its command other than files, and how the command ended.
+// Run is what cachier's call gave its command other than files, and how the command ended.
 type Run struct {
 	Args []string
 	// Getenv reads any variable of the call. Named has those that -e puts in the key, as NAME=VALUE.
@@ -27,7 +27,8 @@ type Run struct {
 	StdinDigest digest.Digest
 	// Inherits says that the command had files on descriptors above 2, which it can read unseen.
 	Inherits bool
-	// MayAsk says that the user has said how long the time, or a random number, holds.
+	// MayAsk says that a run that reads the clock or draws random numbers may be stored, because the user has said how
+	// long its result holds.
 	MayAsk bool
 	// Failed says that the exit code was not zero.
 	Failed bool
@@ -37,12 +38,14 @@ type Run struct {
 type Result interface {
 	// PutFile stores the content of a file that the run wrote.
 	PutFile(path string) (entry.Blob, error)
-	// Search returns, as its keys, those of texts that are in the stored files or in the rest of the result.
+	// Search looks for texts in the given stored files and in the rest of the result. The keys of the map that it
+	// returns are the texts that it found.
 	Search(texts []string, files []entry.File) (map[string]string, error)
 }
 
-// Finish hashes the run's inputs, stores the files that it wrote, and returns its complete Set. It leaves the recording
-// unchanged, so it may be called again. A *RefusalError means that no entry can stand for the run. Any other error is result's own.
+// Finish hashes the run's inputs, stores the files that the run wrote, and returns the complete Set. It leaves the
+// recording unchanged, so it may be called again. A *RefusalError means that the run must not be stored. Any other
+// error comes from a method of result.
 func (r *Recording) Finish(tree *trace.Tree, run Run, result Result) (*trace.Set, error) {
 	f := &finisher{Recording: r, tree: tree, run: run, result: result, found: r.evidence.Clone(), finished: r.set}
 	f.finished.Inputs, f.finished.Outputs = slices.Clone(r.set.Inputs), slices.Clone(r.set.Outputs)
@@ -66,7 +69,8 @@ type finisher struct {
 
 // checkRun refuses a run for what the tracer could not know: how it ended, and what its variables mean.
 func (f *finisher) checkRun() error {
-	// A step of a CI job speaks to the job through these files. The next job has other ones, whether or not the variables count.
+	// A step of a GitHub Actions job passes values to the job through these files. The next job has other files, so a
+	// replay would write to the wrong ones, whether or not the variables count.
 	for _, name := range []string{"GITHUB_ENV", "GITHUB_OUTPUT", "GITHUB_PATH", "GITHUB_STATE", "GITHUB_STEP_SUMMARY"} {
 		if f.run.Getenv(name) == "" {
 			continue
@@ -77,7 +81,7 @@ func (f *finisher) checkRun() error {
 		}
 	}
 	if f.run.Failed && f.partialListing {
-		return &RefusalError{Reason: "it failed, perhaps for want of a file that it sought in a directory's listing"}
+		return &RefusalError{Reason: "it failed, perhaps because a file was missing from a directory whose full listing is not recorded"}
 	}
 	return nil
 }
@@ -105,7 +109,8 @@ func (f *finisher) hashInputs() error {
 	return nil
 }
 
-// scanSources collects the evidence in all that the run read or was given.
+// scanSources collects the evidence in all that the run read or was given. It refuses a run that asked for the time or
+// for random numbers, unless the user allows that.
 func (f *finisher) scanSources() error {
 	findings, failures := make([]evidence.Findings, len(f.sources)), make([]error, len(f.sources))
 	_ = parallel.Each(len(f.sources), f.tree.Hasher.Workers, func(i int) error {
@@ -135,6 +140,7 @@ func (f *finisher) scanSources() error {
 	return nil
 }
 
+// scanStdin collects the evidence in standard input, if the key has its content.
 func (f *finisher) scanStdin() {
 	stdin := f.run.Stdin
 	if stdin == nil {
@@ -170,7 +176,8 @@ func (f *finisher) storeOutputs() error {
 			return err
 		}
 		out.Digest, out.Size = blob.Digest, blob.Size
-		if in := inputs[out.Path]; out.Amended {
+		if out.Amended {
+			in := inputs[out.Path]
 			out.Amended = blob.Digest == in.Digest || blob.Size > in.Size && beginsWith(path, in)
 		}
 		// A write through a memory mapping changes the content and may leave the mtime.
@@ -187,7 +194,8 @@ func (f *finisher) storeOutputs() error {
 // observe gives the set its observations, with their values.
 func (f *finisher) observe() error {
 	observations := slices.Clone(f.set.Observations)
-	// The key has these texts as they are spelled, so one that names this root means no other checkout.
+	// The key has the arguments and variables as they are spelled. If one of them names this root, another checkout
+	// with the same key is still referring to this checkout's files, so the set must hold only here.
 	namesRoot := func(text string) bool { return strings.Contains(text, f.set.Root) }
 	if slices.ContainsFunc(f.tree.Env.Keyed, namesRoot) || len(f.run.Args) > 0 && slices.ContainsFunc(f.run.Args[1:], namesRoot) {
 		observations = append(observations, trace.Observation{Kind: trace.ObserveRoot})

@@ -18,46 +18,62 @@ const (
 	maxName     = 255
 )
 
-// node is a path that crosses no symlink, and what the run has done with it.
+// node is one path that the run has touched, and what the run has done with it. The path crosses no symlink. The nodes
+// form a tree like the file system's, which also has the absent paths that the run looked for.
+//
+// A node begins as a possible input. before is the state in which the run found the path, and facets collects the
+// aspects of that state that the run relies on. When the run writes, creates, removes or renames the path, the node
+// becomes own. Whatever the run sees there from then on is its own work, so no more facets are collected. A node that
+// is first seen below an own directory is born: it can't have existed before the run, so it is never an input. In the
+// end, Stop makes an Input from before and facets, and an Output from now if the run changed the path. One node can
+// give both, as a file does that is read and then rewritten.
+//
+// A file's content is normally hashed after the run, and an unchanged stamp proves that this is what the run read. A
+// racy file had been changed so shortly before the read that another change could leave the same stamp. So it is hashed
+// at the read as well, and the two digests must agree.
+//
+// A tool's own cache, such as ~/.cache/go-build, is hidden. The directories above it need care too, because the tool
+// creates them if they are missing. Such a directory is marked toCache for as long as only programs with a cache below
+// it have looked it up. If it then holds nothing else that the run touched, it is neither an input nor an output.
 type node struct {
 	path     string
 	parent   *node
 	children map[string]*node
-	hidden   bool // left out: looked at only to see where it leads, and not kept
+	hidden   bool // The path is left out. The node serves only to follow the path, and is not kept in the tree.
 
-	before fsys.Info // when the run first touched it
-	now    fsys.Info // when we last looked
+	before fsys.Info // the state in which the run found the path
+	now    fsys.Info // the state at the Recorder's latest look
 
-	born    bool // first seen in a directory of the run's making, so it had no earlier state
-	own     bool // its present state is of the run's making, so looking at it tells nothing
-	changed int  // when the run last changed it, counting changes
-	pending int  // calls that are changing it at this moment
-	moved   bool // something was renamed to it
-	shared  bool // a change to it would show under names that we don't know
+	born    bool // The path was first seen in a directory that the run made, so it has no earlier state.
+	own     bool // The run made the path's present state.
+	changed int  // This is Recorder.changes at the run's last change of the path, or zero if it made none.
+	pending int  // This many calls are changing the path at this moment.
+	moved   bool // Something was renamed to this path.
+	shared  bool // The file has other hard links, through which a change would show but a replay would not.
 
-	announced bool // the other runs have been told that this run changes it
+	announced bool // Other runs have been told that this run changes the file.
 
-	facets         trace.Facet
-	asked, granted trace.Permission
-	names          []trace.Name
-	skip           []string
-	listed         int64 // its ctime when its names were last compared
-	digest         digest.Digest
-	hashed         bool
-	racy           bool   // its stamp can't show that it kept its content
-	freshMode      uint32 // the mode that it has after being overwritten unseen
-	executed       bool
-	opened         bool      // for reading, under its own name
-	compiled       int64     // the mtime of bytecode that was read in its stead
-	uses           tools.Use // of what stat told
-	target         bool      // make looked for it before the run changed it
+	facets         trace.Facet      // the aspects of before that the run relies on
+	asked, granted trace.Permission // the permissions that the run relies on, and those of them that it had
+	names          []trace.Name     // the directory's first listing
+	skip           []string         // the names left out of that listing because the run had changed them
+	listed         int64            // the directory's ctime when its names were last compared
+	digest         digest.Digest    // the content that the run read, if hashed is set
+	hashed         bool             // hashNow has taken the digest.
+	racy           bool             // The stamp can't prove that the file kept its content after the read.
+	freshMode      uint32           // the file's mode after Overwrite
+	executed       bool             // The kernel loaded the file as a program.
+	opened         bool             // The file itself was opened for reading, and not just its bytecode.
+	compiled       int64            // the mtime of bytecode that was read in place of this source, or zero
+	uses           tools.Use        // what programs do with what stat told them of the file
+	target         bool             // A build tool such as make examined the path before the run changed it.
 
-	private      *private      // the tool's cache that hides it
-	toCache      bool          // it is, or would be, a directory that only tools have passed on the way to their caches
-	unlisted     []string      // the names in it that are caches to all who listed it
-	sourcesOnly  *tools.Search // if all who listed it sought only sources
-	asks         *bool         // what asksForOthers found
-	wholeListing bool          // one who listed it may have used any name
+	private      *private      // the tool's cache that the path is or lies in, if any
+	toCache      bool          // The directory, which may be absent, has only been passed on the way to caches.
+	unlisted     []string      // the names in the directory that are caches of every program that listed it
+	sourcesOnly  *tools.Search // set if every program that listed the directory sought only these sources
+	asks         *bool         // the remembered result of asksForOthers
+	wholeListing bool          // A program that listed the directory may have used any name in it.
 }
 
 // Path is a path as a system call gave it.
@@ -65,12 +81,12 @@ type Path struct {
 	PID      int    // the calling thread, which /proc/self means
 	Dir      string // where a relative Name starts; absolute and free of symlinks
 	Name     string // empty means Dir itself, which then needn't be a directory
-	NoFollow bool   // a final symlink is meant itself
+	NoFollow bool   // a final symlink is not followed
 	Program  *Program
 }
 
-// resolve follows p as the kernel would, and notes each step but the last as an
-// input. It returns nil if the lookup fails before the last step.
+// resolve follows p as the kernel would, and returns the node that it leads to. The directories and symlinks on the way
+// become inputs, but that last node does not. resolve returns nil if the lookup fails before the last component.
 func (r *Recorder) resolve(p Path) *node {
 	if strings.HasPrefix(p.Name, "/") {
 		return r.walk(r.top, p.Name, p, true)
@@ -88,7 +104,8 @@ func (r *Recorder) resolve(p Path) *node {
 	return r.walk(start, p.Name, p, true)
 }
 
-// walk looks up rest from n. Spelled says that the command wrote that path.
+// walk looks up the path rest from the directory n, and returns what resolve does. spelled says that the command itself
+// gave that path, and not the Recorder.
 func (r *Recorder) walk(n *node, rest string, p Path, spelled bool) *node {
 	fromTop := n == r.top
 	for links, more := 0, true; more; {
@@ -101,7 +118,8 @@ func (r *Recorder) walk(n *node, rest string, p Path, spelled bool) *node {
 			continue
 		}
 		r.observe(n, trace.FacetKind)
-		// What is sought below the way to a cache counts in place of that way.
+		// A missing directory on the way to a cache is passed as if it existed. The absence of the path below it is
+		// then the input, which still holds after a tool has created the directory.
 		if passable := n.now.Kind == trace.Dir || n.toCache && n.now.Kind == trace.Absent && name != ".."; !passable || len(name) > maxName {
 			return nil
 		}
@@ -128,7 +146,8 @@ func (r *Recorder) walk(n *node, rest string, p Path, spelled bool) *node {
 		}
 		r.observe(child, trace.FacetKind)
 		target := child.now.Target
-		if links++; links > maxSymlinks {
+		links++
+		if links > maxSymlinks {
 			return nil
 		}
 		if fsys.IsWithin(n.path, "/proc") {
@@ -169,8 +188,10 @@ func isNameless(target string) bool {
 		!strings.HasPrefix(target, "/") && strings.Contains(target, ":")
 }
 
+// nameless returns a node for a file that has no path. It is left out.
 func nameless() *node { return &node{hidden: true} }
 
+// child returns the node of name in dir, which the program by is looking up. It makes the node if that is new.
 func (r *Recorder) child(dir *node, name string, by *Program) *node {
 	if n := dir.children[name]; n != nil {
 		n.toCache = n.toCache && by.leadsToCache(n.path)
@@ -192,14 +213,16 @@ func (r *Recorder) child(dir *node, name string, by *Program) *node {
 	return n
 }
 
-// add makes a node without looking at it.
+// add makes the node of name in dir, without looking at the file. The node joins the tree unless it is left out.
 func (r *Recorder) add(dir *node, name string, by *Program) *node {
 	n := &node{path: fsys.Join(dir.path, name), parent: dir, born: dir.own && !dir.toCache || dir.born}
 	n.hidden = dir.hidden || r.view.Hides(n.path)
-	if r.hidePrivate(n, name, by); n.hidden {
+	r.hidePrivate(n, name, by)
+	if n.hidden {
 		return n
 	}
-	if r.nodes++; r.nodes > trace.MaxPaths {
+	r.nodes++
+	if r.nodes > trace.MaxPaths {
 		r.Refuse("it touched more than %d paths", trace.MaxPaths)
 	}
 	if dir.children == nil {
@@ -209,7 +232,8 @@ func (r *Recorder) add(dir *node, name string, by *Program) *node {
 	return n
 }
 
-// refresh looks at n again, and refuses the run if something else has changed it.
+// refresh looks at n's path again, and updates n.now. It refuses the run if something else has changed a path that the
+// run relies on. If the run has not relied on the path yet, the new state also replaces n.before.
 func (r *Recorder) refresh(n *node) {
 	now, err := fsys.Look(n.path)
 	known := n.born || n.facets != 0
@@ -230,8 +254,8 @@ func (r *Recorder) refresh(n *node) {
 	}
 }
 
-// revisit is resolve for a call that learns what a file holds. It looks again at
-// one that it knows, since a directory above may be swapped, and swapped back.
+// revisit is like resolve, for a call that learns about a file's content. If the file is an input already, revisit
+// looks at it again, because a directory above it may have been swapped, and be swapped back before the run ends.
 func (r *Recorder) revisit(p Path) *node {
 	n := r.resolve(p)
 	if n != nil && n.facets != 0 && !n.own && n.now.Kind == trace.File {
@@ -240,6 +264,7 @@ func (r *Recorder) revisit(p Path) *node {
 	return n
 }
 
+// refuseChanged refuses the run because a process outside it has changed n.
 func (r *Recorder) refuseChanged(n *node) {
 	r.Refuse("something else changed %s while it ran", r.view.Show(n.path))
 }

@@ -11,17 +11,19 @@ import (
 	"github.com/cachier-cli/cachier/internal/trace"
 )
 
-// A tool's cache is left out for the tool and its children. To any other program
-// it is files like the rest, and whichever of them comes to it first decides.
+// A tool's own cache is left out of the trace for that tool and its children. For any other program it is ordinary
+// files. The first program to reach the cache decides: if that is another program, the cache is recorded for the whole
+// run. If it is the tool, a later use by another program refuses the run, unless the cache may be read by others and
+// that program only reads.
 
-// private is a tool's cache, as one program has come to it.
+// private is a tool's cache, as one lookup has reached it.
 type private struct {
 	*tools.Cache
-	top      string
-	stranger bool // the program may only read it
+	top      string // the cache's absolute path
+	readOnly bool   // The cache is not the program's own, so a change to it refuses the run.
 }
 
-// cacheAt returns the program's cache that is named so in dir, if it has one.
+// cacheAt returns the program's cache that has this name in dir, or nil.
 func (p *Program) cacheAt(dir, name string) *tools.Cache {
 	if p == nil {
 		return nil
@@ -57,7 +59,8 @@ func (p *Program) leadsToCache(dir string) bool {
 
 // hidePrivate leaves out a new node if it is, or lies in, a tool's cache.
 func (r *Recorder) hidePrivate(n *node, name string, by *Program) {
-	if n.private = n.parent.private; n.private != nil {
+	n.private = n.parent.private
+	if n.private != nil {
 		if rel, _ := fsys.Within(n.path, n.private.top); n.private.NotOwn != nil && n.private.NotOwn(rel) {
 			r.refusePrivate(n)
 		}
@@ -69,8 +72,9 @@ func (r *Recorder) hidePrivate(n *node, name string, by *Program) {
 	if c := by.cacheAt(n.parent.path, name); c != nil && !fsys.IsWithin(r.view.Dir, n.path) {
 		r.caches[n.path], n.private = c, &private{Cache: c, top: n.path}
 	} else if c := r.caches[n.path]; c != nil {
-		// In a directory of the run's making, it holds nothing from an earlier run.
-		if n.private = (&private{Cache: c, top: n.path, stranger: !n.born}); !c.Lent && !n.born {
+		// A cache in a directory that the run made holds nothing from an earlier run, so any program may use it.
+		n.private = &private{Cache: c, top: n.path, readOnly: !n.born}
+		if !c.Lent && !n.born {
 			r.refusePrivate(n)
 		}
 	}
@@ -84,7 +88,8 @@ func (r *Recorder) refusePrivate(n *node) {
 	})
 }
 
-// readSettings takes a cache from a program whose settings make it go by what is there.
+// readSettings is told of each file that the program reads. If the file has a setting that makes a cache decide the
+// result, as pytest's --lf does, that cache stops being left out for the program.
 func (p *Program) readSettings(file string) {
 	if p == nil {
 		return
@@ -93,7 +98,7 @@ func (p *Program) readSettings(file string) {
 		if !slices.Contains(c.Settings, path.Base(file)) {
 			return false
 		}
-		text, _ := os.ReadFile(file) // what we can't read, nor can the program
+		text, _ := os.ReadFile(file) // If this fails, the program can't read the file either.
 		return slices.ContainsFunc(c.Words, func(word string) bool { return strings.Contains(string(text), word) })
 	}
 	if at := slices.IndexFunc(p.caches, decides); at >= 0 {
@@ -101,8 +106,9 @@ func (p *Program) readSettings(file string) {
 	}
 }
 
-// holdsOnlyCaches reports whether n is only the way to a cache, as ~/.cache may be. A tool makes that if
-// it is missing, so it is no input. Nor is it an output, which would keep a result from being shared.
+// holdsOnlyCaches reports whether the run used the directory n only as the way to a cache, as it may use ~/.cache. The
+// tool creates such a directory if it is missing, so n is not an input. Nor is n an output, because an output outside
+// the root would keep the result from being shared.
 func (n *node) holdsOnlyCaches() bool {
 	if !n.toCache || n.facets&^trace.FacetKind != 0 || n.now.Kind != trace.Dir && n.now.Kind != n.before.Kind {
 		return false
@@ -115,7 +121,8 @@ func (n *node) holdsOnlyCaches() bool {
 	return true
 }
 
-// compiledFrom returns the source for which n stands, if n is a compiled module that is left out.
+// compiledFrom returns the path of the source from which n was compiled. It reports false unless n is a compiled module
+// that is left out.
 func (n *node) compiledFrom() (source string, ok bool) {
 	if !n.hidden {
 		return "", false

@@ -17,9 +17,9 @@ type Program struct {
 	// Executable is the program's file, with symlinks resolved.
 	Executable string
 
-	caches []*tools.Cache // These are its own, and those of the programs that started it.
+	caches []*tools.Cache // These are its own caches, and those of the programs that started it.
 	search tools.Search
-	macros evidence.Mark // These are the macros that it expands from the clock.
+	macros evidence.Mark // These are the macros, such as __TIME__, that it expands to a time that no input holds.
 }
 
 // Exec is a process that has begun to run a program.
@@ -30,7 +30,8 @@ type Exec struct {
 	Parent *Program
 }
 
-// Start notes a program's name and arguments. Its calls should carry the result.
+// Start identifies a program that a process has begun to run, and collects the evidence in its arguments. The caller
+// puts the result in the Path of each of that process's calls.
 func (r *Recorder) Start(x Exec) *Program {
 	p := &Program{Program: r.view.Project.Identify(x.Exec), Executable: x.Executable}
 	r.notice(trace.Event{Program: p.Program})
@@ -71,6 +72,7 @@ func (p *Program) addCaches(caches []tools.Cache) {
 	}
 }
 
+// useOf returns what the program does with what stat tells it of n.
 func (p *Program) useOf(n *node) tools.Use {
 	if p == nil {
 		return tools.Dates
@@ -85,7 +87,8 @@ func (p *Program) expands() evidence.Mark {
 	return p.macros
 }
 
-// noteKernelFile notes what a program learns by opening a file of the kernel's.
+// noteKernelFile is told of each left-out file that a program opens. It notes what the program learns from the kernel's
+// files among them, such as random bytes or its own environment.
 func (r *Recorder) noteKernelFile(p string, by *Program) {
 	if by != nil {
 		r.notice(trace.Event{Program: by.Program, Opened: p})

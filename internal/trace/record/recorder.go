@@ -1,4 +1,5 @@
-// Package record turns the system calls of a traced command into a trace.Set.
+// Package record turns the system calls of a traced command into a trace.Set. In this package, a "call" is a system
+// call unless it is said to be cachier's.
 //
 // The tracer tells a Recorder of each call that names a file, before the kernel acts on it. The Recorder follows the
 // path as the kernel is about to, and keeps a tree of nodes, one for each path that the run touches. A node remembers
@@ -6,7 +7,8 @@
 // has changed it since. When the command has ended, Stop sums the tree up as a Recording. That goes from the tracer's
 // process to cachier's, where Finish takes the digests, stores the outputs and returns the Set.
 //
-// Whatever a replay could get wrong makes the Recorder refuse the run, which is then not stored.
+// Whatever a replay could get wrong makes the Recorder refuse the run. A refused run goes on to its end, but is not
+// stored.
 package record
 
 import (
@@ -27,26 +29,34 @@ import (
 	"github.com/cachier-cli/cachier/internal/trace/evidence"
 )
 
-// Recorder turns what a command's system calls name into a Set. It must hear of
-// each call before the kernel acts on it, and it looks at the files itself.
+// Recorder builds the Recording of one run. It has a method for each thing that a system call can do to a path, and the
+// tracer must call that method before the kernel acts. It is not safe for concurrent use.
+//
+// The Recorder is not told what a read-only call, such as Read or Examine, returns. It looks at the file itself, while
+// the calling thread is stopped. A method for a call that changes files returns a Done, because a change counts only if
+// it succeeds. Reads and writes through an open descriptor are never seen, so opening a file stands for all that can be
+// done with it.
+//
+// The Recorder looks at a path again before the run changes it, at some later reads, and in Stop. If the path differs
+// and the run has not changed it, something else has, and the run is refused.
 type Recorder struct {
 	view    trace.View
-	top     *node
-	nodes   int
-	changes int
+	top     *node // the node of "/"
+	nodes   int   // the size of the tree
+	changes int   // counts the run's changes, to put them in order
 	started time.Time
 	refusal *RefusalError
 
-	origins     map[fsys.ID]*node   // files that the run read
+	origins     map[fsys.ID]*node   // the input node of each file that the run read
 	made        map[fsys.ID]bool    // files that the run created
-	borrowed    map[fsys.ID]bool    // files that it linked to a name that is left out
-	written     map[fsys.ID]bool    // files that it opened for writing, or gave a time
+	borrowed    map[fsys.ID]bool    // files that the run hard-linked to or from a path that is left out
+	written     map[fsys.ID]bool    // files that the run opened for writing, or whose times it set
 	linked      map[fsys.ID][]*node // the known names of files that have several
-	dates       map[int64]bool      // mtimes that it chose
-	usesOfDates tools.Use           // what was done with those
+	dates       map[int64]bool      // mtimes that the run chose, as touch -d and cp -p do
+	usesOfDates tools.Use           // what programs did with the files that have those mtimes
 
-	caches   map[string]*tools.Cache  // those that tools have used, by path
-	sources  map[string]evidence.Mark // files that it read and that are yet to be scanned, with the macros that count
+	caches   map[string]*tools.Cache  // the tools' caches that the run has used, by path
+	sources  map[string]evidence.Mark // files that were read and are yet to be scanned, with the macros that count
 	evidence evidence.Collector
 	observed map[trace.Observation]bool
 
@@ -54,8 +64,8 @@ type Recorder struct {
 	announce func(path string)
 }
 
-// NewRecorder returns a Recorder for a command that is about to start. It gives announce the path of each file
-// that the command changes, before the file has other content.
+// NewRecorder returns a Recorder for a command that is about to start. It calls announce once with the path of each
+// file that the command changes: before the call if the file exists, and otherwise as soon as the call has created it.
 func NewRecorder(v trace.View, announce func(path string)) *Recorder {
 	r := &Recorder{
 		view: v, announce: announce, observed: map[trace.Observation]bool{}, top: &node{path: "/"}, started: time.Now(),
@@ -74,7 +84,8 @@ func (r *Recorder) Refuse(format string, args ...any) {
 
 func (r *Recorder) refuse(why *RefusalError) { r.refusal = cmp.Or(r.refusal, why) }
 
-// RefuseSocket notes that a program, which may be unknown, talks to another process.
+// RefuseSocket refuses the run because a program talks to another process. what describes the socket. by is the
+// program, or nil if that is unknown.
 func (r *Recorder) RefuseSocket(what string, by *Program) {
 	cure := "if what comes from there may be reused for a time, say how long with --stale-after"
 	if by != nil {
@@ -83,7 +94,8 @@ func (r *Recorder) RefuseSocket(what string, by *Program) {
 	r.refuse(&RefusalError{Reason: "it used a socket: " + what, Cure: cure})
 }
 
-// Disturb notes that the command does not work as it would untraced.
+// Disturb refuses the run because the command does not work as it would untraced. This reason replaces an earlier one
+// that was not a disturbance.
 func (r *Recorder) Disturb(format string, args ...any) {
 	if r.refusal == nil || !r.refusal.Disturbed {
 		r.refusal = &RefusalError{Reason: fmt.Sprintf(format, args...), Disturbed: true}
@@ -93,17 +105,17 @@ func (r *Recorder) Disturb(format string, args ...any) {
 // pinToRoot notes that the run depends on where its root is.
 func (r *Recorder) pinToRoot() { r.observed[trace.Observation{Kind: trace.ObserveRoot}] = true }
 
-// notice notes the observations that an event makes count.
+// notice adds the observations that the run depends on because of the event.
 func (r *Recorder) notice(e trace.Event) {
 	for _, o := range trace.Notice(e) {
 		r.observed[o] = true
 	}
 }
 
-// Refused reports whether there is no use in recording more.
+// Refused reports whether the run has been refused, so that there is no use in recording more.
 func (r *Recorder) Refused() bool { return r.refusal != nil }
 
-// Probe notes a call that tells only what kind of thing p is, such as readlink.
+// Probe notes a call, such as readlink, that learns only what kind of file p is, and a symlink's text.
 func (r *Recorder) Probe(p Path) { r.observe(r.resolve(p), trace.FacetKind) }
 
 // Examine notes a stat.
@@ -113,7 +125,8 @@ func (r *Recorder) Examine(p Path) {
 		return
 	}
 	use := p.Program.useOf(n)
-	if r.observe(n, trace.FacetKind|trace.FacetMode) && use.Has(tools.Keys) && n.before.Kind == trace.File {
+	isInput := r.observe(n, trace.FacetKind|trace.FacetMode)
+	if isInput && use.Has(tools.Keys) && n.before.Kind == trace.File {
 		r.read(n)
 	}
 	r.observeTimes(n, use)
@@ -121,12 +134,13 @@ func (r *Recorder) Examine(p Path) {
 
 // Access notes a test for permissions.
 func (r *Recorder) Access(p Path, asked trace.Permission) {
-	if n := r.resolve(p); r.observe(n, trace.FacetKind) {
-		r.ask(n, asked&(trace.MayRead|trace.MayWrite|trace.MayExecute))
+	n := r.resolve(p)
+	if r.observe(n, trace.FacetKind) {
+		r.observePermissions(n, asked&(trace.MayRead|trace.MayWrite|trace.MayExecute))
 	}
 }
 
-// Read notes that p is opened for reading.
+// Read notes that p is opened for reading. If p is a compiled module that is left out, its source is the input instead.
 func (r *Recorder) Read(p Path) {
 	n := r.revisit(p)
 	if n == nil {
@@ -134,7 +148,8 @@ func (r *Recorder) Read(p Path) {
 	}
 	if source, ok := n.compiledFrom(); ok {
 		compiled := n.now.Mtime
-		if n = r.walk(r.top, source, Path{}, false); n == nil {
+		n = r.walk(r.top, source, Path{}, false)
+		if n == nil {
 			return
 		}
 		n.compiled = compiled
@@ -153,8 +168,8 @@ func (r *Recorder) Read(p Path) {
 	}
 }
 
-// Execute notes that the kernel loads p. If that is a file, it returns its path
-// with symlinks resolved, so that the caller can look for an interpreter.
+// Execute notes that the kernel loads p. It returns the path with symlinks resolved, so that the caller can look for an
+// interpreter, and reports whether that is a regular file.
 func (r *Recorder) Execute(p Path) (string, bool) {
 	n := r.revisit(p)
 	if n == nil {
@@ -166,8 +181,8 @@ func (r *Recorder) Execute(p Path) (string, bool) {
 	return n.path, n.now.Kind == trace.File
 }
 
-// Connect notes that the socket at p is called, and reports whether that would
-// reach beyond the command's own processes.
+// Connect notes that the run connects or sends to the Unix socket at p. It reports whether that socket exists, is not
+// left out, and was not made by the run, so that it may lead to another process.
 func (r *Recorder) Connect(p Path) (outside bool) {
 	n := r.resolve(p)
 	return r.observe(n, trace.FacetKind) && n.now.Kind == trace.Special
@@ -176,8 +191,9 @@ func (r *Recorder) Connect(p Path) (outside bool) {
 // List notes that the directory p is listed.
 func (r *Recorder) List(p Path) { r.list(r.resolve(p), p.Program) }
 
-// observe notes that the run relies on these facets of n. It reports false if n
-// is left out or of the run's own making, and so no input.
+// observe notes that the run relies on these facets of n's earlier state. If that was not a regular file, only
+// FacetKind is noted. observe reports whether n is an input. It is not if n is nil or left out, or if the run made its
+// present state.
 func (r *Recorder) observe(n *node, facets trace.Facet) bool {
 	if n == nil || n.hidden || n.own || n.born {
 		return false
@@ -189,13 +205,18 @@ func (r *Recorder) observe(n *node, facets trace.Facet) bool {
 	return true
 }
 
-func (r *Recorder) ask(n *node, asked trace.Permission) {
-	if asked &^= n.asked; asked != 0 && n.changed == 0 && (n.before.Kind == trace.File || n.before.Kind == trace.Dir) {
+// observePermissions notes that the run relies on whether it has these permissions on n, and finds out which it has. It
+// does nothing once the run has changed n.
+func (r *Recorder) observePermissions(n *node, asked trace.Permission) {
+	asked &^= n.asked
+	if asked != 0 && n.changed == 0 && (n.before.Kind == trace.File || n.before.Kind == trace.Dir) {
 		n.asked |= asked
 		n.granted |= trace.Granted(n.path, asked)
 	}
 }
 
+// read notes that the run relies on n's kind, mode and content. If the file may not be read, the run relies on that
+// denial in place of the content. read reports whether n is an input.
 func (r *Recorder) read(n *node) bool {
 	if !r.observe(n, trace.FacetKind|trace.FacetMode) {
 		return false
@@ -205,11 +226,12 @@ func (r *Recorder) read(n *node) bool {
 		r.refuseSpecial(n)
 	case n.facets.Has(trace.FacetContent), n.asked&^n.granted&trace.MayRead != 0:
 	case trace.Granted(n.path, trace.MayRead) == 0:
-		r.ask(n, trace.MayRead)
+		r.observePermissions(n, trace.MayRead)
 	case n.before.Kind == trace.File:
 		n.facets |= trace.FacetContent
 		r.origins[n.before.ID] = n
-		if n.racy = !n.before.Settled(time.Now()); n.racy {
+		n.racy = !n.before.Settled(time.Now())
+		if n.racy {
 			r.hashNow(n)
 		}
 	}
@@ -220,8 +242,9 @@ func (r *Recorder) refuseSpecial(n *node) {
 	r.Refuse("it used %s, which is a device, FIFO or socket", r.view.Show(n.path))
 }
 
-// hashNow takes the digest of a file that was read, before it changes. Files
-// that stay as they are wait until after the run, when most digests are known.
+// hashNow takes the digest of a file that the run has read, because the file is about to change, or could change
+// without its stamp showing it. Other files are hashed after the run, when most of their digests are remembered
+// already.
 func (r *Recorder) hashNow(n *node) {
 	if n.hashed || n.own || !n.facets.Has(trace.FacetContent) {
 		return
@@ -234,13 +257,16 @@ func (r *Recorder) hashNow(n *node) {
 	r.refresh(n)
 }
 
+// list notes that the program by lists the directory n. The first listing makes the names an input, except those that
+// the run has changed. A later listing checks that nothing else has changed the names.
 func (r *Recorder) list(n *node, by *Program) {
 	if n == nil || n.hidden || n.now.Kind != trace.Dir {
 		return
 	}
 	r.noteLister(n, by)
-	if n.facets.Has(trace.FacetListing) && !n.own { // a name that comes and goes would leave no sign by the end
-		if r.refresh(n); n.now.Ctime != n.listed {
+	if n.facets.Has(trace.FacetListing) && !n.own { // A name that comes and goes would leave no sign by the end.
+		r.refresh(n)
+		if n.now.Ctime != n.listed {
 			n.listed = n.now.Ctime
 			r.relist(n)
 		}
@@ -256,18 +282,18 @@ func (r *Recorder) list(n *node, by *Program) {
 	names, err := r.view.List(n.path, trace.Among(skipped))
 	switch {
 	case errors.Is(err, fs.ErrPermission) && r.observe(n, trace.FacetKind):
-		r.ask(n, trace.MayRead)
+		r.observePermissions(n, trace.MayRead)
 	case err != nil:
 		r.Refuse("%v", err)
 	case r.observe(n, trace.FacetKind):
 		n.facets |= trace.FacetListing
 		n.names, n.skip, n.listed = names, skipped, n.now.Ctime
 	case n.pending == 0 && slices.ContainsFunc(names, func(name trace.Name) bool { return !r.isCache(n, name.Name) }):
-		r.refuseChanged(n) // the run made this directory, but not all that is in it
+		r.refuseChanged(n) // The run made this directory, but something else has put a name in it.
 	}
 }
 
-// isCache reports whether a name in dir is that of a tool's cache, whose coming and going is no news.
+// isCache reports whether a name in dir is a tool's cache, which may appear or vanish without counting as a change.
 func (r *Recorder) isCache(dir *node, name string) bool {
 	return slices.Contains(dir.unlisted, name) || len(r.caches) > 0 && r.caches[fsys.Join(dir.path, name)] != nil
 }

@@ -14,11 +14,12 @@ import (
 // the evidence in the files' contents. The tracer's process makes it, and cachier's process turns it into a Set with Finish.
 type Recording struct {
 	set trace.Set
-	// inputs and outputs have an element for each of the set's own.
+	// inputs and outputs are parallel to set.Inputs and set.Outputs.
 	inputs, outputs []lastSeen
 	sources         []source
 	evidence        evidence.Collector
-	// partialListing says that a program listed a directory of which only the names that it found and used count.
+	// partialListing says that the run listed a directory whose listing is not an input, because the program is known
+	// to seek only a few names there.
 	partialListing bool
 }
 
@@ -31,7 +32,7 @@ type lastSeen struct {
 	ifCompared age
 }
 
-// OutputSize returns the bytes that the run left in files. A nil Recording has none.
+// OutputSize returns the total size of the files that Finish would store. It is zero for a nil Recording.
 func (r *Recording) OutputSize() (size int64) {
 	if r == nil {
 		return 0
@@ -44,11 +45,11 @@ func (r *Recording) OutputSize() (size int64) {
 	return size
 }
 
-// HasOutputs reports whether the run changed anything. A nil Recording did not.
+// HasOutputs reports whether the run changed any path. It is false for a nil Recording.
 func (r *Recording) HasOutputs() bool { return r != nil && len(r.set.Outputs) > 0 }
 
-// EncodeReport returns the results of Recorder.Stop for DecodeReport. The bytes pass only between
-// cachier and its tracer, which are the same program, so the encoding has no version.
+// EncodeReport encodes the results of Recorder.Stop for DecodeReport. The bytes pass only between cachier and its
+// tracer, which are the same program, so the encoding has no version.
 func EncodeReport(rec *Recording, refusal *RefusalError) []byte {
 	var w wire.Writer
 	w.Bool(refusal != nil)
@@ -80,7 +81,7 @@ func EncodeReport(rec *Recording, refusal *RefusalError) []byte {
 	return w.Buf
 }
 
-// DecodeReport reads what EncodeReport wrote.
+// DecodeReport returns the recording or the refusal that EncodeReport wrote. A malformed report gives a refusal.
 func DecodeReport(p []byte) (*Recording, *RefusalError) {
 	unusable := func(err error) *RefusalError {
 		return &RefusalError{Reason: "the tracer's report can't be used: " + err.Error()}

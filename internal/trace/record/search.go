@@ -11,7 +11,8 @@ import (
 	"github.com/cachier-cli/cachier/internal/trace"
 )
 
-// noteLister narrows what counts of a directory's listing to what all who list it may use.
+// noteLister notes which part of dir's listing the program by may use. A name is left out of the input only if every
+// program that lists dir ignores it.
 func (r *Recorder) noteLister(dir *node, by *Program) {
 	dir.wholeListing = !r.seeksFew(dir, by) || dir.wholeListing
 	caches := by.cachesIn(dir.path)
@@ -20,12 +21,14 @@ func (r *Recorder) noteLister(dir *node, by *Program) {
 		caches = slices.DeleteFunc(caches, func(name string) bool { return !slices.Contains(dir.unlisted, name) })
 		seeksSources = seeksSources && dir.sourcesOnly != nil && slices.Equal(dir.sourcesOnly.Extensions, by.search.Extensions)
 	}
-	if dir.unlisted, dir.sourcesOnly = caches, nil; seeksSources {
+	dir.unlisted, dir.sourcesOnly = caches, nil
+	if seeksSources {
 		dir.sourcesOnly = &by.search
 	}
 }
 
-// seeksFew reports whether the program lists dir only to find a few names, and notes those that are known.
+// seeksFew reports whether the program lists dir only to find a few names. If the table says which names, seeksFew
+// makes each of them an input.
 func (r *Recorder) seeksFew(dir *node, by *Program) bool {
 	if by == nil {
 		return false
@@ -39,7 +42,8 @@ func (r *Recorder) seeksFew(dir *node, by *Program) bool {
 	return true
 }
 
-// noteDetour makes all of a listing above the project count, once its reader has taken another name from it.
+// noteDetour handles a program that is expected to seek only a few names in the directories above the root. If n is
+// another name there, the program may have got it from a listing, so that whole listing counts.
 func (r *Recorder) noteDetour(n *node, by *Program) {
 	if by != nil && by.search.Above != nil && !n.hidden && r.isAboveRoot(n.parent) &&
 		!fsys.IsWithin(r.view.Root, n.path) && !slices.Contains(by.search.Above, path.Base(n.path)) {
@@ -51,12 +55,13 @@ func (r *Recorder) isAboveRoot(n *node) bool {
 	return n.path != r.view.Root && fsys.IsWithin(r.view.Root, n.path)
 }
 
-// listsSources reports whether only the sources count among the files in a listed
-// directory: no source there, or in a directory above, asks for other files.
+// listsSources reports whether only the source files count in the listing of the directory n.
 func (n *node) listsSources() bool {
 	return n.sourcesOnly != nil && !n.asksForOthers(n.sourcesOnly)
 }
 
+// asksForOthers reports whether a source that the run touched, in the directory n or above it, has the text s.Unless.
+// With that text, such as Go's embed directive, the program may use files of any kind.
 func (n *node) asksForOthers(s *tools.Search) bool {
 	if n.asks == nil {
 		asks := n.parent != n && n.parent.asksForOthers(s)

@@ -18,7 +18,7 @@ type source struct {
 	expands evidence.Mark
 }
 
-// scan reads the file. It fails unless the file is still as the run saw it.
+// scan returns the findings in the file's content. The error is memo.ErrChanged if the file is not as the run saw it.
 func (s source) scan() (evidence.Findings, error) {
 	file, info, err := fsys.Open(s.path)
 	if err != nil {
@@ -35,7 +35,7 @@ func (s source) scan() (evidence.Findings, error) {
 // rememberFrom is the size from which recalling a file's findings is quicker than scanning it.
 const rememberFrom = 8 << 10
 
-// findings is scan, with the results for large files kept by their digests.
+// findings is like scan, but remembers the findings of a large file under its digest.
 func (s source) findings(t *trace.Tree) (evidence.Findings, error) {
 	if s.stamp.Size < rememberFrom {
 		return s.scan()
@@ -51,7 +51,7 @@ func (s source) findings(t *trace.Tree) (evidence.Findings, error) {
 	return evidence.Recall(t.Hasher.Keeper, content, s.scan)
 }
 
-// addTo gives c the result of a scan. A file that could not be scanned could have named anything.
+// addTo gives c the result of a scan. A file that could not be scanned could have named any variable.
 func (s source) addTo(c *evidence.Collector, v *trace.View, f evidence.Findings, err error) {
 	if err != nil {
 		c.CountAll(v.Show(s.path) + " could not be searched for its name")
@@ -60,7 +60,8 @@ func (s source) addTo(c *evidence.Collector, v *trace.View, f evidence.Findings,
 	}
 }
 
-// noteSource notes that the run reads n. Most files are scanned after the run, when their findings may be known.
+// noteSource notes that the run reads n, so that the file must be scanned. The scan waits until after the run, when its
+// findings may be remembered already, unless the file changes before then.
 func (r *Recorder) noteSource(n *node, by *Program) {
 	if n == nil || n.now.Kind != trace.File || fsys.IsWithin(n.path, "/proc") || fsys.IsWithin(n.path, "/sys") {
 		return
@@ -70,7 +71,7 @@ func (r *Recorder) noteSource(n *node, by *Program) {
 	}
 }
 
-// scanBeforeChange scans a source that will not be there after the run.
+// scanBeforeChange scans n now if the run has read it, because that content is about to be lost.
 func (r *Recorder) scanBeforeChange(n *node) {
 	expands, ok := r.sources[n.path]
 	if !ok {
@@ -83,7 +84,7 @@ func (r *Recorder) scanBeforeChange(n *node) {
 	s.addTo(&r.evidence, &r.view, f, err)
 }
 
-// remainingSources lists those that are yet to be scanned.
+// remainingSources returns the sources that are yet to be scanned, sorted by path.
 func (r *Recorder) remainingSources(nodes []*node) (sources []source) {
 	stamps := make(map[string]fsys.Stamp, len(r.sources))
 	for _, n := range nodes {
@@ -93,7 +94,7 @@ func (r *Recorder) remainingSources(nodes []*node) (sources []source) {
 	}
 	for _, p := range slices.Sorted(maps.Keys(r.sources)) {
 		stamp, ok := stamps[p]
-		if !ok { // it is left out
+		if !ok { // The file is left out, so it has no node.
 			now, _ := fsys.Look(p)
 			stamp = now.Stamp
 		}

@@ -10,8 +10,9 @@ import (
 	"github.com/cachier-cli/cachier/internal/trace"
 )
 
-// Stop ends the recording, once the command's last process has. It returns
-// what was seen, or else why that is not the whole story.
+// Stop ends the recording, and must be called after the command's last process has ended, unless the run is refused
+// already. It takes a last look at every path. It returns the Recording, or else the reason why the run can't be
+// stored.
 func (r *Recorder) Stop() (*Recording, *RefusalError) {
 	var nodes []*node
 	r.review(r.top, &nodes)
@@ -40,7 +41,8 @@ func (r *Recorder) Stop() (*Recording, *RefusalError) {
 	return rec, nil
 }
 
-// review takes a last look at n and all below it, and collects them in order.
+// review takes a last look at n and at all the nodes below it, and appends them to all. A directory comes before its
+// children, which are sorted by name.
 func (r *Recorder) review(n *node, all *[]*node) {
 	if r.Refused() {
 		return
@@ -53,7 +55,7 @@ func (r *Recorder) review(n *node, all *[]*node) {
 	if n.facets.Has(trace.FacetListing) && !n.own {
 		r.relist(n)
 	}
-	if n.moved { // another thread may have added to it just as it went
+	if n.moved { // Another thread may have added to the directory just as it was renamed.
 		r.list(n, nil)
 	}
 	*all = append(*all, n)
@@ -62,7 +64,7 @@ func (r *Recorder) review(n *node, all *[]*node) {
 	}
 }
 
-// relist makes sure that only the run has added to or taken from a directory.
+// relist lists dir again, and refuses the run if something else has added or removed a name since the first listing.
 func (r *Recorder) relist(dir *node) {
 	if !dir.wholeListing {
 		return
@@ -90,6 +92,8 @@ func (r *Recorder) relist(dir *node) {
 	}
 }
 
+// input returns the Input that describes n's earlier state, without the fields that ages works out. It reports false if
+// the run did not rely on that state.
 func (r *Recorder) input(n *node) (trace.Input, bool) {
 	aboveRoot := fsys.IsWithin(r.view.Root, n.path) && n.facets == trace.FacetKind && n.asked == 0
 	if n.born || aboveRoot || n.holdsOnlyCaches() || n.facets == 0 && !n.own {
@@ -107,7 +111,8 @@ func (r *Recorder) input(n *node) (trace.Input, bool) {
 		in.Facets, in.Target = trace.FacetKind, was.Target
 		return in, true
 	}
-	if in.Asked, in.Granted = n.asked, n.granted; !n.wholeListing {
+	in.Asked, in.Granted = n.asked, n.granted
+	if !n.wholeListing {
 		in.Facets &^= trace.FacetListing
 	} else if in.Facets.Has(trace.FacetListing) {
 		in.Skip = slices.Compact(slices.Sorted(slices.Values(slices.Concat(n.skip, n.unlisted))))
@@ -134,8 +139,8 @@ func (r *Recorder) input(n *node) (trace.Input, bool) {
 	return in, true
 }
 
-// isOutput reports whether the run left n otherwise than it found it, or would
-// have, had it found something else there.
+// isOutput reports whether a replay must write or remove n. That is so if the run left n different from how it found
+// it. It is also so if the run replaced n unread, even with the same bytes, because a hit may find other bytes there.
 func (n *node) isOutput() bool {
 	if n.changed == 0 || n.before.Kind == trace.Absent && n.now.Kind == trace.Absent || n.holdsOnlyCaches() {
 		return false
@@ -143,11 +148,15 @@ func (n *node) isOutput() bool {
 	if !n.facets.Has(trace.FacetContent) || n.racy || !n.before.Same(n.now) {
 		return true
 	}
-	// It was opened for writing. On tmpfs, a write through a mapping moves no time.
+	// The file was opened for writing, and its stamp is unchanged. On tmpfs, a write through a mapping changes no time,
+	// so only the content can tell.
 	now, err := hashFile(n.path, n.now.Stamp)
 	return err != nil || now != n.digest
 }
 
+// addOutputs gives rec an Output for each node that a replay must write or remove, in the order of their last changes.
+// Of several hard links to one file, only the first has content, and the others refer to it. If an input is such a
+// link, they all refer to that input.
 func (r *Recorder) addOutputs(rec *Recording, nodes []*node) {
 	var changed []*node
 	anchors, names := map[fsys.ID]*node{}, map[fsys.ID]uint32{}
@@ -162,7 +171,8 @@ func (r *Recorder) addOutputs(rec *Recording, nodes []*node) {
 	sortByLastChange(changed)
 	for _, n := range changed {
 		out := trace.Output{Path: r.view.Spell(n.path), Kind: n.now.Kind, Target: n.now.Target}
-		if out.Dated = out.Kind != trace.Absent && r.dates[n.now.Mtime]; out.Dated {
+		out.Dated = out.Kind != trace.Absent && r.dates[n.now.Mtime]
+		if out.Dated {
 			out.Mtime = n.now.Mtime
 		}
 		switch out.Kind {
@@ -181,7 +191,8 @@ func (r *Recorder) addOutputs(rec *Recording, nodes []*node) {
 				}
 			}
 		}
-		// A link that spells the root out keeps the entry here as any result that names it does.
+		// Unless AnyDir is set, a symlink whose text has the root's path needs no ObserveRoot. Like any result that
+		// names its checkout, it is kept from other checkouts by the entry's key.
 		if r.tiesToRoot(n) && (r.view.AnyDir || !strings.Contains(n.now.Target, r.view.Root)) {
 			r.pinToRoot()
 		}
@@ -193,7 +204,7 @@ func (r *Recorder) addOutputs(rec *Recording, nodes []*node) {
 	}
 }
 
-// unreplayable says what a replay would get wrong about n, if anything.
+// unreplayable returns a clause that says why a replay could not reproduce the output n, or "" if it could.
 func (n *node) unreplayable(out trace.Output) string {
 	switch {
 	case n.shared:
@@ -212,8 +223,8 @@ func (n *node) unreplayable(out trace.Output) string {
 	return ""
 }
 
-// sortByLastChange puts nodes in the order of the calls that changed them. Writes
-// to an open file are not seen, so files trade places to follow their mtimes.
+// sortByLastChange sorts nodes by the last call that changed each. Writes to an open file are not seen, so the regular
+// files are then sorted by mtime, within the positions that they occupy.
 func sortByLastChange(nodes []*node) {
 	slices.SortFunc(nodes, func(a, b *node) int { return cmp.Compare(a.changed, b.changed) })
 	files := slices.DeleteFunc(slices.Clone(nodes), func(n *node) bool { return n.now.Kind != trace.File })

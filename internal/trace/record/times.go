@@ -26,23 +26,26 @@ func (a age) applyTo(in *trace.Input) {
 	in.Identity = a.identity
 }
 
+// observeTimes notes that a program examined n, and what it does with the size and mtime that it learned.
 func (r *Recorder) observeTimes(n *node, use tools.Use) {
 	n.target = n.target || use.Has(tools.Builds) && !n.own
-	if n.own { // moved, linked or changed in mode, it still has its old mtime
+	if n.own { // A file that was moved, linked or changed in mode still has an input's mtime.
 		if origin := r.origins[n.now.ID]; origin != nil && origin.before.Mtime == n.now.Mtime {
 			origin.uses |= use
 		} else if r.dates[n.now.Mtime] {
 			r.usesOfDates |= use
 		}
 	} else if r.observe(n, trace.FacetKind) {
-		if n.uses |= use; use.Has(tools.Modes) && n.before.Kind == trace.Dir {
+		n.uses |= use
+		if use.Has(tools.Modes) && n.before.Kind == trace.Dir {
 			n.facets |= trace.FacetMode
 		}
 	}
 }
 
-// ages works out how each file's size and mtime count. Whether a shell's tests
-// compare files is known only once its scripts have been scanned.
+// ages works out how each input file's size, mtime and hard links count. testsCompare says whether a shell's tests
+// compare files, as test -nt does. That is known only when the scripts have been scanned, so Stop asks for both
+// answers.
 func (r *Recorder) ages(nodes []*node, testsCompare bool) map[*node]age {
 	widen := func(use tools.Use) tools.Use {
 		if testsCompare && use.Has(tools.Tests) {
@@ -62,10 +65,11 @@ func (r *Recorder) ages(nodes []*node, testsCompare bool) map[*node]age {
 		use := widen(n.uses)
 		searched := n.executed && !fsys.IsWithin(n.path, r.view.Root) // examined by a search of PATH
 		ordered := use.Has(ordering) && !searched
-		// No order among the inputs says how one compares with a date that the run chose, or with the present.
+		// The order among the inputs can't say how a file compares with a date that the run chose, or with the present.
+		// Then the exact mtime counts.
 		exact := ordered && (widen(r.usesOfDates).Has(ordering) || n.before.Mtime > r.started.UnixNano())
 		switch {
-		case exact || r.timed(n, use):
+		case exact || r.mtimeCounts(n, use):
 			a = age{facets: trace.FacetTimes, size: n.before.Size, mtime: n.before.Mtime}
 		case n.facets.Has(trace.FacetContent):
 			a.size = n.before.Size
@@ -79,7 +83,8 @@ func (r *Recorder) ages(nodes []*node, testsCompare bool) map[*node]age {
 			}
 		}
 		if ordered {
-			if compared = append(compared, n); madeTarget && !use.Has(tools.Orders) && n.isSource() {
+			compared = append(compared, n)
+			if madeTarget && !use.Has(tools.Orders) && n.isSource() {
 				a.facets |= trace.FacetSource
 			}
 		}
@@ -89,10 +94,11 @@ func (r *Recorder) ages(nodes []*node, testsCompare bool) map[*node]age {
 	return ages
 }
 
-// isSource reports whether the run read n and left it alone.
+// isSource reports whether the run read n and did not change it.
 func (n *node) isSource() bool { return (n.opened || n.executed || n.compiled != 0) && n.changed == 0 }
 
-// rank numbers files by mtime. Sources with no other file between them share a number.
+// rank gives the compared files their ranks in ages, from 1 for the oldest. Files with the same mtime share a rank, and
+// so do sources with no other file between them.
 func rank(compared []*node, ages map[*node]age) {
 	slices.SortFunc(compared, func(a, b *node) int { return cmp.Compare(a.before.Mtime, b.before.Mtime) })
 	place, afterSources := uint64(0), false
@@ -114,24 +120,26 @@ func rank(compared []*node, ages map[*node]age) {
 	}
 }
 
-// timed reports whether n's earlier mtime counts. A file that was read counts by
-// its content, and one that was replaced has a new mtime after every run.
-func (r *Recorder) timed(n *node, use tools.Use) bool {
+// mtimeCounts reports whether n's exact earlier mtime is an input. As a rule it is only for a file that was examined
+// and neither read nor replaced: a file that was read counts by its content, and a replaced file has a new mtime after
+// every run. The cases below are the exceptions.
+func (r *Recorder) mtimeCounts(n *node, use tools.Use) bool {
 	read := n.facets.Has(trace.FacetContent)
 	switch {
-	case (read || use != 0) && r.dates[n.before.Mtime]: // as by cp -p
+	case (read || use != 0) && r.dates[n.before.Mtime]: // The run copied this mtime to a file, as cp -p does.
 		return true
-	case n.bytecodeOlderThan(n.before.Ctime): // Python went by the mtime
+	case n.bytecodeOlderThan(n.before.Ctime): // Python trusted the bytecode because of the source's mtime.
 		return true
 	case use.Has(tools.Keys) && !n.opened && !n.executed && n.changed == 0 && r.isBackdated(n):
-		return true // the tool may have missed an edit, and a touch must put that right
+		return true // The tool may have missed an edit, so a touch must cause a new run.
 	case use.Has(tools.Stamps | tools.Copies), use.Has(tools.Archives) && !n.isArchive(use):
 		return true
 	}
 	return use.Has(tools.Dates|tools.Keys|tools.Archives) && !read && !n.replaced()
 }
 
-// isBackdated reports whether one of the project's files was changed well after the time that it shows.
+// isBackdated reports whether n is a file of the project whose ctime is well after its mtime, as when the mtime was set
+// back.
 func (r *Recorder) isBackdated(n *node) bool {
 	return fsys.IsWithin(n.path, r.view.Root) && n.before.Links == 1 && n.before.Ctime-n.before.Mtime > int64(2*time.Second)
 }
@@ -141,12 +149,13 @@ func (n *node) isArchive(use tools.Use) bool {
 	return n.replaced() && n.before.Size > 0 && (!n.facets.Has(trace.FacetContent) || use.Has(tools.Updates))
 }
 
-// bytecodeOlderThan reports whether bytecode from before t was run in n's stead.
+// bytecodeOlderThan reports whether the run used bytecode from before the time t in place of the source n.
 func (n *node) bytecodeOlderThan(t int64) bool { return n.compiled != 0 && !n.opened && n.compiled < t }
 
+// replaced reports whether the run wrote n, and left something there.
 func (n *node) replaced() bool { return n.own && n.now.Kind != trace.Absent }
 
-// timeKeptFrom returns the input whose mtime the file n still has, as after mv or chmod.
+// timeKeptFrom returns the input whose mtime the output n still has, as after mv or chmod, or nil if there is none.
 func (r *Recorder) timeKeptFrom(n *node) *node {
 	origin := r.origins[n.now.ID]
 	if origin == nil || r.made[n.now.ID] || origin.before.Mtime != n.now.Mtime {
@@ -159,7 +168,8 @@ func (r *Recorder) timeKeptFrom(n *node) *node {
 	return origin
 }
 
-// numberTwins numbers the files that the run found under several names.
+// numberTwins gives a number, from 1, to each file that the run found under several names. Other files are not in the
+// map.
 func numberTwins(nodes []*node) map[fsys.ID]uint64 {
 	met, twins := map[fsys.ID]bool{}, map[fsys.ID]uint64{}
 	for _, n := range nodes {
