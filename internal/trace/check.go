@@ -12,17 +12,18 @@ import (
 	"github.com/cachier-cli/cachier/internal/trace/evidence"
 )
 
-// ownRecordFrom is the size from which a file's digest is remembered for all
-// calls, not for one: a compiler is hashed once, and not once for each source.
+// ownRecordFrom is the size from which a file's digest is remembered in a record of its own, which all calls share. So
+// a compiler is hashed once, and not once for each source.
 const ownRecordFrom = 512 << 10
 
-// Tree is the files as they are now. It looks at each once, however many sets it
-// is asked about, so a new Tree is needed whenever time has passed.
+// Tree is the machine as it is now, against which sets are checked. It remembers each file's state and digest, so
+// checking many sets looks at a file only once. So a Tree must be replaced whenever the files may have changed, as
+// after a wait or a run.
 type Tree struct {
 	View
 	Env    evidence.Environment
 	Hasher memo.Hasher
-	Call   digest.Key // names the record of remembered digests
+	Call   digest.Key // the call's key, which names its record of remembered digests
 
 	states  map[string]fsys.Info
 	digests map[string]digest.Digest
@@ -37,8 +38,8 @@ const (
 	Changed Change = iota
 	Added
 	Removed
-	Variable // no path, but a variable, differs
-	Outdated // The set is of an earlier version.
+	Variable // A variable differs, and Path is its name.
+	Outdated // The set was made by another version of cachier, and can't be checked.
 	Observed // An Observation differs.
 )
 
@@ -60,7 +61,7 @@ func (d Difference) String() string {
 	}
 }
 
-// Holds reports whether a run would find all that the set's run found.
+// Holds reports whether s has no differences, so that a new run would find all that the recorded run found.
 func (t *Tree) Holds(s *Set) bool {
 	for range t.Differences(s) {
 		return false
@@ -68,8 +69,8 @@ func (t *Tree) Holds(s *Set) bool {
 	return true
 }
 
-// RulesOut reports whether an encoded set fails at the same path as the last one did. A call's
-// entries tend to differ in the one file that is being edited, and this spares most of them a full check.
+// RulesOut reports whether an encoded set fails at the path at which the last set failed. False says nothing about the
+// set. A call's entries tend to differ in the one file that is being edited, so this spares most of them a full check.
 func (t *Tree) RulesOut(encoded []byte) bool {
 	if t == nil || t.suspect == "" {
 		return false
@@ -78,8 +79,8 @@ func (t *Tree) RulesOut(encoded []byte) bool {
 	return found && !t.Holds(&Set{Version: Current, Places: t.Places, Inputs: []Input{in}})
 }
 
-// Differences yields each way in which the files differ from a set's inputs.
-// Those that take no reading come first.
+// Differences yields each way in which the machine differs from what the set's run found. The differences that can be
+// found without reading a file's content come first.
 func (t *Tree) Differences(s *Set) iter.Seq[Difference] {
 	return func(yield func(Difference) bool) {
 		c := checker{Tree: t, yield: yield}
@@ -106,11 +107,11 @@ func (t *Tree) Differences(s *Set) iter.Seq[Difference] {
 type checker struct {
 	*Tree
 	yield   func(Difference) bool
-	stopped bool
+	stopped bool // yield has returned false
 
 	linked identities
-	ranked []dated
-	read   []*Input // whose content is yet to be compared
+	ranked []dated  // the inputs whose order by mtime is yet to be compared
+	read   []*Input // the inputs whose content is yet to be compared
 }
 
 func (c *checker) report(d Difference) { c.stopped = c.stopped || !c.yield(d) }
@@ -123,8 +124,9 @@ func (c *checker) differs(change Change, p, how string) {
 	}
 }
 
-// moved checks a set that was recorded under another root. Programs look for
-// their settings in each directory above them, and now those are other ones.
+// moved checks a set that was recorded under another root. Programs look for their settings in each directory above the
+// working directory, and this root has other directories above it. So what the run found above its root must be above
+// this root too, and a name that it sought there must be absent from the directories that are only above this root.
 func (c *checker) moved(s *Set) {
 	sought := map[string]bool{}
 	for _, in := range s.Inputs {
@@ -135,7 +137,7 @@ func (c *checker) moved(s *Set) {
 		onTheWay := fsys.IsWithin(s.Root, in.Path)
 		if onTheWay && in.Facets.Has(FacetListing) && !fsys.IsWithin(c.Root, in.Path) ||
 			!onTheWay && in.Kind != Absent && !fsys.IsWithin(c.Root, above) {
-			c.differs(Changed, in.Path, "was found above another checkout")
+			c.differs(Changed, in.Path, "was used from a directory above the entry's checkout, which is not above this one")
 		}
 		if onTheWay || sought[name] || in.Kind != Absent && isSystemDir(in.Path) {
 			continue
@@ -149,6 +151,7 @@ func (c *checker) moved(s *Set) {
 	}
 }
 
+// look is like fsys.Look, but remembers the answer.
 func (t *Tree) look(p string) (fsys.Info, error) {
 	if now, ok := t.states[p]; ok {
 		return now, nil
@@ -163,7 +166,7 @@ func (t *Tree) look(p string) (fsys.Info, error) {
 	return now, err
 }
 
-// reach is look, except that nothing lies beyond a symlink.
+// reach is like look, but takes p to be absent if a symlink stands in place of a directory on the way to it.
 func (t *Tree) reach(p string) (fsys.Info, error) {
 	if parent := parentOf(p); !fsys.IsWithin(t.Root, parent) {
 		if above, err := t.reach(parent); err != nil || above.Kind != Dir {
@@ -173,6 +176,7 @@ func (t *Tree) reach(p string) (fsys.Info, error) {
 	return t.look(p)
 }
 
+// input compares one input with the file that is at its path now.
 func (c *checker) input(in *Input) {
 	p := c.Abs(in.Path)
 	now, err := c.look(p)
@@ -190,14 +194,16 @@ func (c *checker) input(in *Input) {
 		if how := in.differenceFrom(p, now); how != "" {
 			c.differs(Changed, p, how)
 		} else {
-			c.alike(in, p, now)
+			c.checkFurther(in, p, now)
 		}
 	}
 }
 
-// differenceFrom compares what lstat and access can tell.
+// differenceFrom compares what lstat and access can tell of the file at p. It returns a clause about the first
+// difference, or "" if there is none.
 func (in *Input) differenceFrom(p string, now fsys.Info) string {
-	switch f := in.Facets; {
+	f := in.Facets
+	switch {
 	case now.Target != in.Target:
 		return "points elsewhere"
 	case f.Has(FacetContent|FacetTimes) && now.Size != in.Size:
@@ -216,8 +222,9 @@ func (in *Input) differenceFrom(p string, now fsys.Info) string {
 	return ""
 }
 
-// alike goes on with an input of which lstat shows no change.
-func (c *checker) alike(in *Input, p string, now fsys.Info) {
+// checkFurther goes on with an input in which differenceFrom found no change. It compares the hard links and the
+// listing, and queues the input for the checks of order and content.
+func (c *checker) checkFurther(in *Input, p string, now fsys.Info) {
 	if in.Rank != 0 {
 		c.ranked = append(c.ranked, dated{p, in.Rank, in.Facets.Has(FacetSource), now.Mtime})
 		if !in.Facets.Has(FacetTimes) && time.Until(time.Unix(0, now.Mtime)) > time.Second {
@@ -233,13 +240,14 @@ func (c *checker) alike(in *Input, p string, now fsys.Info) {
 	if in.Facets.Has(FacetContent) && now.Kind == File {
 		// No run records such a path, and reading one of the kernel's files may never end.
 		if direct, _ := c.reach(p); direct.Kind != File || fsys.IsWithin(p, "/proc") || fsys.IsWithin(p, "/sys") {
-			c.differs(Changed, p, "now lies beyond a symlink, or is the kernel's")
+			c.differs(Changed, p, "is now reached through a symlink, or is in /proc or /sys")
 			return
 		}
 		c.read = append(c.read, in)
 	}
 }
 
+// listing reports each name that has been added to dir, removed from it, or changed in kind.
 func (c *checker) listing(in *Input, dir string) {
 	now, err := c.List(dir, Among(in.Skip))
 	if err != nil {
@@ -264,6 +272,7 @@ func (c *checker) listing(in *Input, dir string) {
 	}
 }
 
+// contents hashes the queued inputs, and reports those that have changed.
 func (c *checker) contents() {
 	if c.stopped {
 		return
@@ -273,7 +282,8 @@ func (c *checker) contents() {
 		p := c.Abs(in.Path)
 		files[i] = memo.File{Path: p, Stamp: c.states[p].Stamp}
 	}
-	// One by one, to find out which can't be read, or to keep one file from taking the place of all in the record.
+	// If hashing the files together fails, they are hashed one by one, to find out which can't be read. A lone file, as
+	// from RulesOut, is hashed under the other role too, so that it doesn't replace the record of all the inputs.
 	singly := len(files) == 1 || c.Sum("inputs", files) != nil
 	for i, f := range files {
 		if singly && c.Sum("one input", files[i:i+1]) != nil {
@@ -284,7 +294,8 @@ func (c *checker) contents() {
 	}
 }
 
-// Sum fills in the digests of files. Those of one role share a record.
+// Sum fills in the digests of files, whose paths are absolute. The call's small files of one role share a record of
+// remembered digests. An error means that a file can't be read, or has changed since its stamp was taken.
 func (t *Tree) Sum(role string, files []memo.File) (err error) {
 	unknown := func(f memo.File) bool { _, ok := t.digests[f.Path]; return !ok }
 	if !slices.ContainsFunc(files, unknown) {

@@ -32,7 +32,8 @@ func (s *Set) Encode() []byte {
 	return w.Buf
 }
 
-// Key names the run that the call base makes on these inputs.
+// Key returns the key of the set's entry. It is made from base, which is the call's key, and from all that the run
+// relied on.
 func (s *Set) Key(base digest.Key) digest.Key {
 	files := s.KeyOfFiles(base)
 	if s.Version == version1 {
@@ -48,7 +49,8 @@ func (s *Set) Key(base digest.Key) digest.Key {
 	return digest.Key(digest.Of(w.Buf))
 }
 
-// KeyOfFiles is Key for the inputs alone. It leaves out scratch files, whose names are often random.
+// KeyOfFiles is like Key, but without the variables and observations. It leaves out scratch files, whose names are
+// often random.
 func (s *Set) KeyOfFiles(base digest.Key) digest.Key {
 	const usualInput = 96
 	w := wire.Writer{Buf: make([]byte, 0, usualInput*len(s.Inputs))}
@@ -66,7 +68,8 @@ func (s *Set) KeyOfFiles(base digest.Key) digest.Key {
 	return digest.Key(digest.Of(w.Buf))
 }
 
-// Decode reads a set from anywhere, and checks its form and its paths.
+// Decode reads a set, which may come from an untrusted source. An error means that the bytes are malformed, are of an
+// unknown version, or have a path or a mode that no run could have recorded.
 func Decode(p []byte) (*Set, error) {
 	r, s := wire.NewReader(p), new(Set)
 	s.decode(r)
@@ -121,7 +124,8 @@ func findInput(encoded []byte, p string) (Input, bool) {
 	r := wire.NewReader(encoded)
 	for range new(Set).decodeHead(r) {
 		var in Input
-		if in.decode(r); in.Path == p {
+		in.decode(r)
+		if in.Path == p {
 			return in, true
 		}
 	}
@@ -208,7 +212,8 @@ func (out *Output) encode(w *wire.Writer) {
 	w.Uint(uint64(out.Mode))
 	w.Text(out.Target)
 	w.Text(out.SameAs)
-	if w.Bool(out.Dated); out.Dated {
+	w.Bool(out.Dated)
+	if out.Dated {
 		w.Int(out.Mtime)
 	}
 	if out.HasBlob() {
@@ -220,7 +225,8 @@ func (out *Output) encode(w *wire.Writer) {
 func (out *Output) decode(r *wire.Reader) {
 	out.Path, out.Kind, out.Mode = r.Text(), takeKind(r, Symlink), uint32(r.Uint())
 	out.Target, out.SameAs = r.Text(), r.Text()
-	if out.Dated = r.Bool(); out.Dated {
+	out.Dated = r.Bool()
+	if out.Dated {
 		out.Mtime = r.Int()
 	}
 	if out.HasBlob() {
@@ -228,6 +234,7 @@ func (out *Output) decode(r *wire.Reader) {
 	}
 }
 
+// takeKind reads a Kind, and fails r if it is greater than last.
 func takeKind(r *wire.Reader, last Kind) Kind {
 	kind := r.Uint()
 	if kind > uint64(last) {
@@ -237,6 +244,7 @@ func takeKind(r *wire.Reader, last Kind) Kind {
 	return Kind(kind)
 }
 
+// check returns an error if a decoded set has a path, mode, size or link that no run could have recorded.
 func (s *Set) check() error {
 	if !isPlain(s.Root) || !path.IsAbs(s.Root) {
 		return errors.New("the trace has no root")
@@ -253,7 +261,7 @@ func (s *Set) check() error {
 		}
 		switch {
 		case !isPlain(out.Path) || out.SameAs != "" && (out.Kind != File || !isPlain(out.SameAs)) || out.TimeOf != "" && !isPlain(out.TimeOf):
-			return fmt.Errorf("the trace writes %.200q, which is not a plain path or links to none", out.Path)
+			return fmt.Errorf("the trace writes %.200q, which is not a plain path or refers to a path that is not plain", out.Path)
 		case out.Mode&^allowed != 0 || out.Size < 0 || (out.Kind == Symlink) != isText(out.Target):
 			return fmt.Errorf("the trace gives %q an impossible mode, size or target", out.Path)
 		}
@@ -263,6 +271,7 @@ func (s *Set) check() error {
 
 func isText(s string) bool { return s != "" && len(s) <= entry.MaxPath && strings.IndexByte(s, 0) < 0 }
 
+// isPlain reports whether p is a clean path that does not climb out with "..".
 func isPlain(p string) bool {
 	if !isText(p) {
 		return false

@@ -28,7 +28,8 @@ type identities struct {
 	taken   map[uint64]bool
 }
 
-// agree reports whether a file is linked as the run found it, given those before it.
+// agree reports whether a file has the hard links that the run found. Among the files that agree has been given so far,
+// it must be a link to just those that have the same number in Twins.
 func (all *identities) agree(was Identity, now fsys.Info) bool {
 	if was.Links != 0 && was.Links != uint64(now.Links) {
 		return false

@@ -24,12 +24,12 @@ type ObservationKind string
 
 // observer is all that is known of one kind of observation.
 type observer struct {
-	// notice returns the names of the observations that an event makes count. It is nil for a kind that
+	// notice returns the names of the observations that a run depends on because of an event. It is nil for a kind that
 	// the recorder notes by itself.
 	notice func(Event) []string
 	// measure returns an observation's value on the machine as it is now.
 	measure func(t *Tree, name string) string
-	// explain tells a person that an observation has another value now.
+	// explain returns the reason for a miss, given a recorded observation whose value is different now.
 	explain func(o Observation) string
 }
 
@@ -44,7 +44,7 @@ type Event struct {
 	Opened string
 }
 
-// Notice returns the observations that an event makes count, without their values.
+// Notice returns the observations that a run depends on because of an event, without their values.
 func Notice(e Event) (found []Observation) {
 	for kind, o := range observerOf {
 		if o.notice != nil {
@@ -68,6 +68,7 @@ func (t *Tree) Measure(observations []Observation) []Observation {
 	return measured
 }
 
+// observations reports each observation that has another value now, or is of an unknown kind.
 func (c *checker) observations(observations []Observation) {
 	for _, o := range observations {
 		switch observer, known := observerOf[o.Kind]; {

@@ -5,7 +5,7 @@ import (
 	"slices"
 )
 
-// dated is a file whose place by mtime counts, as it is now.
+// dated is an input whose order by mtime counts. rank is as it was recorded, and mtime is as it is now.
 type dated struct {
 	path   string
 	rank   uint64
@@ -13,10 +13,11 @@ type dated struct {
 	mtime  int64
 }
 
-// order compares every two ranked files that are not both sources.
+// order reports a difference unless the ranked files are still in their recorded order by mtime. A file of a higher
+// rank must be newer, and files of one rank must have the same mtime. Two sources are never compared with each other.
 func (c *checker) order() {
 	slices.SortStableFunc(c.ranked, func(a, b dated) int { return cmp.Compare(a.rank, b.rank) })
-	var newest, newestOther *dated // of all in lower ranks, and of those that are no sources
+	var newest, newestOther *dated // the newest file in the lower ranks, and the newest there that is not a source
 	for rest := c.ranked; len(rest) > 0; {
 		var other *dated
 		size := 0

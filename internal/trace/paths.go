@@ -20,8 +20,8 @@ func isSystemPath(p string) bool {
 	return false
 }
 
-// isSystemDir reports whether p is a directory that programs name outright, and
-// don't come upon by climbing.
+// isSystemDir reports whether p is a top-level directory that programs name by its absolute path. They don't find it by
+// searching upwards from the working directory.
 func isSystemDir(p string) bool {
 	switch p {
 	case "/bin", "/dev", "/etc", "/home", "/lib", "/lib64", "/opt", "/run", "/sbin", "/tmp", "/usr", "/var":
@@ -30,8 +30,8 @@ func isSystemDir(p string) bool {
 	return false
 }
 
-// Places is where the directories are by which a Set names files. A path below the root is spelled relative to it, so
-// that another checkout can check the same set. Any other path is absolute.
+// Places holds the directories relative to which a Set names files. A path below the root is spelled relative to the
+// root, so that another checkout can check the same set. Any other path is absolute.
 type Places struct {
 	// Root has no symlinks in it.
 	Root string

@@ -42,9 +42,8 @@ type Facet uint16
 
 // The facets. Their values are stored.
 const (
-	// FacetKind is the path's kind and, of a symlink, its text. An input
-	// without it was overwritten unseen: it may be absent, or a file of which
-	// the other facets hold.
+	// FacetKind is the path's kind and, of a symlink, its text. An input without it is a path that the run overwrote
+	// without looking. That path may be absent, or a file of which the other facets hold.
 	FacetKind       Facet = 1 << iota
 	FacetMode             // permission bits
 	FacetEmpty            // whether the size is zero
@@ -54,8 +53,8 @@ const (
 	FacetLinks            // the number of hard links, and that the file is ours
 	FacetScratch          // the run made the path and removed it again
 	FacetExtensions       // of the files in its listing, only those with one of Extensions count
-	FacetSource           // its Rank is not compared with that of another such file
-	FacetIdentity         // which other such files it is a hard link to, and perhaps how many links it has
+	FacetSource           // a source of a build tool, whose Rank is not compared with another source's
+	FacetIdentity         // which other inputs are hard links to the file, and perhaps how many links it has
 )
 
 // Has reports whether f holds any facet of g.
@@ -71,7 +70,7 @@ const (
 	MayRead
 )
 
-// Granted returns those of the asked permissions that we have on path.
+// Granted returns those of the asked permissions that this process has on path.
 func Granted(path string, asked Permission) (got Permission) {
 	for bit := MayExecute; bit <= MayRead; bit <<= 1 {
 		if asked&bit != 0 && fsys.Allows(path, uint32(bit)) {
@@ -87,8 +86,8 @@ type Name struct {
 	Kind Kind
 }
 
-// Input is the state of a path before the run first touched it. Fields that
-// its facets don't cover are zero.
+// Input is the state of a path before the run first touched it. Facets says which aspects of that state the run relied
+// on, and only those must be the same for a hit. Fields that the facets don't cover are zero.
 type Input struct {
 	Path   string
 	Facets Facet
@@ -101,20 +100,21 @@ type Input struct {
 	Target string
 
 	Names      []Name   // sorted
-	Skip       []string // sorted; the run had settled these before it listed the rest
+	Skip       []string // sorted; names that don't count: those that the run had changed, and tools' caches
 	Extensions []string
 
+	// Asked has the permissions that the run relied on, and Granted those of them that it had.
 	Asked, Granted Permission
 
-	// Rank, if not zero, is the file's place by mtime among those that a
-	// program may have compared, as test -nt does.
+	// Rank, if it is not zero, is the file's position by mtime among the files that a program may have compared, as
+	// test -nt and make do. The oldest has rank 1.
 	Rank uint64
 
 	Identity Identity
 }
 
-// Scratch reports whether the path is only one that the run made and removed.
-// It still has to be free.
+// Scratch reports whether the run created the path and removed it again. Such a path must be absent for a hit, but is
+// not in the entry's key.
 func (in *Input) Scratch() bool { return in.Facets.Has(FacetScratch) }
 
 // PassesOver reports whether a name in the directory's listing doesn't count.
@@ -133,9 +133,9 @@ type Output struct {
 	SameAs string // an input or earlier output to which this file is a hard link
 	Dated  bool   // the command chose Mtime; otherwise a replay uses the clock
 	Mtime  int64
-	TimeOf string // an input whose mtime it has, as after mv
-	// Amended says that the run only added to the file's end or changed its
-	// attributes, so a process that holds it open must see that too.
+	TimeOf string // an input whose mtime the file keeps, as after mv
+	// Amended says that the run only appended to the file or changed its attributes. A replay then changes the file in
+	// place, so that a process that holds it open sees the change too.
 	Amended bool
 }
 
@@ -150,7 +150,7 @@ type Set struct {
 	Variables    evidence.Variables
 	Observations []Observation
 
-	// pinned is how versions 1 and 2 said what ObserveRoot says.
+	// pinned says that the set holds only under its own root. Versions 1 and 2 have it in place of ObserveRoot.
 	pinned bool
 }
 
@@ -172,7 +172,7 @@ func (s *Set) Files() (files []entry.File) {
 	return files
 }
 
-// Blobs returns the content of the set's outputs.
+// Blobs returns the blobs that hold the content of the set's outputs.
 func (s *Set) Blobs() []entry.Blob {
 	var blobs []entry.Blob
 	for i := range s.Outputs {

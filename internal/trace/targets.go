@@ -9,13 +9,15 @@ import (
 	"github.com/cachier-cli/cachier/internal/restore"
 )
 
-// Confined reports whether o lies below the root, as every output of a foreign set must.
+// Confined reports whether the output, and any file to which it is a hard link, lie below the root. Every output of a
+// set from a remote or an import must.
 func (o *Output) Confined() bool {
 	return !path.IsAbs(o.Path) && o.Path != "." && !path.IsAbs(o.SameAs)
 }
 
-// Targets places the outputs of a set that holds, in the order of their last
-// change. A foreign set is one from a remote or an import.
+// Targets returns what a hit must restore for a set that holds, in the order in which the run last changed the paths.
+// foreign says that the set came from a remote or an import. An error means that the set can't be replayed here: an
+// output is left out of this call, or is outside the root although the set is foreign, or a file can't be examined.
 func (t *Tree) Targets(s *Set, foreign bool) ([]restore.Target, error) {
 	targets := make([]restore.Target, len(s.Outputs))
 	byName := make(map[string]*restore.Target, len(s.Outputs))
@@ -26,7 +28,8 @@ func (t *Tree) Targets(s *Set, foreign bool) ([]restore.Target, error) {
 		if out.Dated {
 			target.Mtime = &out.Mtime
 		}
-		if target.Amended = out.Amended; out.TimeOf != "" {
+		target.Amended = out.Amended
+		if out.TimeOf != "" {
 			origin, err := t.look(t.Abs(out.TimeOf))
 			if err != nil {
 				return nil, err
@@ -37,10 +40,10 @@ func (t *Tree) Targets(s *Set, foreign bool) ([]restore.Target, error) {
 			target.SameAs = t.Abs(out.SameAs)
 		}
 		if foreign && !out.Confined() {
-			return nil, fmt.Errorf("the entry writes %s, which is not below the working directory or --root, and the entry is from elsewhere", t.Show(target.Path))
+			return nil, fmt.Errorf("the entry writes %s, which is not below the working directory or --root, and the entry came from a remote or an import", t.Show(target.Path))
 		}
 		if t.hidesAny(target.Path) || t.hidesAny(target.SameAs) {
-			return nil, fmt.Errorf("the entry writes %s, which is left out of this call, or links to what is", t.Show(target.Path))
+			return nil, fmt.Errorf("the entry writes %s, but this call leaves out that path or the file to which it is a hard link", t.Show(target.Path))
 		}
 	}
 	for i := range s.Inputs {
@@ -51,7 +54,8 @@ func (t *Tree) Targets(s *Set, foreign bool) ([]restore.Target, error) {
 				return nil, err
 			}
 			target.ModeSeen = in.Facets.Has(FacetMode)
-			if target.Seen = &seen; in.Facets.Has(FacetContent) {
+			target.Seen = &seen
+			if in.Facets.Has(FacetContent) {
 				target.Consumed = &entry.Blob{Digest: in.Digest, Size: in.Size}
 			}
 		}

@@ -14,8 +14,9 @@ import (
 	"github.com/cachier-cli/cachier/internal/wire"
 )
 
-// View is where a call stands and what it leaves out. Recording, checking and
-// replaying must all use the same one.
+// View is a call's working directory and root, and the paths that it leaves out of its trace. A path that is left out
+// is neither an input nor an output, and doesn't count in a listing. Recording, checking and replaying must all use the
+// same View.
 type View struct {
 	// Dir is the working directory, with no symlinks in it.
 	Dir string
@@ -23,15 +24,16 @@ type View struct {
 	// Project tells the user's own programs from installed ones.
 	Project tools.Project
 
-	// AnyDir says that the set may be tried in another directory although
-	// nobody has vouched that absolute paths move along with it.
+	// AnyDir says that the set may be tried in another directory, although the user has not named a root. An absolute
+	// path then can't be assumed to move with the directory, so a run that uses such a path to its own files holds only
+	// where it ran.
 	AnyDir bool
 
-	// Inherited has the text of the link in /proc for each descriptor that the
-	// command gets from its caller. Next time it may lead to something else.
+	// Inherited has the text of the link in /proc for each pipe and file that the command inherits on a descriptor
+	// above 2. A run that opens such a link is refused, because the descriptor may lead to something else next time.
 	Inherited []string
 
-	Paths    []string // left out, with all below them
+	Paths    []string // These paths are left out, with all that is below them.
 	excludes pattern.Excludes
 }
 
@@ -45,11 +47,11 @@ func (v *View) LeaveOut(p string) {
 
 // Exclude leaves out what a pattern of -x matches.
 func (v *View) Exclude(text string) {
-	_, _ = v.excludes.Add(pattern.At(v.Dir, "", "", false), text) // a call with a malformed one has no key
+	_, _ = v.excludes.Add(pattern.At(v.Dir, "", "", false), text) // A call with a malformed pattern fails when its key is made.
 	v.excludes.Resolve()
 }
 
-// name spells p for people: from the working directory, if it is below the root.
+// name returns the absolute path p as messages give it: relative to the working directory if p is below the root.
 func (v *View) name(p string) string {
 	if rel, err := filepath.Rel(v.Dir, p); err == nil && fsys.IsWithin(p, v.Root) {
 		return rel
@@ -57,10 +59,11 @@ func (v *View) name(p string) string {
 	return p
 }
 
-// Show is name for the middle of a sentence. Whatever needs it is quoted.
+// Show returns the absolute path p for use in a message. It is relative to the working directory if p is below the
+// root, and is quoted if it needs to be.
 func (v *View) Show(p string) string { return QuoteIfOdd(v.name(p)) }
 
-// ShowDir is Show for a directory.
+// ShowDir is like Show, but calls the working directory by that name.
 func (v *View) ShowDir(p string) string {
 	if p == v.Dir {
 		return "the working directory"
@@ -96,7 +99,7 @@ func (v *View) hidesAny(p string) bool {
 	return false
 }
 
-// List returns dir's names in order, less those that are left out or skipped.
+// List returns dir's names in order, without those that are left out or for which skip reports true.
 func (v *View) List(dir string, skip func(name string) bool) ([]Name, error) {
 	entries, err := os.ReadDir(dir)
 	names := make([]Name, 0, len(entries))

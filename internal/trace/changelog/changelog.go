@@ -15,7 +15,8 @@ type Writer struct {
 	file *os.File
 }
 
-// Add lists a path. If that fails, the command is like any untraced process that writes the file.
+// Add appends a path to the list. A failure is ignored: other runs then miss this change, as they miss a change by any
+// untraced process.
 func (w *Writer) Add(path string) {
 	if w.file == nil && w.Path != "" {
 		w.file, _ = os.OpenFile(w.Path, os.O_WRONLY|os.O_APPEND, 0)
@@ -33,7 +34,7 @@ func (w *Writer) Close() {
 	*w = Writer{}
 }
 
-// Read returns the paths in a list. One that is gone has none.
+// Read returns the paths that are listed in file. It returns none if the file can't be read.
 func Read(file string) []string {
 	text, _ := os.ReadFile(file)
 	paths := strings.Split(string(text), "\x00")

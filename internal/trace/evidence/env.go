@@ -11,7 +11,7 @@ import (
 
 // In these lists a final * stands for any ending. docs/trace.md has them too.
 const (
-	// noise names the variables that differ between calls that mean the same.
+	// noise names the variables that never count, because they differ between calls that mean the same.
 	noise = `
 _ SHLVL PWD OLDPWD CACHIER_*
 
@@ -24,8 +24,8 @@ SSH_CLIENT SSH_CONNECTION SSH_TTY SSH_AUTH_SOCK SSH_AGENT_PID XDG_SESSION_ID XDG
 DBUS_SESSION_BUS_ADDRESS SESSION_MANAGER INVOCATION_ID JOURNAL_STREAM SYSTEMD_EXEC_PID
 `
 
-	// incidental names the variables that count only on evidence that the run could have
-	// used them. Earlier runs were not searched for a new name, so one needs a new Version.
+	// incidental names the variables that count only on evidence that the run could have used them. Adding a name needs
+	// a new trace.Version, because stored runs were not searched for it.
 	incidental = `
 GITHUB_* RUNNER_* ACTIONS_* ImageVersion ImageOS
 CI_* GITLAB_* HOSTNAME
@@ -74,13 +74,14 @@ var (
 	incidentalNames = sync.OnceValue(func() nameList { return parseNames(incidental) })
 )
 
-// Environment is a traced call's variables, as NAME=VALUE, by when they count.
+// Environment is a traced call's variables, as NAME=VALUE, divided by when they count.
 type Environment struct {
-	Keyed      []string // always
-	Incidental []string // on evidence
+	Keyed      []string // These always count, and are in the call's key.
+	Incidental []string // These count only on evidence that the run could have used them.
 }
 
-// SplitEnvironment sorts out env. It drops the noise, and the names that a pattern in ignore matches.
+// SplitEnvironment divides env into keyed and incidental variables. It drops the noise, make's job flags, and the names
+// that a pattern in ignore matches.
 func SplitEnvironment(env, ignore []string) (split Environment) {
 	for _, variable := range makeflags.WithoutJobs(env) {
 		name, _, _ := strings.Cut(variable, "=")

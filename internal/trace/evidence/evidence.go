@@ -15,28 +15,33 @@ import (
 	"github.com/cachier-cli/cachier/internal/wire"
 )
 
-// Collector gathers the evidence of one run.
+// Collector gathers the evidence of one run. The recorder adds the Findings of each argument and file, together with a
+// name for where they were found, which a miss later gives as its reason. In the end, Variables turns the mentions into
+// the variables that the run depends on. The zero value is ready to use.
 type Collector struct {
 	Findings
 	// asked is a clause about something that the run asked for and that no file holds, such as the time.
 	asked string
 }
 
-// Ask notes that the run asked for something that no file holds. The first clause is kept.
+// Ask notes that the run asked for something that no file holds, such as the time. clause says so for the user. Only
+// the first clause is kept.
 func (c *Collector) Ask(clause string) { c.asked = cmp.Or(c.asked, clause) }
 
-// Asked returns the clause that was given to Ask, if any was.
+// Asked returns the first clause that was given to Ask, or "" if there was none.
 func (c *Collector) Asked() string { return c.asked }
 
 // ComparesFiles reports whether a script has a shell operator that compares files by time or by inode.
 func (c *Collector) ComparesFiles() bool { return c.marks&MarkCompares != 0 }
 
-// CountAll makes every incidental variable count.
+// CountAll makes every incidental variable count. why is the clause that a miss gives as the reason, in which "it" is
+// the variable.
 func (c *Collector) CountAll(why string) {
 	c.mentions = append(c.mentions, Mention{Match: MatchPrefix, Why: why})
 }
 
-// Add takes the findings of something that people know as name. expands has the macros that a compiler expanded in it.
+// Add adds the findings of a file or a text, which messages call name. naming says what a variable's name means there.
+// expands has the macros that a compiler expanded in it.
 func (c *Collector) Add(f Findings, name string, naming tools.Naming, expands Mark) {
 	if naming == tools.NoEvidence && f.marks&MarkBinary != 0 {
 		return
@@ -57,7 +62,8 @@ func (c *Collector) Add(f Findings, name string, naming tools.Naming, expands Ma
 	}
 }
 
-// AddVariable scans the value of a variable that counts, which may name another. It is given as NAME=VALUE.
+// AddVariable scans the value of a variable that counts, because that value may name another variable. The argument has
+// the form NAME=VALUE.
 func (c *Collector) AddVariable(variable string) {
 	name, value, _ := strings.Cut(variable, "=")
 	if f := ScanText(value); !f.IsEmpty() {
@@ -65,13 +71,15 @@ func (c *Collector) AddVariable(variable string) {
 	}
 }
 
-// Search returns, as its keys, those of texts that are in what a run wrote or printed.
+// Search looks for texts in what a run wrote or printed. The keys of the map that it returns are the texts that it
+// found.
 type Search func(texts []string) (map[string]string, error)
 
 // minDistinctiveLength is the length from which a value in a run's output is taken to have come from its variable.
 const minDistinctiveLength = 8
 
-// Variables adds the evidence of the run's own output, and returns the variables of env that the run could have used.
+// Variables adds the evidence in the run's own output, and returns the incidental variables that the run could have
+// used, with digests of their values in env. An error comes from search.
 func (c *Collector) Variables(env Environment, salt digest.Digest, search Search) (Variables, error) {
 	if err := c.addOutput(env, search); err != nil {
 		return Variables{}, err
@@ -94,12 +102,15 @@ func (c *Collector) Variables(env Environment, salt digest.Digest, search Search
 	return v, nil
 }
 
-// addOutput takes the variables whose names or values are in what the run wrote or printed.
+// addOutput adds a mention of each incidental variable whose name or value is in what the run wrote or printed. If the
+// output has PATH's value and the name of every keyed variable, it is taken for a list of the environment, and all
+// variables count.
 func (c *Collector) addOutput(env Environment, search Search) error {
 	var texts, owners []string
 	for _, variable := range env.Incidental {
 		name, value, _ := strings.Cut(variable, "=")
-		if texts, owners = append(texts, name), append(owners, name); len(value) >= minDistinctiveLength {
+		texts, owners = append(texts, name), append(owners, name)
+		if len(value) >= minDistinctiveLength {
 			texts, owners = append(texts, value), append(owners, name)
 		}
 	}
@@ -120,15 +131,17 @@ func (c *Collector) addOutput(env Environment, search Search) error {
 	if _, ok := found[path]; !ok || err != nil {
 		return err
 	}
-	// A list of the environment would also have shown those that are not set now.
+	// A list of the environment would also show any variable that is not set now, so all of them must count.
 	names = slices.Compact(slices.Sorted(slices.Values(append(names, "PATH"))))
-	if found, err = search(names); len(found) == len(names) {
+	found, err = search(names)
+	if len(found) == len(names) {
 		c.CountAll("the run wrote or printed its environment")
 	}
 	return err
 }
 
-// distinct sorts mentions, and keeps the first of those that ask the most of the same variables.
+// distinct returns the mentions sorted, with one for each Text and Match. Among duplicates it keeps the first for which
+// the value matters, or else the first.
 func distinct(mentions []Mention) []Mention {
 	lax := func(m Mention) int {
 		if m.OnlySet {

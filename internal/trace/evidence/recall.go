@@ -9,7 +9,8 @@ import (
 // scanVersion is in the name of every remembered scan. It must be raised whenever a scan would find more.
 const scanVersion = "2"
 
-// Recall returns the findings of the content that has this digest. It calls scan only if keeper, which may be nil, lacks them.
+// Recall returns the findings of the content that has this digest. It calls scan only if keeper, which may be nil, has
+// not remembered them. An error comes from scan.
 func Recall(keeper memo.Keeper, content digest.Digest, scan func() (Findings, error)) (Findings, error) {
 	if keeper == nil {
 		return scan()

@@ -18,14 +18,15 @@ type Mark uint8
 
 // The marks.
 const (
-	MarkBinary     Mark = 1 << iota
-	MarkCompares        // a shell's operator that compares files
-	MarkClock           // a C macro that SOURCE_DATE_EPOCH fixes
-	MarkFileTime        // one that it doesn't
-	MarkUnreadable      // an archive that could not be opened
+	MarkBinary     Mark = 1 << iota // a NUL byte, so the content is not text
+	MarkCompares                    // a shell operator that compares files, such as -nt
+	MarkClock                       // __TIME__ or __DATE__, which SOURCE_DATE_EPOCH fixes
+	MarkFileTime                    // __TIMESTAMP__, which SOURCE_DATE_EPOCH doesn't fix
+	MarkUnreadable                  // an archive that could not be opened
 )
 
-// Findings is what some bytes hold. They follow from the content alone.
+// Findings is the result of a scan: the mentions of variables, and the marks. It depends only on the content, so it can
+// be remembered under the content's digest.
 type Findings struct {
 	mentions []Mention
 	marks    Mark
@@ -34,14 +35,14 @@ type Findings struct {
 // IsEmpty reports whether the scan found nothing that is evidence.
 func (f Findings) IsEmpty() bool { return len(f.mentions) == 0 && f.marks&^MarkBinary == 0 }
 
-// needle is something to look for.
+// needle is a text that a scan looks for.
 type needle struct {
 	text   string
-	prefix bool
-	mark   Mark // if it is no variable
+	prefix bool // The text is only the start of a variable's name.
+	mark   Mark // This is the mark that the text gives, or zero if it names a variable.
 }
 
-// needles has them by their first two bytes.
+// needles indexes all the needles by their first two bytes.
 type needles struct {
 	starts [1 << 16]bool
 	from   map[uint16][]needle
@@ -65,18 +66,19 @@ var allNeedles = sync.OnceValue(func() *needles {
 	return all
 })
 
-// lookalikes are the system's own names, which many binaries hold, and which have a variable's name inside.
+// lookalikes are names that many binaries hold, and that happen to contain a variable's name. They are not evidence.
 var lookalikes = [...]string{
 	"SYS_SETHOSTNAME", "SYS_GETHOSTNAME", "NT_GNU_BUILD_ID", "GIT_COMMITTER_", "_WORKSPACE_WRAPPER",
 	"ajorImageVersion", "inorImageVersion",
 }
 
-// margin is more than the longest name, and how much of a piece is seen again with the next.
+// margin is longer than any name that a scan can find. Consecutive pieces of a file overlap by twice this length, so
+// that a name on the boundary is seen whole.
 const margin = 128
 
 func isWordByte(b byte) bool { return b == '_' || b-'0' < 10 || (b|0x20)-'a' < 26 }
 
-// isWord reports whether a scan could find name.
+// isWord reports whether a scan could find name: it is short enough, and has only letters, digits and underscores.
 func isWord(name string) bool {
 	return len(name) < margin && !slices.ContainsFunc([]byte(name), func(b byte) bool { return !isWordByte(b) })
 }
@@ -85,7 +87,7 @@ func isWord(name string) bool {
 type scanner struct {
 	Findings
 	seen   map[Mention]bool
-	binary bool // what it is in now
+	binary bool // The current file or archive member has had a NUL byte.
 }
 
 // ScanText returns the findings of a short text.
@@ -95,7 +97,8 @@ func ScanText(text string) Findings {
 	return s.Findings
 }
 
-// ScanFile looks inside a jar or any other zip file too, whose members a runtime may load.
+// ScanFile returns the findings of a file. It also looks inside a jar or any other zip file, whose members a runtime
+// may load. An archive that can't be unpacked gives MarkUnreadable. An error means that the file itself can't be read.
 func ScanFile(file io.ReaderAt, size int64) (Findings, error) {
 	var s scanner
 	isZip, err := s.stream(io.NewSectionReader(file, 0, size))
@@ -105,7 +108,7 @@ func ScanFile(file io.ReaderAt, size int64) (Findings, error) {
 	return s.Findings, err
 }
 
-// stream scans r, and reports whether it is a zip file. One may have a launcher before its first member.
+// stream scans r, and reports whether it is a zip file. A zip file may have a launcher script before its first member.
 func (s *scanner) stream(r io.Reader) (isZip bool, _ error) {
 	buf := digest.GetPiece()
 	defer buf.Release()
@@ -117,7 +120,8 @@ func (s *scanner) stream(r io.Reader) (isZip bool, _ error) {
 			const member = "PK\x03\x04"
 			isZip = bytes.HasPrefix(piece, []byte(member)) || bytes.HasPrefix(piece, []byte("#!")) && bytes.Contains(piece, []byte(member))
 		}
-		if s.binary = s.binary || bytes.IndexByte(piece, 0) >= 0; s.binary {
+		s.binary = s.binary || bytes.IndexByte(piece, 0) >= 0
+		if s.binary {
 			s.marks |= MarkBinary
 		}
 		if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
@@ -133,6 +137,7 @@ func (s *scanner) stream(r io.Reader) (isZip bool, _ error) {
 
 var errTooDeep = errors.New("the archive is too large or too deep")
 
+// archive scans the members of a zip file. depth is the number of archives that it lies in.
 func (s *scanner) archive(file io.ReaderAt, size int64, depth int) error {
 	const deepest, largestInner, mostUnpacked = 2, 128 << 20, 2 << 30
 	members, err := zip.NewReader(file, size)
@@ -195,6 +200,8 @@ func (s *scanner) search(p []byte, from, to int) {
 	}
 }
 
+// found adds the mark or the mention for a needle that occurs at p[at]. In text, a needle counts only at the start of a
+// word. In a binary, a variable's name counts anywhere, and a mark never does.
 func (s *scanner) found(n needle, p []byte, at int) {
 	end := at + len(n.text)
 	for end < min(len(p), at+margin) && isWordByte(p[end]) {
@@ -213,13 +220,14 @@ func (s *scanner) found(n needle, p []byte, at int) {
 		s.add(Mention{Text: n.text})
 	case begins && ends && strings.HasSuffix(n.text, "_"):
 		s.add(Mention{Text: n.text, Match: MatchPrefix})
-	case begins && n.prefix && p[end-1] == '_': // such as CI_COMMIT_, which no variable is called
+	case begins && n.prefix && p[end-1] == '_': // A word such as CI_COMMIT_ is only the start of a name.
 		s.add(Mention{Text: string(p[at:end]), Match: MatchPrefix})
 	case begins && n.prefix:
 		s.add(Mention{Text: string(p[at:end])})
 	}
 }
 
+// inLookalike reports whether the name at p[at] is part of one of the lookalikes.
 func inLookalike(p []byte, at int, name string) bool {
 	for _, other := range lookalikes {
 		if before := strings.Index(other, name); before >= 0 && before <= at && bytes.HasPrefix(p[at-before:], []byte(other)) {

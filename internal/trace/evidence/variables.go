@@ -10,7 +10,7 @@ import (
 	"github.com/cachier-cli/cachier/internal/wire"
 )
 
-// maxNames bounds the lists in a record from elsewhere.
+// maxNames bounds the length of a decoded list, which may come from an untrusted source.
 const maxNames = 1 << 20
 
 // Match is how a Mention's text picks variables.
@@ -18,21 +18,22 @@ type Match uint8
 
 // The values are stored.
 const (
-	MatchName   Match = iota // the one of that name
-	MatchPacked              // those whose names begin the text, which a binary has run together with more
-	MatchPrefix              // those whose names begin with the text; with none, all
+	MatchName   Match = iota // the variable whose name is the text
+	MatchPacked              // variables whose names begin the text, since a binary may pack strings with no separator
+	MatchPrefix              // variables whose names begin with the text; all variables if the text is empty
 )
 
 // Mention is evidence that a run could have used some incidental variables, set or not.
 type Mention struct {
 	Text  string
 	Match Match
-	// OnlySet says that their values don't matter.
+	// OnlySet says that the values don't matter, but only whether each variable is unset, empty or not empty.
 	OnlySet bool
 	// Why is a clause, such as "Makefile names it".
 	Why string
 }
 
+// covers reports whether the mention applies to the variable of this name.
 func (m *Mention) covers(name string) bool {
 	switch m.Match {
 	case MatchPacked:
@@ -44,25 +45,28 @@ func (m *Mention) covers(name string) bool {
 	}
 }
 
-// Value stands for what a variable held.
+// Value is a variable's name, with a digest of its value. The value itself is never stored.
 type Value struct {
 	Name   string
 	Digest digest.Digest // salted
 }
 
-// Variables is what a run could have learnt from the incidental variables.
+// Variables is what a run could have learnt from the incidental variables. It holds for a later call if the variables
+// that Mentions cover give the same Values there. So a mentioned variable that was unset must still be unset.
 type Variables struct {
 	Mentions []Mention
-	Values   []Value // of those that are mentioned and were set, by name
-	// Salt comes from the call and its files, not from chance: the same run must get the same key.
+	Values   []Value // of the mentioned variables that were set, sorted by name
+	// Salt goes into each value's digest. It is derived from the call and its files, and is not random, because the
+	// same run must get the same key.
 	Salt digest.Digest
 }
 
-// mention returns the evidence that asks the most of a variable, if there is any.
+// mention returns a mention that covers the variable, or nil. It prefers a mention for which the value matters.
 func (v *Variables) mention(name string) (found *Mention) {
 	for i := range v.Mentions {
 		if m := &v.Mentions[i]; m.covers(name) {
-			if found = m; !m.OnlySet {
+			found = m
+			if !m.OnlySet {
 				break
 			}
 		}
@@ -70,7 +74,7 @@ func (v *Variables) mention(name string) (found *Mention) {
 	return found
 }
 
-// valuesIn returns what the mentioned variables hold in env.
+// valuesIn returns the Values of the mentioned variables that are set in env, sorted by name.
 func (v *Variables) valuesIn(env []string) (values []Value) {
 	for _, variable := range env {
 		name, value, _ := strings.Cut(variable, "=")
@@ -116,7 +120,7 @@ func (v *Variables) Changes(env Environment) iter.Seq2[string, string] {
 // Encode writes the variables for Decode.
 func (v *Variables) Encode(w *wire.Writer) { v.encode(w, true) }
 
-// EncodeForKey is Encode without the reasons, which may name scratch files.
+// EncodeForKey is like Encode, but leaves out the reasons, which may name scratch files.
 func (v *Variables) EncodeForKey(w *wire.Writer) { v.encode(w, false) }
 
 func (v *Variables) encode(w *wire.Writer, reasons bool) {
@@ -138,6 +142,7 @@ func (v *Variables) Decode(r *wire.Reader) {
 	v.Salt = r.Digest()
 }
 
+// encodeMentions writes mentions for decodeMentions. A reason is written only if it differs from the one before.
 func encodeMentions(w *wire.Writer, mentions []Mention, reasons bool) {
 	w.Count(len(mentions))
 	for i, m := range mentions {
@@ -145,7 +150,8 @@ func encodeMentions(w *wire.Writer, mentions []Mention, reasons bool) {
 		w.Uint(uint64(m.Match))
 		w.Bool(m.OnlySet)
 		own := reasons && (i == 0 || m.Why != mentions[i-1].Why)
-		if w.Bool(own); own {
+		w.Bool(own)
+		if own {
 			w.Text(m.Why)
 		}
 	}
