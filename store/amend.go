@@ -7,8 +7,8 @@ import (
 	"github.com/cachier-cli/cachier/internal/entry"
 )
 
-// Amend rewrites the entries under keys, less any signature, and counts them.
-// edit must leave their blobs and labels alone.
+// Amend applies edit to the entries that have these keys, and returns how many it rewrote. It skips those that are
+// absent or damaged. A rewritten entry loses its signature. edit must not change an entry's blobs or labels.
 func (s *Store) Amend(keys []digest.Key, edit func(*entry.Entry)) (amended int, err error) {
 	return s.writeEach(keys, func(key digest.Key) (bool, error) {
 		item, err := s.whole(key)

@@ -20,7 +20,8 @@ func sortBlobs(blobs []entry.Blob) {
 	slices.SortFunc(blobs, func(a, b entry.Blob) int { return bytes.Compare(a.Digest[:], b.Digest[:]) })
 }
 
-// retain counts a reference to each blob, and returns the room of those that are new.
+// retain adds a reference to each blob, and returns the room taken by those that no entry named before. It returns
+// ErrVanished if the file of such a blob is missing.
 func (s *Store) retain(blobs []entry.Blob) (added int64, err error) {
 	sortBlobs(blobs)
 	for _, b := range blobs {
@@ -33,7 +34,8 @@ func (s *Store) retain(blobs []entry.Blob) (added int64, err error) {
 			return 0, mustExist(err)
 		}
 		if refs == 1 {
-			if added += onDisk(b.Size); !s.blobs.Has(b) {
+			added += onDisk(b.Size)
+			if !s.blobs.Has(b) {
 				return 0, ErrVanished
 			}
 		}
@@ -41,7 +43,8 @@ func (s *Store) retain(blobs []entry.Blob) (added int64, err error) {
 	return added, nil
 }
 
-// release is the reverse of retain. It leaves the unused rows for collect.
+// release drops a reference to each blob, and returns the room of those that have none left. Their rows and files stay
+// until collect.
 func (s *Store) release(blobs []entry.Blob) (freed int64, err error) {
 	sortBlobs(blobs)
 	for _, b := range blobs {
@@ -56,7 +59,8 @@ func (s *Store) release(blobs []entry.Blob) (freed int64, err error) {
 	return freed, nil
 }
 
-// collect removes the blobs whose last entry is gone for good.
+// collect removes the rows and files of the blobs that no entry names. It runs after the transaction that released
+// them, so a rollback can't leave an entry without its content.
 func (s *Store) collect() error {
 	const batch = 2000
 	for more := true; more; {
@@ -65,11 +69,12 @@ func (s *Store) collect() error {
 			count := 0
 			err := s.db.each("DELETE FROM blobs WHERE digest IN (SELECT digest FROM blobs WHERE refs<1 LIMIT ?) RETURNING digest", args{batch}, args{into(&d)}, func() error {
 				count++
-				// A file that won't go is an orphan, for gc to try again.
+				// A file that can't be removed becomes an orphan, which gc tries again.
 				_ = s.blobs.Remove(d)
 				return nil
 			})
-			if more = count == batch; err != nil || more {
+			more = count == batch
+			if err != nil || more {
 				return err
 			}
 			return s.shrink()
@@ -81,7 +86,8 @@ func (s *Store) collect() error {
 	return nil
 }
 
-// Discard removes those of blobs that no entry names, and returns them. With dryRun it only finds them.
+// Discard removes those of the given blobs that no entry names, and returns them. With dryRun it only finds them. It
+// looks once without the write lock, and takes the lock only if there is something to remove.
 func (s *Store) Discard(blobs []entry.Blob, dryRun bool) (orphans []entry.Blob, err error) {
 	find := func() error {
 		orphans = nil

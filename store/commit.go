@@ -4,6 +4,7 @@ import (
 	"errors"
 	"iter"
 	"slices"
+	"strconv"
 
 	"github.com/cachier-cli/cachier/internal/clock"
 	"github.com/cachier-cli/cachier/internal/digest"
@@ -17,24 +18,26 @@ const maxVariants = 16
 // batchSize keeps each transaction of a long task brief, so that running calls never wait long to store.
 const batchSize = 1000
 
-// ErrVanished means that a blob was swept between being written and being
-// committed. Writing it again and committing again is safe.
+// ErrVanished means that a blob was removed after it was written and before its entry was committed. It is safe to
+// write the blob again and repeat the commit.
 var ErrVanished = errors.New("a stored file was removed before its entry was written")
 
-// Item is an entry in both its forms.
+// Item is an entry both decoded and sealed, as it is stored and sent.
 type Item struct {
 	Found
 	Sealed entry.Sealed
 }
 
-// Commit publishes item, and evicts others down to the limits. Readers see the
-// old entry or all of the new one, even if this process is killed. Its blobs
-// must already be stored.
+// Commit adds item to the index, in place of any entry with its key, and evicts other entries down to the limits.
+// Readers see the old entry or all of the new one, even if this process is killed. The item's blobs must already be
+// stored, and ErrVanished means that one is missing. Commit also fails if the entry can't fit within the limits. After
+// an error no entry has been added or evicted.
 func (s *Store) Commit(item Item) error {
 	return s.commit(item.Key, func() error { return s.insert(item) })
 }
 
-// CommitAll is Commit for any number of items: all of them, or none.
+// CommitAll is like Commit for any number of items, which are committed all together or not at all. Unlike Commit, it
+// may evict the new entries themselves. An error that items yields is returned.
 func (s *Store) CommitAll(items iter.Seq2[Item, error]) error {
 	return s.commit(digest.Key{}, func() error {
 		for item, err := range items {
@@ -49,6 +52,7 @@ func (s *Store) CommitAll(items iter.Seq2[Item, error]) error {
 	})
 }
 
+// commit runs insert, and then evicts entries other than spare, in one transaction.
 func (s *Store) commit(spare digest.Key, insert func() error) error {
 	return s.write(func() error {
 		if err := insert(); err != nil {
@@ -59,7 +63,8 @@ func (s *Store) commit(spare digest.Key, insert func() error) error {
 	})
 }
 
-// write runs op on an index that is up to date, and then removes the blobs that lost their last entry.
+// write runs op in a transaction, after the pending bookkeeping has been written. If op fails, its changes are undone.
+// Otherwise write then removes the blobs that have lost their last entry.
 func (s *Store) write(op func() error) error {
 	unused := false
 	err := s.transact(func() error {
@@ -69,7 +74,7 @@ func (s *Store) write(op func() error) error {
 		if err := s.rerank(); err != nil {
 			return err
 		}
-		// The bookkeeping stays even if op is refused.
+		// The savepoint lets the bookkeeping be committed even if op fails.
 		if err := s.db.exec("SAVEPOINT change"); err != nil {
 			return err
 		}
@@ -85,21 +90,24 @@ func (s *Store) write(op func() error) error {
 		return s.shrink()
 	})
 	if err == nil && unused {
-		// The change stands. What can't be removed now, the next one removes.
+		// The change is committed. Any blob that can't be collected now is left for the next write.
 		_ = s.collect()
 	}
 	return err
 }
 
-// writeEach is write for each of keys, a batch at a time. It counts those that op changed for good.
+// writeEach calls op for each key, with one write for each batch of keys. It returns the number of keys that op changed
+// in the batches that were committed.
 func (s *Store) writeEach(keys []digest.Key, op func(digest.Key) (changed bool, err error)) (total int, err error) {
 	for batch := range slices.Chunk(keys, batchSize) {
 		count := 0
 		err := s.write(func() error {
 			for _, key := range batch {
-				if changed, err := op(key); err != nil {
+				changed, err := op(key)
+				if err != nil {
 					return err
-				} else if changed {
+				}
+				if changed {
 					count++
 				}
 			}
@@ -113,6 +121,8 @@ func (s *Store) writeEach(keys []digest.Key, op func(digest.Key) (changed bool, 
 	return total, nil
 }
 
+// insert adds item's rows within the open transaction. An entry that it replaces passes on its counts of hits and of
+// time saved.
 func (s *Store) insert(item Item) error {
 	e, sealed := item.Entry, item.Sealed
 	blobs := e.Blobs()
@@ -157,22 +167,26 @@ func (s *Store) insert(item Item) error {
 	return s.trimVariants(e)
 }
 
+// trimVariants evicts the least recently used entries of e's call, so that at most maxVariants are left.
 func (s *Store) trimVariants(e *entry.Entry) error {
 	old, err := s.db.keys("SELECT key FROM entries WHERE base=? AND key<>? ORDER BY used DESC LIMIT -1 OFFSET ?", e.Base[:], e.Key[:], maxVariants-1)
 	for _, key := range old {
-		if _, err := s.remove(key, &Event{Kind: Evicted, Reason: "its call has newer sets of observations"}); err != nil {
+		reason := "a call keeps only its " + strconv.Itoa(maxVariants) + " most recently used traced entries"
+		if _, err := s.remove(key, &Event{Kind: Evicted, Reason: reason}); err != nil {
 			return err
 		}
 	}
 	return err
 }
 
-// Drop removes entries, and the blobs that only they named. It logs each with the kind and reason of why.
+// Drop removes the entries that have these keys, and the blobs that only they named. It logs each removal with the Kind
+// and Reason of why, and returns how many entries it removed.
 func (s *Store) Drop(keys []digest.Key, why Event) (removed int, err error) {
 	return s.DropIf(keys, why, nil)
 }
 
-// DropIf is Drop for those that are still to go when their turn comes: any may have been stored anew.
+// DropIf is like Drop, but removes an entry only if still reports true for it, inside the transaction. That protects an
+// entry that was stored anew after the caller chose its key.
 func (s *Store) DropIf(keys []digest.Key, why Event, still func(*Summary) bool) (removed int, err error) {
 	return s.writeEach(keys, func(key digest.Key) (bool, error) {
 		if still != nil {
@@ -184,7 +198,8 @@ func (s *Store) DropIf(keys []digest.Key, why Event, still func(*Summary) bool) 
 	})
 }
 
-// remove deletes an entry's rows, if it has any, and logs why unless that is nil.
+// remove deletes an entry's rows, and reports whether there were any. It logs why, unless that is nil. The entry's
+// blobs are left for collect.
 func (s *Store) remove(key digest.Key, why *Event) (bool, error) {
 	var (
 		id, cost                  int64
@@ -219,6 +234,7 @@ func (s *Store) remove(key digest.Key, why *Event) (bool, error) {
 // maxListedWords keeps a listing's rows small. The record has the whole command.
 const maxListedWords = 256
 
+// packLabels encodes the labels that a listing shows, except the name, which has a column of its own.
 func packLabels(l *entry.Labels) []byte {
 	var w wire.Writer
 	w.Texts(l.Tags)

@@ -24,7 +24,8 @@ const (
 // ownNames are the names that cachier makes in its directory, besides those that begin with indexName.
 var ownNames = []string{"blobs", journalName, journalName + ".lock", "locks", "tmp", "remote-pauses", "index.host", "hosts", cleanupName}
 
-// tagDirectory marks the directory as a cache, unless it holds someone's own files, which backups must not skip.
+// tagDirectory marks the directory as a cache, which backups skip. It does not if the directory also holds files that
+// are not cachier's.
 func (s *Store) tagDirectory() {
 	if s.has(tagName) {
 		return
@@ -55,7 +56,8 @@ func (s *Store) hasCleanupMark() bool {
 	return err == nil && info.Size() == 0 && info.Mode().IsRegular()
 }
 
-// isTagged reports whether the directory has our tag. If the tag was overwritten, the names beside it must show that it was ours.
+// isTagged reports whether the directory has cachier's tag. A tag file that was overwritten counts too, if the index
+// and the clean-up mark are beside it.
 func (s *Store) isTagged() bool {
 	text, err := os.ReadFile(s.path(tagName))
 	if bytes.HasPrefix(text, []byte(tagSignature)) {
@@ -64,7 +66,8 @@ func (s *Store) isTagged() bool {
 	return err == nil && s.has(indexName) && s.has(cleanupName)
 }
 
-// mendOwnFiles removes the files of a tagged directory that were overwritten, and would be taken for a user's own.
+// mendOwnFiles repairs a tagged directory whose files were overwritten. It removes a journal or a clean-up mark that
+// would otherwise be taken for a user's own file, and writes the tag again.
 func (s *Store) mendOwnFiles() {
 	if !s.isTagged() {
 		return
@@ -78,7 +81,8 @@ func (s *Store) mendOwnFiles() {
 	_ = os.WriteFile(s.path(tagName), []byte(tagText), 0o600)
 }
 
-// checkNames refuses a directory that has never been a cache, and has a name that beginning one would take.
+// checkNames returns an error if the directory has never been a cache, but holds a file with a name that a new cache
+// would overwrite.
 func (s *Store) checkNames() error {
 	files, _ := os.ReadDir(s.dir)
 	taken := slices.IndexFunc(files, func(f fs.DirEntry) bool {
@@ -94,11 +98,12 @@ func (s *Store) checkNames() error {
 	if taken < 0 || s.wasCache() {
 		return nil
 	}
-	return hint.Errorf("if it is a damaged cache, remove the directory; otherwise set CACHIER_DIR to another",
+	return hint.Errorf("if it is a damaged cache, remove the directory; otherwise set CACHIER_DIR to another directory",
 		"it holds %q, which is one of the cache's names but is not cachier's", files[taken].Name())
 }
 
-// wasCache looks for what only cachier leaves. The mark of the last clean-up is made before any index.
+// wasCache reports whether the directory holds anything that only cachier makes. The clean-up mark is made before the
+// index, so even a cache whose creation was cut short has that.
 func (s *Store) wasCache() bool {
 	if s.hasCleanupMark() || s.isTagged() || s.hasJournal() {
 		return true

@@ -14,7 +14,8 @@ const (
 	// blockSize is a page of the index, and the unit in which files take room.
 	blockSize = 4096
 
-	// The room that rows take beyond their users' bytes, with their index entries.
+	// These estimate the room that the rows of an entry and of a blob take, with their SQL indexes, beyond the record
+	// and labels.
 	entryOverhead = 512
 	blobOverhead  = 48
 
@@ -34,7 +35,8 @@ const (
 	None  Policy = "none"
 )
 
-// rank is the SQL for an entry's place in line. The lowest goes first, and the least recently used among equals.
+// rank returns the SQL expression that orders entries for eviction. The lowest rank goes first, and among equal ranks
+// the least recently used.
 func (p Policy) rank() string {
 	switch p {
 	case LFU:
@@ -42,7 +44,7 @@ func (p Policy) rank() string {
 	case LRS:
 		return "stored"
 	case Value:
-		// An entry that has had no hit yet is worth the one that it was stored for.
+		// The 1 is added so that entries with no hits yet still differ in value.
 		return "(hits+1.0)*duration/(size+cost)"
 	case LRU, None:
 	}
@@ -70,8 +72,8 @@ func (e *fullError) Error() string {
 	return fmt.Sprintf("there is no room within %s", e.Limit)
 }
 
-// rerank puts the entries in the order of this caller's policy. One indexed
-// column serves them all, so only a change of policy costs a scan.
+// rerank recomputes the entries' ranks if they were made under another policy than this Store's. All policies share one
+// indexed column, so only a change of policy costs a scan.
 func (s *Store) rerank() error {
 	t, err := s.totals()
 	if p := s.limits.Eviction; err == nil && p != None && p != t.ranking {
@@ -82,6 +84,7 @@ func (s *Store) rerank() error {
 	return err
 }
 
+// rank recomputes one entry's rank. Under LRU every rank is zero.
 func (s *Store) rank(id int64) error {
 	t, err := s.totals()
 	if err == nil && t.ranking != LRU {
@@ -90,8 +93,8 @@ func (s *Store) rank(id int64) error {
 	return err
 }
 
-// size is the room that the cache takes, less its fixed part. The rows' own
-// bytes are a floor: what counts in a large index is its pages in use.
+// size returns the totals, and the room that counts against MaxSize. That is the blobs plus the index. The index counts
+// as the bytes of its entries' rows, or as its pages in use less fixedRoom, whichever is more.
 func (s *Store) size() (totals, int64, error) {
 	t, err := s.totals()
 	var pages, free int64
@@ -104,7 +107,8 @@ func (s *Store) size() (totals, int64, error) {
 	return t, t.blobBytes + max(t.rowBytes, (pages-free)*blockSize-fixedRoom), err
 }
 
-// evict removes entries other than spare until the limits hold.
+// evict removes entries other than spare until the limits hold, and returns their keys. It returns a *fullError if the
+// limits don't hold and no more entries may be evicted.
 func (s *Store) evict(spare digest.Key) (evicted []digest.Key, err error) {
 	for l := s.limits; ; {
 		t, size, err := s.size()
@@ -130,6 +134,8 @@ func (s *Store) evict(spare digest.Key) (evicted []digest.Key, err error) {
 	}
 }
 
+// evictOne removes the entry that is next in line, other than spare. It returns the error full if there is none, or if
+// eviction is off.
 func (s *Store) evictOne(spare digest.Key, full *fullError) (key digest.Key, err error) {
 	if full.Eviction == None {
 		return key, full
@@ -148,8 +154,9 @@ func (s *Store) evictOne(spare digest.Key, full *fullError) (key digest.Key, err
 	return key, err
 }
 
-// Reserve makes sure that writing size bytes leaves the filesystem its minimum
-// of free space. It evicts only if that can be enough.
+// Reserve makes sure that writing size bytes would leave the filesystem its minimum of free space, and evicts entries
+// if it has to. If eviction is off or could not free enough, Reserve evicts nothing, and returns an error that names
+// the limit.
 func (s *Store) Reserve(size int64) error {
 	short, full, err := s.shortfall(size)
 	if err != nil || short <= 0 {
@@ -161,14 +168,16 @@ func (s *Store) Reserve(size int64) error {
 	})
 }
 
-// shortfall is how far below min-free writing size bytes would go.
+// shortfall returns how far below min-free writing size bytes would take the filesystem, and the error to give if that
+// much can't be freed.
 func (s *Store) shortfall(size int64) (int64, *fullError, error) {
 	free, err := fsys.FreeSpace(s.dir)
 	limit := fmt.Sprintf("min-free %s (%s is free)", units.Size(s.limits.MinFree), units.Size(free))
 	return s.limits.MinFree + size - free, &fullError{limit, s.limits.Eviction}, err
 }
 
-// free evicts so many bytes, or nothing if the store holds fewer.
+// free evicts entries until the store has shrunk by the given bytes, and returns their keys. If the store is smaller
+// than that, it evicts nothing and returns the error full.
 func (s *Store) free(bytes int64, full *fullError) (evicted []digest.Key, err error) {
 	_, now, err := s.size()
 	if err == nil && now < bytes {
@@ -184,7 +193,7 @@ func (s *Store) free(bytes int64, full *fullError) (evicted []digest.Key, err er
 	return evicted, err
 }
 
-// shrink gives the index's free pages back, once there are enough to matter.
+// shrink returns the index's free pages to the filesystem, once there are enough to matter.
 func (s *Store) shrink() error {
 	const keep = 32
 	var free int64

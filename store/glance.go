@@ -6,10 +6,9 @@ import (
 	"github.com/cachier-cli/cachier/internal/fsys"
 )
 
-// While the write-ahead log is empty, the index's one file holds all of it. A
-// glance reads that file with no lock and no shared memory, and counts only if
-// the log is still empty and the file unchanged afterwards. That spares a hit a
-// good part of its system calls, and lets a read-only or full cache give hits.
+// While SQLite's write-ahead log is empty, the database file holds the whole index. A glance reads that file with no
+// lock and no shared memory. Its result is used only if the log is still empty and the file is unchanged afterwards.
+// That spares a hit a good part of its system calls, and lets a read-only or full cache give hits.
 
 // glance is a connection that can't write, and the state of the file that it reads.
 type glance struct {
@@ -17,7 +16,8 @@ type glance struct {
 	stamp fsys.Stamp
 }
 
-// atRest returns the index's stamp, if the log holds nothing.
+// atRest returns the stamp of the index's file. It reports false unless that is a regular file and the write-ahead log
+// is empty.
 func (s *Store) atRest() (fsys.Stamp, bool) {
 	if log, err := fsys.Stat(s.path(indexName + "-wal")); !fsys.Absent(err) && (err != nil || log.Size > 0) {
 		return fsys.Stamp{}, false
@@ -26,8 +26,8 @@ func (s *Store) atRest() (fsys.Stamp, bool) {
 	return info.Stamp, err == nil && info.Mode.IsRegular()
 }
 
-// beginGlance reports whether reads can do without a full connection for now.
-// It leaves anything unusual to that connection.
+// beginGlance opens a glance if the index is at rest, and reports whether it did. It returns an error only if the index
+// is of a later format or is another program's. It leaves any other problem for the full connection to deal with.
 func (s *Store) beginGlance() (bool, error) {
 	stamp, ok := s.atRest()
 	if !ok {
@@ -48,7 +48,8 @@ func (s *Store) beginGlance() (bool, error) {
 	return true, nil
 }
 
-// endGlance must come before the full connection: closing a descriptor of the file would drop that one's locks.
+// endGlance closes the glance. It must be called before the full connection is opened, because closing a descriptor of
+// the file would drop that connection's locks.
 func (s *Store) endGlance() {
 	if s.glance != nil {
 		s.glance.db.close()
@@ -56,13 +57,14 @@ func (s *Store) endGlance() {
 	}
 }
 
-// read is withIndex for an operation that only reads, and may be done twice.
+// read is like withIndex, for an operation that only reads. It tries op on the glance first, and runs it again on the
+// full connection if that result can't be trusted. So op must be safe to run twice.
 func (s *Store) read(op func() error) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if g := s.glance; g != nil {
 		s.db = g.db
-		err := shielded(op)
+		err := catchFault(op)
 		s.db = nil
 		if stamp, ok := s.atRest(); ok && stamp == g.stamp && (err == nil || errors.Is(err, ErrNotFound)) {
 			return err

@@ -9,18 +9,20 @@ import (
 )
 
 const (
-	// Remembered hashes may take a tenth of max-size, within these bounds. The
-	// upper one holds the largest tree that an entry can.
+	// Remembered hashes may take a tenth of max-size, within these bounds. The upper bound has room for the hashes of
+	// as many files as an entry can hold.
 	minHashRoom = 128 << 10
 	maxHashRoom = 128 << 20
 
 	hashOverhead = 128
 
-	// hashLife drops the records of files that are long gone. A live one costs one more hashing.
+	// hashLife is the age at which Tidy drops a record, so that records of files that are long gone don't stay. If the
+	// files still exist, they are just hashed once more.
 	hashLife = 30 * 24 * time.Hour
 )
 
-// Recall returns the remembered hashes of a set of files, or nil.
+// Recall returns the record of hashes that Remember was given for this set of files. It returns nil if there is none,
+// or if it is damaged.
 func (s *Store) Recall(set digest.Digest) []byte {
 	s.mu.Lock()
 	record := s.hashes[set]
@@ -43,7 +45,8 @@ func (s *Store) Recall(set digest.Digest) []byte {
 	return record
 }
 
-// keepAtHand spares a build's steps from each asking the index about the same compiler and libraries.
+// keepAtHand keeps a small record in memory, so that the steps of a build don't each ask the index about the same
+// compiler and libraries.
 func (s *Store) keepAtHand(set digest.Digest, record []byte) {
 	const small, most = 256, 4096
 	if len(record) > small {
@@ -57,7 +60,8 @@ func (s *Store) keepAtHand(set digest.Digest, record []byte) {
 	s.recalled[set] = record
 }
 
-// Remember keeps a set's hashes, to be written with the next change or by Close.
+// Remember keeps the record of a set of files' hashes. It reaches the index with the next change, or at Close if no
+// other process is writing.
 func (s *Store) Remember(set digest.Digest, record []byte) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -68,6 +72,7 @@ func (s *Store) Remember(set digest.Digest, record []byte) {
 	delete(s.recalled, set)
 }
 
+// saveHashes writes the pending records, and then drops the oldest until the rest fit their share of the cache.
 func (s *Store) saveHashes() error {
 	if len(s.hashes) == 0 {
 		return nil
@@ -96,9 +101,11 @@ func (s *Store) saveHashes() error {
 		if err != nil || t.hashBytes <= room {
 			return err
 		}
-		if freed, err := s.forget("id=(SELECT min(id) FROM hashes)"); err != nil {
+		freed, err := s.forget("id=(SELECT min(id) FROM hashes)")
+		if err != nil {
 			return err
-		} else if freed == 0 {
+		}
+		if freed == 0 {
 			return errCorrupt
 		}
 	}

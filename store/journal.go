@@ -17,21 +17,23 @@ import (
 // folds them in.
 const (
 	journalName = "journal"
-	// foldAt is the size at which a hit folds the journal itself, if the index is free.
+	// foldAt is the size above which a process folds the journal even if it has nothing else to write.
 	foldAt = 32 << 10
-	// maxJournal bounds it when nobody can.
+	// maxJournal bounds the journal when no process can fold it. Further events are dropped.
 	maxJournal = 1 << 20
 
-	// frameMark starts each event, so that reading can go on after a torn one.
+	// frameMark starts each event, so that reading can go on after an event that was only partly written.
 	frameMark = "\xca\xc1"
 	frameSum  = 4
 )
 
-// journalLock is shared by those who append, and keeps them out for the moment between reading and emptying.
+// journalLock returns the journal's lock. Processes that append share it. A process that folds takes it exclusively, so
+// that no event arrives between reading the journal and removing it.
 func (s *Store) journalLock() *flock.Flock { return flock.New(s.path(journalName + ".lock")) }
 
-// briefly tries a lock for about as long as another can have need of it.
-func briefly(try func() (bool, error)) bool {
+// tryBriefly tries to take a lock for about 2 ms, which is about as long as any process needs to hold it. It reports
+// whether it got the lock.
+func tryBriefly(try func() (bool, error)) bool {
 	for range 20 {
 		if got, err := try(); got || err != nil {
 			return got
@@ -49,10 +51,11 @@ func frame(e Event) []byte {
 	return append(w.Buf, sum[:frameSum]...)
 }
 
-// Note records an event. It neither fails nor waits for the index.
+// Note appends an event to the journal. It never waits for the index. If the journal can't be written or is full, the
+// event is dropped.
 func (s *Store) Note(e Event) {
 	lock := s.journalLock()
-	briefly(lock.TryRLock)
+	tryBriefly(lock.TryRLock)
 	defer lock.Close()
 	f, err := os.OpenFile(s.path(journalName), os.O_RDWR|os.O_APPEND|os.O_CREATE, 0o600)
 	if err != nil {
@@ -63,12 +66,13 @@ func (s *Store) Note(e Event) {
 	if size > 0 && !isJournal(f) {
 		return
 	}
-	if s.journalSize.Store(size); err == nil && size < maxJournal {
+	s.journalSize.Store(size)
+	if err == nil && size < maxJournal {
 		_, _ = f.Write(frame(e))
 	}
 }
 
-// isJournal tells ours, even if it is torn or damaged, from someone's file of the same name.
+// isJournal reports whether f is cachier's journal, perhaps torn or damaged, and not a user's file of the same name.
 func isJournal(f *os.File) bool {
 	start := make([]byte, len(frameMark))
 	if n, _ := f.ReadAt(start, 0); string(start[:n]) == frameMark[:n] {
@@ -78,7 +82,7 @@ func isJournal(f *os.File) bool {
 	return len(bytes.Trim(data, "\x00")) == 0 || len(readFrames(data)) > 0
 }
 
-// hasJournal reports whether there is one of ours.
+// hasJournal reports whether the directory has a journal that is cachier's.
 func (s *Store) hasJournal() bool {
 	f, err := os.Open(s.path(journalName))
 	if err != nil {
@@ -88,7 +92,7 @@ func (s *Store) hasJournal() bool {
 	return isJournal(f)
 }
 
-// takeJournal empties the journal and returns what it held.
+// takeJournal removes the journal and returns what it held. It returns nil if it can't do both.
 func (s *Store) takeJournal() []byte {
 	f, err := os.OpenFile(s.path(journalName), os.O_RDONLY, 0)
 	if err != nil {
@@ -99,16 +103,18 @@ func (s *Store) takeJournal() []byte {
 		return nil
 	}
 	lock := s.journalLock()
-	briefly(lock.TryLock)
+	tryBriefly(lock.TryLock)
 	defer lock.Close()
 	data, err := io.ReadAll(io.LimitReader(f, 2*maxJournal))
 	_ = f.Close()
-	if s.journalSize.Store(0); err != nil || os.Remove(s.path(journalName)) != nil {
+	s.journalSize.Store(0)
+	if err != nil || os.Remove(s.path(journalName)) != nil {
 		return nil
 	}
 	return data
 }
 
+// readFrames returns the events in a journal's bytes, and skips whatever is damaged.
 func readFrames(data []byte) (events []Event) {
 	for {
 		_, rest, found := bytes.Cut(data, []byte(frameMark))

@@ -81,7 +81,8 @@ func (s *Store) log(e Event) error {
 	return err
 }
 
-// report runs a report, on an index that has the journal's events if it can be written.
+// report runs op, which only reads. It first folds the journal into the index if it can, so that op sees the latest
+// hits. If the index has to be replaced, op runs again on the new one.
 func (s *Store) report(op func() error) error {
 	if _, err := os.Stat(s.path(journalName)); err == nil {
 		_ = s.transact(s.catchUp)

@@ -14,11 +14,11 @@ import (
 // Found is an entry in the store.
 type Found struct {
 	*entry.Entry
-	// Foreign says that it came from a remote or an import.
+	// Foreign says that the entry came from a remote or an import.
 	Foreign bool
 }
 
-// mustExist is for a row that a sound index always has.
+// mustExist turns ErrNotFound into errCorrupt. It is for a row that a sound index always has.
 func mustExist(err error) error {
 	if errors.Is(err, ErrNotFound) {
 		return errCorrupt
@@ -26,7 +26,7 @@ func mustExist(err error) error {
 	return err
 }
 
-// checksum covers all that a hit takes from a row.
+// checksum returns a sum of all that a hit takes from a row: the record, and whether it is foreign.
 func checksum(record []byte, foreign bool) []byte {
 	sum := digest.Of(record)
 	if foreign {
@@ -35,7 +35,9 @@ func checksum(record []byte, foreign bool) []byte {
 	return sum[:]
 }
 
-// Lookup returns the entry under key, ErrNotFound or ErrDamaged.
+// Lookup returns the entry that has this key. The error is ErrNotFound if there is none, ErrDamaged if its record fails
+// its checksum or can't be decoded, and entry.ErrNewer if a later release wrote it. Lookup does not check the entry's
+// blobs.
 func (s *Store) Lookup(key digest.Key) (found Found, err error) {
 	var sum, record []byte
 	err = s.read(func() error {
@@ -62,7 +64,7 @@ func decode(key digest.Key, sum, record []byte, foreign bool) (*entry.Entry, err
 	return e, nil
 }
 
-// Whole is Lookup with the entry's portable form, checked.
+// Whole is like Lookup, but also returns the entry's sealed form, with the signature and the checked parts of its key.
 func (s *Store) Whole(key digest.Key) (item Item, err error) {
 	err = s.read(func() error {
 		item, err = s.whole(key)
@@ -81,7 +83,8 @@ func (s *Store) whole(key digest.Key) (item Item, err error) {
 	if !bytes.Equal(sum, checksum(item.Sealed.Record, item.Foreign)) {
 		return Item{}, ErrDamaged
 	}
-	if item.Entry, err = entry.Open(item.Sealed); errors.Is(err, entry.ErrNewer) {
+	item.Entry, err = entry.Open(item.Sealed)
+	if errors.Is(err, entry.ErrNewer) {
 		return Item{}, err
 	}
 	if err != nil || item.Key != key {
@@ -90,12 +93,14 @@ func (s *Store) whole(key digest.Key) (item Item, err error) {
 	return item, nil
 }
 
-// Variants returns the keys of the entries, traced or of one checkout, that a call's key leads to, last used first.
+// Variants returns the keys of the entries whose Base is the given call's key, most recently used first. These are the
+// call's traced entries, and those that are tied to one checkout.
 func (s *Store) Variants(base digest.Key) ([]digest.Key, error) {
 	return s.keys("SELECT key FROM entries WHERE base=? ORDER BY used DESC", base[:])
 }
 
-// Relatives returns the latest entries of a family, or else the latest with the name.
+// Relatives returns the keys of up to most entries of a family, the latest first. If the family has none, it returns
+// those of the entries with the given name.
 func (s *Store) Relatives(family digest.Digest, name string, most int) ([]digest.Key, error) {
 	keys, err := s.keys("SELECT key FROM entries WHERE family=? ORDER BY stored DESC LIMIT ?", family[:], most)
 	if err == nil && len(keys) == 0 {
@@ -104,7 +109,7 @@ func (s *Store) Relatives(family digest.Digest, name string, most int) ([]digest
 	return keys, err
 }
 
-// Relative returns the first of Relatives.
+// Relative returns the first key that Relatives would. The error matches ErrNotFound if there is none.
 func (s *Store) Relative(family digest.Digest, name string) (digest.Key, error) {
 	keys, err := s.Relatives(family, name, 1)
 	if len(keys) == 0 {

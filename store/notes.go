@@ -7,8 +7,9 @@ import (
 	"github.com/cachier-cli/cachier/internal/digest"
 )
 
-// A note is what cachier has learnt about a command, such as that tracing disturbs it. Unlike a remembered hash, a lost
-// note would change what the next call does. So notes go only when all is cleared, or the oldest when there are too many.
+// A note is what cachier has learnt about a command, such as that tracing disturbs it. Unlike a lost remembered hash, a
+// lost note would change what the next call does. So a note doesn't expire. It is dropped only when the whole cache is
+// cleared, or when there are too many notes and it is among the oldest.
 type note struct {
 	written time.Time
 	text    []byte
@@ -67,7 +68,7 @@ func (s *Store) saveNotes() (err error) {
 	if err := s.db.get("SELECT count(*) FROM notes", nil, &count); err != nil || count <= maxNotes {
 		return err
 	}
-	// A tenth go at once, so that the scan is rare.
+	// A tenth of the notes are dropped at once, so that this scan is rare.
 	_, err = s.db.run("DELETE FROM notes WHERE name IN (SELECT name FROM notes ORDER BY written LIMIT ?)", count-maxNotes*9/10)
 	return err
 }

@@ -8,7 +8,7 @@ import (
 	"github.com/cachier-cli/cachier/internal/entry"
 )
 
-// maxNames bounds the names that have a tally of their own.
+// maxNames bounds how many names have a tally of their own.
 const maxNames = 200
 
 // Summary is an entry as a listing shows it.
@@ -19,7 +19,7 @@ type Summary struct {
 	Stored, Fresh, Used time.Time
 	Duration, Saved     time.Duration
 	Size, Hits          int64
-	// Room is what it counts against MaxSize, were none of its blobs shared. Only Measure sets it.
+	// Room is what the entry would count against MaxSize if none of its blobs were shared. Only Measure sets it.
 	Room int64
 }
 
@@ -34,7 +34,7 @@ func (s *Store) List() (all []Summary, err error) {
 	return all, err
 }
 
-// Summaries returns those of keys that have an entry.
+// Summaries returns the summaries of the entries that have these keys. It skips a key that has no entry.
 func (s *Store) Summaries(keys []digest.Key) (all []Summary, err error) {
 	err = s.report(func() error {
 		all = nil
@@ -121,7 +121,7 @@ type Stats struct {
 	// Bytes is what counts against MaxSize.
 	Bytes int64
 	Tally
-	// Names is hottest first.
+	// Names is sorted with the most hits first.
 	Names []NameTally
 }
 
@@ -129,7 +129,8 @@ type Stats struct {
 func (s *Store) Stats() (stats Stats, err error) {
 	err = s.report(func() error {
 		t, size, err := s.size()
-		if stats = (Stats{Entries: t.entries, Bytes: size}); err == nil {
+		stats = Stats{Entries: t.entries, Bytes: size}
+		if err == nil {
 			err = s.db.get("SELECT hits,misses,saved FROM totals", nil, &stats.Hits, &stats.Misses, &stats.Saved)
 		}
 		if err != nil {
@@ -144,12 +145,13 @@ func (s *Store) Stats() (stats Stats, err error) {
 	return stats, err
 }
 
-// ResetStats zeroes the tallies. Each entry keeps its own, by which it is evicted.
+// ResetStats zeroes the tallies. Each entry keeps its own count of hits, which eviction needs.
 func (s *Store) ResetStats() error {
 	return s.write(func() error { return s.db.exec("UPDATE totals SET hits=0,misses=0,saved=0; DELETE FROM names") })
 }
 
-// count keeps sums as integers that stop at their top: SQLite would turn an overflow into a float.
+// count adds to the overall tally and to each name's. A new name displaces the least used one if there are maxNames
+// already. The casts keep a sum that overflows at the largest integer, where SQLite would turn it into a float.
 func (s *Store) count(all Tally, byName map[string]Tally) error {
 	_, err := s.db.run("UPDATE totals SET hits=hits+?,misses=misses+?,saved=CAST(saved+? AS INTEGER)", all.Hits, all.Misses, int64(all.Saved))
 	for name, t := range byName {

@@ -28,6 +28,7 @@ const migration = `
 CREATE TABLE notes(name PRIMARY KEY,written,text) WITHOUT ROWID;
 `
 
+// initialise creates the tables in the empty database file at path.
 func initialise(path string) error {
 	db, err := openDatabase(path)
 	if err != nil {
@@ -39,8 +40,11 @@ func initialise(path string) error {
 		schema + migration + "PRAGMA user_version = " + strconv.Itoa(CurrentFormat) + "; COMMIT; PRAGMA journal_mode = WAL")
 }
 
+// checkFormat reads the index's format into db.format. It returns ErrNewer for a later format, errOtherProgram for
+// another program's database, and errCorrupt for any other file that is not an index.
 func (db *database) checkFormat() error {
-	switch err := db.get("PRAGMA user_version", nil, &db.format); {
+	err := db.get("PRAGMA user_version", nil, &db.format)
+	switch {
 	case err != nil:
 		return err
 	case db.format > CurrentFormat:
@@ -70,11 +74,12 @@ func (db *database) migrate() error {
 	})
 }
 
-// totals is the one row of running sums, which spares each store a scan.
+// totals is the single row of running sums, which spares each commit a scan of the tables.
 type totals struct {
 	entries, blobBytes, rowBytes, hashBytes int64
 	ranking                                 Policy
-	// recount says that an entry went without its blobs being known.
+	// recount says that a damaged entry was removed. Its blobs were unknown, so their reference counts are too high
+	// until Tidy counts again.
 	recount bool
 }
 

@@ -29,7 +29,8 @@ type database struct {
 	format   int // checkFormat sets this.
 }
 
-// No transaction spans a command's run, so a lock held for this long is stuck.
+// busyTimeout is how many milliseconds a connection waits for a lock. No transaction spans a command's run, so a lock
+// that is held for this long is stuck.
 const busyTimeout = "10000"
 
 func connect(path, options string) (*database, error) {
@@ -47,13 +48,14 @@ func connect(path, options string) (*database, error) {
 }
 
 func openDatabase(path string) (*database, error) {
-	// Syncing is off: all that is read from the index has a checksum, so a crash can cost only the cache.
+	// Syncing is off. Entries and remembered hashes have checksums, so a crash can lose them but can't give a wrong
+	// answer.
 	db, err := connect(path, "mode=rw&_pragma=busy_timeout("+busyTimeout+")&_pragma=synchronous(0)")
 	if err != nil {
 		return nil, err
 	}
-	// Making and removing the log's two files would cost every call. And after the
-	// index is replaced, removing them by name would take the new one's.
+	// The -wal and -shm files are kept when the connection closes. Creating and removing them would slow every call.
+	// And if the index has been replaced, removing them by name would remove the new index's files.
 	err = db.conn.Raw(func(conn any) error {
 		if control, ok := conn.(sqlite.FileControl); ok {
 			_, err := control.FileControlPersistWAL("main", 1)
@@ -79,6 +81,7 @@ func (db *database) close() {
 	_ = db.pool.Close()
 }
 
+// isCorrupt reports whether err means that the index is damaged, so that it should be replaced.
 func isCorrupt(err error) bool {
 	if failure, ok := errors.AsType[*sqlite.Error](err); ok {
 		switch failure.Code() & 0xff {
@@ -89,14 +92,14 @@ func isCorrupt(err error) bool {
 			text := failure.Error()
 			return strings.Contains(text, "no such ") || strings.Contains(text, "has no column") || strings.Contains(text, "unsupported file format")
 		case sqlite3.SQLITE_CONSTRAINT:
-			return true // only a table at odds with its own index refuses our rows
+			return true // Our rows break a constraint only if a table disagrees with its own SQL index.
 		}
 		return failure.Code() == sqlite3.SQLITE_IOERR_SHORT_READ
 	}
 	return errors.Is(err, errCorrupt) || errors.Is(err, errFault)
 }
 
-// IsDiskFull reports whether an error of the store came of a disk with no room at all.
+// IsDiskFull reports whether an error from the Store means that the disk has no room left at all.
 func IsDiskFull(err error) bool {
 	failure, ok := errors.AsType[*sqlite.Error](err)
 	return ok && (failure.Code() == sqlite3.SQLITE_FULL || failure.Code() == sqlite3.SQLITE_IOERR_SHMSIZE)
@@ -107,7 +110,8 @@ func (db *database) exec(query string, values ...any) error {
 	return err
 }
 
-// statement prepares a query once, for those that run for each file or entry.
+// statement returns the prepared statement for a query. It prepares each query once, because some run for every file or
+// entry.
 func (db *database) statement(query string) (*sql.Stmt, error) {
 	if stmt := db.prepared[query]; stmt != nil {
 		return stmt, nil
@@ -123,7 +127,7 @@ func (db *database) statement(query string) (*sql.Stmt, error) {
 	return stmt, nil
 }
 
-// run is exec with a prepared statement. It returns how many rows changed.
+// run is like exec, but uses a prepared statement. It returns how many rows changed.
 func (db *database) run(query string, values ...any) (int64, error) {
 	stmt, err := db.statement(query)
 	if err != nil {
@@ -136,7 +140,7 @@ func (db *database) run(query string, values ...any) (int64, error) {
 	return result.RowsAffected()
 }
 
-// each scans every row into columns, and then calls visit.
+// each runs a query. For each row, it scans the row into columns and then calls visit.
 func (db *database) each(query string, values args, columns args, visit func() error) error {
 	stmt, err := db.statement(query)
 	if err != nil {
@@ -171,6 +175,7 @@ func (db *database) get(query string, values args, columns ...any) error {
 	return err
 }
 
+// transaction runs op with the write lock held. It commits if op succeeds, and otherwise rolls back.
 func (db *database) transaction(op func() error) error {
 	if err := db.exec("BEGIN IMMEDIATE"); err != nil {
 		return err
@@ -199,7 +204,8 @@ func (c column32[T]) Scan(value any) error {
 	return nil
 }
 
-// large scans a blob without database/sql's copy. The driver's own is already ours to keep.
+// large scans a BLOB column without the copy that database/sql would make. The driver has already made a copy, which
+// the caller may keep.
 type large struct{ to *[]byte }
 
 func (l large) Scan(value any) error {

@@ -1,5 +1,13 @@
-// Package store answers what is kept, and what goes next. It is the cache's
-// index, and the only package that speaks SQL.
+// Package store is the cache's index. It knows which entries the cache has, which blobs they name, and which entries to
+// evict next. It is the only package that uses SQL.
+//
+// The index is a SQLite database that many processes share. An entry is committed in one transaction, which also counts
+// a reference to each of its blobs and evicts other entries down to the limits. The blobs themselves are files that the
+// package artifacts writes before the commit. The index removes a blob once no entry names it.
+//
+// A hit must not wait for a writer. So it reads without a lock where it can (see glance.go), and records its use in a
+// journal file that the next writer folds into the database (see journal.go). A corrupt index is set aside and replaced
+// by an empty one. docs/store.md describes the tables and the invariants.
 package store
 
 import (
@@ -36,37 +44,46 @@ var (
 	ErrNotFound = errors.New("no such entry")
 	ErrDamaged  = errors.New("the entry's record in the index is damaged")
 	ErrNewer    = errors.New("a newer cachier wrote it")
-	// ErrReset means that the index was corrupt, and that the store goes on with a new one.
+	// ErrReset means that the index was corrupt, and that the store has replaced it with an empty one. The operation
+	// that returned it had no effect, and may be tried again.
 	ErrReset = errors.New("the index was corrupt; it was set aside and a new one begun")
 )
 
-// Blobs is the content that entries name.
+// Blobs is where the content that entries name is kept. The index checks there that a new entry's blobs exist, and
+// removes those that no entry names any more.
 type Blobs interface {
 	Has(entry.Blob) bool
 	Remove(digest.Digest) error
 }
 
-// Store is an open index, which goroutines may share.
+// Store is an open index. Goroutines may share it, and their operations take turns on one connection.
+//
+// A Store begins with a read-only connection that takes no lock, called a glance, if the state of the files allows
+// that. It changes to a full connection for the first write, or when it sees that another process has written.
+// Remembered hashes and notes are kept in memory, and are written along with the next change to the index, or by Close.
+//
+// Any method that uses the index may find it corrupt. The Store then replaces the index, and stays usable. The method
+// may return ErrReset, and TakeReset tells of the replacement in either case.
 type Store struct {
 	dir    string
 	limits Limits
 	blobs  Blobs
 
-	mu     sync.Mutex // guards the rest, and is held for a whole operation
-	glance *glance
-	db     *database // nil until it is needed
-	file   fs.FileInfo
-	broken error // why there can be no connection
-	reset  error // not yet reported
+	mu     sync.Mutex  // guards the rest, and is held for a whole operation
+	glance *glance     // nil if reads need the full connection
+	db     *database   // the full connection; nil until it is needed
+	file   fs.FileInfo // the index's file, as it was when db was opened
+	broken error       // why the full connection can't be opened
+	reset  error       // ErrReset, until TakeReset has returned it
 
-	hashes      map[digest.Digest][]byte // not yet written
-	recalled    map[digest.Digest][]byte // small ones that were read
-	notes       map[digest.Digest]note   // not yet written
+	hashes      map[digest.Digest][]byte // remembered hashes that are not yet written
+	recalled    map[digest.Digest][]byte // small records of hashes that were read already
+	notes       map[digest.Digest]note   // notes that are not yet written
 	journalSize atomic.Int64
 }
 
-// Prepare makes a cache's directory if need be, checks that it is this user's,
-// and returns its path with no links in it.
+// Prepare creates a cache's directory if it is missing, and returns its path with symlinks resolved. An error means
+// that the directory can't be made or examined, or that another user owns it.
 func Prepare(dir string) (string, error) {
 	mine, err := fsys.Mine(dir)
 	if errors.Is(err, fs.ErrNotExist) {
@@ -80,14 +97,15 @@ func Prepare(dir string) (string, error) {
 	return fsys.Real(dir), err
 }
 
-// Files returns the index's own files. A process with the index open must not
-// open them otherwise: closing any descriptor of one drops SQLite's locks.
+// Files returns the paths of the index's own files. A process that has the index open must not open them in any other
+// way, because closing any descriptor of such a file drops SQLite's locks on it.
 func Files(dir string) []string {
 	path := fsys.Join(dir, indexName)
 	return []string{path, path + "-wal", path + "-shm"}
 }
 
-// Open opens the index in a directory from Prepare, or begins one.
+// Open opens the index in a directory that Prepare returned, and creates it if there is none. The error matches
+// ErrNewer if a later release wrote the index.
 func Open(dir string, limits Limits, blobs Blobs) (*Store, error) {
 	s := &Store{dir: dir, limits: limits, blobs: blobs}
 	glancing, err := s.beginGlance()
@@ -100,7 +118,8 @@ func Open(dir string, limits Limits, blobs Blobs) (*Store, error) {
 	return s, nil
 }
 
-// Ready connects for writing, which Open leaves until it is needed.
+// Ready opens the connection for writing, which Open puts off until it is needed. An error means that the index can't
+// be written, although it may still be readable.
 func (s *Store) Ready() error {
 	return s.withIndex(func() error { return nil })
 }
@@ -110,7 +129,8 @@ func (s *Store) ready() error {
 		return s.broken
 	}
 	s.endGlance()
-	if s.broken = shielded(s.connect); isCorrupt(s.broken) {
+	s.broken = catchFault(s.connect)
+	if isCorrupt(s.broken) {
 		s.reset = ErrReset
 		return s.beginAgain(s.broken)
 	}
@@ -121,7 +141,7 @@ func (s *Store) ready() error {
 	return s.broken
 }
 
-// TakeReset returns ErrReset, once, if the index was replaced.
+// TakeReset returns ErrReset if the index has been replaced since the last call, and otherwise nil.
 func (s *Store) TakeReset() error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -132,9 +152,11 @@ func (s *Store) TakeReset() error {
 
 func (s *Store) path(name string) string { return filepath.Join(s.dir, name) }
 
+// connect opens the full connection. It creates the index if that is missing, and migrates an older format.
 func (s *Store) connect() (err error) {
 	path := s.path(indexName)
-	if s.file, err = os.Stat(path); errors.Is(err, fs.ErrNotExist) {
+	s.file, err = os.Stat(path)
+	if errors.Is(err, fs.ErrNotExist) {
 		if err = s.create(nil); err == nil {
 			s.file, err = os.Stat(path)
 		}
@@ -161,8 +183,9 @@ func (s *Store) connect() (err error) {
 	return nil
 }
 
-// create builds an index under another name, so that nobody sees one half made
-// or races to switch it to WAL. It sets aside bad, if that is still the index.
+// create makes an empty index, unless another process has just made one. bad is nil, or the file of a corrupt index,
+// which is set aside first. The new index is built under another name and then renamed, so that no process sees it half
+// made, or races to switch it to WAL mode.
 func (s *Store) create(bad fs.FileInfo) error {
 	if err := s.checkNames(); err != nil {
 		return err
@@ -183,7 +206,7 @@ func (s *Store) create(bad fs.FileInfo) error {
 			return err
 		}
 	}
-	// Blobs that outlive their index count towards no limit until they are swept.
+	// Blobs that are left from an earlier index count towards no limit, so if there are any, a clean-up is due at once.
 	_, noBlobs := os.Stat(s.path("blobs"))
 	s.markCleanup(noBlobs == nil)
 	removeDatabase(path)
@@ -204,12 +227,14 @@ func removeDatabase(path string) {
 	}
 }
 
+// beginAgain replaces a corrupt index with an empty one, and connects to that. After a memory fault, it abandons the
+// old connection without closing it.
 func (s *Store) beginAgain(cause error) error {
 	if s.db != nil && !errors.Is(cause, errFault) {
-		_ = shielded(func() error { s.db.close(); return nil })
+		_ = catchFault(func() error { s.db.close(); return nil })
 	}
 	s.db = nil
-	s.broken = shielded(func() error {
+	s.broken = catchFault(func() error {
 		if err := s.create(s.file); err != nil {
 			return fmt.Errorf("replacing the corrupt index: %w", err)
 		}
@@ -218,7 +243,8 @@ func (s *Store) beginAgain(cause error) error {
 	return s.broken
 }
 
-// Wipe deletes the index. Unlike emptying it, that needs no room on the disk.
+// Wipe deletes the index's files, and leaves the Store closed. Unlike removing the entries, that needs no room on the
+// disk.
 func (s *Store) Wipe() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -230,18 +256,20 @@ func (s *Store) Wipe() {
 	_ = os.Remove(s.path(asideName))
 }
 
-// withIndex runs an operation on the index. If that proves corrupt it is replaced, and the error is ErrReset.
+// withIndex runs op with the full connection and s.mu held. If op finds the index corrupt, withIndex replaces the index
+// and returns ErrReset.
 func (s *Store) withIndex(op func() error) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.run(op)
 }
 
+// run is like withIndex, for a caller that holds s.mu.
 func (s *Store) run(op func() error) error {
 	if err := s.ready(); err != nil {
 		return err
 	}
-	err := shielded(op)
+	err := catchFault(op)
 	if !isCorrupt(err) {
 		return err
 	}
@@ -252,13 +280,14 @@ func (s *Store) run(op func() error) error {
 	return ErrReset
 }
 
-// transact is withIndex in a transaction that holds the write lock from its start.
+// transact is like withIndex, but runs op in a transaction that holds the write lock from its start.
 func (s *Store) transact(op func() error) error {
 	return s.withIndex(func() error { return s.db.transaction(op) })
 }
 
-// shielded survives a fault in SQLite, which maps a file that others can truncate.
-func shielded(op func() error) (err error) {
+// catchFault runs op, and turns a memory fault into errFault. SQLite maps a file into memory, and faults if another
+// process truncates that file.
+func catchFault(op func() error) (err error) {
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
 		switch cause := recover().(type) {
@@ -272,7 +301,8 @@ func shielded(op func() error) (err error) {
 	return op()
 }
 
-// Flush writes pending bookkeeping once there is much of it, for a process that makes many calls.
+// Flush writes the pending hashes, notes and journal if the hashes or the journal have grown large. It is for a process
+// that makes many calls before Close.
 func (s *Store) Flush() {
 	const manyBytes = 4 << 20
 	s.mu.Lock()
@@ -305,13 +335,13 @@ func (s *Store) Close() {
 
 func (s *Store) disconnect() {
 	if s.db != nil {
-		_ = shielded(func() error { s.db.close(); return nil })
+		_ = catchFault(func() error { s.db.close(); return nil })
 	}
 	s.endGlance()
 	s.db, s.broken, s.hashes, s.notes = nil, fs.ErrClosed, nil, nil
 }
 
-// catchUp brings pending bookkeeping into the open transaction.
+// catchUp writes the journal's events and the pending notes and hashes, within the open transaction.
 func (s *Store) catchUp() error {
 	if err := s.fold(); err != nil {
 		return err

@@ -11,7 +11,8 @@ import (
 	"github.com/cachier-cli/cachier/internal/entry"
 )
 
-// cleanupName is a file whose time is that of the last clean-up. Every call looks, so it is not a row.
+// cleanupName is an empty file whose mtime is the time of the last clean-up. It is not a row of the index, because
+// every call looks at it.
 const cleanupName = "cleaned"
 
 // CleanupDue reports whether the last clean-up is older than interval.
@@ -23,13 +24,14 @@ func (s *Store) CleanupDue(interval time.Duration) bool {
 // MarkCleanup notes that a clean-up begins now, and reports whether it could.
 func (s *Store) MarkCleanup() bool { return s.markCleanup(false) }
 
+// markCleanup sets the time of the last clean-up. With overdue it sets a time long ago, so that a clean-up is due.
 func (s *Store) markCleanup(overdue bool) bool {
 	path, now := s.path(cleanupName), clock.Now()
 	if overdue {
 		now = time.Unix(1, 0)
 	}
 	if info, err := os.Lstat(path); err == nil && info.Size() > 0 {
-		return false // it is someone's own
+		return false // The file is not cachier's.
 	}
 	f, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE, 0o600)
 	return err == nil && f.Close() == nil && os.Chtimes(path, now, now) == nil
@@ -37,8 +39,9 @@ func (s *Store) markCleanup(overdue bool) bool {
 
 var errDryRun = errors.New("dry run")
 
-// Trim evicts down to the limits, and returns what went and the size that is
-// left. A dry run also supposes that gone have gone.
+// Trim evicts entries down to the limits, min-free included. It returns the evicted entries and the size that is left.
+// It is no error if the limits can't be met. A dry run changes no entry, and reckons as if the entries in gone had been
+// removed first.
 func (s *Store) Trim(dryRun bool, gone []digest.Key) (evicted []Summary, size int64, err error) {
 	before, err := s.List()
 	if err != nil {
@@ -74,7 +77,8 @@ func (s *Store) Trim(dryRun bool, gone []digest.Key) (evicted []Summary, size in
 		for _, key := range keys {
 			went[key] = true
 		}
-		if _, size, err = s.size(); err == nil && dryRun {
+		_, size, err = s.size()
+		if err == nil && dryRun {
 			return errDryRun
 		}
 		return err
@@ -90,7 +94,8 @@ func (s *Store) Trim(dryRun bool, gone []digest.Key) (evicted []Summary, size in
 	return evicted, size, nil
 }
 
-// Tidy drops old remembered hashes, and any index that was set aside. With all, it drops every hash and every note.
+// Tidy drops old remembered hashes, and any index that was set aside, and corrects the blobs' reference counts if they
+// are known to be wrong. With all, it drops every remembered hash and every note.
 func (s *Store) Tidy(all bool) error {
 	_ = os.RemoveAll(s.path(asideName))
 	err := s.write(func() error {
@@ -109,20 +114,22 @@ func (s *Store) Tidy(all bool) error {
 	if err != nil {
 		return err
 	}
-	// While another process has the index open, nothing else shortens its log. Readers may prevent it; no matter.
+	// While another process has the index open, only a checkpoint shortens SQLite's write-ahead log. It does no harm if
+	// readers prevent this one.
 	_ = s.withIndex(func() error { return s.db.exec("PRAGMA busy_timeout = 100; PRAGMA wal_checkpoint(TRUNCATE)") })
 	return s.withIndex(func() error { return s.db.exec("PRAGMA busy_timeout = " + busyTimeout) })
 }
 
-// Check returns what is wrong with the index itself. With repair it mends that:
-// by counting again or, if the file is unsound, by beginning a new one.
+// Check returns the faults of the index itself, without reading any blob. With repair it also mends them, by counting
+// again or, if the file is corrupt, by replacing it with an empty index. An error means that the check or the repair
+// could not be done.
 func (s *Store) Check(repair bool) (faults []string, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if err := s.ready(); err != nil {
 		return nil, err
 	}
-	err = shielded(func() error {
+	err = catchFault(func() error {
 		var line string
 		err := s.db.each("PRAGMA integrity_check(10)", nil, args{&line}, func() error {
 			if line != "ok" {
@@ -153,7 +160,8 @@ func (s *Store) Check(repair bool) (faults []string, err error) {
 	return faults, nil
 }
 
-// recount compares the counts of references and the totals with the entries themselves.
+// recount compares the blobs' reference counts and the totals with the entries themselves, and returns the faults that
+// it finds. With repair it corrects them.
 func (s *Store) recount(repair bool) (faults []string, err error) {
 	want, sound, err := s.references()
 	if err != nil {
@@ -191,7 +199,7 @@ func (s *Store) recount(repair bool) (faults []string, err error) {
 	if wrong == 0 && t.entries == should.entries && t.rowBytes == should.rowBytes && t.blobBytes == should.blobBytes && !t.recount {
 		return nil, nil
 	}
-	// A damaged entry accounts for its blobs' counts, and is reported on its own.
+	// A damaged entry explains wrong counts, and is reported separately, so they are not a second fault.
 	if sound && !t.recount {
 		faults = []string{fmt.Sprintf("the totals, or the counts of %d stored files, don't match the entries", wrong)}
 	}
@@ -210,7 +218,7 @@ func (s *Store) recount(repair bool) (faults []string, err error) {
 	return faults, s.db.exec("UPDATE totals SET entries=?,row_bytes=?,blob_bytes=?,recount=0", should.entries, should.rowBytes, should.blobBytes)
 }
 
-// references counts the entries that name each blob, and reports whether all could be read.
+// references returns how many entries name each blob. sound is false if a damaged entry had to be skipped.
 func (s *Store) references() (refs map[entry.Blob]int64, sound bool, err error) {
 	var (
 		key         digest.Key
