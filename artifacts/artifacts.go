@@ -1,8 +1,12 @@
-// Package artifacts gets bytes into and out of the content-addressed store.
+// Package artifacts keeps the cache's blobs, and is the only package that opens their files.
 //
-// Nothing here is synced to disk, and a blob may be seen half written. Both are
-// safe because every read checks the digest, and every write replaces a blob
-// that fails the check.
+// A blob is a file that is named by the digest of its content. Blobs are written through a Batch, which owns them until
+// an entry names them. Two kinds of content become blobs. A command's stdout and stderr are kept by a Recorder, and
+// replayed by a Playback. Its declared outputs are looked at by Observe before the run, found by List after it, stored
+// by Capture, and put back by Restore.
+//
+// Nothing here is synced to disk, and a blob may be seen half written. Both are safe because every read checks the
+// digest, and every write replaces a blob that fails the check.
 package artifacts
 
 import (
@@ -24,7 +28,8 @@ const (
 	dirMode  fs.FileMode = 0o700
 )
 
-// Store is the blobs of one cache. Its methods may be called concurrently.
+// Store is the blobs and the temporary files of one cache. It doesn't know which entries name a blob: the index does,
+// and calls Remove when none is left. Its methods may be called concurrently.
 type Store struct {
 	// Hasher hashes the files found among the outputs. Its Workers bounds all work on files.
 	Hasher memo.Hasher
@@ -35,7 +40,7 @@ type Store struct {
 	scratch *scratch
 
 	holds holds
-	// loose takes the blobs that are put through the Store itself.
+	// loose is the batch of the blobs that are put through the Store's own methods.
 	loose Batch
 }
 
@@ -72,16 +77,17 @@ func (s *Store) Path(d digest.Digest) string {
 	return s.dir + "/blobs/" + name[:2] + "/" + name
 }
 
-// Has reports whether b's file is there. It doesn't read it.
+// Has reports whether b's file exists and has the right size. It doesn't read the content.
 func (s *Store) Has(b entry.Blob) bool {
 	info, err := fsys.Lstat(s.Path(b.Digest))
 	return err == nil && info.Size == b.Size
 }
 
-// Verify reads b, and returns a *DamageError unless it is whole.
+// Verify reads b, and returns a *DamageError if it is missing or doesn't match its digest.
 func (s *Store) Verify(b entry.Blob) error { return s.Read(b, nil) }
 
-// Read shows b to visit, and then returns a *DamageError unless it was whole.
+// Read is like Verify, but also gives each piece of the content to visit, which may be nil. The pieces can't be trusted
+// until Read has returned nil. An error from visit is returned as it is.
 func (s *Store) Read(b entry.Blob, visit digest.Visitor) error {
 	f, err := s.open(b)
 	if err != nil {
@@ -91,6 +97,8 @@ func (s *Store) Read(b entry.Blob, visit digest.Visitor) error {
 	return s.check(f, b, visit)
 }
 
+// open opens b's file without reading it. It returns a *DamageError if the file is missing, may not be read, or has the
+// wrong type or size.
 func (s *Store) open(b entry.Blob) (fsys.File, error) {
 	path := s.Path(b.Digest)
 	f, info, err := fsys.Open(path)
@@ -106,9 +114,10 @@ func (s *Store) open(b entry.Blob) (fsys.File, error) {
 	return f, err
 }
 
-// visitError carries a visitor's own error past the check for damage.
+// visitError wraps a visitor's own error, so that check doesn't take it for damage.
 type visitError struct{ error }
 
+// check reads f, gives its pieces to visit, and returns a *DamageError unless the content is b's.
 func (s *Store) check(f fsys.File, b entry.Blob, visit digest.Visitor) error {
 	var tell digest.Visitor
 	if visit != nil {
@@ -132,8 +141,8 @@ func (s *Store) check(f fsys.File, b entry.Blob, visit digest.Visitor) error {
 	return nil
 }
 
-// CopyOut writes b to a new file, as a clone if it can, and checks what it
-// wrote. After an error there is no file.
+// CopyOut writes b to a new file at path, as a clone if the filesystem can, and checks what it wrote. A *DamageError
+// means that the blob is at fault. After an error the new file does not exist.
 func (s *Store) CopyOut(b entry.Blob, path string, mode fs.FileMode) error {
 	src, err := s.open(b)
 	if err != nil {
@@ -146,8 +155,9 @@ func (s *Store) CopyOut(b entry.Blob, path string, mode fs.FileMode) error {
 // cloneFrom is the size above which a clone is cheaper than a copy.
 const cloneFrom = 32 << 10
 
-// duplicate copies src to a new file. check must read the file that it is
-// given: the bytes that it sees are those of the copy.
+// duplicate copies src to a new file at path, or clones it. check must read the whole file that it is given, and pass
+// each piece to the visitor if there is one. For a copy, that visitor does the writing. For a clone, check is given the
+// new file. Either way, the bytes that check sees are those of the new file.
 func duplicate(src fsys.File, size int64, path string, mode fs.FileMode, check func(fsys.File, digest.Visitor) error) (err error) {
 	var dst fsys.File
 	cloned := false
@@ -163,7 +173,7 @@ func duplicate(src fsys.File, size int64, path string, mode fs.FileMode, check f
 		err = check(src, fsys.SparseCopy(dst, src, size).Put)
 	}
 	if err == nil && mode != fileMode {
-		// The umask seldom takes anything away, and to ask is cheaper than to set.
+		// The umask seldom removes any of these bits, and a stat is cheaper than a chmod.
 		if info, _ := dst.Stat(); info.Mode != mode {
 			err = dst.Chmod(mode)
 		}
@@ -182,13 +192,14 @@ func (s *Store) Remove(d digest.Digest) error {
 	return nil
 }
 
-// Share checks b, makes it read-only and returns its path, for reading in place.
+// Share checks b, makes its file read-only, and returns the file's path, so that a user can read it in place. It
+// returns the errors of Verify.
 func (s *Store) Share(b entry.Blob) (string, error) {
 	if err := s.Verify(b); err != nil {
 		return "", err
 	}
 	path := s.Path(b.Digest)
-	// On a read-only filesystem it needs no help.
+	// If this fails because the filesystem is read-only, the file is safe anyway.
 	_ = os.Chmod(path, 0o400)
 	return filepath.FromSlash(path), nil
 }

@@ -29,10 +29,11 @@ type hold struct {
 	added bool
 }
 
-// NewBatch begins a batch, which End must end.
+// NewBatch begins a batch. The caller must call its End.
 func (s *Store) NewBatch() *Batch { return &Batch{store: s} }
 
-// hold must come before the blob is written or looked for, or another batch could discard it in between.
+// hold notes that the batch relies on a blob. It must be called before the blob is written or looked for, or another
+// batch could discard the blob in between.
 func (batch *Batch) hold(d digest.Digest) {
 	all := &batch.store.holds
 	all.mu.Lock()
@@ -56,7 +57,8 @@ func (batch *Batch) noteAdded(d digest.Digest) {
 	all.of[d] = hold{all.of[d].batches, true}
 }
 
-// Has reports whether the store has b undamaged. If so, the batch need not put it.
+// Has reports whether the store has b undamaged, so that the batch need not put it. It reads the whole blob, and the
+// batch holds b from then on.
 func (batch *Batch) Has(b entry.Blob) bool {
 	batch.hold(b.Digest)
 	return batch.store.Verify(b) == nil

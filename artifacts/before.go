@@ -11,15 +11,17 @@ import (
 	"github.com/cachier-cli/cachier/internal/pattern"
 )
 
-// Before is what must be known of the outputs before a run, to store them after it.
+// Before is the state of the declared outputs before a run. List compares it with their state afterwards, to tell the
+// files that the run wrote from those that it left untouched, and to find those that it removed. A nil Before means
+// that there was no run.
 type Before struct {
-	// These go by absolute path. stamps has all but the directories.
+	// These maps are keyed by absolute path. stamps has every file that is not a directory.
 	stamps map[string]fsys.Stamp
 	dirs   map[string]fsys.Info
-	// targets has what the links that are themselves declared led to.
+	// targets has, for each declared path that is a symlink, the stamp of the file that it led to.
 	targets map[string]fsys.Stamp
-	found   map[string]*entry.Blob
-	// inPlace has the paths of each output that is an input too, by its name.
+	found   map[string]*entry.Blob // the content that NoteContent hashed
+	// inPlace has the relative paths in each output that is an input too, by the output's name.
 	inPlace map[string][]string
 	regular []memo.File
 
@@ -29,18 +31,19 @@ type Before struct {
 
 // Inputs is what a key knows of a call's files.
 type Inputs interface {
-	// Rewritten has those that are outputs too, by absolute path.
+	// Rewritten returns the input files that are outputs too, by absolute path.
 	Rewritten() map[string]memo.File
 	Mtimes() map[int64]bool
 }
 
-// Know tells b of the call's inputs.
+// Know gives b the call's inputs, which it needs to tell which outputs a run has written.
 func (b *Before) Know(inputs Inputs) {
 	b.rewritten, b.mtimes = inputs.Rewritten(), sync.OnceValue(inputs.Mtimes)
 }
 
-// Observe looks at the outputs before a run, and returns once any change to them
-// would show. What it can't see counts as made by the run.
+// Observe returns the state of the declared outputs before a run. It waits, if need be, until the filesystem's clock
+// has moved on, so that any later change shows in a file's stamp. A file that Observe can't see will count as written
+// by the run.
 func (s *Store) Observe(declared pattern.Set) *Before {
 	b := &Before{
 		stamps: map[string]fsys.Stamp{}, dirs: map[string]fsys.Info{}, targets: map[string]fsys.Stamp{},
@@ -54,7 +57,8 @@ func (s *Store) Observe(declared pattern.Set) *Before {
 			return true
 		})
 		for _, item := range items {
-			if newest = max(newest, item.Ctime); p.InPlace && item.Kind != fsys.KindSpecial {
+			newest = max(newest, item.Ctime)
+			if p.InPlace && item.Kind != fsys.KindSpecial {
 				b.inPlace[p.Name] = append(b.inPlace[p.Name], item.Path)
 			}
 			b.note(fsys.Join(p.Base, item.Path), &item)
@@ -69,7 +73,8 @@ func (b *Before) note(path string, item *fsys.Item) {
 		b.dirs[path] = item.Info
 		return
 	}
-	switch b.stamps[path] = item.Stamp; {
+	b.stamps[path] = item.Stamp
+	switch {
 	case item.Mode.IsRegular():
 		b.regular = append(b.regular, memo.File{Path: path, Stamp: item.Stamp})
 	case item.IsLink() && item.State == pattern.Whole:
@@ -79,7 +84,9 @@ func (b *Before) note(path string, item *fsys.Item) {
 	}
 }
 
-// NoteContent hashes the files that the command may work on, so that the entry can say what it found.
+// NoteContent hashes the regular files in b for which wanted reports true. They are those that the command may work on
+// in place, and the entry records the content that the run found there. An error means that a file can't be read or has
+// changed.
 func (s *Store) NoteContent(b *Before, wanted func(path string) bool) error {
 	files := slices.DeleteFunc(slices.Clone(b.regular), func(f memo.File) bool { return !wanted(f.Path) })
 	if len(files) == 0 {
@@ -95,33 +102,39 @@ func (s *Store) NoteContent(b *Before, wanted func(path string) bool) error {
 // kept reports whether the run left a file as it was. With no Before, there was no run.
 func (b *Before) kept(path string, stamp fsys.Stamp) bool { return b == nil || b.stamps[path] == stamp }
 
-// mark says in file what the run found at path, and how much of that it left alone.
+// mark sets the fields Untouched, ModeKept and Found of file, by comparing what is now at path with what was there
+// before the run.
 func (b *Before) mark(file *entry.File, path string, now *fsys.Info) {
 	if b == nil {
 		return
 	}
 	if was, ok := b.dirs[path]; ok && now.Mode.IsDir() {
-		// To write in a read-only directory, the run must have opened it and closed it again.
+		// To write in a read-only directory, the run must have changed its mode and changed it back, so the mode is the
+		// run's.
 		file.Untouched = was.Stamp == now.Stamp
 		file.ModeKept = file.Untouched || was.ID == now.ID && was.Mode == now.Mode && now.Mode&0o200 != 0
 	} else if was, ok := b.stamps[path]; ok && !now.Mode.IsDir() {
 		_, rewritten := b.rewritten[path]
-		if file.Untouched = was == now.Stamp || !rewritten && b.onlyRestamped(was, now.Stamp); !file.Untouched {
+		file.Untouched = was == now.Stamp || !rewritten && b.onlyRestamped(was, now.Stamp)
+		if !file.Untouched {
 			file.Found = b.found[path]
 		}
 	}
 }
 
-// onlyRestamped tells what chmod -R or ln does to a file, which leaves its content another's,
-// from a copy that was given the same mtime again. Such a time is an input's, or a whole second.
+// onlyRestamped reports whether the run changed only a file's ctime, as chmod -R or ln does, so that the content is not
+// the run's work. A file that was rewritten and then given its old mtime again has the same kind of stamp. Such an
+// mtime is usually an input's or a whole second, so those times count as written.
 func (b *Before) onlyRestamped(was, now fsys.Stamp) bool {
-	if was.Ctime = now.Ctime; was != now || now.Mtime%int64(time.Second) == 0 {
+	was.Ctime = now.Ctime
+	if was != now || now.Mtime%int64(time.Second) == 0 {
 		return false
 	}
 	return b.mtimes == nil || !b.mtimes()[now.Mtime]
 }
 
-// inKey reports whether the key says all that there is to say of a file of an output.
+// inKey reports whether the entry can omit the file f, because it is an untouched part of an output that is an input
+// too, and the key describes it already.
 func (b *Before) inKey(p *pattern.Pattern, f *entry.File) bool {
 	if !f.Untouched || !p.InPlace {
 		return false
@@ -131,7 +144,7 @@ func (b *Before) inKey(p *pattern.Pattern, f *entry.File) bool {
 	return path != p.Path() && (keyed || f.Kind != entry.Regular)
 }
 
-// removed returns what an output that is an input too held before the run, and no longer does.
+// removed returns the relative paths that the run removed from the output p. It returns none unless p is an input too.
 func (b *Before) removed(p *pattern.Pattern, now []fsys.Item) []string {
 	if b == nil {
 		return nil

@@ -14,8 +14,8 @@ import (
 	"github.com/cachier-cli/cachier/internal/restore"
 )
 
-// list returns what p covers now, relative to its base. If p names a link to a
-// directory, follow says whether to list the directory instead.
+// list returns the files that p covers now, with paths relative to its base. If p names a symlink to a directory,
+// follow says whether to list the directory in place of the link.
 func (s *Store) list(p *pattern.Pattern, follow func(link fsys.Item) bool) ([]fsys.Item, error) {
 	if p.Except.Covers(p.Top()) {
 		return nil, nil
@@ -29,7 +29,8 @@ func (s *Store) list(p *pattern.Pattern, follow func(link fsys.Item) bool) ([]fs
 	}
 	top := fsys.Item{Path: p.Rest(), State: pattern.Whole}
 	var err error
-	if top.Info, err = fsys.Lstat(p.Path()); err == nil && top.IsLink() {
+	top.Info, err = fsys.Lstat(p.Path())
+	if err == nil && top.IsLink() {
 		if target, err := fsys.Stat(p.Path()); err == nil && target.Mode.IsDir() && follow(top) {
 			top.Info = target
 		} else if top.Target, err = os.Readlink(p.Path()); err != nil {
@@ -49,10 +50,13 @@ func (s *Store) list(p *pattern.Pattern, follow func(link fsys.Item) bool) ([]fs
 	return slices.Insert(items, 0, top), err
 }
 
+// walk returns the files below root that p matches or may lead through. It skips the cache's own directory, and what p
+// excepts.
 func (s *Store) walk(p *pattern.Pattern, root string, start fsys.State) ([]fsys.Item, error) {
 	cache, _ := fsys.Within(s.dir, fsys.Real(root))
 	return fsys.Walk(root, start, func(parent fsys.State, rel, name string) fsys.State {
-		// No input counts a .git, so no key would say what was rewritten there.
+		// A .git is skipped where a glob only passes through it, or if the output is an input too. Inputs leave .git
+		// out, so the key would not say what the run found there.
 		if rel == cache || (parent&pattern.Whole == 0 || p.InPlace) && restore.IsGit(name) || p.Except != nil && p.Except.Covers(fsys.Join(root, rel)) {
 			return 0
 		}
@@ -60,7 +64,8 @@ func (s *Store) walk(p *pattern.Pattern, root string, start fsys.State) ([]fsys.
 	}, s.Hasher.Workers)
 }
 
-// Listing is the outputs as a run left them, not yet read.
+// Listing is the declared outputs as a run left them. List makes it without reading any file, so that the caller can
+// check its size before Capture stores the content.
 type Listing struct {
 	// Outputs lacks its digests until Capture.
 	Outputs []entry.Output
@@ -72,13 +77,15 @@ type Listing struct {
 	written, untouched []listed
 }
 
+// listed is a regular file of a Listing, whose digest Capture fills in.
 type listed struct {
 	path  string
 	stamp fsys.Stamp
 	file  *entry.File
 }
 
-// List finds the outputs after a run. before is nil if there was no run.
+// List finds the declared outputs after a run. before is what Observe returned, or nil if there was no run. An error
+// means that an output can't be read, or is something that a hit could not restore.
 func (s *Store) List(declared pattern.Set, before *Before) (*Listing, error) {
 	l := new(Listing)
 	declared = declared.Again()
@@ -118,7 +125,8 @@ func (s *Store) List(declared pattern.Set, before *Before) (*Listing, error) {
 	return l, err
 }
 
-// add returns the items of one output as the entry will hold them, and notes those that have content.
+// add returns the items of one output as the entry will hold them, and adds the regular files among them to l.written
+// or l.untouched.
 func (l *Listing) add(p *pattern.Pattern, items []fsys.Item, declared pattern.Set, before *Before) ([]entry.File, error) {
 	files, lastWritten := make([]entry.File, len(items)), ""
 	for i := range slices.Backward(items) {
@@ -127,8 +135,9 @@ func (l *Listing) add(p *pattern.Pattern, items []fsys.Item, declared pattern.Se
 		if *file, err = describe(item, fsys.Join(p.Base, item.Path), declared, before); err != nil {
 			return nil, fmt.Errorf("output %q %w", fsys.Join(p.BaseName, item.Path), err)
 		}
-		// A hit must be free to make the directories of what the run wrote.
-		if file.Untouched = file.Untouched && !entry.Below(lastWritten, file.Path); !file.Untouched && file.Kind != 0 {
+		// A directory above something that the run wrote is never untouched, because a hit must be free to create it.
+		file.Untouched = file.Untouched && !entry.Below(lastWritten, file.Path)
+		if !file.Untouched && file.Kind != 0 {
 			lastWritten = file.Path
 		}
 	}
@@ -137,7 +146,8 @@ func (l *Listing) add(p *pattern.Pattern, items []fsys.Item, declared pattern.Se
 		if file.Kind == 0 || before.inKey(p, &file) {
 			continue
 		}
-		if kept = append(kept, file); file.Kind != entry.Regular {
+		kept = append(kept, file)
+		if file.Kind != entry.Regular {
 			continue
 		}
 		if f := (listed{fsys.Join(p.Base, file.Path), items[i].Stamp, &kept[len(kept)-1]}); file.Untouched {
@@ -149,7 +159,9 @@ func (l *Listing) add(p *pattern.Pattern, items []fsys.Item, declared pattern.Se
 	return kept, nil
 }
 
-// describe returns item as the entry will hold it, or no kind if it is to be left out.
+// describe returns item as the entry will hold it. The Kind is zero for a special file that the run left alone, which
+// the entry omits. Any other special file is an error, and so is a declared symlink through which the run wrote to an
+// undeclared file.
 func describe(item *fsys.Item, path string, declared pattern.Set, before *Before) (entry.File, error) {
 	file := entry.File{Path: item.Path, Mode: item.Mode.Perm()}
 	before.mark(&file, path, &item.Info)
@@ -172,7 +184,8 @@ func describe(item *fsys.Item, path string, declared pattern.Set, before *Before
 	return file, nil
 }
 
-// Capture stores the files of l that the run wrote, and fills in the digests of all.
+// Capture stores the files of l that the run wrote, and fills in the digests of all its regular files. The error
+// matches memo.ErrChanged if a file has changed since List.
 func (batch *Batch) Capture(l *Listing) error {
 	s := batch.store
 	if len(l.untouched) > 0 {
@@ -198,7 +211,7 @@ func (batch *Batch) Capture(l *Listing) error {
 	})
 }
 
-// Files returns all that outputs hold, by their paths from the call's directory.
+// Files returns all the files of the outputs, with their paths as the call would spell them from its directory.
 func Files(outputs []entry.Output) (files []entry.File) {
 	for _, output := range outputs {
 		base, _ := pattern.Split(output.Pattern)

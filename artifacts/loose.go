@@ -22,8 +22,8 @@ func (s *Store) Capture(l *Listing) error { return s.loose.Capture(l) }
 // Publish is Batch.PutRecording.
 func (r *Recorder) Publish() error { return r.store.loose.PutRecording(r) }
 
-// TakeAdded returns the blobs that these methods have written since it was last called, so that they
-// can be discarded if no entry comes to name them.
+// TakeAdded returns the blobs that the methods above have written since its last call, except those that another batch
+// holds. The caller can discard them if no entry names them.
 func (s *Store) TakeAdded() (added []digest.Digest) {
 	s.loose.End(func(unheld []digest.Digest) { added = unheld })
 	return added

@@ -9,8 +9,8 @@ import (
 	"github.com/cachier-cli/cachier/internal/entry"
 )
 
-// Open checks b, and returns its content to read in order. Should it change
-// after all, reading ends with an error in place of io.EOF.
+// Open checks b as Verify does, and returns a reader of its content. If the file changes after that check, the reader
+// ends with an error in place of io.EOF.
 func (s *Store) Open(b entry.Blob) (io.ReadCloser, error) {
 	f, err := s.open(b)
 	if err != nil {

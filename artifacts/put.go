@@ -13,7 +13,8 @@ import (
 	"github.com/cachier-cli/cachier/internal/memo"
 )
 
-// PutFile stores the content of a regular file, and returns its stamp too.
+// PutFile stores the content of the regular file at path. It returns the blob, and the stamp that the file had when it
+// was opened. The error matches memo.ErrChanged if the file was seen to change while it was read.
 func (batch *Batch) PutFile(path string) (entry.Blob, fsys.Stamp, error) {
 	src, info, err := fsys.Open(path)
 	if err != nil {
@@ -37,7 +38,8 @@ func (batch *Batch) PutFile(path string) (entry.Blob, fsys.Stamp, error) {
 	return b, info.Stamp, err
 }
 
-// putSmall writes straight to the blob's own name, which spares a rename for each file of a tree.
+// putSmall writes content straight to the blob's own path, which spares a rename for each file of a tree. If a file is
+// there already, it is kept if it is sound and otherwise replaced.
 func (batch *Batch) putSmall(b entry.Blob, content []byte) error {
 	if _, err := batch.store.workspace(); err != nil {
 		return err
@@ -57,8 +59,9 @@ func (batch *Batch) putSmall(b entry.Blob, content []byte) error {
 	return batch.putThrough(b, func(temp string) error { return writeNew(temp, content) })
 }
 
-// putLarge hashes a file as it copies it. Hashing is the larger part of the work,
-// so a copy that proves needless costs less than a second reading would.
+// putLarge stores a file, and returns its digest. It hashes the file while it copies it, before it can know whether the
+// store has that blob. Hashing is the larger part of the work, so a needless copy costs less than a second reading
+// would.
 func (batch *Batch) putLarge(src fsys.File, stamp fsys.Stamp) (digest.Digest, error) {
 	w, err := batch.store.workspace()
 	if err != nil {
@@ -84,11 +87,11 @@ func (batch *Batch) putLarge(src fsys.File, stamp fsys.Stamp) (digest.Digest, er
 	return b.Digest, batch.publish(temp, b)
 }
 
-// ErrMismatch says that content is not what its digest names.
+// ErrMismatch means that some content does not match its digest.
 var ErrMismatch = errors.New("its content doesn't match its digest")
 
-// Put stores the next b.Size bytes of r, which nobody need trust: they are
-// refused unless they match b's digest.
+// Put stores the next b.Size bytes of r as the blob b. r needn't be trusted: if the bytes don't match b's digest,
+// nothing is stored and the error matches ErrMismatch.
 func (batch *Batch) Put(b entry.Blob, r io.Reader) error {
 	mismatch := func() error { return fmt.Errorf("blob %s: %w", b.Digest, ErrMismatch) }
 	buf := digest.GetPiece()
@@ -109,7 +112,8 @@ func (batch *Batch) Put(b entry.Blob, r io.Reader) error {
 		}
 		h := digest.NewHasher()
 		n, err := io.CopyBuffer(io.MultiWriter(io.NewOffsetWriter(fsys.Sparse{File: f, Size: b.Size}, 0), h), io.LimitReader(r, b.Size), buf[:])
-		switch err = errors.Join(err, f.Close()); {
+		err = errors.Join(err, f.Close())
+		switch {
 		case err != nil:
 			return err
 		case n < b.Size:
@@ -121,7 +125,7 @@ func (batch *Batch) Put(b entry.Blob, r io.Reader) error {
 	})
 }
 
-// putThrough has write make a temporary file, which then replaces whatever is at b's name.
+// putThrough calls write to make a temporary file, which then replaces whatever is at b's path.
 func (batch *Batch) putThrough(b entry.Blob, write func(temp string) error) error {
 	w, err := batch.store.workspace()
 	if err != nil {
@@ -135,12 +139,12 @@ func (batch *Batch) putThrough(b entry.Blob, write func(temp string) error) erro
 	return batch.publish(temp, b)
 }
 
-// publish moves a temporary file to b's name, or else removes it.
+// publish renames a temporary file to b's path. If that fails, it removes the temporary file.
 func (batch *Batch) publish(temp string, b entry.Blob) error {
 	batch.hold(b.Digest)
 	path := batch.store.Path(b.Digest)
 	move := func() error { return os.Rename(temp, path) }
-	// Another may be writing the same blob, and Windows replaces no file that is open.
+	// Another process may be writing the same blob, and Windows can't replace a file that is open.
 	if err := inShard(path, func() error { return fsys.Patiently(move) }); err != nil {
 		_ = os.Remove(temp)
 		return err
@@ -149,7 +153,8 @@ func (batch *Batch) publish(temp string, b entry.Blob) error {
 	return nil
 }
 
-// inShard makes path's directory if create finds it missing. A sweep may remove an empty one at any time.
+// inShard calls create, which makes the blob's file at path. If the file's directory is missing, inShard makes it and
+// tries again, up to three times, because a sweep may remove an empty directory at any moment.
 func inShard(path string, create func() error) error {
 	err := create()
 	for try := 0; errors.Is(err, fs.ErrNotExist) && try < 3; try++ {

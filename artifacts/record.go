@@ -9,9 +9,9 @@ import (
 	"github.com/cachier-cli/cachier/internal/entry"
 )
 
-// A run's output is kept as records, each a varint and then its bytes. The
-// varint is twice their number, plus one for stderr. Adjacent writes to one
-// stream are joined and cut at maxRecord, so equal output gives equal blobs.
+// A run's output is kept as a series of records. Each is a varint and then that record's bytes. The varint is twice the
+// number of bytes, plus one for stderr. Adjacent writes to one stream are joined, and cut at maxRecord bytes, so equal
+// output gives equal blobs.
 const maxRecord = 128 << 10
 
 // Stream is stdout or stderr, by its descriptor.
@@ -26,8 +26,9 @@ const (
 // ErrTooLarge means that a result is past the size limit for one entry.
 var ErrTooLarge = errors.New("the result is larger than the limit")
 
-// Recorder keeps a run's output: in memory while it is small, and then in a file.
-// After a fault it discards what it is given, and Finish reports the fault.
+// Recorder keeps a run's stdout and stderr, in memory while they are small and then in a temporary file. After an error
+// it discards what it is given, so that the command is not disturbed, and Finish returns that error. The caller must
+// call Close in the end.
 type Recorder struct {
 	store         *Store
 	inline, limit int64
@@ -43,11 +44,12 @@ type Recorder struct {
 	err      error
 }
 
-// reserveStep is how much is written between questions about free space.
+// reserveStep is the most room that a Recorder reserves ahead of its need.
 const reserveStep = 2 << 20
 
-// Record starts a recording. Records of up to inline bytes stay in the entry.
-// reserve is asked before each stretch of the file is written.
+// Record starts a recording. If its records come to at most inline bytes, they are kept in the entry and need no blob.
+// More than limit bytes of output give ErrTooLarge. reserve is called before the file grows, and an error from it ends
+// the recording.
 func (s *Store) Record(inline, limit int64, reserve func(bytes int64) error) *Recorder {
 	return &Recorder{store: s, inline: inline, limit: limit, reserve: reserve}
 }
@@ -95,10 +97,11 @@ func (r *Recorder) add(p []byte) {
 	}
 }
 
-// spill writes the records to the file, and then more.
+// spill writes the buffered records to the file, followed by the bytes in more. It creates the file at the first call.
 func (r *Recorder) spill(more []byte) error {
-	if r.streams.Blob.Size += int64(len(r.records) + len(more)); r.streams.Blob.Size > r.reserved {
-		// Small output asks for what it needs, and large output for a stretch ahead.
+	r.streams.Blob.Size += int64(len(r.records) + len(more))
+	if r.streams.Blob.Size > r.reserved {
+		// Small output reserves just what it needs. Large output reserves ahead, so that reserve is called less often.
 		step := max(r.streams.Blob.Size-r.reserved, min(r.reserved, reserveStep))
 		if err := r.reserve(step); err != nil {
 			return err
@@ -117,7 +120,7 @@ func (r *Recorder) spill(more []byte) error {
 	return err
 }
 
-// fail frees the space at once: the command may need it.
+// fail ends the recording if err is not nil. It removes the file at once, because the command may need the space.
 func (r *Recorder) fail(err error) {
 	if err != nil && r.err == nil {
 		r.err = err
@@ -125,7 +128,8 @@ func (r *Recorder) fail(err error) {
 	}
 }
 
-// Finish ends the recording. Batch.PutRecording must then store its blob, if it has one.
+// Finish ends the recording, and returns the streams for the entry. Batch.PutRecording must then store their blob, if
+// they have one. An error means that the output was too large or could not be written.
 func (r *Recorder) Finish() (entry.Streams, error) {
 	if r.err == nil {
 		r.endRecord()
@@ -135,7 +139,8 @@ func (r *Recorder) Finish() (entry.Streams, error) {
 	case r.writer == nil && int64(len(r.records)) <= r.inline:
 		r.streams.Inline = r.records
 	default:
-		if r.fail(r.spill(nil)); r.err == nil {
+		r.fail(r.spill(nil))
+		if r.err == nil {
 			r.fail(r.writer.close())
 		}
 		if r.err == nil {
@@ -145,7 +150,8 @@ func (r *Recorder) Finish() (entry.Streams, error) {
 	return r.streams, r.err
 }
 
-// PutRecording stores the blob of a finished recording, if it has one. It can do so again if a sweep took the blob meanwhile.
+// PutRecording stores the blob of a finished recording, if it has one. Where the filesystem has hard links, it may be
+// called again if a sweep has removed the blob meanwhile.
 func (batch *Batch) PutRecording(r *Recorder) error {
 	if !r.streams.InBlob() {
 		return nil

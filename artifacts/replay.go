@@ -13,22 +13,24 @@ import (
 // holdUpTo is the largest recording that stays in memory between its check and its replay.
 const holdUpTo = 1 << 20
 
-// ErrMalformed means that a recording matches its digest, but is not one that cachier made.
+// ErrMalformed means that a recording matches its digest, but is not a valid series of records of the stated sizes.
 var ErrMalformed = errors.New("the stored output is malformed")
 
-// Playback is a recording that has passed its check.
+// Playback is a recording of stdout and stderr whose digest has been checked, and which is ready to be replayed.
 type Playback struct {
 	streams entry.Streams
 	held    []byte
 
-	// A large one is read twice. The sums of its pieces prove that the second reading is the first.
+	// A large recording is read once for the check and again for the replay. sums has a quick hash of each piece from
+	// the first reading, which proves that the second gives the same bytes.
 	path string
 	file fsys.File
 	seed maphash.Seed
 	sums []uint64
 }
 
-// OpenStreams checks a recording. Removing its entry after that does no harm.
+// OpenStreams checks a recording's blob, and returns a *DamageError if it is missing or damaged. The Playback works
+// even if the entry is removed afterwards. The caller must close it.
 func (s *Store) OpenStreams(streams entry.Streams) (*Playback, error) {
 	p, b := &Playback{streams: streams, held: streams.Inline}, streams.Blob
 	if b.Size > holdUpTo {
@@ -60,7 +62,8 @@ func (s *Store) OpenStreams(streams entry.Streams) (*Playback, error) {
 	return p, nil
 }
 
-// CheckStreams also checks the form of the records, which matters for those that cachier didn't write.
+// CheckStreams checks a recording as OpenStreams does, and also returns ErrMalformed if its records are not well
+// formed. That matters for a recording that came from outside this cache.
 func (s *Store) CheckStreams(streams entry.Streams) error {
 	p, err := s.OpenStreams(streams)
 	if err != nil {
@@ -70,7 +73,8 @@ func (s *Store) CheckStreams(streams entry.Streams) error {
 	return p.Play(func(Stream, []byte) error { return nil })
 }
 
-// Play gives write the output in its order of arrival.
+// Play gives write the output in its order of arrival. It returns write's error, ErrMalformed, or a *DamageError if the
+// blob has changed since its check. Some output may have been written by then.
 func (p *Playback) Play(write func(Stream, []byte) error) error {
 	d := decoder{write: write}
 	if p.sums == nil {
@@ -101,7 +105,7 @@ func (p *Playback) Close() {
 	}
 }
 
-// decoder reads records that may be cut anywhere.
+// decoder parses records from bytes that may be cut into pieces anywhere.
 type decoder struct {
 	write  func(Stream, []byte) error
 	header []byte // the part of a varint seen so far
@@ -134,6 +138,7 @@ func (d *decoder) feed(p []byte) error {
 	return nil
 }
 
+// end returns ErrMalformed unless the last record is complete, and each stream had the size in want.
 func (d *decoder) end(want entry.Streams) error {
 	if d.left > 0 || len(d.header) > 0 || d.totals[Stdout] != want.Stdout || d.totals[Stderr] != want.Stderr {
 		return ErrMalformed

@@ -14,11 +14,12 @@ import (
 // ConflictError says that a hit would destroy something, so the command must decide.
 type ConflictError = restore.ConflictError
 
-// Restorer returns what restores from this store.
+// Restorer returns a restorer that takes its content from this store.
 func (s *Store) Restorer() restore.Restorer { return restore.Restorer{Blobs: s, Hasher: s.Hasher} }
 
-// Restore makes the declared outputs as the entry has them. It builds and checks
-// all that is new beside its place, and only then renames it there.
+// Restore makes the declared outputs as the entry has them. It builds and checks each new file under a temporary name,
+// and only then renames it into place. With clean, it also removes the files that the entry doesn't hold. A
+// *ConflictError means that restoring would destroy something, and a *DamageError that a blob is damaged.
 func (s *Store) Restore(declared pattern.Set, outputs []entry.Output, clean bool) error {
 	targets, err := s.Targets(declared, outputs, clean)
 	if err != nil {
@@ -27,7 +28,7 @@ func (s *Store) Restore(declared pattern.Set, outputs []entry.Output, clean bool
 	return s.Restorer().Restore(targets)
 }
 
-// CanRestore is Restore without the writing.
+// CanRestore makes the checks of Restore on the files that are there now, and writes nothing.
 func (s *Store) CanRestore(declared pattern.Set, outputs []entry.Output, clean bool) error {
 	targets, err := s.Targets(declared, outputs, clean)
 	if err != nil {
@@ -36,9 +37,9 @@ func (s *Store) CanRestore(declared pattern.Set, outputs []entry.Output, clean b
 	return s.Restorer().Check(targets)
 }
 
-// Targets places an entry's files, in the order of a walk. It distrusts the entry:
-// only what the call itself could have stored can be a target. What the run removed
-// follows, and with clean, the files that the entry doesn't hold.
+// Targets returns the paths that a hit must write, in the order of a walk, followed by those that it must remove. These
+// are the paths that the run removed or, with clean, all that the entry doesn't hold. The entry is not trusted: it is
+// an error if it has a file that the call itself could not have stored.
 func (s *Store) Targets(declared pattern.Set, outputs []entry.Output, clean bool) ([]restore.Target, error) {
 	count := 0
 	for _, output := range outputs {
@@ -101,7 +102,7 @@ func (s *Store) Targets(declared pattern.Set, outputs []entry.Output, clean bool
 	return append(all, extras...), err
 }
 
-// withRemovals appends removals, each before that of its directory.
+// withRemovals appends removals to all, with each path before its directory. It is an error if a path is in both.
 func withRemovals(all, removals []restore.Target) ([]restore.Target, error) {
 	for _, t := range removals {
 		if _, held := find(all, t.Path); held {
@@ -112,8 +113,8 @@ func withRemovals(all, removals []restore.Target) ([]restore.Target, error) {
 	return append(all, removals...), nil
 }
 
-// skipsGit reports whether an output's walk stops at a .git on its way to rel.
-// It enters one only below a match, and not in place.
+// skipsGit reports whether the walk of the output p would stop at a .git on its way to rel. A walk enters a .git only
+// below a path that the pattern matches, and never if the output is an input too.
 func skipsGit(p *pattern.Pattern, rel string) bool {
 	if _, spelled := fsys.Within(rel, p.Rest()); (spelled || p.Rest() == "") && !p.InPlace {
 		return false
@@ -123,7 +124,8 @@ func skipsGit(p *pattern.Pattern, rel string) bool {
 	return at >= 0 && (p.InPlace || !p.CoversRel(strings.Join(names[:at], "/")))
 }
 
-// extras returns the removals that leave the outputs with nothing but targets.
+// extras returns a removal for each file in the declared outputs that is not among targets. A directory's removal
+// stands for all that is below it.
 func (s *Store) extras(declared pattern.Set, targets []restore.Target) ([]restore.Target, error) {
 	var extras []restore.Target
 	removed := &entry.File{Kind: restore.Removed}
@@ -135,7 +137,8 @@ func (s *Store) extras(declared pattern.Set, targets []restore.Target) ([]restor
 		}
 		for _, item := range items {
 			path := fsys.Join(p.Base, item.Path)
-			// What lies below a directory that is to be a file goes with it.
+			// If a file is to replace a directory, the directory's contents go with it, and need no removals of their
+			// own.
 			if at, held := find(targets, path); !held && !p.Spares(path) && (at == 0 || targets[at-1].Kind == entry.Directory || !entry.Below(path, targets[at-1].Path)) {
 				extras = append(extras, restore.Target{File: removed, Path: path, Anchor: p.Base, Disposable: true})
 			}

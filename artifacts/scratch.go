@@ -17,9 +17,9 @@ import (
 	"github.com/cachier-cli/cachier/internal/fsys"
 )
 
-// scratch owns one process's temporary files, in the cache and among the
-// outputs. Their names carry its id. Its lock shows that they are in use, and
-// the lock's note lists the other directories that may hold some.
+// scratch owns one process's temporary files, both in the cache and among a call's outputs. Their names contain the
+// scratch's id. The process holds the lock of an owner file for as long as they are in use. That file's note lists the
+// directories outside the cache that may hold some, so a sweep can find them all if the process is killed.
 type scratch struct {
 	dir, id string
 	lock    *filelock.Lock
@@ -35,11 +35,12 @@ func newID() string { return hex.EncodeToString(binary.BigEndian.AppendUint64(ni
 
 func (s *Store) tempDir() string { return s.dir + "/tmp" }
 
+// workspace returns this process's scratch, which it makes at the first call.
 func (s *Store) workspace() (*scratch, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for s.scratch == nil {
-		// What a killed call left goes now, rather than wait for gc.
+		// The files that killed processes left are removed here, so that they needn't wait for gc.
 		s.SweepTemporary(false)
 		id := newID()
 		lock, err := filelock.Try(s.tempDir() + "/" + fsys.TempPrefix + id + ownerSuffix)
@@ -59,7 +60,8 @@ func (w *scratch) newName() string {
 
 func (w *scratch) newPath() string { return w.dir + "/" + w.newName() }
 
-// TempFile returns a new file in the cache. The caller removes it, or a sweep does after the caller's death.
+// TempFile creates a temporary file in the cache. The caller must remove it. If the process dies first, a later sweep
+// does.
 func (s *Store) TempFile() (*os.File, error) {
 	w, err := s.workspace()
 	if err != nil {
@@ -68,9 +70,9 @@ func (s *Store) TempFile() (*os.File, error) {
 	return os.OpenFile(w.newPath(), os.O_RDWR|os.O_CREATE|os.O_EXCL, fileMode)
 }
 
-// TempPath returns an unused name in any directory, with the same promise as
-// TempFile. A cache that is full or read-only can't keep that promise, which is
-// no reason to refuse a hit.
+// TempPath returns an unused path in dir, which may be any directory. As with TempFile, a later sweep removes the file
+// if the process dies. If the cache is full or read-only, no sweep will know of the file, but TempPath still returns a
+// path, so that a hit can go ahead.
 func (s *Store) TempPath(dir string) string {
 	w, err := s.workspace()
 	if err != nil {
@@ -80,7 +82,8 @@ func (s *Store) TempPath(dir string) string {
 	return fsys.Join(dir, w.newName())
 }
 
-// Close says that this process's temporary files are gone, and its blobs committed or discarded.
+// Close releases this process's claim on its temporary files, and lets a sweep remove any blob of its that no entry
+// names. Call it only after its blobs have been committed or discarded.
 func (s *Store) Close() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -90,8 +93,9 @@ func (s *Store) Close() {
 	}
 }
 
-// SweepTemporary removes the temporary files of dead processes, and counts
-// them. It also returns when the oldest live process began to write.
+// SweepTemporary removes the temporary files of dead processes, and returns their number. With dryRun it only counts
+// them. oldest is the earliest mtime of a live process's owner file, or the present if there is none. A blob that was
+// written after that may be waiting for its entry.
 func (s *Store) SweepTemporary(dryRun bool) (swept int, oldest time.Time) {
 	oldest = time.Now()
 	for _, id := range scratchIDs(s.tempDir()) {
@@ -121,6 +125,7 @@ func (s *Store) SweepTemporary(dryRun bool) (swept int, oldest time.Time) {
 	return swept, oldest
 }
 
+// scratchIDs returns the ids that occur in the names of the temporary files in dir.
 func scratchIDs(dir string) []string {
 	files, _ := os.ReadDir(dir)
 	var ids []string
@@ -143,7 +148,8 @@ func removeTemporary(dir, prefix string, dryRun bool) (removed int) {
 	return removed
 }
 
-// Each shows visit the blobs on disk, one directory at a time, less those written since before.
+// Each calls visit for each directory of blobs, with the blobs in it that were written before the given time. done and
+// total count directories. Each stops at the first error, and returns it.
 func (s *Store) Each(before time.Time, visit func(blobs []entry.Blob, done, total int) error) error {
 	shards := s.shards()
 	for i, shard := range shards {
@@ -169,7 +175,8 @@ func (s *Store) Each(before time.Time, visit func(blobs []entry.Blob, done, tota
 	return nil
 }
 
-// Shrink removes the empty directories of blobs, which keep the room of every name that they held.
+// Shrink removes the empty directories of blobs, because a directory doesn't give back the room of the names that it
+// held.
 func (s *Store) Shrink() {
 	for _, shard := range s.shards() {
 		_ = os.Remove(shard) // fails unless it is empty

@@ -17,9 +17,9 @@ import (
 // a file's Path, or else "stdout" or "stderr".
 type Sightings map[string]string
 
-// Search finds which of texts a stored result holds: in a file's name or
-// content, in a link's text, or in a stream. Its blobs must be in the store.
-// Untouched files are no part of a result.
+// Search finds which of texts occur in a stored result: in a file's name or content, in a symlink's text, or in a
+// stream. It skips untouched files, which are no part of a result. The blobs must be in the store, and a *DamageError
+// means that one is missing or damaged.
 func (s *Store) Search(texts []string, files []entry.File, streams entry.Streams) (Sightings, error) {
 	files = slices.DeleteFunc(slices.Clone(files), func(f entry.File) bool { return f.Untouched })
 	seen, err := s.searchFiles(texts, files, func(i int, w io.Writer) error { return s.copyBlob(w, files[i].Blob) })
@@ -41,8 +41,8 @@ func (s *Store) Search(texts []string, files []entry.File, streams entry.Streams
 	return seen, err
 }
 
-// SearchUntouched is Search for the content of the files that a run left alone, where they lie.
-// name gives each its name.
+// SearchUntouched is like Search, for the files in l that the run left alone. They have no blobs, so it reads them in
+// place. name turns a file's absolute path into the name that is searched and reported.
 func (s *Store) SearchUntouched(texts []string, l *Listing, name func(abs string) string) (Sightings, error) {
 	files := make([]entry.File, len(l.untouched))
 	for i, f := range l.untouched {
@@ -67,7 +67,7 @@ func (s Sightings) add(texts []string, place string) {
 	}
 }
 
-// Any returns the place of one sighting, always the same one.
+// Any returns the place that sorts first, so that the answer is always the same. It reports false if no text was found.
 func (s Sightings) Any() (place string, ok bool) {
 	if len(s) == 0 {
 		return "", false
@@ -75,7 +75,8 @@ func (s Sightings) Any() (place string, ok bool) {
 	return slices.Min(slices.Collect(maps.Values(s))), true
 }
 
-// searchFiles has content write out each regular file.
+// searchFiles searches the names, link texts and content of files. content must write the content of the regular file
+// files[i] to w.
 func (s *Store) searchFiles(texts []string, files []entry.File, content func(i int, w io.Writer) error) (Sightings, error) {
 	found := make([][]string, len(files))
 	err := parallel.Each(len(files), s.Hasher.Workers, func(i int) (err error) {
@@ -95,7 +96,7 @@ func (s *Store) searchFiles(texts []string, files []entry.File, content func(i i
 	return seen, err
 }
 
-// copyBlob writes b in order, and then returns a *DamageError unless it was whole.
+// copyBlob writes b's content to w in order. It returns a *DamageError if the content doesn't match its digest.
 func (s *Store) copyBlob(w io.Writer, b entry.Blob) error {
 	f, err := s.open(b)
 	if err != nil {
@@ -114,11 +115,11 @@ func copyFile(w io.Writer, f fsys.File) (digest.Digest, error) {
 	return sum, err
 }
 
-// scanner looks for texts in bytes that may be cut anywhere.
+// scanner is a writer that looks for texts in what is written to it, even where a text spans several writes.
 type scanner struct {
 	wanted, found []string
-	overlap       int    // the most of a text that can lie before a cut
-	tail          []byte // that much of what was written
+	overlap       int    // one less than the length of the longest text
+	tail          []byte // the last overlap bytes that were written
 }
 
 func newScanner(texts []string) *scanner {
@@ -132,7 +133,8 @@ func newScanner(texts []string) *scanner {
 func (s *scanner) Write(p []byte) (int, error) {
 	s.tail = append(s.tail, p[:min(len(p), s.overlap)]...)
 	s.look(s.tail)
-	if s.look(p); len(p) > s.overlap {
+	s.look(p)
+	if len(p) > s.overlap {
 		s.tail = append(s.tail[:0], p[len(p)-s.overlap:]...)
 	}
 	s.tail = s.tail[max(0, len(s.tail)-s.overlap):]

@@ -8,11 +8,11 @@ import (
 	"github.com/cachier-cli/cachier/internal/digest"
 )
 
-// piecesAhead is how many pieces a command may be ahead of the file.
+// piecesAhead is how many pieces of output may be waiting to be written before the command has to wait.
 const piecesAhead = 4
 
-// pieceWriter hashes and writes a recording on a goroutine of its own, so that the command
-// needn't wait for either. Both are quickest in whole pieces.
+// pieceWriter hashes and writes a recording on a goroutine of its own, so that the command needn't wait for either. It
+// gathers the bytes into pieces of digest.PieceSize, for which hashing and writing are quickest.
 type pieceWriter struct {
 	file    *os.File
 	hasher  digest.Hasher
@@ -22,7 +22,7 @@ type pieceWriter struct {
 	closed  bool
 }
 
-// spentPiece is an emptied buffer, and what came of writing it.
+// spentPiece is a buffer that can be used again, and the error from writing what it held.
 type spentPiece struct {
 	buf []byte
 	err error
@@ -44,11 +44,12 @@ func newPieceWriter(file *os.File) *pieceWriter {
 	return w
 }
 
-// write copies p. An error is that of an earlier piece.
+// write queues a copy of p. An error comes from the write of an earlier piece.
 func (w *pieceWriter) write(p []byte) (err error) {
 	for len(p) > 0 && err == nil {
 		n := min(len(p), digest.PieceSize-len(w.filling))
-		if w.filling, p = append(w.filling, p[:n]...), p[n:]; len(w.filling) == digest.PieceSize {
+		w.filling, p = append(w.filling, p[:n]...), p[n:]
+		if len(w.filling) == digest.PieceSize {
 			w.full <- w.filling
 			spent := <-w.spent
 			w.filling, err = spent.buf, spent.err
@@ -57,7 +58,8 @@ func (w *pieceWriter) write(p []byte) (err error) {
 	return err
 }
 
-// close waits for the last write. It may be called more than once.
+// close writes what is left and closes the file. It returns any error that write has not returned. A second call does
+// nothing.
 func (w *pieceWriter) close() (err error) {
 	if w.closed {
 		return nil
