@@ -1,4 +1,10 @@
-// Package lock answers who runs now, among all the processes that share a cache.
+// Package lock coordinates the processes that share a cache, so that only one of them at a time runs the command of a
+// key.
+//
+// Each lock is a file in a Dir, which is locked for as long as its holder lives. So a killed process never leaves a
+// lock held. The file's content is its note, which tells other processes who the holder is, so that they can show what
+// they wait for and avoid a deadlock. Locks of the same kind limit the number of background workers, and serve as
+// mailboxes through which overlapping runs learn what each other wrote.
 package lock
 
 import (
@@ -26,10 +32,10 @@ type Role string
 
 // The roles. Each is the ending of its lock files' names.
 const (
-	Running    Role = ".run"
-	Background Role = ".job"  // queued or running, detached
-	Waiting    Role = ".wait" // noted only by nested calls, which can form a cycle
-	writing    Role = ".out"  // a Mailbox; any number of runs of a key may have one
+	Running    Role = ".run"  // It runs the key's command.
+	Background Role = ".job"  // It is a detached job for the key, queued or running.
+	Waiting    Role = ".wait" // It waits for the key. Only nested calls say so, since only they can form a cycle.
+	writing    Role = ".out"  // It has a Mailbox. Any number of runs of a key may have one.
 )
 
 // Holder describes the process that has a lock.
@@ -37,13 +43,14 @@ type Holder struct {
 	Key     digest.Key
 	PID     int
 	Group   int    // its process group
-	Pipe    uint64 // the live stdin that it watches, or 0
+	Pipe    uint64 // identifies the live stdin that it reads, or is 0
 	Since   time.Time
 	Name    string
 	Command []string
 	// Within lists the keys of the calls in which it is nested.
 	Within []digest.Key
-	// Successor says that it waited for a run that finished, and left it nothing to use.
+	// Successor says that the process has waited for an earlier run of the key, which finished but left no result that
+	// it could use.
 	Successor bool
 }
 
@@ -58,7 +65,8 @@ func (d Dir) path(key digest.Key, role Role) string {
 	return filepath.Join(string(d), name+string(role))
 }
 
-// Try takes the role for h.Key, or returns nil if another process has it.
+// Try takes the lock of a role for h.Key without waiting, and writes h in its note. It returns nil and no error if
+// another process has the lock.
 func (d Dir) Try(role Role, h Holder) (*Lock, error) {
 	l, err := filelock.Try(d.path(h.Key, role))
 	if l == nil {
@@ -75,7 +83,8 @@ func (d Dir) Try(role Role, h Holder) (*Lock, error) {
 // Held reports whether a process has the role for key.
 func (d Dir) Held(role Role, key digest.Key) bool { return filelock.Held(d.path(key, role)) }
 
-// Holder says who runs key, if the holder has said so yet.
+// Holder returns the process that runs key. It reports false if there is none, or if that process has not written its
+// note yet.
 func (d Dir) Holder(key digest.Key) (Holder, bool) {
 	return decode(filelock.Note(d.path(key, Running)))
 }
@@ -86,13 +95,14 @@ const finishedMark = "\nfinished\n"
 // Finish releases l, and tells its waiters that the command ran to its end. l may be nil.
 func Finish(l *Lock) {
 	if l != nil {
-		_ = l.Append([]byte(finishedMark)) // without it, they only take turns
+		_ = l.Append([]byte(finishedMark)) // If this fails, the waiters just run one after another.
 		l.Release()
 	}
 }
 
-// Done returns a channel that says, once the process that runs key lets go of
-// it, whether that was by Finish. A process that takes the key at once may hide that: see Holder.Successor.
+// Done returns a channel that gets one value when the process that runs key releases its lock. The value is true if the
+// process called Finish. It may wrongly be false if another process takes the lock at once; that process's
+// Holder.Successor then shows that the run finished.
 func (d Dir) Done(key digest.Key) <-chan bool {
 	done := make(chan bool, 1)
 	go func() { done <- bytes.HasSuffix(filelock.Await(d.path(key, Running)), []byte(finishedMark)) }()
@@ -114,8 +124,8 @@ func (d Dir) Holders(role Role) []Holder {
 	return holders
 }
 
-// Cycle reports whether the run of h.Key itself waits, through nested calls,
-// for a call in which h is nested.
+// Cycle reports whether it would deadlock for h to wait for h.Key. That is so if the run of h.Key is a call in which h
+// is nested, or itself waits, through nested calls, for such a call.
 func (d Dir) Cycle(h Holder) bool {
 	waiters := d.Holders(Waiting)
 	for needed := []digest.Key{h.Key}; len(needed) > 0; needed = needed[1:] {
@@ -133,14 +143,15 @@ func (d Dir) Cycle(h Holder) bool {
 	return false
 }
 
-// Sweep removes the files that killed holders left, and counts them.
+// Sweep removes the lock files that killed holders left, and returns their number. With dryRun it only counts them.
 func (d Dir) Sweep(dryRun bool) int {
 	swept := 0
 	for _, path := range d.files() {
 		if filelock.Held(path) {
 			continue
 		}
-		if swept++; !dryRun {
+		swept++
+		if !dryRun {
 			l, _ := filelock.Try(path)
 			l.Release()
 		}
@@ -176,12 +187,13 @@ func (h Holder) encode() []byte {
 	for _, key := range h.Within {
 		w.Digest(key)
 	}
-	if h.Successor { // only then, since the first release expects the note to end here
+	if h.Successor { // It is written only if true, because the first release expects the note to end here.
 		w.Bool(true)
 	}
 	return w.Buf
 }
 
+// decode returns the holder that a note describes. It reports false if the note is empty or incomplete.
 func decode(note []byte) (Holder, bool) {
 	r := wire.NewReader(bytes.TrimSuffix(note, []byte(finishedMark)))
 	h := Holder{

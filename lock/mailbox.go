@@ -14,15 +14,16 @@ import (
 // maxMail bounds a mailbox that stays open for days.
 const maxMail = 64 << 20
 
-// Mailbox is how a run that writes files hears of the others that do meanwhile.
-// It is a lock's note: its owner's card, and then what the others have sent.
+// Mailbox lets a run that writes files hear from the other runs that write files at the same time. It is a lock file
+// whose note begins with the owner's card, which describes the owner to the others. They append their messages after
+// the card. This package gives no meaning to cards or messages.
 type Mailbox struct {
 	path string
 	lock *Lock
 }
 
-// OpenMailbox shows card to all who call Peers until Close. Of two that open
-// one and then call Peers, at least one finds the other.
+// OpenMailbox opens a mailbox, whose card Peers shows to other runs until Close. If two runs each open a mailbox and
+// then call Peers, at least one of them finds the other.
 func (d Dir) OpenMailbox(key digest.Key, card []byte) (*Mailbox, error) {
 	path := filepath.Join(string(d), key.String()+"-"+rand.Text()+string(writing))
 	l, err := filelock.Take(path)
@@ -42,7 +43,8 @@ func framed(p []byte) []byte {
 	return w.Buf
 }
 
-// Read returns all that was sent. It fails if some may be missing.
+// Read returns all the messages that were sent to the mailbox. An error means that some may be missing, because the
+// mailbox is full or can't be read.
 func (m *Mailbox) Read() (messages [][]byte, err error) {
 	note := filelock.Note(m.path)
 	r := wire.NewReader(note)
@@ -50,19 +52,19 @@ func (m *Mailbox) Read() (messages [][]byte, err error) {
 		messages = append(messages, r.Bytes())
 	}
 	if r.Err() != nil || len(note) >= maxMail {
-		return nil, errors.New("there is no telling what other runs wrote meanwhile")
+		return nil, errors.New("can't check what other runs wrote meanwhile: the list of their writes is full or unreadable")
 	}
 	return messages, nil
 }
 
-// Close may be called more than once, and on nil.
+// Close removes the mailbox. It may be called more than once, and on a nil Mailbox.
 func (m *Mailbox) Close() {
 	if m != nil {
 		m.lock.Release()
 	}
 }
 
-// Peer is another's open mailbox.
+// Peer is the open mailbox of another run.
 type Peer struct {
 	Card []byte
 	path string
@@ -71,7 +73,7 @@ type Peer struct {
 // Send adds a message to the mailbox, if it is still open.
 func (p Peer) Send(message []byte) { filelock.AddToNote(p.path, framed(message), maxMail) }
 
-// Peers lists the open mailboxes, less own, which may be nil.
+// Peers returns the open mailboxes other than own, which may be nil.
 func (d Dir) Peers(own *Mailbox) (peers []Peer) {
 	for _, path := range d.files() {
 		if !strings.HasSuffix(path, string(writing)) || own != nil && path == own.path || !filelock.Held(path) {

@@ -13,7 +13,8 @@ const slot Role = ".slot"
 const (
 	slotStem = "worker"
 
-	// No system call waits for the first of several locks, so the head of the queue polls.
+	// No system call waits for the first of several locks, so the process at the head of the queue polls at this
+	// interval.
 	slotPoll = 20 * time.Millisecond
 )
 
@@ -21,7 +22,7 @@ func (d Dir) slotPath(name string) string {
 	return filepath.Join(string(d), slotStem+"-"+name+string(slot))
 }
 
-// Worker waits its turn for one of limit places for background work.
+// Worker waits until fewer than limit processes are doing background work, and returns the lock of a free slot.
 func (d Dir) Worker(limit int) (*Lock, error) {
 	head, err := filelock.Take(d.slotPath("queue"))
 	if err != nil {
@@ -30,7 +31,8 @@ func (d Dir) Worker(limit int) (*Lock, error) {
 	defer head.Release()
 	for {
 		for i := range limit {
-			if l, err := filelock.Try(d.slotPath(strconv.Itoa(i))); l != nil || err != nil {
+			l, err := filelock.Try(d.slotPath(strconv.Itoa(i)))
+			if l != nil || err != nil {
 				return l, err
 			}
 		}
@@ -38,5 +40,5 @@ func (d Dir) Worker(limit int) (*Lock, error) {
 	}
 }
 
-// Cleaner takes the one place for periodic clean-up, or returns nil if it is taken.
+// Cleaner takes the lock for periodic clean-up without waiting. It returns nil and no error if another process has it.
 func (d Dir) Cleaner() (*Lock, error) { return filelock.Try(d.slotPath("cleanup")) }
