@@ -9,8 +9,7 @@ import (
 	"strings"
 )
 
-// Limits of one entry. They are far above real use, and bound the memory that
-// a hostile one can claim.
+// These are the limits of one entry. They are far above real use, and bound the memory that a hostile entry can claim.
 const (
 	MaxFiles     = 1_000_000
 	MaxDepth     = 256
@@ -30,6 +29,7 @@ func (s Sealed) checkSize() error {
 	return nil
 }
 
+// check returns an error if the entry is past a limit, or has a value or a path that no run could have produced.
 func (e *Entry) check() error {
 	files := 0
 	for _, output := range e.Outputs {
@@ -63,7 +63,8 @@ func (e *Entry) check() error {
 
 func saneSize(n int64) bool { return n >= 0 && n <= MaxBlob }
 
-// checkFiles relies on the order: whatever lies below a path follows it directly.
+// checkFiles checks each file, and that the files are in the order of ComparePaths. In that order, whatever lies below
+// a path follows it directly, so comparing neighbours shows whether anything lies below a file or a symlink.
 func checkFiles(files []File) error {
 	for i := range files {
 		f := &files[i]
@@ -90,6 +91,7 @@ func checkFiles(files []File) error {
 	return nil
 }
 
+// checkPath returns an error unless path stays inside its output. The error's text is a clause that follows the path.
 func checkPath(path string) error {
 	if path == "" {
 		return nil
@@ -115,8 +117,7 @@ func Below(path, dir string) bool {
 	return len(path) > len(dir) && (dir == "" || path[len(dir)] == '/' && path[:len(dir)] == dir)
 }
 
-// ComparePaths orders paths as a walk meets them: by name, each directory
-// directly before its contents.
+// ComparePaths orders paths as a walk meets them: by name, with each directory directly before its contents.
 func ComparePaths(a, b string) int {
 	for i := range min(len(a), len(b)) {
 		switch {

@@ -11,8 +11,8 @@ import (
 	"github.com/cachier-cli/cachier/internal/wire"
 )
 
-// A record starts with magic and a version. A later format keeps the earlier
-// ones' reader, and is written only for entries that need it.
+// A record starts with magic and a version. Every earlier format can still be read, and a later format is written only
+// for the entries that need it.
 const magic = "cachier entry\n"
 
 func (f Format) version() uint64 { return uint64(f) + 1 }
@@ -30,7 +30,7 @@ type Sealed struct {
 	Signature []byte
 }
 
-// Pack joins the three for sending.
+// Pack joins the record, the parts and the signature into one byte string, for sending.
 func (s Sealed) Pack() []byte {
 	var w wire.Writer
 	w.Bytes(s.Record)
@@ -46,7 +46,7 @@ func Unpack(p []byte) (Sealed, error) {
 	return s, r.Err()
 }
 
-// Seal encodes e, with the parts of its key. It refuses what Open would.
+// Seal encodes e, with the parts of its key. It returns an error for an entry that Open would refuse.
 func Seal(e *Entry, parts []byte) (Sealed, error) {
 	if err := e.check(); err != nil {
 		return Sealed{}, err
@@ -59,8 +59,9 @@ func Seal(e *Entry, parts []byte) (Sealed, error) {
 	return sealed, sealed.checkSize()
 }
 
-// Open decodes an entry from anywhere, and checks its limits, paths and parts.
-// Who signed it, and whether its key is the one asked for, is for the caller.
+// Open decodes an entry, which may come from an untrusted source, and checks its limits, its paths and the digest of
+// its parts. The error is ErrNewer if a later release wrote the entry. The caller must check the signature, and that
+// the key is the one that it asked for.
 func Open(s Sealed) (*Entry, error) {
 	if err := s.checkSize(); err != nil {
 		return nil, err
@@ -75,7 +76,7 @@ func Open(s Sealed) (*Entry, error) {
 	return e, nil
 }
 
-// Decode is Open for a record alone.
+// Decode is like Open, for a record without its parts.
 func Decode(record []byte) (*Entry, error) {
 	e, _, err := decode(record)
 	return e, err
@@ -178,7 +179,7 @@ func (e *Entry) decode(r *wire.Reader) {
 	}
 }
 
-// The bits that go with a file's kind.
+// These flags are encoded in the same number as a file's Kind.
 const (
 	untouchedBit = 8 << iota
 	modeKeptBit
@@ -198,7 +199,8 @@ func (f *File) encode(w *wire.Writer) {
 		kind |= foundBit
 	}
 	w.Uint(kind)
-	if w.Uint(uint64(f.Mode)); f.Found != nil {
+	w.Uint(uint64(f.Mode))
+	if f.Found != nil {
 		putBlob(w, *f.Found)
 	}
 	switch f.Kind {
@@ -214,7 +216,8 @@ func (f *File) decode(r *wire.Reader) {
 	f.Path = r.Text()
 	kind := r.Uint()
 	f.Kind, f.Mode = Kind(kind&^(untouchedBit|modeKeptBit|foundBit)), fs.FileMode(r.Uint())
-	if f.Untouched, f.ModeKept = kind&untouchedBit != 0, kind&modeKeptBit != 0; kind&foundBit != 0 {
+	f.Untouched, f.ModeKept = kind&untouchedBit != 0, kind&modeKeptBit != 0
+	if kind&foundBit != 0 {
 		f.Found = new(takeBlob(r))
 	}
 	switch f.Kind {

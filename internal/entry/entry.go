@@ -1,5 +1,8 @@
-// Package entry is what cachier keeps of one run, in the one form that the
-// index, exports and remotes share.
+// Package entry defines what cachier keeps of one run, in the single form that the index, exports and remotes share.
+//
+// An Entry describes a result, and names its content by blobs, which are stored apart. Seal encodes an entry as a
+// Sealed, and Open decodes it again. Open checks every limit and path, because the bytes may come from an untrusted
+// source. The record holds the digest of everything else, so one signature of the record covers the whole result.
 package entry
 
 import (
@@ -9,12 +12,14 @@ import (
 	"github.com/cachier-cli/cachier/internal/digest"
 )
 
-// Entry is the result of a call.
+// Entry is the result of a call: the command's exit code, streams and output files, with the times and labels by which
+// the result is expired and listed. A call with declared outputs has them in Outputs. A traced run has the files that
+// it wrote in Trace, which this package doesn't decode.
 type Entry struct {
 	Format Format
 	Key    digest.Key
-	// Base is the key of the call that leads to the entry, if that leads to
-	// several: the entry is traced, or stays in its checkout.
+	// Base is zero if Key is the call's own key. A traced entry, or one that is tied to its checkout, has a key of its
+	// own, because a call can have several such entries. Base is then the call's key.
 	Base digest.Key
 	// Family is shared by calls with the same arguments and directory. A miss
 	// is explained by the family's latest entry.
@@ -34,8 +39,7 @@ type Entry struct {
 	Streams     Streams
 	Outputs     []Output
 
-	// Trace holds a traced run's observations and outputs, and TraceBlobs the
-	// blobs that it names.
+	// Trace is the encoded trace.Set of a traced run, and TraceBlobs has the blobs that the set names.
 	Trace      []byte
 	TraceBlobs []Blob
 
@@ -53,14 +57,16 @@ const (
 	Format3
 )
 
-// Checkout ties a result to the root whose path it holds. It is zero for any other result.
+// Checkout ties an entry to one checkout, because the result contains that checkout's path. It is zero for any other
+// entry.
 type Checkout struct {
 	Root string
 	// NamedIn is a file or stream that holds the path.
 	NamedIn string
 }
 
-// Key returns the key of an entry that would otherwise have the shared one.
+// Key returns the key of an entry that is tied to the checkout, given the key that it would have if all checkouts
+// shared it. For a zero Checkout, that is shared itself.
 func (c Checkout) Key(shared digest.Key) digest.Key {
 	if c.Root == "" {
 		return shared
@@ -68,7 +74,7 @@ func (c Checkout) Key(shared digest.Key) digest.Key {
 	return digest.Key(digest.OfString("cachier checkout " + shared.String() + c.Root))
 }
 
-// Never is the StaleAfter or MaxAge of an entry that has none.
+// Never is the StaleAfter or MaxAge of an entry that has no such limit.
 const Never time.Duration = -1
 
 // Freshness is how long the caller that stored an entry wanted it kept.
@@ -96,8 +102,8 @@ type Blob struct {
 // Streams is stdout and stderr, as records in their order of arrival.
 type Streams struct {
 	Stdout, Stderr int64  // bytes of each
-	Inline         []byte // the records, if they are few
-	Blob           Blob   // otherwise
+	Inline         []byte // the records, if they are small enough to keep in the entry
+	Blob           Blob   // the records, if they are not inline
 }
 
 // InBlob reports whether the records are in the content store.
@@ -107,7 +113,7 @@ func (s Streams) InBlob() bool { return s.Blob.Size > 0 }
 type Output struct {
 	Pattern string
 	Files   []File
-	// Removed has the paths, as a File has them, that a run in place removed.
+	// Removed has the paths that the run removed from an output that is an input too. They are spelled as File.Path is.
 	Removed []string
 }
 
@@ -123,19 +129,20 @@ const (
 
 // File is a file, directory or link of an output.
 type File struct {
-	// Path is below the fixed part of the pattern, with slashes. It is empty
-	// for the declared path itself. Only the call says where that lies.
+	// Path is relative to the fixed part of the output's pattern, and has slashes. It is empty for the declared path
+	// itself. The entry doesn't say where the fixed part is: the call that replays it does.
 	Path   string
 	Kind   Kind
 	Mode   fs.FileMode // permission bits alone
 	Blob   Blob        // of a regular file
 	Target string      // of a link
-	// Untouched marks a file that was there before the run, which left it alone.
-	// It is a condition of the entry, and no part of its result.
+	// Untouched marks a file that was there before the run, and that the run left alone. The entry holds only while the
+	// file is the same, and a hit doesn't restore it.
 	Untouched bool
 	// ModeKept marks a directory that was there before the run, with this mode.
 	ModeKept bool
-	// Found is what the run found here, if the command may have worked on that.
+	// Found is the content that the run found at this path, if the command may have worked on it in place. No blob is
+	// stored for it.
 	Found *Blob
 }
 
