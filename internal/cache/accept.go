@@ -12,28 +12,31 @@ import (
 	"github.com/cachier-cli/cachier/store"
 )
 
-// The reasons to pass over an entry from outside that is sound.
+// These errors mean that an offered entry is sound, but is not wanted.
 var (
-	ErrSuperseded = errors.New("this cache has one as fresh")
+	ErrSuperseded = errors.New("this cache already has an entry for its key that is at least as fresh")
 	ErrTooLarge   = errors.New("it is larger than this cache's limit")
 )
 
 // UntrustedError says that no trusted key has signed an entry.
 type UntrustedError struct{ error }
 
-// Offer is an entry that this cache didn't write: it comes from a remote or an export, and nobody need trust it.
+// Offer is an entry that this cache didn't write. It comes from a remote or an export, and is not trusted.
 type Offer struct {
 	Sealed entry.Sealed
 	// Mend says that the cache's own copy is damaged, so an entry that is just as fresh may replace it.
 	Mend bool
-	// ForCall says that a call is about to replay the entry, which is pointless if it writes where no such entry may.
+	// ForCall says that a call wants to replay the entry. The entry is then refused if CheckShareable refuses it,
+	// because the replay would fail.
 	ForCall bool
 	// Load puts the entry's blobs in the transaction. It is nil if they are there already.
 	Load func(*Tx, *entry.Entry) error
 }
 
 // Accept decides what may come into the cache, and is the only way in for an offer. It screens the entry, loads its
-// blobs, and checks that they are all there and that its streams are well formed. The item that it returns may be committed.
+// blobs into tx, and checks that they are all there and that its streams are well formed. If it returns no error, the
+// item may be committed. The errors are those of Screen and of o.Load, artifacts.ErrMissing for a blob that did not
+// come, and artifacts.ErrMalformed.
 func (c *Cache) Accept(tx *Tx, o Offer) (store.Item, error) {
 	item, err := c.Screen(o)
 	if err == nil && o.Load != nil {
@@ -50,8 +53,9 @@ func (c *Cache) Accept(tx *Tx, o Offer) (store.Item, error) {
 	return item, c.Blobs.CheckStreams(item.Streams)
 }
 
-// Screen is the part of Accept that needs no blob, for deciding whether an entry is worth loading. It checks the entry's
-// form, signature and size, and that the cache has no fresher one.
+// Screen makes the checks of Accept that need no blob, so it tells whether an entry is worth loading. It returns an
+// UntrustedError, ErrSuperseded, ErrTooLarge or an UnshareableError if the entry is sound but may not come in. Any
+// other error means that the entry is malformed or too new, or that the trusted keys can't be loaded.
 func (c *Cache) Screen(o Offer) (store.Item, error) {
 	sealed := o.Sealed
 	e, err := entry.Open(sealed)
@@ -75,7 +79,7 @@ func (c *Cache) Screen(o Offer) (store.Item, error) {
 	if have, err := c.Index.Lookup(e.Key); err == nil && (have.Fresh().After(e.Fresh()) || have.Fresh().Equal(e.Fresh()) && !o.Mend) {
 		return item, ErrSuperseded
 	}
-	// The streams' own sizes are only the record's word; their blob is what would be loaded.
+	// The record may understate the streams' sizes, so the size of their blob counts if it is larger.
 	s, loaded := c.Settings, e.Size()+max(0, e.Streams.Blob.Size-e.Streams.Stdout-e.Streams.Stderr)
 	if limit := min(s.EntrySizeLimit, s.MaxSize); loaded > int64(s.MaxSize) || e.Size() > int64(limit) {
 		return item, fmt.Errorf("%w of %s", ErrTooLarge, limit)
@@ -86,14 +90,15 @@ func (c *Cache) Screen(o Offer) (store.Item, error) {
 	return item, CheckShareable(e)
 }
 
-// TraceOf returns a traced entry's observations and outputs, and nil for any other entry.
+// TraceOf returns the decoded trace of a traced entry, and nil for any other entry. An error means that the trace is
+// malformed, or doesn't match the entry's key or blobs.
 func TraceOf(e *entry.Entry) (*trace.Set, error) {
 	if e.Base.IsZero() || len(e.Trace) == 0 && e.Checkout.Root != "" && e.Checkout.Key(e.Base) == e.Key {
 		return nil, nil
 	}
 	set, err := trace.Decode(e.Trace)
 	if err == nil && (e.Checkout.Key(set.Key(e.Base)) != e.Key || !slices.Equal(set.Blobs(), e.TraceBlobs)) {
-		err = errors.New("its observations don't match its key or its files")
+		err = errors.New("the entry's trace doesn't match its key or its stored files")
 	}
 	return set, err
 }
@@ -105,7 +110,8 @@ func (e UnshareableError) Error() string {
 	return fmt.Sprintf("its output %q is not confined to the working directory or --root", e.Output)
 }
 
-// CheckShareable refuses a traced entry that only the cache that stored it may replay.
+// CheckShareable returns an UnshareableError if e is a traced entry with an output outside its root. Only the cache
+// that stored such an entry may replay it. Any other error is TraceOf's.
 func CheckShareable(e *entry.Entry) error {
 	set, err := TraceOf(e)
 	for i := 0; err == nil && set != nil && i < len(set.Outputs); i++ {

@@ -20,7 +20,8 @@ type Expiry struct {
 	OnlyStale bool
 }
 
-// Expired judges an entry that has been fresh since a time. It returns nil if it still is.
+// Expired returns why an entry is too old under the limits f, or nil if it is still fresh. since is the time from which
+// its age counts.
 func Expired(since time.Time, f entry.Freshness) *Expiry {
 	age := clock.Now().Sub(since)
 	past := func(limit time.Duration) bool { return limit != entry.Never && max(age, 0) >= limit }

@@ -1,5 +1,8 @@
-// Package cache is the local cache, open: its index, blobs and locks, and the
-// rules for what enters it. Any number of calls may share one.
+// Package cache opens the local cache, and has the rules for what enters it and what leaves it.
+//
+// A Cache joins the index, the blobs and the locks of one directory. A result is stored through a Tx, which owns the
+// result's blobs until its entry is committed. An entry from a remote or an export comes in only through Accept, and an
+// entry that goes out is signed by Sign. Expired says when an entry is too old.
 package cache
 
 import (
@@ -19,11 +22,12 @@ import (
 	"github.com/cachier-cli/cachier/store"
 )
 
-// Reporter is how the user is told. It may be called from any goroutine.
+// Reporter gives messages to the user. Its methods may be called from any goroutine.
 type Reporter interface {
 	// Warn tells of something surprising that kept a result from being stored or used.
 	Warn(error)
-	// Fault tells of something wrong with a cache. One tends to bring others, so only the first is a warning.
+	// Fault tells of something wrong with the cache or the remote. One fault tends to cause others, so only the first
+	// is shown as a warning.
 	Fault(error)
 	// Notef tells a decision and its reason.
 	Notef(format string, args ...any)
@@ -31,25 +35,28 @@ type Reporter interface {
 	Progress(what string, done, total int64)
 	// Busy tells of work on files that may be long, until end is called.
 	Busy(what string) (end func())
-	// EndProgress clears the way for a command's output.
+	// EndProgress removes any progress display, so that a command's output can follow.
 	EndProgress()
 }
 
-// Cache is the cache that the settings name.
+// Cache is the local cache that the settings name. New returns it unopened, so that a subcommand that doesn't need the
+// cache never touches it. Open must succeed before Index, Blobs or Locks is used. Any number of calls may then share
+// the Cache, until Close.
 type Cache struct {
 	Settings *config.Settings
 	Report   Reporter
 
-	// Open sets these. Dir has no links in it, and is set even if Open fails.
+	// Open sets these fields. Dir has no symlinks in it, and may be set even if Open fails.
 	Dir   string
 	Index *store.Store
 	Blobs *artifacts.Store
 	Locks lock.Dir
 
-	// borrowed has the blobs that were fetched for hits under --read-only. They go when the cache is closed.
+	// borrowed holds the blobs that were fetched for hits under --read-only. Close removes them.
 	borrowed *Tx
 
-	// Each of these does its work once.
+	// Each of these does its work at the first call, and returns the same result from then on. Open opens the cache.
+	// Trust loads the public keys whose signatures are accepted, and Signer loads the key that signs.
 	Open   func() error
 	Trust  func() (signing.Trust, error)
 	Signer func() (signing.Signer, error)
@@ -86,7 +93,8 @@ func (c *Cache) open() (err error) {
 	return nil
 }
 
-// Close finishes the bookkeeping. It may be called more than once.
+// Close removes the borrowed blobs, writes the pending bookkeeping and closes the index. It may be called more than
+// once, and on a cache that was never opened.
 func (c *Cache) Close() {
 	if c.Index != nil {
 		c.borrowed.Abort()
@@ -97,7 +105,7 @@ func (c *Cache) Close() {
 	}
 }
 
-// Hasher hashes files, and remembers their digests if the cache is open.
+// Hasher returns a hasher of files. It remembers their digests in the index if the cache is open.
 func (c *Cache) Hasher() memo.Hasher {
 	h := memo.Hasher{Workers: c.Settings.FileWorkers()}
 	if c.Index != nil {
@@ -113,13 +121,15 @@ func (c *Cache) NoticeReset() {
 	}
 }
 
-// Replaced reports whether an entry was evicted or stored anew since it was read. Its blobs may then be rightly gone.
+// Replaced reports whether e has been removed or stored anew since it was read. If so, a missing blob of e's is no sign
+// of damage.
 func (c *Cache) Replaced(e *entry.Entry) bool {
 	now, err := c.Index.Lookup(e.Key)
 	return err != nil || !now.Stored.Equal(e.Stored)
 }
 
-// A Spool is a file that goes when it is closed, even by exec, where the system allows.
+// A Spool is a temporary file in the cache. Where the system allows, it is unlinked at once, so that it vanishes even
+// if the process execs or is killed.
 type Spool struct{ *os.File }
 
 // NewSpool returns an empty spool.

@@ -10,10 +10,11 @@ import (
 	"github.com/cachier-cli/cachier/store"
 )
 
-// ErrNoEntry is the "no" of a subcommand that needs an entry.
+// ErrNoEntry means that the entry that a subcommand was asked about does not exist.
 var ErrNoEntry = errors.New("no such entry")
 
-// KeyByPrefix returns the one key that starts with some hex digits, or ErrNoEntry.
+// KeyByPrefix returns the key in the index that starts with the given hex digits. Its errors are those of OnlyKey, or
+// say that prefix is not hex.
 func (c *Cache) KeyByPrefix(prefix string) (digest.Key, error) {
 	keys, err := c.Index.WithPrefix(strings.ToLower(prefix))
 	if err != nil {
@@ -22,7 +23,8 @@ func (c *Cache) KeyByPrefix(prefix string) (digest.Key, error) {
 	return OnlyKey(keys, prefix)
 }
 
-// OnlyKey returns the one of the keys that a prefix has matched, or ErrNoEntry.
+// OnlyKey returns the single key in matches, which are the keys that start with prefix. It returns ErrNoEntry if there
+// is none, and another error if there are several.
 func OnlyKey(matches []digest.Key, prefix string) (digest.Key, error) {
 	switch {
 	case len(matches) == 0:

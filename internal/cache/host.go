@@ -12,9 +12,9 @@ import (
 	"github.com/cachier-cli/cachier/store"
 )
 
-// prepare returns the directory of this host's cache. SQLite's WAL needs memory that
-// its users share, so on a network filesystem no two hosts may open one index. The first
-// to come keeps the directory itself, with any cache that is there, and the others go below it.
+// prepare returns the directory of this host's cache, and creates it if need be. SQLite's WAL mode needs shared memory,
+// so on a network filesystem no two hosts may open one index. The first host to come uses the directory itself, with
+// any cache that is there, and each other host gets a directory below it.
 func (c *Cache) prepare() (string, error) {
 	dir, err := store.Prepare(c.Settings.Dir)
 	if err != nil || !fsys.OnNetwork(dir) {
@@ -25,7 +25,8 @@ func (c *Cache) prepare() (string, error) {
 		return dir, fmt.Errorf("it is on a network filesystem, and this host has no name: %w", err)
 	}
 	name = "@" + url.QueryEscape(strings.ToLower(name)) // so that no name is special in a path
-	if first, err := isFirstHost(fsys.Join(dir, "index.host"), name); first || err != nil {
+	first, err := isFirstHost(fsys.Join(dir, "index.host"), name)
+	if first || err != nil {
 		return dir, err
 	}
 	dir = fsys.Join(fsys.Join(dir, "hosts"), name)
@@ -33,7 +34,8 @@ func (c *Cache) prepare() (string, error) {
 	return store.Prepare(dir)
 }
 
-// isFirstHost puts name in the file, unless there is one. A name that is still being written lacks its newline, and is no host's.
+// isFirstHost reports whether the file at path names this host. If the file doesn't exist, isFirstHost creates it with
+// this host's name. A name that is still being written lacks its newline, so it matches no host.
 func isFirstHost(path, name string) (bool, error) {
 	line := name + "\n"
 	first, err := os.ReadFile(path)

@@ -8,7 +8,8 @@ import (
 	"github.com/cachier-cli/cachier/store"
 )
 
-// Sign signs an entry on its way out. A key vouches for what this machine made, not for what it was sent.
+// Sign returns item signed with the sign-key, if one is set, for an upload or an export. A foreign entry is returned
+// unchanged, because the key vouches only for what this machine made. An error means that the key can't be loaded.
 func (c *Cache) Sign(item store.Item) (store.Item, error) {
 	signer, err := c.Signer()
 	if err == nil && !item.Foreign {

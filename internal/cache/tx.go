@@ -20,7 +20,8 @@ type Tx struct {
 // Begin starts a transaction in a cache that is open. Defer its Abort.
 func (c *Cache) Begin() *Tx { return &Tx{c.Blobs.NewBatch(), c} }
 
-// Commit publishes an entry whose blobs have been put. Readers see the old entry or all of the new one.
+// Commit adds an entry, whose blobs have been put, to the index, and ends the transaction. Readers see the old entry or
+// all of the new one. The errors are those of store.Store.Commit, and after an error the transaction is still open.
 func (tx *Tx) Commit(item store.Item) error {
 	err := tx.cache.Index.Commit(item)
 	if err == nil {
@@ -29,10 +30,11 @@ func (tx *Tx) Commit(item store.Item) error {
 	return err
 }
 
-// CommitAll is Commit for any number of entries: all of them, or none.
+// CommitAll is like Commit for any number of entries, which are committed all together or not at all. It ends the
+// transaction in either case.
 func (tx *Tx) CommitAll(items iter.Seq2[store.Item, error]) error {
 	err := tx.cache.Index.CommitAll(items)
-	tx.Abort() // An import may bring blobs whose entries are passed over.
+	tx.Abort() // An import may bring blobs that no committed entry names.
 	return err
 }
 
@@ -48,8 +50,9 @@ func (tx *Tx) Abort() {
 	})
 }
 
-// Store has fill put a result's blobs in a transaction, and commits the entry that fill returns. An eviction or another
-// process may remove a blob before the commit, so fill may be called again. After an error, none of its blobs stay.
+// Store begins a transaction, calls fill to put a result's blobs in it, and commits the item that fill returns. If a
+// blob is removed or the index is replaced before the commit, Store calls fill again, up to three times in all. After
+// an error the transaction is aborted.
 func (c *Cache) Store(fill func(*Tx) (store.Item, error)) (item store.Item, err error) {
 	const tries = 3
 	tx := c.Begin()
@@ -65,7 +68,8 @@ func (c *Cache) Store(fill func(*Tx) (store.Item, error)) (item store.Item, err 
 	return item, err
 }
 
-// Borrow is Store for an entry that the index must not see. Its blobs stay until the cache is closed.
+// Borrow is like Store, but doesn't commit the entry, and calls fill only once. The blobs stay until the cache is
+// closed.
 func (c *Cache) Borrow(fill func(*Tx) (store.Item, error)) (store.Item, error) {
 	return fill(c.borrowed)
 }
