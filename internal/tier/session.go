@@ -17,18 +17,21 @@ import (
 	"github.com/cachier-cli/cachier/store"
 )
 
-// Session is one call's use of the remote. The helper runs until the last one ends.
+// Session is one call's use of the remote. It remembers what the call's lookups have shown, and holds the call's lease.
+// Its methods warn the user of the remote's failures themselves, so a caller needs an error only to log it. The helper
+// process runs until the tier's last session ends.
 type Session struct {
 	tier  *Tier
 	began time.Time
-	// others has the entries that are not this call's, which a second look needn't ask for.
+	// others has the keys of the entries that were found not to match the call, so a second lookup needn't ask for
+	// them.
 	others map[digest.Key]bool
-	// hidden is why a miss may not be one.
+	// hidden is the result of Hidden.
 	hidden error
 	// repair says that the remote's entry was damaged, so the upload is to replace all of it.
 	repair bool
-	lease  atomic.Pointer[remote.Lease] // a blocked output gives it up from another goroutine
-	// End releases the lease and the connection. It may be called more than once.
+	lease  atomic.Pointer[remote.Lease] // It is atomic because another goroutine gives it up if the call's output blocks.
+	// End releases the lease, and closes the connection if this is the last session. It may be called more than once.
 	End func()
 }
 
@@ -42,7 +45,8 @@ func (t *Tier) Begin() *Session {
 		s.ReleaseLease()
 		t.mu.Lock()
 		defer t.mu.Unlock()
-		if t.sessions--; t.sessions == 0 && t.shared != nil {
+		t.sessions--
+		if t.sessions == 0 && t.shared != nil {
 			t.shared.Close()
 		}
 	})
@@ -52,13 +56,14 @@ func (t *Tier) Begin() *Session {
 // Keys are those of the entries that could answer a call.
 type Keys struct {
 	Known []digest.Key
-	// Base, unless zero, leads to more, which are asked for if none of the known serves.
+	// Base, unless it is zero, is a call's key under which the remote lists more entries. That list is asked for only
+	// if none of the Known entries answers the call.
 	Base digest.Key
 }
 
-// Candidates yields the remote's entries that the cache would accept, and of which matches says
-// that they are the call's, on the files as they are. One that is refused is warned of, and yielded
-// as an error. mend is as for cache.Offer.
+// Candidates yields the remote's entries for keys that the cache would accept, and for which matches reports true. It
+// loads no blobs. For an entry that the cache refuses, it yields the reason and no entry. It stops without an error if
+// the remote fails. mend sets cache.Offer.Mend.
 func (s *Session) Candidates(keys Keys, mend bool, matches func(*remote.Entry) bool) iter.Seq2[*remote.Entry, error] {
 	return func(yield func(*remote.Entry, error) bool) {
 		for found := range s.lookUp(keys) {
@@ -66,7 +71,8 @@ func (s *Session) Candidates(keys Keys, mend bool, matches func(*remote.Entry) b
 			if err == nil {
 				_, err = s.tier.cache.Screen(cache.Offer{Sealed: found.Entry.Sealed, Mend: mend, ForCall: true})
 			}
-			switch superseded := errors.Is(err, cache.ErrSuperseded); {
+			superseded := errors.Is(err, cache.ErrSuperseded)
+			switch {
 			case s.isMiss(err):
 			case remote.IsPaused(err):
 				return
@@ -83,6 +89,7 @@ func (s *Session) Candidates(keys Keys, mend bool, matches func(*remote.Entry) b
 	}
 }
 
+// lookUp yields the remote's answer for each known key, and then for each further key that is listed under the base.
 func (s *Session) lookUp(keys Keys) iter.Seq[remote.Lookup] {
 	return func(yield func(remote.Lookup) bool) {
 		conn, err := s.tier.reach()
@@ -107,6 +114,8 @@ func (s *Session) lookUp(keys Keys) iter.Seq[remote.Lookup] {
 	}
 }
 
+// isMiss reports whether err means that the remote has no such value. If the value may only be forbidden, it also notes
+// that for Hidden.
 func (s *Session) isMiss(err error) bool {
 	if errors.As(err, new(*remote.HiddenError)) {
 		s.hidden = s.tier.Name(fmt.Errorf("%w, which is taken for a miss", err))
@@ -114,10 +123,12 @@ func (s *Session) isMiss(err error) bool {
 	return errors.Is(err, remote.ErrAbsent)
 }
 
-// Hidden says, if so, that the remote has forbidden what this session took for absent.
+// Hidden returns an error if a lookup was taken for a miss although the remote only denied access, so that the entry
+// may exist. Otherwise it returns nil.
 func (s *Session) Hidden() error { return s.hidden }
 
-// Latest returns the last entry of a family that was uploaded, if there is one that the cache would accept.
+// Latest returns the family's most recently uploaded entry. It returns nil if there is none, if the cache would not
+// accept it, or if the remote fails.
 func (s *Session) Latest(family digest.Digest) *remote.Entry {
 	conn, err := s.tier.reach()
 	if err != nil {
@@ -133,7 +144,8 @@ func (s *Session) Latest(family digest.Digest) *remote.Entry {
 	return found
 }
 
-// refuse warns of an entry that can't be used, and returns why, unless it is the remote that has failed.
+// refuse warns that an entry can't be used because of err, and returns the reason with the entry and the remote named.
+// It returns nil if err only says that the remote is paused.
 func (s *Session) refuse(key digest.Key, err error) error {
 	if remote.IsPaused(err) {
 		return nil
@@ -146,8 +158,8 @@ func (s *Session) refuse(key digest.Key, err error) error {
 	return s.tier.Name(err)
 }
 
-// Fetch brings a candidate into the cache. If it can't, it warns, and returns
-// no entry, and an error as Candidates would.
+// Fetch downloads a candidate into the cache, and returns it. If that fails, Fetch warns the user and returns no entry.
+// The error then says why the entry is refused, or is nil if the remote itself has failed.
 func (s *Session) Fetch(found *remote.Entry, mend bool) (store.Found, error) {
 	conn, err := s.tier.reach()
 	if err != nil {
@@ -155,14 +167,17 @@ func (s *Session) Fetch(found *remote.Entry, mend bool) (store.Found, error) {
 	}
 	report := s.tier.cache.Report
 	item, err := s.tier.Download(conn, found, mend, func(done, total int64) { report.Progress("downloading", done, total) })
-	if report.EndProgress(); err != nil {
+	report.EndProgress()
+	if err != nil {
 		return store.Found{}, s.refuse(found.Key, err)
 	}
 	report.Notef("fetched %s from the remote", found.Key.Short())
 	return item.Found, nil
 }
 
-// Upload sends a result that was just stored, and releases the lease. It returns why it could not, which the user has been told.
+// Upload signs and sends a result that was just stored, and releases the lease as soon as other machines can see the
+// entry. An error means that the upload failed, and has been reported to the user already. An entry that no other cache
+// may use is skipped without an error.
 func (s *Session) Upload(item store.Item) error {
 	report := s.tier.cache.Report
 	if err := cache.CheckShareable(item.Entry); err != nil {
@@ -176,7 +191,8 @@ func (s *Session) Upload(item store.Item) error {
 	conn.Resume(context.Background(), s.began)
 	if item, err = s.tier.cache.Sign(item); err == nil {
 		u := s.tier.UploadOf(item, func(done, total int64) { report.Progress("uploading", done, total) })
-		if u.Care, u.Visible = remote.Quick, s.ReleaseLease; s.repair {
+		u.Care, u.Visible = remote.Quick, s.ReleaseLease
+		if s.repair {
 			u.Care = remote.Repair
 		}
 		err = conn.Upload(context.Background(), u)
@@ -190,10 +206,11 @@ func (s *Session) Upload(item store.Item) error {
 	return nil
 }
 
-// AwaitLease takes the lease on key, or waits for the machine that has it, until
-// waiting returns an error. again says that the remote is worth another look: a
-// machine may have stored the result, even in the moment before we asked.
-// finished says that a holder's run ended meanwhile.
+// AwaitLease takes the lease on key, or waits for the machine that has it. While it waits it calls waiting with the
+// holder's name, and gives up if that returns an error. A call that can't upload only waits, and takes no lease.
+//
+// again says that the remote should be looked at again, because another machine may have stored the result, even just
+// before the lease was taken. finished says that a holder's run ended during the wait.
 func (s *Session) AwaitLease(key digest.Key, waiting func(holder string) error) (again, finished bool) {
 	conn, err := s.tier.reach()
 	if err != nil || s.lease.Load() != nil {
@@ -236,14 +253,15 @@ func (s *Session) Connected() bool {
 	return s.tier.shared != nil && s.tier.shared.Connected()
 }
 
-// ReleaseLease tells other machines that this call's run is over.
+// ReleaseLease gives up the lease, if the session has it, and tells the waiting machines that this call's run is over.
 func (s *Session) ReleaseLease() {
 	if lease := s.lease.Swap(nil); lease != nil {
 		lease.Release()
 	}
 }
 
-// AbandonLease has one of them take over.
+// AbandonLease gives up the lease, if the session has it, without saying that the run is over. One of the waiting
+// machines then takes the lease and runs the command.
 func (s *Session) AbandonLease() {
 	if lease := s.lease.Swap(nil); lease != nil {
 		lease.Abandon()

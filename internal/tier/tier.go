@@ -1,5 +1,10 @@
-// Package tier puts a remote behind the local cache. It decides when to ask the
-// remote, and sees that its failure costs a call one warning and nothing more.
+// Package tier puts a remote behind the local cache. It decides when to ask the remote, and makes sure that a failing
+// remote costs a call one warning and nothing more.
+//
+// A Tier is the remote of one process, and each call uses it through a Session. After a local miss, the session looks
+// for Candidates and fetches one into the local cache, from which the call replays it. If there is none, the session
+// takes the key's lease, so that other machines wait for this run, and uploads the result once it is stored. A remote
+// that has failed is paused: for a minute, this machine's calls don't try it.
 package tier
 
 import (
@@ -14,19 +19,20 @@ import (
 	"github.com/cachier-cli/cachier/internal/remote"
 )
 
-// Tier is the remote of a cache's settings. Any number of calls may share it, and with it one
-// helper and its bound on connections. Nothing is started until one of them needs it.
+// Tier is the remote that a cache's settings name, if they name one. Any number of calls may share a Tier, and with it
+// one helper process and its limit on connections. Nothing is started until a call needs the remote.
 type Tier struct {
 	cache *cache.Cache
-	// reach returns the calls' remote, or why they must do without. The user has been told that.
+	// reach returns the remote that the calls share. An error means that they must do without, and has been reported to
+	// the user already.
 	reach func() (*remote.Remote, error)
 
 	mu       sync.Mutex
-	shared   *remote.Remote // once reach has made it
+	shared   *remote.Remote // nil until reach has made it
 	sessions int
 }
 
-// New returns the remote behind c, which may be none.
+// New returns the tier behind c. If no remote is set, its Exists reports false.
 func New(c *cache.Cache) *Tier {
 	t := &Tier{cache: c}
 	t.reach = sync.OnceValues(t.newShared)
@@ -46,7 +52,7 @@ func (t *Tier) Writes() bool {
 	return t.Exists() && t.cache.Settings.RemoteMode != config.RemoteReadOnly && !t.cache.Settings.ReadOnly
 }
 
-// Name puts the remote's name, without its password, before an error.
+// Name returns err with the remote's URL, less its password, in front. It returns nil for nil.
 func (t *Tier) Name(err error) error {
 	if err == nil {
 		return nil
@@ -54,7 +60,7 @@ func (t *Tier) Name(err error) error {
 	return fmt.Errorf("remote %s: %w", config.Redact(t.cache.Settings.Remote), err)
 }
 
-// CheckURL reports what is wrong with the remote's URL.
+// CheckURL returns an error if a remote is set and its URL is not valid.
 func (t *Tier) CheckURL() error {
 	if !t.Exists() {
 		return nil
@@ -62,12 +68,12 @@ func (t *Tier) CheckURL() error {
 	return t.Name(remote.CheckURL(t.cache.Settings.Remote))
 }
 
-// Pauses are what keeps this machine's calls from a remote that has failed, or has refused them.
+// Pauses returns the files that keep this machine's calls away from the remote after it has failed or refused them.
 func (t *Tier) Pauses() remote.PauseFiles {
 	return remote.PauseFilesOf(fsys.Join(cmp.Or(t.cache.Dir, t.cache.Settings.Dir), "remote-pauses"), t.cache.Settings.Remote)
 }
 
-// LoadKeys reads the keys that the mode has a use for.
+// LoadKeys loads the trusted keys if the remote is read, and the signing key if it is written.
 func (t *Tier) LoadKeys() (err error) {
 	if t.Reads() {
 		_, err = t.cache.Trust()
@@ -103,13 +109,15 @@ func (t *Tier) newShared() (*remote.Remote, error) {
 	return shared, nil
 }
 
-// tellPause warns of a pause that this process began, unless it costs no result.
+// tellPause tells the user of a pause. That is a warning if this process began the pause and results can't be fetched
+// or uploaded because of it. Otherwise it is only a note.
 func (t *Tier) tellPause(p *remote.PausedError) {
 	what := "it"
 	if p.Kind != remote.Everything {
 		what = "them"
 	}
-	switch err := fmt.Errorf("%w; skipping %s for a minute", t.Name(p), what); {
+	err := fmt.Errorf("%w; skipping %s for a minute", t.Name(p), what)
+	switch {
 	case p.Inherited:
 		t.cache.Report.Notef("%v; skipping %s for now", t.Name(p), what)
 	case p.Kind == remote.Leases || p.Kind == remote.Hints:
@@ -119,7 +127,7 @@ func (t *Tier) tellPause(p *remote.PausedError) {
 	}
 }
 
-// fault warns of an error that came of using the remote, unless it is a pause, which has been told of.
+// fault warns of an error from the remote. It skips a pause, which tellPause has reported.
 func (t *Tier) fault(err error) {
 	if !remote.IsPaused(err) {
 		t.cache.Report.Fault(t.Name(err))

@@ -13,8 +13,10 @@ import (
 	"github.com/cachier-cli/cachier/store"
 )
 
-// Download brings an entry and its blobs into the cache. mend is as for cache.Offer. With --read-only the
-// index never sees the entry, and the blobs go again when the cache is closed.
+// Download stores a remote's entry in the cache, and fetches those of its blobs that the cache lacks. mend sets
+// cache.Offer.Mend. With --read-only the entry is not committed, and the blobs are removed when the cache is closed. A
+// *remote.DamageError means that the remote's content is damaged, and the errors of cache.Accept mean that the entry
+// was refused.
 func (t *Tier) Download(conn *remote.Remote, found *remote.Entry, mend bool, progress remote.Progress) (store.Item, error) {
 	c, keep := t.cache, t.cache.Store
 	if c.Settings.ReadOnly {
@@ -36,7 +38,7 @@ func (t *Tier) Download(conn *remote.Remote, found *remote.Entry, mend bool, pro
 	return item, asDamage(err)
 }
 
-// lacking returns those of blobs that aren't here and sound, and their size.
+// lacking returns those of blobs that are missing or damaged in the cache, and their total size.
 func (t *Tier) lacking(tx *cache.Tx, blobs []entry.Blob) (lacking map[entry.Blob]bool, size int64) {
 	here := make([]bool, len(blobs))
 	_ = parallel.Each(len(blobs), t.cache.Settings.FileWorkers(), func(i int) error {
@@ -53,7 +55,7 @@ func (t *Tier) lacking(tx *cache.Tx, blobs []entry.Blob) (lacking map[entry.Blob
 	return lacking, size
 }
 
-// asDamage blames the remote for content that is not what its entry says.
+// asDamage turns an error about content that doesn't match its entry into a *remote.DamageError.
 func asDamage(err error) error {
 	if errors.Is(err, artifacts.ErrMismatch) || errors.Is(err, artifacts.ErrMalformed) {
 		return &remote.DamageError{Cause: err}
@@ -61,7 +63,7 @@ func asDamage(err error) error {
 	return err
 }
 
-// UploadOf returns the upload of an entry as it is.
+// UploadOf returns an upload of item that reads its blobs from the cache. It does not sign the item.
 func (t *Tier) UploadOf(item store.Item, progress remote.Progress) remote.Upload {
 	return remote.Upload{
 		Entry: item.Entry, Sealed: item.Sealed, Progress: progress,
