@@ -16,11 +16,12 @@ import (
 type Moved struct {
 	Entries, Skipped int
 	Bytes            int64
-	// Refused entries were warned of.
+	// Refused counts the entries that could not be moved, and of which the user was warned.
 	Refused int
 }
 
-// Export writes the selected entries to w, less any that are damaged.
+// Export writes the selected entries to w. It skips a damaged entry, with a warning. After an error, what it has
+// written is not a complete export.
 func (c Local) Export(w io.Writer, sel Selection) (moved Moved, err error) {
 	if _, err := c.Signer(); err != nil {
 		return moved, err
@@ -64,6 +65,7 @@ func (c Local) leaveOut(key digest.Key, why error) {
 	c.Report.Warn(fmt.Errorf("entry %s is left out: %w", key.Short(), why))
 }
 
+// exportBlobs writes those of an entry's blobs that are not in sent yet, and adds them to sent.
 func (c Local) exportBlobs(out *bundle.Writer, of *entry.Entry, sent map[entry.Blob]bool, progress func(int64)) error {
 	var done int64
 	for _, b := range of.Blobs() {
@@ -84,7 +86,7 @@ func (c Local) exportBlobs(out *bundle.Writer, of *entry.Entry, sent map[entry.B
 	return nil
 }
 
-// meter tells how much has been read.
+// meter is a reader that adds the bytes that it reads to count, and gives progress the sum.
 type meter struct {
 	io.Reader
 	count    *int64

@@ -13,8 +13,8 @@ import (
 	"github.com/cachier-cli/cachier/store"
 )
 
-// Touch restarts the selected entries' freshness, and counts them. A
-// --stale-after or --max-age on the command line becomes theirs.
+// Touch restarts the age of the selected entries, and returns their number. A --stale-after or --max-age that the user
+// asked for replaces the entries' own.
 func (c Local) Touch(sel Selection) (int, error) {
 	list, err := c.List(sel)
 	if err != nil {
@@ -32,7 +32,7 @@ func (c Local) Touch(sel Selection) (int, error) {
 	})
 }
 
-// Freed is what a removal came to.
+// Freed is how much a removal freed.
 type Freed struct {
 	Entries int
 	Bytes   int64
@@ -48,7 +48,7 @@ func (c Local) Clear(sel Selection) (Freed, error) {
 	if !sel.IsAll() {
 		return freed, orFullDisk(err)
 	}
-	// Recording a removal takes room, and there is none.
+	// Recording a removal in the index takes room, and the disk has none. So the index is deleted whole.
 	left, _ := c.Index.Stats()
 	c.Index.Wipe()
 	err = c.Blobs.Each(time.Now().Add(time.Hour), func(blobs []entry.Blob, _, _ int) (err error) {
@@ -60,6 +60,7 @@ func (c Local) Clear(sel Selection) (Freed, error) {
 	return Freed{freed.Entries + int(left.Entries), left.Bytes}, err
 }
 
+// orFullDisk returns err, with a hint added if the disk is full.
 func orFullDisk(err error) error {
 	if store.IsDiskFull(err) {
 		return hint.With(err, "cachier clear --all works on a full disk")
@@ -90,25 +91,27 @@ func (c Local) clear(sel Selection) (Freed, error) {
 	return freed, err
 }
 
-// GCOptions adjust one clean-up. It evicts down to the settings' limits.
+// GCOptions adjust one clean-up. The limits on size come from the settings.
 type GCOptions struct {
 	// OlderThan also removes the entries stored longer ago than this.
 	OlderThan units.Optional
 	DryRun    bool
 }
 
+// expired reports whether the clean-up removes an entry for its age. It keeps a stale entry that --next-time may still
+// use.
 func (o GCOptions) expired(row *Summary) bool {
 	why := cache.Expired(row.Fresh, row.Freshness)
 	return why != nil && (!why.OnlyStale || !row.NextTime) || o.OlderThan.Set && clock.Now().Sub(row.Stored) >= o.OlderThan.Duration
 }
 
-// GCResult is what a clean-up removed, or would.
+// GCResult is what a clean-up removed, or in a dry run would remove.
 type GCResult struct {
-	// Expired were stale, or older than asked.
+	// Expired were too old. Evicted were removed to meet the limits.
 	Expired, Evicted []Summary
 	// Orphans are blobs that no entry names.
 	Orphans, TemporaryFiles, LockFiles int
-	// Freed and Size are in bytes.
+	// Freed is the bytes that were freed, and Size the bytes that are left.
 	Freed, Size int64
 }
 
@@ -149,7 +152,7 @@ func (c Local) sweep(r *GCResult, dryRun bool) error {
 	r.LockFiles = c.Locks.Sweep(dryRun)
 	temporary, oldestWriter := c.Blobs.SweepTemporary(dryRun)
 	r.TemporaryFiles = temporary
-	// A live process's blobs have no entry yet either.
+	// A live process's new blobs have no entry yet, so only older blobs can be orphans.
 	err := c.Blobs.Each(oldestWriter, func(blobs []entry.Blob, done, total int) error {
 		c.Report.Progress("sweeping", int64(done), int64(total))
 		orphans, err := c.Index.Discard(blobs, dryRun)
@@ -165,7 +168,7 @@ func (c Local) sweep(r *GCResult, dryRun bool) error {
 	return err
 }
 
-// CleanUp is GC for the background, unless another process is at it.
+// CleanUp runs GC as the periodic background job. It does nothing if another process is running that job.
 func (c Local) CleanUp() error {
 	if err := c.Open(); err != nil {
 		return err

@@ -13,21 +13,23 @@ import (
 	"github.com/cachier-cli/cachier/store"
 )
 
-// importer holds an import until its last byte is checked.
+// importer is an import under way. It keeps the blobs in a transaction and the entries in a spool, so that nothing is
+// committed until the whole export has been checked.
 type importer struct {
 	Local
 
 	tx      *cache.Tx
-	room    int64       // left within max-size
-	checked int64       // room when free space was last checked
+	room    int64       // the bytes that may still be written within max-size
+	checked int64       // the value of room when the free space was last checked
 	spool   cache.Spool // the entries to commit
-	lengths []int
+	lengths []int       // the length of each entry in the spool
 	moved   Moved
-	refusal error // of an untrusted entry
+	refusal error // why the last untrusted entry was refused
 }
 
-// Import adds the entries of an export, which nobody need trust: all of them,
-// or on an error none. size is for showing progress, and may be zero.
+// Import adds the entries of an export, which needn't be trusted. It skips an entry that is untrusted, too large, or no
+// fresher than the cache's own. After an error it has added nothing. It is an error if every entry is untrusted. size
+// is the length of r, for showing progress, and may be zero.
 func (c Local) Import(r io.Reader, size int64) (Moved, error) {
 	_, err := c.Trust()
 	if err == nil {
@@ -61,10 +63,12 @@ func (c Local) Import(r io.Reader, size int64) (Moved, error) {
 	return im.moved, nil
 }
 
-// take claims room for what is about to be written. It evicts nothing: the file may yet prove bad.
-func (im *importer) take(size int64) error {
+// claimRoom accounts for size bytes that are about to be written. It returns an error if the import would exceed
+// max-size, or leave less than min-free. It evicts nothing, because the export may yet prove bad.
+func (im *importer) claimRoom(size int64) error {
 	const checkEvery, leastSize = 1 << 20, 512
-	if im.room -= max(size, leastSize); im.room < 0 {
+	im.room -= max(size, leastSize)
+	if im.room < 0 {
 		return hint.With(fmt.Errorf("it holds more than the cache's max-size %s", im.Settings.MaxSize), "raise max-size, or export fewer entries")
 	}
 	if im.checked == 0 || im.checked-im.room >= checkEvery {
@@ -77,7 +81,7 @@ func (im *importer) take(size int64) error {
 }
 
 func (im *importer) blob(b entry.Blob, content io.Reader) error {
-	if err := im.take(b.Size); err != nil {
+	if err := im.claimRoom(b.Size); err != nil {
 		return err
 	}
 	return im.tx.Put(b, content)
@@ -85,7 +89,7 @@ func (im *importer) blob(b entry.Blob, content io.Reader) error {
 
 func (im *importer) entry(sealed entry.Sealed) error {
 	packed := sealed.Pack()
-	if err := im.take(int64(len(packed))); err != nil {
+	if err := im.claimRoom(int64(len(packed))); err != nil {
 		return err
 	}
 	item, err := im.Accept(im.tx, cache.Offer{Sealed: sealed})
@@ -109,6 +113,7 @@ func (im *importer) entry(sealed entry.Sealed) error {
 	return err
 }
 
+// spooled yields the accepted entries, which it reads back from the spool.
 func (im *importer) spooled(yield func(store.Item, error) bool) {
 	var offset int64
 	for _, length := range im.lengths {
@@ -118,10 +123,12 @@ func (im *importer) spooled(yield func(store.Item, error) bool) {
 		if err == nil {
 			item.Sealed, err = entry.Unpack(packed)
 		}
-		if item.Foreign = true; err == nil {
+		item.Foreign = true
+		if err == nil {
 			item.Entry, err = entry.Open(item.Sealed)
 		}
-		if offset += int64(length); !yield(item, err) {
+		offset += int64(length)
+		if !yield(item, err) {
 			return
 		}
 	}

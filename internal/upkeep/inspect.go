@@ -18,12 +18,12 @@ import (
 	"github.com/cachier-cli/cachier/store"
 )
 
-// Details is one entry whole.
+// Details is all that show tells of one entry.
 type Details struct {
 	Summary
 	Entry           *entry.Entry
 	Foreign, Signed bool
-	// Parts has no digest for a part that may be a secret.
+	// Parts is what went into the key. The digest of a part that may be a secret is zeroed.
 	Parts []keying.Part
 	// Files has paths as the call would spell them, from its directory.
 	Files   []entry.File
@@ -82,7 +82,8 @@ func (d *Details) addOutputs() {
 	}
 }
 
-// StoredPath returns where an entry's output can be read in place, having checked it.
+// StoredPath checks the blob that holds an entry's output file, and returns the blob's path, where it can be read in
+// place. The error matches cache.ErrNoEntry if there is no such entry or no such output.
 func (c Local) StoredPath(prefix, file string) (string, error) {
 	d, err := c.Show(prefix)
 	if err != nil {
@@ -118,8 +119,8 @@ func (c Local) Stats(reset bool) (store.Stats, error) {
 	return c.Index.Stats()
 }
 
-// Log returns the selection's recent events, oldest first. A key, name, profile
-// or age also finds the events of entries that are gone.
+// Log returns the recent events of the selected entries, oldest first. A selection by key, name, profile or age also
+// finds the events of entries that have been removed.
 func (c Local) Log(sel Selection) ([]store.Event, error) {
 	if err := c.Open(); err != nil {
 		return nil, err
@@ -156,14 +157,14 @@ func (c Local) ClearLog() error {
 	return c.Index.ClearLog()
 }
 
-// Process is a call that is being computed.
+// Process is a call whose command is running, or is queued to run.
 type Process struct {
 	lock.Holder
 	// Background says that it is detached, and Queued that it waits its turn.
 	Background, Queued bool
 }
 
-// Running returns what is being computed now, oldest first, and then what is queued.
+// Running returns the calls whose commands are running, oldest first, and then those that are queued.
 func (c Local) Running() ([]Process, error) {
 	if err := c.Open(); err != nil {
 		return nil, err

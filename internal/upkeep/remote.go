@@ -14,12 +14,13 @@ import (
 	"github.com/cachier-cli/cachier/internal/tier"
 )
 
-// Remote is the remote as the object of a subcommand. Unlike a call, it tries a
-// remote that is paused, and its failure is an error.
+// Remote is the remote, with the operations that subcommands perform on it. Each operation connects, and disconnects
+// when it is done. Unlike a call, an operation tries a remote that is paused, and returns the remote's failure as an
+// error.
 type Remote struct {
 	cache Local
 	tier  *tier.Tier
-	conn  *remote.Remote // from open to done
+	conn  *remote.Remote // set by open, and closed by done
 }
 
 // Remote returns the remote of the cache's settings.
@@ -33,8 +34,10 @@ const (
 	writing access = true
 )
 
+// open connects to the remote. It fails if none is set, or if the settings forbid this kind of access.
 func (r *Remote) open(a access) (err error) {
-	switch s := r.cache.Settings; {
+	s := r.cache.Settings
+	switch {
 	case s.Memory:
 		return errors.New("--memory never uses a remote")
 	case s.Remote == "":
@@ -51,7 +54,8 @@ func (r *Remote) open(a access) (err error) {
 	return r.tier.Name(err)
 }
 
-// done hangs up. It names the remote in a subcommand's error, or else lifts its pauses.
+// done disconnects, and returns the operation's error with the remote's name in front. If there was no error, the
+// remote works, so done ends its pauses.
 func (r *Remote) done(err error) error {
 	r.conn.Close()
 	if err == nil && r.cache.Settings.Dir != "" {
@@ -60,8 +64,8 @@ func (r *Remote) done(err error) error {
 	return r.tier.Name(err)
 }
 
-// keys returns the keys that a selection's call or prefixes lead to, or all
-// that list gives. A call or a whole key needs no listing.
+// keys returns the keys that a selection's call or prefixes lead to. If it has neither, keys returns all that list
+// gives. It calls list only if it must, which it need not for a call or a whole key.
 func (r *Remote) keys(sel Selection, list func(context.Context) ([]digest.Key, error)) ([]digest.Key, error) {
 	if !sel.Call.IsZero() {
 		variants, err := r.conn.Variants(context.Background(), sel.Call)
@@ -87,7 +91,8 @@ func (r *Remote) keys(sel Selection, list func(context.Context) ([]digest.Key, e
 	})
 }
 
-// walk visits the selected entries. No filter can be applied to a damaged one, so it is visited only without any.
+// walk calls visit for each selected entry, and shows its progress as what. A damaged entry can't be tested against
+// filters, so it is visited only if the selection has none.
 func (r *Remote) walk(sel Selection, what string, visit remote.Visitor) error {
 	keys, err := r.keys(sel, r.conn.Keys)
 	if err != nil {
@@ -104,7 +109,7 @@ func (r *Remote) walk(sel Selection, what string, visit remote.Visitor) error {
 	})
 }
 
-// rowOf is an entry as the index would list it. A remote counts no hits.
+// rowOf returns a remote's entry as the index would list it. A remote counts no hits.
 func rowOf(e *remote.Entry) *Summary {
 	return &Summary{
 		Key: e.Key, Labels: e.Labels, Freshness: e.Freshness,
@@ -121,7 +126,7 @@ func (r *Remote) List(sel Selection) (list []Summary, err error) {
 	return list, r.done(err)
 }
 
-// list warns of the entries that it leaves out for damage, and counts them.
+// list returns the selected entries. It warns of each damaged entry, and returns their number.
 func (r *Remote) list(sel Selection) (list []Summary, damaged int, err error) {
 	err = r.walk(sel, "listing", func(key digest.Key, found *remote.Entry, damage error) error {
 		if damage != nil {
@@ -135,7 +140,8 @@ func (r *Remote) list(sel Selection) (list []Summary, damaged int, err error) {
 	return list, damaged, err
 }
 
-// Unlock drops the leases on a selection's call or keys, or all, and counts them.
+// Unlock drops the leases on a selection's call or keys, or all leases if it has neither. It returns how many it
+// dropped.
 func (r *Remote) Unlock(sel Selection) (dropped int, err error) {
 	if err := r.open(writing); err != nil {
 		return 0, err

@@ -20,7 +20,8 @@ func (r *Remote) Clear(sel Selection) (freed Freed, err error) {
 	}
 	var keys []digest.Key
 	err = r.walk(sel, "listing", func(key digest.Key, found *remote.Entry, damage error) error {
-		if keys = append(keys, key); damage == nil {
+		keys = append(keys, key)
+		if damage == nil {
 			freed.Bytes += found.Size()
 		}
 		return nil
@@ -32,6 +33,8 @@ func (r *Remote) Clear(sel Selection) (freed Freed, err error) {
 	return freed, r.done(err)
 }
 
+// remove removes entries, and then the content that no entry names. If the remote can't be swept, that is only a
+// warning.
 func (r *Remote) remove(keys []digest.Key) error {
 	if err := r.conn.Remove(context.Background(), keys); err != nil {
 		return err
@@ -44,30 +47,32 @@ func (r *Remote) remove(keys []digest.Key) error {
 	return err
 }
 
-// A weighed entry has the sizes of what it keeps on the remote, by names that entries may share.
-type weighed struct {
+// sizedEntry is an entry with the size of each piece of content that it has on the remote. Entries that share a piece
+// have the same digest for it.
+type sizedEntry struct {
 	Summary
 	footprint map[digest.Digest]int64
 }
 
-// GC removes the remote's stale entries, then the least recently stored down
-// to the limits, and sweeps. The limits count only if they come with the
-// subcommand: those in the settings are the local cache's.
+// GC removes the remote's expired entries, then the least recently stored down to the limits, and then the content that
+// no entry names. A limit applies only if it is given as a flag, because the limits in the settings are the local
+// cache's.
 func (r *Remote) GC(o GCOptions) (result GCResult, err error) {
 	if err := r.open(access(!o.DryRun)); err != nil {
 		return result, err
 	}
-	var live []weighed
+	var live []sizedEntry
 	before := map[digest.Digest]int64{}
 	err = r.walk(Selection{}, "listing", func(_ digest.Key, found *remote.Entry, _ error) error {
-		if found == nil { // damage is for Verify
+		if found == nil { // The entry is damaged, and is left for Verify.
 			return nil
 		}
 		row, footprint := rowOf(found), found.Footprint()
-		if maps.Copy(before, footprint); o.expired(row) {
+		maps.Copy(before, footprint)
+		if o.expired(row) {
 			result.Expired = append(result.Expired, *row)
 		} else {
-			live = append(live, weighed{*row, footprint})
+			live = append(live, sizedEntry{*row, footprint})
 		}
 		return nil
 	})
@@ -90,11 +95,12 @@ func (r *Remote) GC(o GCOptions) (result GCResult, err error) {
 	return result, r.done(err)
 }
 
-// overLimits keeps the latest entries that fit, and returns the rest and the size of those kept.
-func (r *Remote) overLimits(live []weighed) (evicted []Summary, size int64) {
+// overLimits keeps the most recently stored entries that fit the limits. It returns the other entries, and the size of
+// those that it kept.
+func (r *Remote) overLimits(live []sizedEntry) (evicted []Summary, size int64) {
 	onCommandLine := func(name string) bool { return r.cache.Settings.Origin(name).Source == config.FromFlag }
 	limits := r.cache.Settings
-	slices.SortFunc(live, func(a, b weighed) int { return b.Stored.Compare(a.Stored) })
+	slices.SortFunc(live, func(a, b sizedEntry) int { return b.Stored.Compare(a.Stored) })
 	kept := map[digest.Digest]int64{}
 	for i, w := range live {
 		grown := size
@@ -124,7 +130,8 @@ func (r *Remote) Verify(repair bool) (v Verified, err error) {
 			return nil
 		}
 		name := ""
-		if v.Entries++; problem == nil {
+		v.Entries++
+		if problem == nil {
 			name = found.Name
 			v.Blobs += len(found.Blobs())
 			v.Bytes += found.Size()

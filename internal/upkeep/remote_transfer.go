@@ -12,9 +12,10 @@ import (
 	"github.com/cachier-cli/cachier/internal/remote"
 )
 
-// move calls transfer for each entry, which reports whether there was anything to do.
+// move calls transfer for each entry in list, and counts the outcomes. transfer reports whether it moved the entry. If
+// it fails, move warns and goes on to the next entry, unless the remote itself has failed.
 func (r *Remote) move(what string, list []Summary, transfer func(digest.Key, remote.Progress) (bool, error)) (t Moved, err error) {
-	// The latest go last, and so are the ones that stay if not all can.
+	// The latest entries are moved last, so they are the ones that stay if the destination has no room for all.
 	slices.SortFunc(list, func(a, b Summary) int { return a.Stored.Compare(b.Stored) })
 	before, total := int64(0), totalSize(list)
 	for _, row := range list {
@@ -37,7 +38,7 @@ func (r *Remote) move(what string, list []Summary, transfer func(digest.Key, rem
 	return t, nil
 }
 
-// Push uploads the selected local entries, but for those of which the remote has a fresher one.
+// Push uploads the selected local entries. It skips an entry if the remote has a fresher one with the same key.
 func (r *Remote) Push(sel Selection) (Moved, error) {
 	list, err := r.cache.List(sel)
 	if err == nil {
@@ -50,6 +51,7 @@ func (r *Remote) Push(sel Selection) (Moved, error) {
 	return t, r.done(err)
 }
 
+// pushOne uploads one entry, and reports whether that changed the remote's entry.
 func (r *Remote) pushOne(key digest.Key, progress remote.Progress) (bool, error) {
 	c := r.cache
 	item, err := c.Index.Whole(key)
@@ -63,7 +65,7 @@ func (r *Remote) pushOne(key digest.Key, progress remote.Progress) (bool, error)
 	if item, err = c.Sign(item); err != nil {
 		return false, err
 	}
-	trust, _ := c.Trust() // only a remote that is read needs it
+	trust, _ := c.Trust() // If the remote is read, open has reported any error already.
 	theirs, err := r.conn.Entry(context.Background(), key)
 	there := err == nil && trust.Check(theirs.Sealed) == nil
 	if there && theirs.Fresh().After(item.Fresh()) {
@@ -79,7 +81,7 @@ func (r *Remote) pushOne(key digest.Key, progress remote.Progress) (bool, error)
 		item.Sealed = theirs.Sealed
 	}
 	same = same && bytes.Equal(theirs.Sealed.Signature, item.Sealed.Signature)
-	// Even the same entry is gone through, for any chunk that has been evicted.
+	// The upload goes ahead even if the remote has the same entry, to replace any chunk that the remote has evicted.
 	u := r.tier.UploadOf(item, progress)
 	if remote.IsDamage(err) {
 		u.Care = remote.Repair
@@ -87,7 +89,8 @@ func (r *Remote) pushOne(key digest.Key, progress remote.Progress) (bool, error)
 	return !same, r.conn.Upload(context.Background(), u)
 }
 
-// Pull downloads the selected entries, but for those of which this cache has one as fresh.
+// Pull downloads the selected entries. It skips an entry if this cache has one with the same key that is at least as
+// fresh.
 func (r *Remote) Pull(sel Selection) (Moved, error) {
 	switch {
 	case r.tier.Exists() && !r.tier.Reads():

@@ -1,4 +1,9 @@
-// Package upkeep inspects and maintains a cache, local or remote. It runs no command.
+// Package upkeep inspects and maintains a cache, for subcommands such as ls, show, gc, verify, export and import. It
+// runs no command.
+//
+// Local has the operations on the local cache, and Remote those on the remote. Most take a Selection, which picks the
+// entries to work on. They return their results as values for the package cmd to print, and give only warnings and
+// progress to the cache's Reporter.
 package upkeep
 
 import (
@@ -12,10 +17,11 @@ import (
 	"github.com/cachier-cli/cachier/store"
 )
 
-// Local is the local cache as the object of a subcommand.
+// Local is the local cache, with the operations that subcommands perform on it. Each operation opens the cache if it is
+// not open yet.
 type Local struct{ *cache.Cache }
 
-// Selection picks entries. Its parts intersect, and its zero value picks all.
+// Selection picks entries. An entry must meet every field that is set, so the zero value picks all entries.
 type Selection struct {
 	// Call picks the entries of the call with this key.
 	Call digest.Key
@@ -32,7 +38,7 @@ type Selection struct {
 // Summary is an entry as a listing shows it.
 type Summary = store.Summary
 
-// IsStale goes by the limits that the entry was stored with.
+// IsStale reports whether an entry has expired under the limits that it was stored with.
 func IsStale(row *Summary) bool { return cache.Expired(row.Fresh, row.Freshness) != nil }
 
 // NamesEntries reports whether the user expects particular entries to exist.
@@ -45,7 +51,7 @@ func (sel *Selection) hasFilters() bool {
 	return sel.Name != "" || len(sel.Tags) > 0 || sel.Profile != "" || sel.Stale || sel.OlderThan.Set
 }
 
-// filters reports whether a selection's filters let an entry through.
+// filters reports whether an entry meets all the selection's fields other than Call and Keys.
 func (sel *Selection) filters(row *Summary) bool {
 	return (sel.Name == "" || row.Name == sel.Name) &&
 		(sel.Profile == "" || row.Profile == sel.Profile) &&
@@ -95,10 +101,11 @@ func (c Local) selectedKeys(sel Selection) (keys []digest.Key, err error) {
 	return resolvePrefixes(sel.Keys, c.KeyByPrefix)
 }
 
-// resolvePrefixes returns each key that a prefix leads to, once.
+// resolvePrefixes returns the key that each prefix leads to, without duplicates. It skips a prefix that matches no key.
 func resolvePrefixes(prefixes []string, resolve func(string) (digest.Key, error)) (keys []digest.Key, err error) {
 	for _, prefix := range prefixes {
-		switch key, err := resolve(prefix); {
+		key, err := resolve(prefix)
+		switch {
 		case errors.Is(err, cache.ErrNoEntry):
 		case err != nil:
 			return nil, err

@@ -11,7 +11,7 @@ import (
 	"github.com/cachier-cli/cachier/internal/trace"
 )
 
-// Observation is a path that a traced run relied on or, after a $, a variable.
+// Observation is a path or a variable that a run relied on. For a variable, Path is "$" and its name.
 type Observation struct {
 	Path string
 	// How is "read", "listed", "absent" or the like.
@@ -50,7 +50,8 @@ func (d *Details) addTrace() error {
 		if out.SameAs != "" {
 			f = files[out.SameAs]
 		}
-		if f.Path = name(out.Path); out.Kind == trace.Absent {
+		f.Path = name(out.Path)
+		if out.Kind == trace.Absent {
 			d.Removed = append(d.Removed, f.Path)
 		} else {
 			files[out.Path], d.Files = f, append(d.Files, f)

@@ -23,11 +23,12 @@ type Verified struct {
 	Entries, Blobs int
 	Bytes          int64
 	Damage         []Damage
-	// Repaired says that the damage is gone. An index that won't open is replaced even without repair.
+	// Repaired says that the index was too corrupt to open, and has been replaced. That happens even without repair.
 	Repaired bool
 }
 
-// Verify checks the index and every digest. With repair, it drops what is damaged.
+// Verify checks the index and every digest. With repair, it drops what is damaged. Damage is part of the result, and an
+// error means that the check or the repair could not be done.
 func (c Local) Verify(repair bool) (v Verified, err error) {
 	if err := c.Open(); err != nil {
 		return v, err
@@ -39,7 +40,7 @@ func (c Local) Verify(repair bool) (v Verified, err error) {
 	for _, fault := range faults {
 		v.Damage = append(v.Damage, Damage{Problem: "index: " + fault})
 	}
-	// Reading on in an unsound index would replace it, which is for --repair to do.
+	// Reading more of a corrupt index would replace it, which only --repair may do.
 	if err != nil || len(faults) > 0 && !repair {
 		return v, err
 	}
@@ -54,7 +55,8 @@ func (c Local) Verify(repair bool) (v Verified, err error) {
 		if err != nil {
 			return v, err
 		}
-		if v.Entries++; problem != nil {
+		v.Entries++
+		if problem != nil {
 			v.Damage, damaged = append(v.Damage, Damage{s.Key, s.Name, problem.Error()}), append(damaged, s.Key)
 		}
 	}
@@ -77,6 +79,8 @@ type blobCheck struct {
 	done, total int64
 }
 
+// entry checks one entry and its blobs. problem is the damage that it found, if any, and err means that it could not
+// check. An entry that has been removed or replaced meanwhile has no problem.
 func (c *blobCheck) entry(s Summary) (problem, err error) {
 	defer func() { c.done += s.Size + 1 }()
 	item, err := c.Index.Whole(s.Key)
@@ -93,7 +97,8 @@ func (c *blobCheck) entry(s Summary) (problem, err error) {
 	var read atomic.Int64
 	_ = parallel.Each(len(blobs), c.Blobs.Hasher.Workers, func(i int) error {
 		var known bool
-		if results[i], known = c.results[blobs[i]]; !known {
+		results[i], known = c.results[blobs[i]]
+		if !known {
 			results[i] = c.Blobs.Read(blobs[i], func(_ int64, piece []byte) error {
 				c.Report.Progress("verifying", c.done+read.Add(int64(len(piece))), c.total)
 				return nil
@@ -105,7 +110,8 @@ func (c *blobCheck) entry(s Summary) (problem, err error) {
 		if _, damage := errors.AsType[*artifacts.DamageError](err); err != nil && !damage {
 			return nil, err
 		}
-		if c.results[blobs[i]] = err; problem == nil {
+		c.results[blobs[i]] = err
+		if problem == nil {
 			problem = err
 		}
 	}
