@@ -19,8 +19,8 @@ func (s *Store) Put(b entry.Blob, r io.Reader) error { return s.loose.Put(b, r) 
 // Capture is Batch.Capture.
 func (s *Store) Capture(l *Listing) error { return s.loose.Capture(l) }
 
-// Publish is Batch.PutRecording.
-func (r *Recorder) Publish() error { return r.store.loose.PutRecording(r) }
+// Publish is Batch.PutStreams.
+func (r *Recorder) Publish() error { return r.store.loose.PutStreams(r) }
 
 // TakeAdded returns the blobs that the methods above have written since its last call, except those that another batch
 // holds. The caller can discard them if no entry names them.

@@ -39,9 +39,10 @@ type Recorder struct {
 	pending []byte // the next record's bytes
 	records []byte // not yet in the file
 
-	writer   *pieceWriter
-	reserved int64
-	err      error
+	writer    *pieceWriter
+	reserved  int64
+	published bool // PutStreams has been called before.
+	err       error
 }
 
 // reserveStep is the most room that a Recorder reserves ahead of its need.
@@ -128,7 +129,7 @@ func (r *Recorder) fail(err error) {
 	}
 }
 
-// Finish ends the recording, and returns the streams for the entry. Batch.PutRecording must then store their blob, if
+// Finish ends the recording, and returns the streams for the entry. Batch.PutStreams must then store their blob, if
 // they have one. An error means that the output was too large or could not be written.
 func (r *Recorder) Finish() (entry.Streams, error) {
 	if r.err == nil {
@@ -150,17 +151,21 @@ func (r *Recorder) Finish() (entry.Streams, error) {
 	return r.streams, r.err
 }
 
-// PutRecording stores the blob of a finished recording, if it has one. Where the filesystem has hard links, it may be
+// PutStreams stores the blob of a finished recording, if it has one. Where the filesystem has hard links, it may be
 // called again if a sweep has removed the blob meanwhile.
-func (batch *Batch) PutRecording(r *Recorder) error {
+func (batch *Batch) PutStreams(r *Recorder) error {
 	if !r.streams.InBlob() {
 		return nil
 	}
+	if r.published && batch.Has(r.streams.Blob) {
+		return nil
+	}
+	r.published = true
 	return batch.putThrough(r.streams.Blob, func(temp string) error {
 		if os.Link(r.writer.file.Name(), temp) == nil {
 			return nil
 		}
-		return os.Rename(r.writer.file.Name(), temp)
+		return os.Rename(r.writer.file.Name(), temp) // Without hard links, there can be no second try.
 	})
 }
 

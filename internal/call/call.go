@@ -1,7 +1,7 @@
 // Package call is what a call is, and how it gets its key.
 //
-// A Call is a command with everything that it takes from its surroundings. Prepare reads its paths and its stdin, and
-// ComputeKey hashes its inputs. Each returns a new Keyed, and nothing changes a Call or a Keyed after it is built. So the
+// A Call is a command with everything that it takes from its surroundings. Parse reads its paths, WithStdin its stdin,
+// and ComputeKey hashes its inputs. Each returns a new Keyed, and once that has its key, nothing changes it. So the
 // packages that answer a call can share them freely.
 package call
 

@@ -101,7 +101,7 @@ func (k *Keyed) TracedRun(exit proc.Exit) record.Run {
 	s := k.Options
 	run := record.Run{
 		Args: k.Args, Getenv: k.Env.Get, Named: variablesNamed(k.Env, s.Envs), Inherits: len(k.Caller.Descriptors) > 0,
-		MayAsk: s.AskedFor("stale-after") || s.AskedFor("max-age") || len(s.KeyCmds) > 0, Failed: exit.Code != 0,
+		MayUseClock: s.AskedFor("stale-after") || s.AskedFor("max-age") || len(s.KeyCmds) > 0, Failed: exit.Code != 0,
 	}
 	if k.Stdin.Keyed {
 		run.Stdin, run.StdinDigest = k.Stdin.File(), k.Stdin.content.Digest

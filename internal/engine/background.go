@@ -103,7 +103,7 @@ func (e *Engine) runQueued(k call.Keyed, job call.Job) error {
 	if h != nil || err != nil {
 		return err
 	}
-	limits, failure := forEver, store.NotStored
+	limits, failure := noAgeLimits, store.NotStored
 	if job.Refresh {
 		failure = store.RefreshFailed
 		if l.best.Entry != nil {

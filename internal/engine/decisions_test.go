@@ -48,7 +48,7 @@ func TestStorable(t *testing.T) {
 		"interrupted":    {spoil: func(r *tracer.Result) { r.Interrupted = true }},
 		"killed":         {spoil: func(r *tracer.Result) { r.Exit.Signal = syscall.SIGKILL }},
 		"exit code 2":    {spoil: func(r *tracer.Result) { r.Exit.Code = 2 }},
-		"before the run": {run: run{unsound: errors.New("changed before the run")}, spoil: func(*tracer.Result) {}, warns: true},
+		"before the run": {run: run{outputsErr: errors.New("changed before the run")}, spoil: func(*tracer.Result) {}, warns: true},
 		"standard input": {spoil: func(r *tracer.Result) { r.StdinTaken = true }, warns: true},
 		"keys":           {spoil: func(r *tracer.Result) { r.Typed = true }, warns: true},
 		"process behind": {spoil: func(r *tracer.Result) { r.Survivor = true }, warns: true},

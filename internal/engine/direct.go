@@ -97,16 +97,16 @@ func (e *Engine) Put(c call.Call) error {
 	if err != nil {
 		return err
 	}
-	r, t := &run{recorder: e.newRecorder(&k)}, e.newTurn(&k)
-	defer r.recorder.Close()
+	r, t := &run{streams: e.newRecorder(&k)}, e.newTurn(&k)
+	defer r.streams.Close()
 	defer t.end()
 	if !s.NoStdin {
-		if _, err := io.Copy(stdoutOf{r.recorder}, c.Streams.In); err != nil {
+		if _, err := io.Copy(stdoutOf{r.streams}, c.Streams.In); err != nil {
 			return fmt.Errorf("reading standard input: %w", err)
 		}
 	}
 	if err = k.Snapshot.Recheck(e.cache.Hasher()); err == nil {
-		result := k.NewEntry(forEver)
+		result := k.NewEntry(noAgeLimits)
 		result.IgnoresStdin = true
 		err = e.storeResult(&k, t, r, result)
 	}

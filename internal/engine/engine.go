@@ -3,9 +3,9 @@
 // Engine.answer, in run.go, is the main path. The rules that it applies on the way are in other packages: call makes the
 // key, outputs and overlap guard the files, explain words the reasons, and cache and tier hold the entries.
 //
-// The engine reads nothing of its own process and prints nothing, so one Engine can serve many calls at once. Only two
-// things change while a call is answered: its lookup, which gathers what the entries have shown, and its turn,
-// which holds its lock and its lease.
+// The engine reads nothing of its own process and prints nothing, so one Engine can serve many calls at once. Only three
+// things change while a call is answered: its lookup, which gathers what the entries have shown; its turn,
+// which holds its lock and its lease; and the transaction that stores its result.
 package engine
 
 import (

@@ -15,12 +15,12 @@ import (
 // run is a command that has ended, and what is needed to store its result.
 type run struct {
 	tracer.Result
-	// recorder has the output. It must be closed.
-	recorder *artifacts.Recorder
+	// streams has recorded stdout and stderr. It must be closed.
+	streams *artifacts.Recorder
 	// before is the state of the declared outputs before the run. It is nil if nothing was run.
 	before *artifacts.Before
-	// unsound is why that state rules out storing the result, if it does.
-	unsound error
+	// outputsErr is why that state rules out storing the result, if it does.
+	outputsErr error
 }
 
 // commandOf readies the call's command. With --clean, that removes the outputs.
@@ -41,7 +41,7 @@ func commandOf(k *call.Keyed) (proc.Command, error) {
 // execute runs the command, and records its output as it is passed on. damaged lists the call's entries that
 // could not be read. After an error the command has not started.
 func (e *Engine) execute(k *call.Keyed, t *turn, damaged []digest.Key) (*run, error) {
-	t.guard = overlap.Begin(k, e.cache)
+	t.guard = overlap.Begin(k, e.cache) // The other runs must hear of this run, even if it stores nothing.
 	if k.Options.ReadOnly {
 		return nil, call.SkipError("--read-only was given")
 	}
@@ -49,14 +49,14 @@ func (e *Engine) execute(k *call.Keyed, t *turn, damaged []digest.Key) (*run, er
 	if err != nil {
 		return nil, err
 	}
-	r := &run{recorder: e.newRecorder(k)}
+	r := &run{streams: e.newRecorder(k)}
 	command.Env = k.NestedEnv()
-	command.Record = func(s proc.Stream, p []byte) { r.recorder.Write(artifacts.Stream(s), p) }
+	command.Record = func(s proc.Stream, p []byte) { r.streams.Write(artifacts.Stream(s), p) }
 	// The reader of our output may be waiting for a call that waits for this one.
 	command.Blocked = t.stepAside
 
 	endBusy := e.report.Busy("hashing")
-	r.before, r.unsound = outputs.Observe(k, e.cache)
+	r.before, r.outputsErr = outputs.Observe(k, e.cache)
 	endBusy()
 	if k.Options.Trace {
 		// A traced run may get another key than a damaged entry has, and so not replace it.

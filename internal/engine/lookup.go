@@ -58,7 +58,7 @@ type hit struct {
 	stale *explain.Reason
 }
 
-var forEver = entry.Freshness{StaleAfter: entry.Never, MaxAge: entry.Never}
+var noAgeLimits = entry.Freshness{StaleAfter: entry.Never, MaxAge: entry.Never}
 
 func (e *Engine) newLookup(k *call.Keyed, m mode) *lookup {
 	return &lookup{Engine: e, call: k, mode: m}

@@ -10,7 +10,7 @@ import (
 )
 
 // Run answers a call from the cache, or runs its command. An error that comes
-// with a zero Exit is cachier's own. With any other Exit, the command ended that way as well.
+// with a zero Exit is cachier's own. With any other Exit the command ended so, and the error says why its output was lost.
 func (e *Engine) Run(c call.Call) (proc.Exit, error) {
 	if len(c.Args) == 0 {
 		return proc.Exit{}, call.Usagef("--key names the result, but run still needs a command", "no command given")
@@ -47,10 +47,10 @@ func (e *Engine) answer(k *call.Keyed) (proc.Exit, error) {
 	l.logMiss()
 	r, err := e.execute(k, t, l.damaged)
 	if err != nil {
-		t.end()
+		t.giveUp()
 		return e.bypass(k, err)
 	}
-	if err := e.storeRun(k, t, r, k.NewEntry(forEver)); err != nil {
+	if err := e.storeRun(k, t, r, k.NewEntry(noAgeLimits)); err != nil {
 		e.logNotStored(k, store.NotStored, err)
 	}
 	return r.Exit, r.WriteErr
@@ -109,7 +109,8 @@ func (e *Engine) bypass(k *call.Keyed, why error) (proc.Exit, error) {
 	if err != nil {
 		return proc.Exit{}, err
 	}
-	if k.Stdin.Relayed {
+	// A run that may write declared outputs must stay in sight of other runs, so this process must live on.
+	if k.Stdin.Relayed || len(k.Outputs) > 0 && k.Snapshot != nil {
 		result, err := k.Host.Run(command)
 		return result.Exit, errors.Join(err, result.WriteErr)
 	}

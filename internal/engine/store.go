@@ -12,13 +12,14 @@ import (
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/entry"
 	"github.com/cachier-cli/cachier/internal/hint"
+	"github.com/cachier-cli/cachier/internal/memo"
 	"github.com/cachier-cli/cachier/internal/outputs"
 	"github.com/cachier-cli/cachier/internal/trace/record"
 	"github.com/cachier-cli/cachier/store"
 )
 
 // surpriseError is a reason not to store a result that the user may not expect, and that is no fault of the cache's.
-// It draws a warning of its own, whereas only the first fault does, and a call.SkipError draws none.
+// It always draws a warning. Of the cache's faults only the first does, and a call.SkipError never does.
 type surpriseError struct{ error }
 
 func (s surpriseError) Unwrap() error { return s.error }
@@ -26,7 +27,7 @@ func (s surpriseError) Unwrap() error { return s.error }
 // storeRun stores the result of a run, and uploads it. draft is the entry as far as the call alone decides it.
 // An error says why the result was not stored.
 func (e *Engine) storeRun(k *call.Keyed, t *turn, r *run, draft entry.Entry) error {
-	defer r.recorder.Close()
+	defer r.streams.Close()
 	if err := storable(k, r); err != nil {
 		return err
 	}
@@ -44,14 +45,14 @@ func (e *Engine) logNotStored(k *call.Keyed, kind store.EventKind, why error) {
 	switch err := fmt.Errorf("not stored: %w", why); {
 	case is[call.SkipError](why):
 		e.report.Notef("%v", err)
-	case is[surpriseError](why), is[*record.RefusalError](why):
+	case is[surpriseError](why), is[*record.RefusalError](why), errors.Is(why, memo.ErrChanged):
 		e.report.Warn(err)
 	default:
 		e.report.Fault(err)
 	}
 }
 
-// storable returns nil if the run went as any other with the same key would.
+// storable returns why the way that the run ended rules out storing it, or nil.
 func storable(k *call.Keyed, r *run) error {
 	switch {
 	case r.CutShort:
@@ -64,8 +65,8 @@ func storable(k *call.Keyed, r *run) error {
 		return call.SkipError(fmt.Sprintf("exit code %d is not in --cache-exit", r.Exit.Code))
 	case r.StdinTaken, k.Stdin.ReopenedBy(k.Args):
 		return surpriseError{hint.Errorf(call.StdinCure, "the command read its standard input, which is not in the key")}
-	case r.unsound != nil:
-		return surpriseError{r.unsound}
+	case r.outputsErr != nil:
+		return surpriseError{r.outputsErr}
 	case r.Typed:
 		return surpriseError{errors.New("the command was given keys from the terminal")}
 	case r.Survivor:
@@ -78,7 +79,7 @@ func storable(k *call.Keyed, r *run) error {
 
 // storeResult adds a run's streams and files to draft, commits it in one transaction, and then uploads it.
 func (e *Engine) storeResult(k *call.Keyed, t *turn, r *run, draft entry.Entry) (err error) {
-	if draft.Streams, err = r.recorder.Finish(); errors.Is(err, artifacts.ErrTooLarge) {
+	if draft.Streams, err = r.streams.Finish(); errors.Is(err, artifacts.ErrTooLarge) {
 		return tooLarge(k.Options)
 	} else if err != nil {
 		return err
@@ -125,7 +126,7 @@ func (e *Engine) storeResult(k *call.Keyed, t *turn, r *run, draft entry.Entry) 
 // capture puts a run's streams and files in the transaction, and returns draft complete, with its own key.
 func (e *Engine) capture(k *call.Keyed, tx *cache.Tx, r *run, draft entry.Entry, declared *artifacts.Listing) (result call.Candidate, err error) {
 	result.Entry = &draft
-	if err := errors.Join(tx.PutRecording(r.recorder), tx.Capture(declared)); err != nil {
+	if err := errors.Join(tx.PutStreams(r.streams), tx.Capture(declared)); err != nil {
 		return result, err
 	}
 	if r.Seen != nil {
@@ -158,8 +159,8 @@ func (r tracedResult) Search(texts []string, files []entry.File) (map[string]str
 	return r.blobs.Search(texts, slices.Concat(files, artifacts.Files(r.entry.Outputs)), r.entry.Streams)
 }
 
-// settleCheckout says so if a new entry stays in its checkout. If it doesn't, it removes
-// any earlier entry that did, which a lookup would find first.
+// settleCheckout tells the user if a new entry stays in its checkout. Otherwise it removes any
+// earlier entry that stayed in this checkout, which a lookup would find first.
 func (e *Engine) settleCheckout(k *call.Keyed, stored *entry.Entry) {
 	if stored.Checkout.Root != "" {
 		e.report.Notef("the entry stays in this checkout, since %q holds its path", stored.Checkout.NamedIn)
@@ -177,7 +178,7 @@ func (e *Engine) upload(k *call.Keyed, t *turn, item store.Item) {
 	if !e.remote.Writes() {
 		return
 	}
-	t.unlock() // The waiters on this machine needn't sit through the upload. Those on other machines must.
+	t.unlock() // Waiters on this machine can go on. Other machines keep waiting for the lease, since they need the upload.
 	if k.Step != nil {
 		k.Step.Stored()
 	}

@@ -70,6 +70,15 @@ func (t *turn) unlock() {
 	t.held.Release()
 }
 
+// giveUp lets the next call have its turn, while this call goes on to run its command uncached.
+func (t *turn) giveUp() {
+	t.held.Release()
+	t.remote.End()
+	if len(t.call.Outputs) == 0 {
+		t.guard.End()
+	}
+}
+
 // end ends the turn on every machine. It may be called more than once.
 func (t *turn) end() {
 	t.unlock()

@@ -61,8 +61,8 @@ func TestOnlyASettledDirectoryIsLearnt(t *testing.T) {
 	for age, want := range map[time.Duration]bool{0: false, time.Minute: true} {
 		l := listings{began: now}
 		l.Remember(fsys.Stamp{Ctime: now.Add(-age).UnixNano()}, []string{"a"})
-		if l.learnt != want {
-			t.Errorf("at an age of %v: learnt %t, want %t", age, l.learnt, want)
+		if l.hasNew != want {
+			t.Errorf("at an age of %v: learnt %t, want %t", age, l.hasNew, want)
 		}
 	}
 }

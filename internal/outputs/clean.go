@@ -51,7 +51,7 @@ func notDisposable(k *call.Keyed, output pattern.Pattern) string {
 	case !below || rel == "":
 		return "it is not strictly below the working directory"
 	case slices.Contains(strings.Split(rel, "/"), ".git"):
-		return "it is git's own"
+		return "it is or lies in a .git directory"
 	case cacheDir != "" && (inCache || holds(cacheDir)):
 		return "it holds the cache, or is in it"
 	}

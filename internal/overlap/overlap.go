@@ -4,7 +4,7 @@
 // Each run that may write files has a Guard, which opens a mailbox among the cache's locks. The mailbox shows a card that
 // says what the run declares, and where its tracer lists the files that it has changed so far. A run that ends, and a hit,
 // send their files to the mailboxes that are still open. So once a run has read its outputs, the cards and its own mail
-// tell of every other writer up to that moment. A later writer can't change what was read, and an entry never has to be withdrawn.
+// tell of every other call of this cache that has written so far. A later writer can't change what was read, and an entry never has to be withdrawn.
 package overlap
 
 import (

@@ -69,7 +69,7 @@ func (w *writer) concerns(other *writer) bool {
 		slices.ContainsFunc(w.declared, func(p pattern.Pattern) bool { return len(other.declared.Near(p.Base)) > 0 })
 }
 
-// announce sends w to those of the peers that it concerns, and returns the peers that concern w.
+// announce sends w to those of the peers that it concerns, and returns the peers whose files may overlap w's.
 func (w *writer) announce(peers []lock.Peer) (concerning []writer) {
 	message := sync.OnceValue(w.encode)
 	for _, peer := range peers {

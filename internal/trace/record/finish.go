@@ -27,9 +27,9 @@ type Run struct {
 	StdinDigest digest.Digest
 	// Inherits says that the command had files on descriptors above 2, which it can read unseen.
 	Inherits bool
-	// MayAsk says that a run that reads the clock or draws random numbers may be stored, because the user has said how
+	// MayUseClock says that a run that reads the clock or draws random numbers may be stored, because the user has said how
 	// long its result holds.
-	MayAsk bool
+	MayUseClock bool
 	// Failed says that the exit code was not zero.
 	Failed bool
 }
@@ -129,7 +129,7 @@ func (f *finisher) scanSources() error {
 		f.found.AddVariable(variable)
 	}
 
-	if asked := f.found.Asked(); asked != "" && !f.run.MayAsk {
+	if asked := f.found.Asked(); asked != "" && !f.run.MayUseClock {
 		return &RefusalError{Reason: asked, Cure: "if the result may be reused, say how long with --stale-after or --max-age, or until what changes with --key-cmd"}
 	}
 	if f.found.ComparesFiles() {
