@@ -66,7 +66,7 @@ func (e *Engine) RunJob(c call.Call, job call.Job) {
 	options := *c.Options
 	options.Strict, c.Options = false, &options // The run repairs any damage.
 	k, err := e.prepare(c)
-	defer k.Stdin.Close()
+	defer k.Stdin.Close() //nolint:staticcheck // There may be a spool even after an error.
 	k.Key = job.Key
 	if err == nil {
 		err = e.runQueued(k, job)

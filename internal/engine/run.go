@@ -16,7 +16,7 @@ func (e *Engine) Run(c call.Call) (proc.Exit, error) {
 		return proc.Exit{}, call.Usagef("--key names the result, but run still needs a command", "no command given")
 	}
 	k, err := e.prepare(c)
-	defer k.Stdin.Close()
+	defer k.Stdin.Close() //nolint:staticcheck // There may be a spool even after an error.
 	if err == nil {
 		k, err = k.ComputeKey(e.cache, e.report)
 	}
