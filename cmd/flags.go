@@ -114,6 +114,7 @@ func (p *program) addSettingsAs(flags *pflag.FlagSet, filter func(*config.Settin
 			continue
 		}
 		flag := pflag.Flag{Name: s.Name, Shorthand: s.Short, Usage: s.Help, Value: &settingFlag{&p.line, s, callOnly}}
+		flag.NoOptDefVal = s.Implied
 		if s.IsSwitch() {
 			flag.NoOptDefVal = "true"
 		}

@@ -156,6 +156,9 @@ func flagItem(f *pflag.Flag) item {
 	if f.Shorthand != "" {
 		term = "-" + f.Shorthand + ", --" + f.Name
 	}
+	if v, ok := f.Value.(*settingFlag); ok && v.setting.Implied != "" {
+		return item{term + "[=" + arg + "]", meaning}
+	}
 	return item{strings.TrimRight(term+" "+arg, " "), meaning}
 }
 

@@ -79,7 +79,7 @@ func eventStyle(kind store.EventKind) style {
 		return green
 	case store.Miss:
 		return yellow
-	case store.NotStored, store.RefreshFailed:
+	case store.NotStored, store.RefreshFailed, store.AuditFailed:
 		return red
 	default:
 		return plain

@@ -104,6 +104,9 @@ func settingsSection() string {
 			fmt.Fprintf(&b, "\n### %s\n\n| flag | meaning | default | variable |\n|---|---|---|---|\n", group)
 		}
 		term, meaning, variable := strings.TrimSpace("--"+s.Name+" "+s.Arg), s.Help, ""
+		if s.Implied != "" {
+			term = "--" + s.Name + "[=" + s.Arg + "]"
+		}
 		if s.Short != "" {
 			term = "-" + s.Short + ", " + term
 		}

@@ -152,9 +152,9 @@ func (s *Store) insert(item Item) error {
 	}
 	labels := packLabels(&e.Labels)
 	cost := int64(len(sealed.Record) + len(sealed.Parts) + len(labels) + 2*len(e.Name) + entryOverhead + blobOverhead*len(blobs))
-	_, err = s.db.run("INSERT INTO entries VALUES(?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,0)",
+	_, err = s.db.run("INSERT INTO entries VALUES(?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,?,0,?)",
 		id, e.Key[:], base, e.Family[:], blob(e.Name), labels, e.Stored.UnixNano(), e.Fresh().UnixNano(),
-		int64(e.StaleAfter), int64(e.MaxAge), e.NextTime, int64(e.Duration), e.Size(), cost, clock.Now().UnixNano(), hits, saved)
+		int64(e.StaleAfter), int64(e.MaxAge), e.NextTime, int64(e.Duration), e.Size(), cost, clock.Now().UnixNano(), hits, saved, e.IsRecord())
 	if err != nil {
 		return err
 	}
@@ -181,6 +181,7 @@ func (s *Store) trimVariants(e *entry.Entry) error {
 
 // Drop removes the entries that have these keys, and the blobs that only they named. It logs each removal with the Kind
 // and Reason of why, and returns how many entries it removed.
+// If why has no kind, nothing is logged.
 func (s *Store) Drop(keys []digest.Key, why Event) (removed int, err error) {
 	return s.DropIf(keys, why, nil)
 }
@@ -222,7 +223,7 @@ func (s *Store) remove(key digest.Key, why *Event) (bool, error) {
 	} else {
 		freed, err = s.release(e.Blobs())
 	}
-	if err == nil && why != nil {
+	if err == nil && why != nil && why.Kind != "" {
 		err = s.log(Event{Time: clock.Now(), Kind: why.Kind, Key: key, Name: string(name), Profile: unpackLabels(labels).Profile, Reason: why.Reason})
 	}
 	if err != nil {

@@ -23,6 +23,8 @@ const (
 	RefreshFailed EventKind = "refresh-failed"
 	Evicted       EventKind = "eviction"
 	Removed       EventKind = "removed"
+	Audited       EventKind = "audit"
+	AuditFailed   EventKind = "audit-failed"
 )
 
 // The bounds of the log.

@@ -21,6 +21,8 @@ type Summary struct {
 	Size, Hits          int64
 	// Room is what the entry would count against MaxSize if none of its blobs were shared. Only Measure sets it.
 	Room int64
+	// Unproven says that this is only the record of a run that is not proven, which no listing shows.
+	Unproven bool
 }
 
 const byKey = "id=(SELECT id FROM records WHERE key=?)"
@@ -56,8 +58,8 @@ func (s *Store) summaries(condition string, values ...any) (all []Summary, err e
 		name, labels        []byte
 		stored, fresh, used int64
 	)
-	err = s.db.each("SELECT key,name,labels,stored,fresh,used,stale_after,max_age,next_time,duration,saved,size,hits FROM entries WHERE "+condition, values,
-		args{into(&row.Key), &name, &labels, &stored, &fresh, &used, &row.StaleAfter, &row.MaxAge, &row.NextTime, &row.Duration, &row.Saved, &row.Size, &row.Hits},
+	err = s.db.each("SELECT key,name,labels,stored,fresh,used,stale_after,max_age,next_time,duration,saved,size,hits,"+s.db.unproven()+" FROM entries WHERE "+condition, values,
+		args{into(&row.Key), &name, &labels, &stored, &fresh, &used, &row.StaleAfter, &row.MaxAge, &row.NextTime, &row.Duration, &row.Saved, &row.Size, &row.Hits, &row.Unproven},
 		func() error {
 			row.Labels = unpackLabels(labels)
 			row.Name = string(name)
@@ -66,6 +68,14 @@ func (s *Store) summaries(condition string, values ...any) (all []Summary, err e
 			return nil
 		})
 	return all, err
+}
+
+// unproven is the SQL for whether a row is only a record. The first format has none.
+func (db *database) unproven() string {
+	if db.format == Format {
+		return "0"
+	}
+	return "unproven"
 }
 
 // Measure sets the Room of each row whose entry can be read.
@@ -133,6 +143,14 @@ func (s *Store) Stats() (stats Stats, err error) {
 		if err == nil {
 			err = s.db.get("SELECT hits,misses,saved FROM totals", nil, &stats.Hits, &stats.Misses, &stats.Saved)
 		}
+		if err != nil {
+			return err
+		}
+		var records int64
+		if s.db.format > Format {
+			err = s.db.get("SELECT count(*) FROM entries WHERE unproven", nil, &records)
+		}
+		stats.Entries -= records
 		if err != nil {
 			return err
 		}

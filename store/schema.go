@@ -26,6 +26,8 @@ INSERT INTO totals VALUES(0,0,0,0,0,0,0,'lru',0);
 // migration turns an index of the first format into one of the current format. A new index is made that way too.
 const migration = `
 CREATE TABLE notes(name PRIMARY KEY,written,text) WITHOUT ROWID;
+ALTER TABLE entries ADD unproven DEFAULT 0;
+CREATE INDEX unproven ON entries(id) WHERE unproven;
 `
 
 // initialise creates the tables in the empty database file at path.

@@ -97,7 +97,7 @@ func TraceOf(e *entry.Entry) (*trace.Set, error) {
 		return nil, nil
 	}
 	set, err := trace.Decode(e.Trace)
-	if err == nil && (e.Checkout.Key(set.Key(e.Base)) != e.Key || !slices.Equal(set.Blobs(), e.TraceBlobs)) {
+	if err == nil && (e.Checkout.Key(e.Proof.Key(set.Key(e.Base))) != e.Key || !e.IsRecord() && !slices.Equal(set.Blobs(), e.TraceBlobs)) {
 		err = errors.New("the entry's trace doesn't match its key or its stored files")
 	}
 	return set, err

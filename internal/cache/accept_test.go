@@ -131,7 +131,7 @@ type refusal struct {
 }
 
 func TestAcceptRefusesAnEntryBeforeLoadingItsBlobs(t *testing.T) {
-	untrusted, mismatch := isA[cache.UntrustedError], says("don't match its key or its files")
+	untrusted, mismatch := isA[cache.UntrustedError], says("doesn't match its key")
 	for name, c := range map[string]refusal{
 		"record cut short": {func(x *trial) { x.alter = func(s *entry.Sealed) { s.Record = s.Record[:80] } }, says("reading an entry")},
 		"other parts":      {func(x *trial) { x.alter = func(s *entry.Sealed) { s.Parts = append([]byte{1}, noParts[1:]...) } }, says("parts don't match")},

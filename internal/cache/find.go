@@ -46,7 +46,7 @@ func (c *Cache) ByPrefix(prefix string) (store.Item, error) {
 	}
 	item, err := c.Index.Whole(key)
 	switch {
-	case errors.Is(err, store.ErrNotFound):
+	case errors.Is(err, store.ErrNotFound), err == nil && item.IsRecord():
 		err = fmt.Errorf("%w: %s", ErrNoEntry, prefix)
 	case errors.Is(err, store.ErrDamaged):
 		err = hint.With(err, "remove it with: cachier clear "+key.Short())

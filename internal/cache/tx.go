@@ -24,7 +24,7 @@ func (c *Cache) Begin() *Tx { return &Tx{c.Blobs.NewBatch(), c} }
 // all of the new one. The errors are those of store.Store.Commit, and after an error the transaction is still open.
 func (tx *Tx) Commit(item store.Item) error {
 	err := tx.cache.Index.Commit(item)
-	if err == nil {
+	if err == nil && !item.IsRecord() { // A record names no blobs, so those of its run are left for Abort.
 		tx.End(nil)
 	}
 	return err

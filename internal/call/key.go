@@ -34,8 +34,9 @@ type Keyed struct {
 	// Answers holds what the --key-cmd commands printed.
 	Answers []keying.Part
 	// View and Variables are set only for a traced call.
-	View      trace.View
-	Variables evidence.Environment
+	View        trace.View
+	Variables   evidence.Environment
+	arrangement trace.Streams
 }
 
 // AsGiven returns a call of which nothing has been read. That is enough to run it uncached.
@@ -124,6 +125,9 @@ func (k Keyed) ComputeKey(c *cache.Cache, report cache.Reporter) (Keyed, error) 
 	if s.Trace {
 		k.Variables = evidence.SplitEnvironment(Unnested(k.CommandEnv()), s.IgnoreEnvs)
 	}
+	if k.Step != nil {
+		k.Variables = k.Variables.WithTerminalApart()
+	}
 	var private []string
 	if c.Dir != "" {
 		private = append(store.Files(c.Dir), c.Dir)
@@ -134,7 +138,7 @@ func (k Keyed) ComputeKey(c *cache.Cache, report cache.Reporter) (Keyed, error) 
 		Place: k.Place, Args: k.Args, Shell: s.Shell != "", Traced: s.Trace, IgnoreArgs: s.IgnoreArgs, Key: s.Key, Executables: executables,
 		Inputs: s.Inputs, OptionalInputs: s.OptionalInputs, Excludes: s.Excludes, Gitignore: s.Gitignore,
 		Outputs: k.Outputs, Private: private, Envs: s.Envs, Environ: Unnested(k.Env),
-		Facts: slices.Concat(k.Answers, k.Stdin.parts(), k.traceParts(), k.Step.parts(), flagParts(s)),
+		Facts: slices.Concat(k.Answers, k.Stdin.parts(), k.traceParts(), flagParts(s)),
 	}, c.Hasher())
 	if err != nil {
 		return k, err
@@ -144,7 +148,7 @@ func (k Keyed) ComputeKey(c *cache.Cache, report cache.Reporter) (Keyed, error) 
 	}
 	k.Key = k.Snapshot.Key
 	if s.Trace {
-		k.View = k.traceView(c.Dir)
+		k.View, k.arrangement = k.traceView(c.Dir), k.arrangeStreams()
 	}
 	return k, nil
 }

@@ -1,12 +1,14 @@
 package call
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/cachier-cli/cachier/internal/digest"
+	"github.com/cachier-cli/cachier/internal/entry"
 	"github.com/cachier-cli/cachier/internal/fsys"
 	"github.com/cachier-cli/cachier/internal/makeflags"
 	"github.com/cachier-cli/cachier/internal/memo"
@@ -88,20 +90,35 @@ func (k *Keyed) traceParts() []keying.Part {
 	return parts
 }
 
+// arrangeStreams says what the command's streams will be. Only a step keeps its caller's terminals: --pty is in the key.
+func (k *Keyed) arrangeStreams() trace.Streams {
+	if k.Step == nil {
+		return trace.Streams{}
+	}
+	out, errs := k.Streams.Out, k.Streams.Err
+	s := trace.Streams{Merged: k.Step.Merged, OutIsTerminal: proc.IsTerminal(out), ErrIsTerminal: proc.IsTerminal(errs)}
+	if s.OutIsTerminal || s.ErrIsTerminal {
+		s.Width = cmp.Or(proc.TerminalWidth(errs), proc.TerminalWidth(out))
+	}
+	return s
+}
+
 // NewTree returns the machine as a traced call sees it now. It returns nil for any other call.
 func (k *Keyed) NewTree(hasher memo.Hasher) *trace.Tree {
 	if !k.Options.Trace {
 		return nil
 	}
-	return &trace.Tree{View: k.View, Env: k.Variables, Hasher: hasher, Call: k.Key}
+	return &trace.Tree{View: k.View, Env: k.Variables, Streams: k.arrangement, Hasher: hasher, Call: k.Key}
 }
 
-// TracedRun returns what the call gave a traced run other than files.
-func (k *Keyed) TracedRun(exit proc.Exit) record.Run {
+// TracedRun returns what the call gave a traced run other than files, and what the run gave back.
+func (k *Keyed) TracedRun(result *entry.Entry) record.Run {
 	s := k.Options
 	run := record.Run{
 		Args: k.Args, Getenv: k.Env.Get, Named: variablesNamed(k.Env, s.Envs), Inherits: len(k.Caller.Descriptors) > 0,
-		MayUseClock: s.AskedFor("stale-after") || s.AskedFor("max-age") || len(s.KeyCmds) > 0, Failed: exit.Code != 0,
+		MayUseClock: k.Allows("stale-after") || k.Allows("max-age") || len(s.KeyCmds) > 0, Failed: result.Exit != 0,
+		PrintedOut: result.Streams.Stdout > 0, PrintedErr: result.Streams.Stderr > 0,
+		IsStep: k.Step != nil, IsBuildTool: k.Step != nil && k.Step.Tool.IsBuildTool,
 	}
 	if k.Stdin.Keyed {
 		run.Stdin, run.StdinDigest = k.Stdin.File(), k.Stdin.content.Digest

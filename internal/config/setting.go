@@ -22,6 +22,8 @@ type Setting struct {
 	Alias   string // a second name, if any
 	Arg     string // what help calls the value; empty for a switch
 	Choices []string
+	// Implied is the value of a flag that is given none. Such a flag takes a value only after an equals sign.
+	Implied string
 	Group   Group
 	Reach   Reach
 	Help    string

@@ -57,6 +57,7 @@ type Settings struct {
 	Trace          bool
 	Steps          bool // it implies Trace
 	Drivers        []string
+	Repeatable     []string
 	IgnoreEnvs     []string
 	PureEnv        bool
 
@@ -64,6 +65,7 @@ type Settings struct {
 	Outputs []string
 	Clean   bool
 	Strict  bool
+	Audit   float64 // This is the percentage of the hits that are run all the same.
 
 	// What is stored, and for how long.
 	CacheExit      units.ExitCodes

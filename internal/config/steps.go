@@ -1,10 +1,12 @@
 package config
 
 import (
+	"fmt"
 	"path"
 	"strings"
 
 	"github.com/cachier-cli/cachier/internal/hint"
+	"github.com/cachier-cli/cachier/internal/pattern"
 )
 
 // checkSteps returns an error for a misused --driver, or if --steps comes with a flag that describes a
@@ -12,6 +14,17 @@ import (
 func (s *Settings) checkSteps() error {
 	if !s.Steps && len(s.Drivers) > 0 {
 		return hint.Errorf("add --steps", "--driver has no effect without --steps")
+	}
+	if !s.Steps && len(s.Repeatable) > 0 {
+		return hint.Errorf("add --steps; a call without it needs no proof", "--repeatable has no effect without --steps")
+	}
+	for _, glob := range s.Repeatable {
+		if strings.Contains(glob, "/") {
+			return hint.Errorf("write --repeatable "+path.Base(glob), "--repeatable takes a program's name, not the path %q", glob)
+		}
+		if err := pattern.Check(glob); err != nil {
+			return fmt.Errorf("--repeatable %q %w", glob, err)
+		}
 	}
 	for _, name := range s.Drivers {
 		if strings.Contains(name, "/") {

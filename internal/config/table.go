@@ -90,6 +90,9 @@ var table = [...]Setting{
 	{Name: "driver", Arg: "NAME", Group: GroupKey,
 		Help:  "with --steps, always run this program, and consider those that it starts",
 		field: func(s *Settings) value { return (*listValue)(&s.Drivers) }},
+	{Name: "repeatable", Arg: "NAME", Group: GroupKey,
+		Help:  "with --steps, replay this program or script after one run, with no proof; NAME may be a glob",
+		field: func(s *Settings) value { return (*listValue)(&s.Repeatable) }},
 	{Name: "ignore-env", Arg: "GLOB", Group: GroupKey, Reach: Ambient,
 		Help:  "variables that don't count with --trace, and that --pure-env passes on",
 		field: func(s *Settings) value { return (*listValue)(&s.IgnoreEnvs) }},
@@ -104,8 +107,12 @@ var table = [...]Setting{
 		Help:  "the outputs are disposable: remove them before a run, and let a hit replace anything in them",
 		field: func(s *Settings) value { return (*boolValue)(&s.Clean) }},
 	{Name: "strict", Group: GroupOutputs, Reach: Ambient,
-		Help:  "fail on a damaged entry rather than run the command again",
+		Help:  "fail on a damaged entry rather than run the command again, and if --audit finds a difference",
 		field: func(s *Settings) value { return (*boolValue)(&s.Strict) }},
+
+	{Name: "audit", Arg: "SHARE", Implied: "100%", Group: GroupOutputs, Reach: Ambient,
+		Help:  "in place of a hit, run the command and warn if its result differs; SHARE is a percentage of the hits",
+		field: func(s *Settings) value { return (*shareValue)(&s.Audit) }},
 
 	{Name: "cache-exit", Arg: "CODES", Group: GroupStoring,
 		Help:  "exit codes to store and replay: 0,1 or 0-3 or any",

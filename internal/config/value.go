@@ -163,3 +163,28 @@ func unlessEmpty(text string) []string {
 	}
 	return []string{text}
 }
+
+// shareValue is a percentage. It needs its sign, since 1 or 0.5 alone could as well mean all or half.
+type shareValue float64
+
+func (v *shareValue) set(text string) error {
+	number, isPercentage := strings.CutSuffix(strings.TrimSpace(text), "%")
+	var on boolValue
+	if !isPercentage && on.set(text) == nil {
+		*v = map[boolValue]shareValue{true: 100}[on]
+		return nil
+	}
+	percent, err := strconv.ParseFloat(strings.TrimSpace(number), 64)
+	if !isPercentage || err != nil || !(percent >= 0 && percent <= 100) {
+		return fmt.Errorf("%q is not a percentage from 0%% to 100%%, such as 5%%", text)
+	}
+	*v = shareValue(percent)
+	return nil
+}
+
+func (v *shareValue) texts() []string {
+	if *v == 0 {
+		return nil
+	}
+	return []string{strconv.FormatFloat(float64(*v), 'f', -1, 64) + "%"}
+}

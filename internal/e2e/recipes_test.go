@@ -168,9 +168,10 @@ func scriptRecipe(s *sandbox, example string) {
 // ciJobs plays two jobs on different commits. between is shell text that makes the second's machine of the first's.
 func ciJobs(s *sandbox, variables, script, between string) {
 	prereq.Program(s.t, "make")
-	// Each stage writes its process's id, so an equal id means that it didn't run.
-	const checkOut = `mkdir -p "$dir" && cd "$dir" && ln -s /bin/sh stage && echo same >a && echo $n >b &&
-		printf 'all: a.out b.out\n%%.out: %%\n\t@./stage -c '\''read x <$<; echo $$x $$$$ >$@'\''\n' >Makefile`
+	prereq.Program(s.t, "m4")
+	// Each stage is a build tool that writes a process's id, so an equal id means that it didn't run.
+	const checkOut = `mkdir -p "$dir" && cd "$dir" && echo 'same syscmd(echo $$)dnl' >a && echo $n 'syscmd(echo $$)dnl' >b &&
+		printf 'all: a.out b.out\n%%.out: %%\n\t@m4 $< >$@\n' >Makefile`
 	job := func(n string) []string {
 		return strings.Split(s.sh("set -e; unset CACHIER_DIR XDG_CACHE_HOME; export CI=true; n="+n+"; "+variables+"; "+checkOut+"\n"+script+"\ncat a.out b.out").ok().stdout, "\n")
 	}

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"maps"
 	"os"
+	"os/exec"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -24,8 +25,18 @@ var (
 func TestStepsDifferential(t *testing.T) {
 	t.Parallel()
 	prereq.Program(t, "make")
+	for _, name := range []string{"unshare", "hostname", "script", "perl"} {
+		prereq.Program(t, name)
+	}
+	if exec.Command("unshare", "-ru", "true").Run() != nil {
+		prereq.Missing(t, "needs user namespaces, for another host name")
+	}
 	const lanes = 2
-	var hits, misses atomic.Int64
+	// The steps that need proof have a cache of their own. They run at least twice for each hit.
+	caches := map[string]*struct {
+		leastShare   float64
+		hits, misses atomic.Int64
+	}{"cache": {leastShare: leastHitShare}, "cache-unknown": {leastShare: 0.05}}
 	t.Run("lane", func(t *testing.T) {
 		for lane := range lanes {
 			t.Run(fmt.Sprint(lane), func(t *testing.T) {
@@ -34,20 +45,29 @@ func TestStepsDifferential(t *testing.T) {
 				check(t, os.Symlink("/bin/sh", d.path("stage")))
 				d.setenv("STAGE", d.path("stage"))
 				for i := lane; i < *stepsPrograms; i += lanes {
-					d.trySteps(*stepsSeed + uint64(i))
+					if seed := *stepsSeed + uint64(i); seed/lanes%2 == 0 {
+						d.trySteps(seed)
+					} else {
+						d.tryUnknownSteps(seed)
+					}
 				}
-				var stats struct{ Hits, Misses int64 }
-				report, _ := d.call(newTree(), "cachier", "stats", "--json")
-				check(t, json.Unmarshal([]byte(report.stdout), &stats))
-				hits.Add(stats.Hits)
-				misses.Add(stats.Misses)
+				for name, counts := range caches {
+					var stats struct{ Hits, Misses int64 }
+					report, _ := d.call(newTree(), "cachier", "stats", "--json", "--dir", d.path(name))
+					check(t, json.Unmarshal([]byte(report.stdout), &stats))
+					counts.hits.Add(stats.Hits)
+					counts.misses.Add(stats.Misses)
+				}
 			})
 		}
 	})
-	share := float64(hits.Load()) / float64(hits.Load()+misses.Load())
-	t.Logf("%d scripts, %d steps replayed and %d run (%.0f%%)", *stepsPrograms, hits.Load(), misses.Load(), 100*share)
-	if *stepsPrograms >= 50 && !t.Failed() && !(share >= leastHitShare) {
-		t.Errorf("only %.0f%% of the steps were replayed, want %.0f%%", 100*share, 100*leastHitShare)
+	for name, counts := range caches {
+		hits, misses := counts.hits.Load(), counts.misses.Load()
+		share := float64(hits) / float64(hits+misses)
+		t.Logf("%s: %d steps replayed and %d run (%.0f%%)", name, hits, misses, 100*share)
+		if *stepsPrograms >= 50 && !t.Failed() && !(share >= counts.leastShare) {
+			t.Errorf("%s: only %.0f%% of the steps were replayed, want %.0f%%", name, 100*share, 100*counts.leastShare)
+		}
 	}
 }
 
@@ -61,7 +81,7 @@ func (d differential) trySteps(seed uint64) {
 	text, start := strings.Join(lines, "\n"), g.tree()
 	for range builds {
 		bare, wanted := d.call(start, "sh", "-c", text)
-		built, got := d.call(start, "cachier", "run", "--steps", "-q", "--cache-exit", "any", "-c", text)
+		built, got := d.call(start, "cachier", "run", "--steps", "--repeatable", "stage", "-q", "--cache-exit", "any", "-c", text)
 		if built.code != bare.code || built.stdout != bare.stdout || built.stderr != bare.stderr || got.String() != wanted.String() {
 			d.t.Fatalf("-steps.seed=%d -steps.programs=1 (user: %v)\n%s\nfrom:\n%v\nbare: %d %q %q\n%v\nin steps: %d %q %q\n%v",
 				seed, d.user, text, start, bare.code, bare.stdout, bare.stderr, wanted, built.code, built.stdout, built.stderr, got)

@@ -22,7 +22,7 @@ func stepsSandbox(t *testing.T) *sandbox {
 }
 
 func (s *sandbox) build(args ...string) *exec.Cmd {
-	return s.command("cachier", append([]string{"run", "--steps", "-x", s.tallyFile(), "-x", "go"}, args...)...)
+	return s.command("cachier", append([]string{"run", "--steps", "--repeatable", "stage", "--repeatable", "taker", "-x", s.tallyFile(), "-x", "go"}, args...)...)
 }
 
 const spawner = `
@@ -56,8 +56,14 @@ func TestStepsHoweverTheyAreStarted(t *testing.T) {
 	}
 	// The same program as one step, static and with a thread that execs.
 	for range 2 {
-		s.start(s.build("-c", "./spawner; echo end"))().ok().prints("posix_spawn\nvfork\nthread\nend\n")
+		s.start(s.build("--repeatable", "spawner", "-c", "./spawner; echo end"))().ok().prints("posix_spawn\nvfork\nthread\nend\n")
 		s.runs(6)
+	}
+	// An unknown program that starts steps in those ways is taken for a driver, in its first build too.
+	s.cachier("clear", "--all").ok()
+	for range 2 {
+		s.start(s.build("-c", "./spawner; echo end"))().ok().prints("posix_spawn\nvfork\nthread\nend\n")
+		s.runs(9)
 	}
 }
 
@@ -113,9 +119,12 @@ func TestAStepThatTakesASignalUnseenIsNotStored(t *testing.T) {
 	s.write("taker.c", signalTaker)
 	s.sh("gcc taker.c -o taker").ok()
 	for _, how := range []string{"wait", "descriptor"} {
-		s.start(s.build("-x", "ready", "-c", "./taker "+how+" & await ready; rm ready; kill $!; wait $!"))().exits(0).warns(1)
+		s.start(s.build("-x", "ready", "-c", "./taker "+how+" & await ready; rm ready; kill $!; wait $!"))().ok()
 	}
 	s.runs(2)
+	if log := s.cachier("log").ok().stdout; strings.Count(log, "could hide an interruption") != 2 {
+		t.Errorf("the log lacks the reason:\n%s", log)
+	}
 	s.cachier("ls", "--json").ok().prints("[]\n")
 }
 

@@ -110,7 +110,7 @@ func (e *Engine) runQueued(k call.Keyed, job call.Job) error {
 			limits = l.best.Freshness // A caller with no limits of its own went by these, and must find them again.
 		}
 	}
-	r, err := e.execute(&k, t, l.damaged)
+	r, err := e.execute(&k, t, l)
 	if err != nil {
 		return err
 	}

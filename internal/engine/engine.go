@@ -26,13 +26,12 @@ type Engine struct {
 	cache  *cache.Cache
 	remote *tier.Tier
 	report cache.Reporter
+	// outcome is filled in as a call is answered. It is nil unless this Engine is the copy that answers one step.
+	outcome *Outcome
 }
 
 // New returns an engine, which opens the cache when a call first needs it.
-func New(c *cache.Cache) *Engine { return &Engine{c, tier.New(c), c.Report} }
-
-// Reporting returns the same engine, with another way to tell the user of a call.
-func (e *Engine) Reporting(r cache.Reporter) *Engine { return &Engine{e.cache, e.remote, r} }
+func New(c *cache.Cache) *Engine { return &Engine{cache: c, remote: tier.New(c), report: c.Report} }
 
 // parse reads a call's paths, and checks that --clean may remove its outputs.
 func (e *Engine) parse(c call.Call) (call.Keyed, error) {

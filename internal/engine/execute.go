@@ -4,10 +4,10 @@ import (
 	"github.com/cachier-cli/cachier/artifacts"
 	"github.com/cachier-cli/cachier/internal/call"
 	"github.com/cachier-cli/cachier/internal/digest"
-	"github.com/cachier-cli/cachier/internal/hint"
 	"github.com/cachier-cli/cachier/internal/outputs"
 	"github.com/cachier-cli/cachier/internal/overlap"
 	"github.com/cachier-cli/cachier/internal/proc"
+	"github.com/cachier-cli/cachier/internal/trace/record"
 	"github.com/cachier-cli/cachier/internal/trace/tracer"
 	"github.com/cachier-cli/cachier/store"
 )
@@ -21,6 +21,8 @@ type run struct {
 	before *artifacts.Before
 	// outputsErr is why that state rules out storing the result, if it does.
 	outputsErr error
+	// proofs has the earlier runs with which this run is compared, if it needs proof.
+	proofs []call.Candidate
 }
 
 // commandOf readies the call's command. With --clean, that removes the outputs.
@@ -34,15 +36,15 @@ func commandOf(k *call.Keyed) (proc.Command, error) {
 	}
 	return proc.Command{
 		Path: path, Args: k.Args, Dir: k.Dir, Env: k.CommandEnv(),
-		Streams: k.Streams, Stdin: k.Stdin.Stdin, PTY: k.Options.PTY, Merged: k.Step != nil && k.Step.Merged,
+		Streams: k.Streams, Stdin: k.Stdin.Stdin, PTY: k.Options.PTY, Merged: k.Step != nil && k.Step.Merged, KeepTerminals: k.Step != nil,
 	}, nil
 }
 
-// execute runs the command, and records its output as it is passed on. damaged lists the call's entries that
-// could not be read. After an error the command has not started.
-func (e *Engine) execute(k *call.Keyed, t *turn, damaged []digest.Key) (*run, error) {
+// execute runs the command, and records its output as it is passed on. l is the lookup that missed,
+// or nil for an audit. After an error the command has not started.
+func (e *Engine) execute(k *call.Keyed, t *turn, l *lookup) (*run, error) {
 	t.guard = overlap.Begin(k, e.cache) // The other runs must hear of this run, even if it stores nothing.
-	if k.Options.ReadOnly {
+	if k.Options.ReadOnly && l != nil {
 		return nil, call.SkipError("--read-only was given")
 	}
 	command, err := commandOf(k)
@@ -58,9 +60,12 @@ func (e *Engine) execute(k *call.Keyed, t *turn, damaged []digest.Key) (*run, er
 	endBusy := e.report.Busy("hashing")
 	r.before, r.outputsErr = outputs.Observe(k, e.cache)
 	endBusy()
-	if k.Options.Trace {
+	if k.Options.Trace && l != nil {
+		r.proofs = l.proofs
 		// A traced run may get another key than a damaged entry has, and so not replace it.
-		_, _ = e.cache.Index.Drop(damaged, k.Event(store.Removed, "it was damaged"))
+		_, _ = e.cache.Index.Drop(l.damaged, k.Event(store.Removed, "it was damaged"))
+	}
+	if k.Options.Trace {
 		r.Result, err = e.trace(k, command, t.guard.ChangeLog())
 	} else {
 		r.Result.Result, err = k.Host.Run(command)
@@ -82,10 +87,13 @@ func (e *Engine) trace(k *call.Keyed, command proc.Command, changeLog string) (t
 	note := digest.OfString("disturbed by tracing " + k.Snapshot.Family.String())
 	disturbance := e.cache.Index.ReadNote(note)
 	if disturbance != nil && !k.Options.Overwrite {
-		return tracer.Result{}, hint.Errorf("--overwrite traces it again", "tracing disturbed this command before: %s", disturbance)
+		return tracer.Result{}, &record.RefusalError{
+			Reason: "tracing disturbed this command before: " + string(disturbance), Cure: "--overwrite traces it again",
+		}
 	}
 	// --stale-after allows sockets, because the user has said how long the answer holds.
-	result, err := k.Host.Trace(command, tracer.Options{View: k.View, AllowSockets: k.Options.AskedFor("stale-after"), ChangeLog: changeLog})
+	result, err := k.Host.Trace(command, tracer.Options{View: k.View, AllowSockets: k.Allows("stale-after"), ChangeLog: changeLog})
+	e.note(func(o *Outcome) { o.Refusal = result.Refusal })
 	switch {
 	case result.Refusal != nil && result.Refusal.Disturbed:
 		e.cache.Index.WriteNote(note, []byte(result.Refusal.Reason))

@@ -43,7 +43,7 @@ func (l *lookup) fetch(from *tier.Session) (h *hit, err error) {
 		}
 		if l.dryRun {
 			l.report.Notef("the entry is on the remote")
-			return &hit{Found: store.Found{Entry: offered.Entry, Foreign: true}, stale: explain.Unfit(k, offered.Entry)}, nil
+			return &hit{Candidate: call.Candidate{Found: store.Found{Entry: offered.Entry, Foreign: true}}, stale: explain.Unfit(k, offered.Entry)}, nil
 		}
 		l.fetched = append(l.fetched, fetchedOf(offered.Entry))
 		stored, refusal := from.Fetch(offered, l.isMending())
@@ -69,6 +69,7 @@ func (l *lookup) findRemote(from *tier.Session) *remote.Entry {
 			return false
 		}
 		if found.Holds() {
+			l.noteProof(found)
 			return true
 		}
 		l.miss.RemoteNearest = cmp.Or(l.miss.RemoteNearest, found)

@@ -29,6 +29,8 @@ type lookup struct {
 
 	// best is the local entry that came closest to answering: its run found the same files as a new run would.
 	best call.Candidate
+	// proofs has the records and entries with a proof, here and on the remote, whose runs found the same files.
+	proofs []call.Candidate
 	// damaged lists the local entries that could not be read.
 	damaged []digest.Key
 	// outOfDate lists the traced entries whose runs found other files. A second look skips them if no entry has come since.
@@ -47,15 +49,19 @@ type mode struct {
 	ignoresOutputs bool
 	// takesStale lets a stale entry answer.
 	takesStale bool
+	// audits only checks the outputs of an entry with no age limit, because the command is to run all the same.
+	audits bool
 }
 
 // hit is an entry that has passed every check.
 type hit struct {
-	store.Found
+	call.Candidate
 	// streams is open, and ready to replay. It is nil after a dry run.
 	streams *artifacts.Playback
 	// stale is nil if the entry is fresh.
 	stale *explain.Reason
+	// audited says that the outputs were checked but not restored.
+	audited bool
 }
 
 var noAgeLimits = entry.Freshness{StaleAfter: entry.Never, MaxAge: entry.Never}
@@ -96,15 +102,18 @@ func (l *lookup) local() (*hit, error) {
 func (l *lookup) find() (best call.Candidate, why *explain.Reason) {
 	k := l.call
 	if k.Options.Overwrite {
-		return best, &explain.Reason{Kind: explain.Setting, Name: "overwrite", Text: "--overwrite was given"}
+		why = &explain.Reason{Kind: explain.Setting, Name: "overwrite", Text: "--overwrite was given"}
+		if k.Step == nil { // A step's run must still be compared with the earlier ones.
+			return best, why
+		}
 	}
 	defer l.cache.NoticeReset()
 	defer l.report.Busy("hashing")()
 	keys, fault := k.LocalKeys(l.cache.Index)
 	if l.outOfDate != nil && slices.Equal(keys, l.outOfDate) {
-		return best, nil
+		return best, why
 	}
-	l.damaged, l.outOfDate, l.miss.Nearest = nil, nil, call.Candidate{}
+	l.damaged, l.outOfDate, l.proofs, l.miss.Nearest = nil, nil, nil, call.Candidate{}
 	tree := k.NewTree(l.cache.Hasher())
 	for _, key := range keys {
 		stored, err := l.cache.Index.Lookup(key)
@@ -124,7 +133,10 @@ func (l *lookup) find() (best call.Candidate, why *explain.Reason) {
 			fault = err
 		case !found.Holds():
 			l.miss.Nearest, l.outOfDate = cmp.Or(l.miss.Nearest, found), append(l.outOfDate, key)
+		case k.Options.Overwrite:
+			l.noteProof(found)
 		default:
+			l.noteProof(found)
 			if unfit := explain.Unfit(k, found.Entry); unfit == nil {
 				return found, nil
 			} else if why == nil || unfit.OnlyStale && !why.OnlyStale {
@@ -142,6 +154,12 @@ func (l *lookup) find() (best call.Candidate, why *explain.Reason) {
 	return best, why
 }
 
+func (l *lookup) noteProof(found call.Candidate) {
+	if found.Proof != nil {
+		l.proofs = append(l.proofs, found)
+	}
+}
+
 // accepts reports whether an entry will do, given what explain.Unfit said of it.
 func (l *lookup) accepts(unfit *explain.Reason) bool {
 	return unfit == nil || unfit.OnlyStale && l.takesStale
@@ -153,9 +171,12 @@ func (l *lookup) deliver(found call.Candidate, unfit *explain.Reason) (*hit, err
 	if !l.accepts(unfit) {
 		return nil, l.missBecause(unfit)
 	}
+	// A command with an age limit may have effects, such as a request, that the user wants no more often than that.
+	limits := l.call.Freshness(found.Freshness)
+	audited := l.audits && limits.StaleAfter == entry.Never && limits.MaxAge == entry.Never
 	streams, err := l.openStreams(found.Found)
 	if err == nil {
-		err = l.deliverOutputs(found)
+		err = l.deliverOutputs(found, l.dryRun || audited)
 		if err != nil || l.dryRun {
 			streams.Close()
 			streams = nil
@@ -163,7 +184,7 @@ func (l *lookup) deliver(found call.Candidate, unfit *explain.Reason) (*hit, err
 	}
 	switch {
 	case err == nil:
-		return &hit{found.Found, streams, unfit}, nil
+		return &hit{found, streams, unfit, audited}, nil
 	case errors.Is(err, restore.ErrHalfDone):
 		return nil, hint.With(err, "put the files that the command changes back as they were, and then run it with --overwrite")
 	}
@@ -183,11 +204,11 @@ func (l *lookup) openStreams(found store.Found) (*artifacts.Playback, error) {
 	return streams, err
 }
 
-func (l *lookup) deliverOutputs(found call.Candidate) error {
+func (l *lookup) deliverOutputs(found call.Candidate, checkOnly bool) error {
 	switch {
 	case l.ignoresOutputs, len(found.Outputs) == 0 && found.Set == nil && !l.call.Place.Shared():
 		return nil
-	case l.dryRun:
+	case checkOnly:
 		defer l.report.Busy("hashing")()
 		return outputs.Check(l.call, l.cache, found)
 	}
@@ -233,7 +254,8 @@ func (l *lookup) reasons(thorough bool) []explain.Reason {
 // logMiss puts the miss in the log, and with -v tells its reasons.
 func (l *lookup) logMiss() {
 	const most = 20
-	k, reasons := l.call, l.reasons(l.call.Options.Verbose)
+	k, reasons := l.call, l.reasons(l.call.Options.Verbose && l.call.Step == nil)
+	l.note(func(o *Outcome) { o.Reasons = reasons })
 	l.log(k, store.Miss, explain.Summarise(reasons))
 	for _, r := range reasons[:min(len(reasons), most)] {
 		l.report.Notef("miss %s: %s", k.Key.Short(), r.Text)

@@ -27,9 +27,7 @@ func (e *Engine) replay(k *call.Keyed, h *hit) (proc.Exit, error) {
 	}
 	e.cache.Index.Note(event)
 	e.report.Notef("hit %s: stored %s ago, and saves %s", h.Key.Short(), rounded(event.Time.Sub(h.Stored)), rounded(h.Duration))
-	if k.Step != nil {
-		k.Step.Replayed(h.Duration)
-	}
+	e.note(func(o *Outcome) { o.Hit = h.Entry })
 	if k.Stdin.Inherited() {
 		_, _ = k.Stdin.File().Seek(h.StdinOffset, io.SeekStart)
 	}

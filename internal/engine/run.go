@@ -3,9 +3,11 @@ package engine
 import (
 	"errors"
 	"fmt"
+	"math/rand/v2"
 
 	"github.com/cachier-cli/cachier/internal/call"
 	"github.com/cachier-cli/cachier/internal/proc"
+	"github.com/cachier-cli/cachier/internal/trace/record"
 	"github.com/cachier-cli/cachier/store"
 )
 
@@ -33,10 +35,13 @@ func (e *Engine) Run(c call.Call) (proc.Exit, error) {
 func (e *Engine) answer(k *call.Keyed) (proc.Exit, error) {
 	t := e.newTurn(k)
 	defer t.end()
-	l := e.newLookup(k, mode{takesStale: k.Options.NextTime})
+	l := e.newLookup(k, mode{takesStale: k.Options.NextTime, audits: rand.Float64()*100 < k.Options.Audit})
 	h, err := l.awaitHit(t)
 	if err != nil {
 		return proc.Exit{}, err
+	}
+	if h != nil && h.audited {
+		return e.audit(k, t, h)
 	}
 	if h != nil {
 		t.end() // A slow reader must not keep others waiting.
@@ -45,7 +50,7 @@ func (e *Engine) answer(k *call.Keyed) (proc.Exit, error) {
 	}
 
 	l.logMiss()
-	r, err := e.execute(k, t, l.damaged)
+	r, err := e.execute(k, t, l)
 	if err != nil {
 		t.giveUp()
 		return e.bypass(k, err)
@@ -92,14 +97,17 @@ func (e *Engine) bypass(k *call.Keyed, why error) (proc.Exit, error) {
 	if call.IsUsage(why) && k.Step == nil {
 		return proc.Exit{}, why
 	}
+	e.note(func(o *Outcome) { o.NotStored = why })
 	outcome := "running uncached"
 	if k.Options.Warm {
 		outcome = "nothing to warm"
 	}
-	if is[call.SkipError](why) {
+	if is[call.SkipError](why) || k.Step != nil && is[*record.RefusalError](why) {
 		e.report.Notef("%s: %v", outcome, why)
 	} else {
 		e.report.Fault(fmt.Errorf("%s: %w", outcome, why))
+	}
+	if !is[call.SkipError](why) {
 		e.log(k, store.NotStored, why.Error())
 	}
 	if k.Options.Warm {

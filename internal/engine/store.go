@@ -14,6 +14,7 @@ import (
 	"github.com/cachier-cli/cachier/internal/hint"
 	"github.com/cachier-cli/cachier/internal/memo"
 	"github.com/cachier-cli/cachier/internal/outputs"
+	"github.com/cachier-cli/cachier/internal/proof"
 	"github.com/cachier-cli/cachier/internal/trace/record"
 	"github.com/cachier-cli/cachier/store"
 )
@@ -41,9 +42,11 @@ func (e *Engine) storeRun(k *call.Keyed, t *turn, r *run, draft entry.Entry) err
 }
 
 func (e *Engine) logNotStored(k *call.Keyed, kind store.EventKind, why error) {
+	e.note(func(o *Outcome) { o.NotStored = why })
 	e.log(k, kind, why.Error())
 	switch err := fmt.Errorf("not stored: %w", why); {
-	case is[call.SkipError](why):
+	case is[call.SkipError](why), k.Step != nil && is[surpriseError](why), k.Step != nil && is[*record.RefusalError](why):
+		// The build decides which of its steps' surprises are worth a warning.
 		e.report.Notef("%v", err)
 	case is[surpriseError](why), is[*record.RefusalError](why), errors.Is(why, memo.ErrChanged):
 		e.report.Warn(err)
@@ -55,6 +58,8 @@ func (e *Engine) logNotStored(k *call.Keyed, kind store.EventKind, why error) {
 // storable returns why the way that the run ended rules out storing it, or nil.
 func storable(k *call.Keyed, r *run) error {
 	switch {
+	case r.Refusal != nil && r.Refusal.IsDriver:
+		return r.Refusal
 	case r.CutShort:
 		return call.SkipError("the output was cut short")
 	case r.Interrupted:
@@ -64,7 +69,7 @@ func storable(k *call.Keyed, r *run) error {
 	case !k.Options.CacheExit.Contains(r.Exit.Code):
 		return call.SkipError(fmt.Sprintf("exit code %d is not in --cache-exit", r.Exit.Code))
 	case r.StdinTaken, k.Stdin.ReopenedBy(k.Args):
-		return surpriseError{hint.Errorf(call.StdinCure, "the command read its standard input, which is not in the key")}
+		return surpriseError{hint.With(ErrReadStdin, call.StdinCure)}
 	case r.outputsErr != nil:
 		return surpriseError{r.outputsErr}
 	case r.Typed:
@@ -102,43 +107,77 @@ func (e *Engine) storeResult(k *call.Keyed, t *turn, r *run, draft entry.Entry) 
 		return err
 	}
 
+	var decision proof.Decision
 	item, err := e.cache.Store(func(tx *cache.Tx) (store.Item, error) {
 		defer e.report.Busy("storing")()
 		result, err := e.capture(k, tx, r, draft, declared)
 		if err == nil {
-			err = t.guard.Check(result)
+			err = t.guard.Check(result.Candidate)
+		}
+		if err == nil && result.needsProof {
+			decision, err = e.prove(k, r, result.Candidate)
 		}
 		if err != nil {
 			return store.Item{}, err
 		}
-		sealed, err := entry.Seal(result.Entry, k.Snapshot.Parts())
-		return store.Item{Found: result.Found, Sealed: sealed}, err
+		return seal(k, result.Candidate, decision.Proof)
 	})
 	if err != nil {
+		e.dropObsolete(k, t, decision)
 		return err
 	}
-	e.report.Notef("stored %s", item.Key.Short())
 	e.settleCheckout(k, item.Entry)
-	e.upload(k, t, item)
+	decision.Obsolete = slices.DeleteFunc(decision.Obsolete, func(key digest.Key) bool { return key == item.Key })
+	e.dropObsolete(k, t, decision)
+	if !item.IsRecord() {
+		e.report.Notef("stored %s", item.Key.Short())
+	}
+	e.publish(k, t, func() error { return t.remote.Upload(item) })
+	if item.IsRecord() {
+		return unprovenError(k, "is not proven yet, and a later build must give the same result")
+	}
 	return nil
 }
 
-// capture puts a run's streams and files in the transaction, and returns draft complete, with its own key.
-func (e *Engine) capture(k *call.Keyed, tx *cache.Tx, r *run, draft entry.Entry, declared *artifacts.Listing) (result call.Candidate, err error) {
+// seal gives a captured result its proof, which may be nil, and its own key. Of a run that is not proven, it keeps only the record.
+func seal(k *call.Keyed, result call.Candidate, p *entry.Proof) (store.Item, error) {
+	e := *result.Entry
+	e.Proof = p
+	if e.IsRecord() {
+		e.Streams, e.TraceBlobs = entry.Streams{}, nil
+	}
+	if result.Set != nil {
+		e.Base, e.Key = k.Key, p.Key(result.Set.Key(k.Key))
+	}
+	if e.Checkout.Root != "" {
+		e.Base, e.Key = k.Key, e.Checkout.Key(e.Key)
+	}
+	sealed, err := entry.Seal(&e, k.Snapshot.Parts())
+	return store.Item{Found: store.Found{Entry: &e}, Sealed: sealed}, err
+}
+
+// captured is the result of a run, with its blobs in a transaction.
+type captured struct {
+	call.Candidate
+	needsProof bool
+}
+
+// capture puts a run's streams and files in the transaction, and returns draft with its trace and its checkout.
+func (e *Engine) capture(k *call.Keyed, tx *cache.Tx, r *run, draft entry.Entry, declared *artifacts.Listing) (result captured, err error) {
 	result.Entry = &draft
 	if err := errors.Join(tx.PutStreams(r.streams), tx.Capture(declared)); err != nil {
 		return result, err
 	}
 	if r.Seen != nil {
 		result.Tree = k.NewTree(e.cache.Hasher())
-		if result.Set, err = r.Seen.Finish(result.Tree, k.TracedRun(r.Exit), tracedResult{tx, e.cache.Blobs, &draft}); err != nil {
+		finished, err := r.Seen.Finish(result.Tree, k.TracedRun(&draft), tracedResult{tx, e.cache.Blobs, &draft})
+		if err != nil {
 			return result, err
 		}
-		draft.Base, draft.Key, draft.Trace, draft.TraceBlobs = k.Key, result.Set.Key(k.Key), result.Set.Encode(), result.Set.Blobs()
+		result.Set, result.needsProof = finished.Set, k.Step.NeedsProof() || k.Step != nil && finished.NeedsProof && !k.Allows("stale-after") && !k.Allows("max-age")
+		draft.Trace, draft.TraceBlobs = result.Set.Encode(), result.Set.Blobs()
 	}
-	if draft.Checkout, err = outputs.CheckoutOf(k, e.cache.Blobs, result, declared); draft.Checkout.Root != "" {
-		draft.Base, draft.Key = k.Key, draft.Checkout.Key(draft.Key)
-	}
+	draft.Checkout, err = outputs.CheckoutOf(k, e.cache.Blobs, result.Candidate, declared)
 	return result, err
 }
 
@@ -173,25 +212,38 @@ func (e *Engine) settleCheckout(k *call.Keyed, stored *entry.Entry) {
 	}
 }
 
-// upload sends a committed entry to the remote, if there is one that takes entries.
-func (e *Engine) upload(k *call.Keyed, t *turn, item store.Item) {
+// publish makes a change to the remote, if there is one that may be changed. For a step, it leaves that to the build.
+func (e *Engine) publish(k *call.Keyed, t *turn, change func() error) {
 	if !e.remote.Writes() {
 		return
 	}
 	t.unlock() // Waiters on this machine can go on. Other machines keep waiting for the lease, since they need the upload.
-	if k.Step != nil {
-		k.Step.Stored()
+	now := func() error {
+		defer t.remote.End()
+		err := change()
+		if err != nil {
+			e.log(k, store.NotUploaded, err.Error())
+		}
+		return err
 	}
-	if err := t.remote.Upload(item); err != nil {
-		e.log(k, store.NotUploaded, err.Error())
+	if e.outcome == nil {
+		_ = now()
+	} else {
+		t.publishesLater, e.outcome.Publish = true, now
 	}
 }
 
 func holdsAny(o entry.Output) bool { return len(o.Files)+len(o.Removed) > 0 }
 
+// ErrReadStdin is why a run that took bytes from a pipe is not stored.
+var ErrReadStdin = errors.New("the command read its standard input, which is not in the key")
+
+// ErrOverMaxSize is why a result that could never fit in the cache is not stored.
+var ErrOverMaxSize = errors.New("the result is larger than the cache's max-size")
+
 func tooLarge(s *config.Settings) error {
 	if s.Origin("entry-size-limit").Source != config.FromDefault {
 		return call.SkipError(fmt.Sprintf("the result is larger than --entry-size-limit %s", s.EntrySizeLimit))
 	}
-	return surpriseError{fmt.Errorf("the result is larger than the cache's max-size %s", s.MaxSize)}
+	return surpriseError{hint.Errorf("raise max-size", "%w %s", ErrOverMaxSize, s.MaxSize)}
 }

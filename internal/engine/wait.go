@@ -41,6 +41,8 @@ type turn struct {
 	guard *overlap.Guard
 	// finished says that this call's own command ran to its end.
 	finished bool
+	// publishesLater says that the session with the remote, and its lease, last until Outcome.Publish.
+	publishesLater bool
 }
 
 func (e *Engine) newTurn(k *call.Keyed) *turn {
@@ -82,7 +84,9 @@ func (t *turn) giveUp() {
 // end ends the turn on every machine. It may be called more than once.
 func (t *turn) end() {
 	t.unlock()
-	t.remote.End()
+	if !t.publishesLater {
+		t.remote.End()
+	}
 }
 
 func holderOf(k *call.Keyed) lock.Holder {
@@ -111,9 +115,16 @@ func (t *turn) take() bool {
 	return !t.wait()
 }
 
+// neverWaits reports whether the call is a step with no --wait-timeout. A build's programs may need each other, so
+// two builds that each waited for one of the other's steps could wait for ever.
+func (t *turn) neverWaits() bool { return t.call.Step != nil && !t.call.Options.WaitTimeout.Set }
+
 // wait reports whether it waited until the key was free.
 func (t *turn) wait() bool {
 	k, me := t.call, holderOf(t.call)
+	if t.neverWaits() {
+		return false
+	}
 	// Runs that write the same files take turns, or one could store another's half-written work.
 	if t.outwaited && len(k.Outputs) == 0 && !k.Options.Trace {
 		t.report.Notef("not waiting: %s", waitedOnce)
@@ -191,7 +202,7 @@ func (t *turn) worthNotice() bool {
 func (t *turn) takeLease() bool {
 	k := t.call
 	// A call that didn't wait for this machine's holder mustn't wait for that holder's lease.
-	if t.held == nil && (!k.Options.ReadOnly || t.locks.Held(lock.Running, k.Key)) {
+	if t.neverWaits() || t.held == nil && (!k.Options.ReadOnly || t.locks.Held(lock.Running, k.Key)) {
 		return false
 	}
 	noted, noticed := false, false

@@ -48,6 +48,9 @@ func (e *Entry) check() error {
 	if !sane {
 		return errors.New("the entry holds an impossible size, time or exit code")
 	}
+	if e.Proof != nil && len(e.Trace) == 0 || e.IsRecord() && (e.Size() > 0 || len(e.Blobs())+len(e.Streams.Inline) > 0) {
+		return errors.New("the entry has a proof but no trace, or holds a result that is not proven")
+	}
 	for _, output := range e.Outputs {
 		if err := checkFiles(output.Files); err != nil {
 			return err

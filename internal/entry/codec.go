@@ -146,6 +146,9 @@ func (e *Entry) encode(w *wire.Writer) {
 	for _, output := range e.Outputs {
 		w.Texts(output.Removed)
 	}
+	if e.Format >= Format3 {
+		encodeProof(w, e.Proof)
+	}
 }
 
 func (e *Entry) decode(r *wire.Reader) {
@@ -176,6 +179,9 @@ func (e *Entry) decode(r *wire.Reader) {
 	for i := range e.Outputs {
 		e.Outputs[i].Removed = r.Texts(room)
 		room -= len(e.Outputs[i].Removed)
+	}
+	if e.Format >= Format3 {
+		e.Proof = decodeProof(r)
 	}
 }
 

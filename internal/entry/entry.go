@@ -44,6 +44,8 @@ type Entry struct {
 	TraceBlobs []Blob
 
 	Checkout Checkout
+	// Proof is nil unless the entry is of a step that needs one.
+	Proof *Proof
 }
 
 // Format is the version of an entry's record, less one.

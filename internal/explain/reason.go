@@ -16,6 +16,7 @@ import (
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/entry"
 	"github.com/cachier-cli/cachier/internal/outputs"
+	"github.com/cachier-cli/cachier/internal/proof"
 )
 
 // Kind is a kind of cause of a miss. The values are in the JSON of status.
@@ -40,6 +41,7 @@ const (
 	NotStored    Kind = "not-stored"
 	Removed      Kind = "entry-removed"
 	Remote       Kind = "remote"
+	Unproven     Kind = "unproven"
 	Machine      Kind = "machine"
 	Uncacheable  Kind = "uncacheable"
 )
@@ -70,10 +72,29 @@ func Unfit(k *call.Keyed, e *entry.Entry) *Reason {
 	case k.Stdin.Live() && !e.IgnoresStdin:
 		return &Reason{Kind: Stdin, Text: "standard input is live, and the command is not known to ignore it"}
 	}
+	if text := lacksProof(k, e); text != "" {
+		return &Reason{Kind: Unproven, Text: text}
+	}
 	if old := cache.Expired(e.Fresh(), k.Freshness(e.Freshness)); old != nil {
 		return &Reason{Kind: Age, Name: old.Limit, Text: old.Text, OnlyStale: old.OnlyStale}
 	}
 	return nil
+}
+
+// lacksProof says why an entry's proof doesn't cover the call, or why the call needs one that the entry lacks.
+func lacksProof(k *call.Keyed, e *entry.Entry) string {
+	switch p := e.Proof; {
+	case p == nil && k.Step.NeedsProof(), e.IsRecord():
+		return "it is not proven yet"
+	case p == nil:
+		return ""
+	case k.Step != nil && p.Redirected&^k.Step.Redirected != 0:
+		return "it is proven only with its output in a new file"
+	}
+	if c, uncovered := proof.Uncovered(e.Proof, k.Circumstances()); uncovered {
+		return "it is not proven " + proof.Phrase(c) + " yet"
+	}
+	return ""
 }
 
 // Undeliverable turns the error of reading or restoring an entry into the reason for a miss.

@@ -29,7 +29,9 @@ func Adopt(c Command, connect func(Streams) error, wait func() Result) (r Result
 		defer close(drained)
 		out.run()
 	}()
+	keys := attachKeyboard(out.terminal)
 	r = wait()
+	r.Typed = keys.detach()
 	r.Duration = time.Since(began)
 	_ = out.exited.w.Close()
 	<-drained

@@ -82,6 +82,8 @@ type Command struct {
 	Stdin   *Stdin // nil means Streams.In, unmonitored
 	Merged  bool   // stdout and stderr are one pipe, recorded as Stdout
 	PTY     bool   // stdout and stderr are one terminal, recorded as Stdout
+	// KeepTerminals gives the command a recorded terminal, in place of a pipe, for each stream that goes to a terminal.
+	KeepTerminals bool
 
 	// Record receives the output in order of arrival, one call at a time and
 	// none after Run returns. It must not keep the slice. If it is nil and PTY
@@ -139,7 +141,7 @@ type Result struct {
 	CutShort    bool // some output may not have reached our stdout or stderr
 	Survivor    bool // a process that the command left behind still holds its output
 	Abandoned   bool // we stopped waiting for an adopted process that is still running
-	Typed       bool // the user typed into the terminal of a PTY command
+	Typed       bool // the user typed into the terminal that the command writes to
 
 	// WriteErr is the error that made us lose output, other than a broken pipe. The command never saw
 	// this error, so the caller must report it. If it is set, Exit is not a success.
@@ -191,6 +193,12 @@ func startError(name string, err error) *StartError {
 
 // IsTerminal reports whether f is a terminal.
 func IsTerminal(f *os.File) bool { return term.IsTerminal(int(f.Fd())) }
+
+// TerminalWidth returns the number of columns of the terminal f, or zero if f is no terminal.
+func TerminalWidth(f *os.File) int {
+	width, _, _ := term.GetSize(int(f.Fd()))
+	return max(width, 0)
+}
 
 // IsAncestor reports whether process pid is the parent, grandparent or an earlier ancestor of the
 // process whose id is of. It misses an ancestor if a process between the two has exited.

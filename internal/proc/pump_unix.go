@@ -30,7 +30,7 @@ type pump struct {
 	poller   *poller
 	pipes    []*outputPipe // those still open
 	exited   pipe          // its write end is closed when the command has ended, to wake the loop
-	terminal *terminal     // nil without Command.PTY
+	terminal *terminal     // This is nil if the command writes only to pipes.
 	buf      []byte
 
 	cutShort, survivor bool
@@ -58,13 +58,13 @@ func (p *pump) open(c Command) (err error) {
 		return err
 	}
 	if c.PTY {
-		if p.terminal, err = openTerminal(); err != nil {
+		if p.terminal, err = openTerminal(windowSize()); err != nil {
 			return err
 		}
 		return p.add(Stdout, p.terminal.pipe)
 	}
 	for _, s := range []Stream{Stdout, Stderr} {
-		ends, err := newPipe()
+		ends, err := p.newEnds(c, s)
 		if err != nil {
 			return err
 		}
@@ -74,6 +74,21 @@ func (p *pump) open(c Command) (err error) {
 		}
 	}
 	return nil
+}
+
+// newEnds returns a pipe for one of c's streams, or a terminal that is as large as the stream's own.
+func (p *pump) newEnds(c Command, s Stream) (pipe, error) {
+	if !c.KeepTerminals || !IsTerminal(c.Streams.file(s)) {
+		return newPipe()
+	}
+	size, err := unix.IoctlGetWinsize(int(c.Streams.file(s).Fd()), unix.TIOCGWINSZ)
+	if err == nil {
+		p.terminal, err = openTerminal(size)
+	}
+	if err != nil {
+		return pipe{}, err
+	}
+	return p.terminal.pipe, nil
 }
 
 func (p *pump) add(s Stream, ends pipe) error {

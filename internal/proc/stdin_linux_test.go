@@ -59,7 +59,7 @@ func runOn(t *testing.T, in *Stdin, text string) (Result, []byte) {
 }
 
 func TestClassifyFilesAndDevices(t *testing.T) {
-	tty, err := openTerminal()
+	tty, err := openTerminal(windowSize())
 	check(t, err)
 	defer tty.close()
 	for name, test := range map[string]struct {

@@ -14,7 +14,7 @@ import (
 // user's, so Ctrl-C, Ctrl-Z and password prompts work as they do without it.
 type terminal struct{ pipe }
 
-func openTerminal() (*terminal, error) {
+func openTerminal(size *unix.Winsize) (*terminal, error) {
 	master, slave, err := pty.Open()
 	if err != nil {
 		return nil, fmt.Errorf("open a terminal: %w", err)
@@ -31,7 +31,7 @@ func openTerminal() (*terminal, error) {
 		t.close()
 		return nil, fmt.Errorf("set up a terminal: %w", err)
 	}
-	t.resize()
+	_ = unix.IoctlSetWinsize(int(slave.Fd()), unix.TIOCSWINSZ, size)
 	return t, nil
 }
 

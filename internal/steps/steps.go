@@ -1,21 +1,26 @@
-// Package steps serves a build: it makes a traced call of each step, and sums up what came of them.
+// Package steps serves a build. The tracer holds each program that may be a step before its first instruction, and hands
+// it over here. This package makes a traced call of it, has the engine answer that, and tells the tracer to let the program
+// exit or run. It remembers which programs turned out to be drivers, and sums the build up at its end.
 package steps
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
+	"math/rand/v2"
 	"os"
 	"path"
-	"path/filepath"
+	"strconv"
 	"strings"
+	"sync"
 	"sync/atomic"
 
 	"github.com/cachier-cli/cachier/internal/cache"
 	"github.com/cachier-cli/cachier/internal/call"
-	"github.com/cachier-cli/cachier/internal/config"
+	"github.com/cachier-cli/cachier/internal/clock"
 	"github.com/cachier-cli/cachier/internal/engine"
-	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/entry"
+	"github.com/cachier-cli/cachier/internal/hint"
+	"github.com/cachier-cli/cachier/internal/outputs"
 	"github.com/cachier-cli/cachier/internal/pattern"
 	"github.com/cachier-cli/cachier/internal/proc"
 	"github.com/cachier-cli/cachier/internal/steps/choice"
@@ -27,22 +32,35 @@ import (
 // maxUploading bounds the memory of a build that outruns its remote.
 const maxUploading = 64
 
-// Run runs a call's command, and each step that it starts through the engine.
-// Its Exit and error are as for engine.Run.
+// Run runs a call's command, and each step that it starts through the engine. Its Exit and error are as for engine.Run.
 func Run(c *cache.Cache, whole call.Call) (proc.Exit, error) {
 	s := &summary{Reporter: c.Report}
 	c.Report = s
-	b := &build{cache: c, engine: engine.New(c), call: whole, summary: s, uploading: make(chan struct{}, maxUploading)}
-	return b.engine.RunBuild(whole, b.run)
+	b := &build{
+		cache: c, engine: engine.New(c), call: whole, id: rand.Uint64(), summary: s, uploading: make(chan struct{}, maxUploading),
+		project: tools.Project{whole.Dir, pattern.At(whole.Dir, "", whole.Options.Root, false).Root},
+	}
+	exit, err := b.engine.RunBuild(whole, b.run)
+	if failed := s.failedAudits.Load(); failed > 0 && whole.Options.Strict && err == nil {
+		return proc.Exit{}, hint.Errorf("`cachier log` names them", "%d of the steps failed their audit", failed)
+	}
+	return exit, err
 }
 
+// build is one run of a command under --steps. Its steps are served at the same time.
 type build struct {
-	cache     *cache.Cache
-	engine    *engine.Engine
-	call      call.Call
-	answers   []keying.Part
+	cache  *cache.Cache
+	engine *engine.Engine
+	call   call.Call
+	id     uint64
+	// project has the directories that hold the user's own programs.
+	project tools.Project
+	answers []keying.Part
+
 	summary   *summary
 	uploading chan struct{}
+	// histories is held while the history of a step is brought up to date.
+	histories sync.Mutex
 	// lost is why the output of a step that ran was not delivered. The step couldn't see that.
 	lost atomic.Pointer[error]
 }
@@ -50,7 +68,8 @@ type build struct {
 func (b *build) run(command proc.Command, answers []keying.Part) (proc.Result, error) {
 	b.answers = answers
 	b.summary.begin()
-	built, err := tracer.RunBuild(command, choice.Rules{Drivers: b.call.Options.Drivers, Project: b.project()}, b.serve)
+	rules := choice.Rules{Drivers: b.call.Options.Drivers, Repeatable: b.call.Options.Repeatable, Project: b.project}
+	built, err := tracer.RunBuild(command, rules, b.serve)
 	if built.Untraced != nil && err == nil {
 		b.summary.Warn(fmt.Errorf("no step was cached: %w", built.Untraced))
 	}
@@ -58,96 +77,80 @@ func (b *build) run(command proc.Command, answers []keying.Part) (proc.Result, e
 		b.summary.Warn(fmt.Errorf("some steps ran uncached: %w", built.Dropped))
 	}
 	b.summary.end(err == nil)
-	if b.lost.Load() != nil {
-		built.WriteErr, built.Exit = *b.lost.Load(), cmp.Or(built.Exit, proc.Exit{Code: 1})
+	if lost := b.lost.Load(); lost != nil {
+		built.WriteErr, built.Exit = *lost, cmp.Or(built.Exit, proc.Exit{Code: 1})
 	}
 	return built.Result, err
 }
 
-// project returns the directories that hold the user's own programs.
-func (b *build) project() tools.Project {
-	return tools.Project{b.call.Dir, pattern.At(b.call.Dir, "", b.call.Options.Root, false).Root}
-}
-
-// serve decides one step.
+// serve decides what becomes of one step, and sees it through.
 func (b *build) serve(step *tracer.Step) {
 	defer b.cache.Index.Flush()
-	name, stored := path.Base(step.Path), false
-	b.summary.steps.Add(1)
-	c, h := b.call, &host{Step: step}
+	h := &host{Step: step}
+	c := b.callOf(step, h)
+	history := b.historyOf(c)
+	if history.IsDriver(clock.Now()) && !c.Options.Overwrite {
+		b.runAsDriver(step, c, history)
+		return
+	}
+
+	report := stepReporter{b.summary, path.Base(step.Path), step.Gone}
+	o := b.engine.RunStep(c, report)
+	b.learn(c, history, &o)
+	b.summary.add(c, &o)
+	if o.Err != nil {
+		err := fmt.Errorf("%s: %w", report.name, o.Err)
+		if h.ran {
+			b.lost.CompareAndSwap(nil, &err)
+		} else { // Its parent is about to fail, so the user needs the cause now.
+			b.summary.Reporter.Warn(err)
+			o.Exit = cmp.Or(o.Exit, proc.Exit{Code: proc.CodeOwnError})
+		}
+	}
+	if o.Publish == nil {
+		step.Exit(o.Exit)
+		return
+	}
+	b.uploading <- struct{}{}
+	step.Exit(o.Exit)
+	_ = o.Publish() // It has told the user of its failure.
+	<-b.uploading
+}
+
+// callOf returns the call that a step is.
+func (b *build) callOf(step *tracer.Step, h *host) call.Call {
+	c := b.call
 	c.Args, c.Dir, c.Env, c.Streams, c.Host = step.Args, step.Dir, step.Env, step.Streams, h
 	c.Options = optionsFor(*c.Options, b.call.Dir, step.Dir)
 	c.Caller.Umask, c.Caller.Descriptors = step.Umask, step.Descriptors
 	c.Step = &call.Step{
-		Project: b.project(),
-		Program: step.Path, Merged: step.Merged, Answers: b.answers, Gone: step.Gone, Replayed: b.summary.replayed,
-		Stored: func() {
-			b.uploading <- struct{}{}
-			stored = true
-			step.Release()
-		},
+		Program: step.Path, Class: step.Class, Build: b.id, Project: b.project, Answers: b.answers, Merged: step.Merged, Gone: step.Gone,
+		Tool: b.project.Identify(tools.Exec{Executable: step.Executable, Args: step.ExecutableArgs, Path: step.Path, Dir: func() string { return step.Dir }}),
 	}
 	if step.Refusal != nil {
 		c.Step.Refusal = step.Refusal
 	}
-	exit, err := b.engine.Reporting(stepReporter{b.summary, name, step.Gone}).Run(c)
-	if stored {
-		<-b.uploading
-	}
-	if err != nil {
-		err = fmt.Errorf("%s: %w", name, err)
-		if h.ran {
-			b.lost.CompareAndSwap(nil, &err)
-		} else { // its parent is about to fail, so the user needs the cause now
-			b.summary.Reporter.Warn(err)
-			exit = cmp.Or(exit, proc.Exit{Code: proc.CodeOwnError})
-		}
-	}
-	step.Exit(exit)
-}
-
-// optionsFor returns the options of a call in the directory from, as they apply to a step in dir.
-func optionsFor(s config.Settings, from, dir string) *config.Settings {
-	s.Shell, s.NoStdin, s.PTY, s.PureEnv = "", false, false, false
-	if s.Root != "" {
-		s.Root = pattern.At(from, "", "", false).Abs(s.Root)
-		if _, inside := fsys.Within(dir, fsys.Real(s.Root)); !inside {
-			s.Root = ""
-		}
-	}
-	if way, _ := filepath.Rel(dir, from); way != "." {
-		moved := func(patterns []string, stays func(string) bool) (all []string) {
-			for _, text := range patterns {
-				if rest := strings.TrimPrefix(text, "!"); !path.IsAbs(rest) && !stays(rest) {
-					text = text[:len(text)-len(rest)] + way + "/" + rest
-				}
-				all = append(all, text)
+	if step.Class == choice.Unknown {
+		for stream, file := range map[entry.Redirected]*os.File{entry.StdoutRedirected: step.Streams.Out, entry.StderrRedirected: step.Streams.Err} {
+			if b.isOpenedForStep(file, step.Env) {
+				c.Step.Redirected |= stream
 			}
-			return all
 		}
-		never := func(string) bool { return false }
-		s.Inputs, s.OptionalInputs, s.Excludes = moved(s.Inputs, never), moved(s.OptionalInputs, never), moved(s.Excludes, pattern.IsName)
 	}
-	return &s
+	return c
 }
 
-// host does with a step's own process what the engine would have a new one do.
-type host struct {
-	*tracer.Step
-	ran bool
+// isOpenedForStep reports whether a step's stream is an empty file that a driver opened, and that is meant to last.
+func (b *build) isOpenedForStep(stream *os.File, env proc.Env) bool {
+	info, err := stream.Stat()
+	if err != nil || !info.Mode().IsRegular() || info.Size() > 0 {
+		return false
+	}
+	for _, own := range []*os.File{b.call.Streams.Out, b.call.Streams.Err} {
+		if ours, err := own.Stat(); err == nil && os.SameFile(ours, info) {
+			return false
+		}
+	}
+	name, err := os.Readlink("/proc/self/fd/" + strconv.Itoa(int(stream.Fd())))
+	return err == nil && !strings.HasSuffix(name, " (deleted)") && !outputs.IsTemporary(name, env, b.project)
 }
-
-func (h *host) Trace(c proc.Command, o tracer.Options) (tracer.Result, error) {
-	result, err := h.Step.Trace(c, o)
-	h.ran = err == nil
-	return result, err
-}
-
-func (h *host) Exec(proc.Command) (proc.Exit, error) {
-	h.Release()
-	return proc.Exit{}, nil
-}
-
-// A step is always traced, and never run in the background.
-func (*host) Run(proc.Command) (proc.Result, error) { return proc.Result{}, errors.ErrUnsupported }
-func (*host) Detach(call.Job, *os.File) error       { return errors.ErrUnsupported }

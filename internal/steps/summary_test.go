@@ -41,7 +41,7 @@ func TestABuildsWarningsAreOneLineAtItsEnd(t *testing.T) {
 			case "cache":
 				s.Fault(errors.New("full"))
 			default:
-				stepReporter{s, "cc", nil}.Fault(&record.RefusalError{Reason: event, Disturbed: event == "disturbed"})
+				stepReporter{s, "cc", nil}.Fault(&record.RefusalError{Reason: event, LostPrivileges: event == "disturbed"})
 			}
 		}
 		s.end(false)

@@ -206,6 +206,13 @@ func (s *Session) Upload(item store.Item) error {
 	return nil
 }
 
+// Withdraw removes entries that were shown to be wrong. If the remote refuses, each machine finds that out for itself.
+func (s *Session) Withdraw(keys []digest.Key) {
+	if conn, err := s.tier.reach(); err == nil {
+		_ = conn.Remove(context.Background(), keys)
+	}
+}
+
 // AwaitLease takes the lease on key, or waits for the machine that has it. While it waits it calls waiting with the
 // holder's name, and gives up if that returns an error. A call that can't upload only waits, and takes no lease.
 //

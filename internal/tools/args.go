@@ -28,6 +28,16 @@ func operands(args []string, valued string) []string {
 	return args
 }
 
+// cargoSubcommand is subcommand for cargo, which may be given a toolchain first, as in "cargo +nightly test".
+func cargoSubcommand(words ...string) func([]string) bool {
+	return func(args []string) bool {
+		if len(args) > 0 && strings.HasPrefix(args[0], "+") {
+			args = args[1:]
+		}
+		return subcommand("-C -Z --color --config", words...)(args)
+	}
+}
+
 // cmakeTool holds for "cmake -E" with one of words.
 func cmakeTool(words ...string) func([]string) bool {
 	return func(args []string) bool { return first("-E")(args) && first(words...)(args[1:]) }

@@ -42,16 +42,33 @@ func traitsOf(name string, args []string) (t Traits) {
 }
 
 // listedName returns the name under which the table would list the program at p:
-// python for python3.11, and ld for x86_64-linux-gnu-ld.
+// python for python3.11, and gcc for arm-none-eabi-gcc and for x86_64-linux-gnu-gcc-12.
 func listedName(p string) string {
 	name := path.Base(p)
-	if _, tool, ok := strings.Cut(name, "-linux-gnu-"); ok {
-		name = tool
+	if rowsByName()[name] != nil {
+		return name
 	}
-	if plain := strings.TrimRight(name, "-.0123456789"); plain != name && slices.Contains(strings.Fields(versioned), plain) {
+	plain := strings.TrimRight(name, "-.0123456789")
+	if isAmong(plain, versioned) || isAmong(plain, toolchain) {
 		return plain
 	}
+	for at := range len(plain) {
+		// A target has at least two parts, but for a few that go by one word.
+		if prefix := plain[:at]; plain[at] == '-' && isAmong(plain[at+1:], toolchain) && (strings.Contains(prefix, "-") || isAmong(prefix, shortPrefixes)) {
+			return plain[at+1:]
+		}
+	}
 	return name
+}
+
+// isAmong reports whether name is one of the words of list, which are separated by single spaces.
+func isAmong(name, list string) bool {
+	for word := range strings.SplitSeq(list, " ") {
+		if word == name {
+			return true
+		}
+	}
+	return false
 }
 
 // Exec is a program that a process has just begun to run.
@@ -94,12 +111,14 @@ func (project Project) Identify(x Exec) *Program {
 		p.Traits = p.strict()
 	}
 	// The role goes by the name that a program was started under, whatever file is behind that name.
-	p.Role = traitsOf(listedName(started), p.Args).Role
+	byName := traitsOf(listedName(started), p.Args)
 	if at := slices.Index(p.Args, x.Path); at >= 0 && path.Base(x.Args[0]) != p.Names[0] {
-		// The kernel has put the interpreter of a script first. An unlisted script has its interpreter's role.
+		// The kernel has put the interpreter of a script first. If that is a driver, so is the script.
 		p.Names = append(p.Names, path.Base(x.Args[0]))
-		p.Role = cmp.Or(traitsOf(listedName(started), p.Args[at+1:]).Role, traitsOf(listedName(x.Args[0]), p.Args).Role)
+		byName = traitsOf(listedName(started), p.Args[at+1:])
+		byName.Role = cmp.Or(traitsOf(listedName(x.Args[0]), p.Args).Role, byName.Role)
 	}
+	p.Role, p.RunsTests = byName.Role, p.RunsTests || byName.RunsTests
 	if p.script != nil {
 		project.addScript(p, p.script(p.Args), installed, x.Dir)
 	}
@@ -113,8 +132,14 @@ func (project Project) addScript(p *Program, s script, interpreterInstalled bool
 	}
 	name := path.Base(s.name)
 	p.Names = append(p.Names, name)
-	if traitsOf(name, s.args).Role == Driver {
-		p.Role = Driver
+	// A package manager's wrapper may start a script by its real path, such as node_modules/tsup/dist/cli-default.js.
+	if pkg := packageOf(s.name); pkg != "" && rowsByName()[name] == nil && rowsByName()[p.Name+":"+name] == nil {
+		name, p.Names = pkg, append(p.Names, pkg)
+	}
+	byName := traitsOf(name, s.args)
+	p.RunsTests = p.RunsTests || byName.RunsTests
+	if byName.Role != Quick {
+		p.Role = cmp.Or(p.Role, byName.Role)
 	}
 	if rowsByName()[p.Name+":"+name] == nil {
 		return
@@ -124,6 +149,17 @@ func (project Project) addScript(p *Program, s script, interpreterInstalled bool
 		more = more.strict()
 	}
 	p.add(more)
+}
+
+// packageOf returns the name of the package in node_modules that holds a script, if one does.
+func packageOf(script string) string {
+	names := strings.Split(path.Clean(script), "/")
+	for i := len(names) - 3; i >= 0; i-- {
+		if names[i] == "node_modules" && names[i+1] != ".bin" {
+			return names[i+1]
+		}
+	}
+	return ""
 }
 
 // IsInterpreter reports whether a program of this name runs the script that its first operand names.

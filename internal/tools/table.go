@@ -12,7 +12,13 @@ const (
 	vitest  = "node:vitest node:vitest.mjs"
 
 	// These are installed side by side with a version after the name, as python3.11 and clang-18 are.
-	versioned = "python pypy perl ruby php node libnode.so gcc g++ clang clang++ ksh zsh"
+	versioned = "python pypy perl ruby php node libnode.so ksh zsh clang-tidy pytest mypy scons"
+	// The programs of a C, C++ or Fortran toolchain may have a version after the name, and a target or one of shortPrefixes before it.
+	compilers     = "gcc g++ cc c++ cpp gfortran cc1 cc1plus cc1obj cc1objplus f951 lto1 lto-wrapper collect2 clang clang++ clang-cpp flang flang-new tcc"
+	linkers       = "ld ld.bfd ld.gold ld.lld lld mold ld.mold"
+	binutils      = "as ar ranlib nm objcopy objdump readelf readobj size strings strip addr2line c++filt cxxfilt elfedit dwp windres dlltool"
+	toolchain     = compilers + " " + linkers + " " + binutils
+	shortPrefixes = "avr msp430 gcc llvm"
 	// What find can be asked that takes no more than a file's name and type.
 	plainFind = "-name -iname -path -ipath -wholename -regex -iregex -type -maxdepth -mindepth -depth -prune -print -print0 -not -o -or -a -and -L -H -P -follow -quit"
 
@@ -23,7 +29,8 @@ const (
 // table is all that is known of particular programs. It is a function so that a
 // call which needs none of it pays nothing.
 func table() []row {
-	driver, quick := Traits{Role: Driver}, Traits{Role: Quick}
+	driver, quick, orchestrator := Traits{Role: Driver}, Traits{Role: Quick}, Traits{Role: Orchestrator}
+	runsTests, buildTool := Traits{RunsTests: true}, Traits{IsBuildTool: true}
 	goBuilds := subcommand("-C", "build", "vet", "install", "run", "list")
 	return []row{
 		// Programs that start others.
@@ -31,10 +38,14 @@ func table() []row {
 		{"make gmake bmake ninja samu just task", nil, driver, "it decides which commands to run"},
 		{"cargo rustup", nil, driver, "it starts rustc and build scripts"},
 		{"env xargs timeout nice ionice chrt taskset nohup setsid stdbuf time parallel", nil, driver, "it starts the command in its arguments"},
+		{"cmake", not(option("", "-P", "--install", "--version", "--help", "--find-package")), orchestrator, "it configures a build, and starts the compiler to probe it"},
 		{"cmake", first("--build", "--workflow"), driver, "it starts make or ninja"},
 		{"cmake", first("-E"), quick, "its portable commands stand in for rm, cp, echo and the like"},
 		{"cmake", cmakeTool("env", "chdir", "time", "cmake_link_script", "__run_co_compile"), driver, "it starts the command in its arguments or its script"},
 		{"ctest", nil, driver, "it starts the tests"},
+		{"meson", not(first("install", "introspect", "--internal", "--version")), orchestrator, "it configures a build, and starts the compiler to probe it"},
+		{"meson", mentions("--internal exe", "--internal regenerate"), orchestrator, "it starts the command in its arguments, or configures again"},
+		{"scons rake tox nox turbo nx mise", nil, orchestrator, "it decides which commands to run"},
 		{"meson", first("compile", "test"), driver, "it starts ninja, and the tests"},
 		{"npm", subcommand(npmOptions, "run", "run-script", "test", "t", "start", "exec", "x"), driver, "it starts a package's script or program"},
 		{"pnpm yarn", not(subcommand(npmOptions, "install", "i", "add", "remove", "update", "up", "upgrade", "pack", "publish", "fetch")), driver, "any word but its own subcommands names a script"},
@@ -42,6 +53,25 @@ func table() []row {
 		{"npx pnpx bunx npm-run-all run-s run-p cross-env", nil, driver, "it starts a package's script or program"},
 		{"uv poetry pipenv pdm hatch", first("run"), driver, "it starts a command in the project's environment"},
 		{"bundle", first("exec"), driver, "it starts a command in the project's environment"},
+
+		// Programs that run tests, or run a program for its effects.
+		{"ctest test-driver tap-driver.sh bats prove pytest pytest-3 py.test unittest jest jest.js vitest vitest.mjs mocha rspec", nil, runsTests, "it runs tests"},
+		{"meson", first("test"), runsTests, "it runs tests"},
+		{"cargo", cargoSubcommand("test", "t", "nextest", "bench", "run", "r"), runsTests, "it runs what it has built"},
+		{"go", subcommand("-C", "test", "run"), runsTests, "it runs what it has built"},
+		{"npm pnpm yarn", subcommand(npmOptions, "test", "t"), runsTests, "it runs a package's tests"},
+		{"node", option("", "--test"), runsTests, "it runs tests"},
+
+		// Build tools.
+		{toolchain + " nasm yasm", nil, buildTool, "it makes or describes machine code from its inputs alone"},
+		{"ccache", isCompile, buildTool, "it gives what the compiler would"},
+		{"rustc javac jar", nil, buildTool, "it compiles or packs its inputs"},
+		{"go", subcommand("-C", "build", "vet"), buildTool, "it compiles or checks its inputs"},
+		{"tsc tsgo esbuild node:tsc node:tsc.js node:esbuild node:rollup node:tsup node:tsup-node", nil, buildTool, "it compiles or bundles its inputs"},
+		{"node:webpack node:webpack.js node:webpack-cli", not(first("serve", "server", "s")), buildTool, "it bundles its inputs"},
+		{"node:vite node:vite.js", first("build"), buildTool, "it bundles its inputs"},
+		{"node:eslint node:eslint.js python:mypy clang-tidy", nil, buildTool, "it checks its inputs"},
+		{"protoc bison flex m4 pandoc dot", nil, buildTool, "it translates its inputs"},
 
 		// Programs that are too quick to cache, or whose result is not theirs to repeat.
 		{"mkdir rmdir rm unlink cp mv ln link install touch chmod chown chgrp truncate mkfifo sync", nil, quick, "a replay would do the same work"},
@@ -57,7 +87,7 @@ func table() []row {
 		{"node", nil, Traits{script: scriptAfter("-r --require --import --loader -C --conditions", "-e --eval -p --print")}, "it runs a file"},
 		{"perl ruby php", nil, Traits{script: scriptAfter("-I", "-e -E")}, "it runs a file"},
 		{shells + " . source", nil, Traits{script: scriptAfter("-o", "-c")}, "it runs a file"},
-		{"busybox coreutils", nil, Traits{multiCall: true}, "it is many programs in one file"},
+		{"busybox coreutils rustup", nil, Traits{multiCall: true}, "it is many programs in one file"},
 
 		// Programs that keep a private cache.
 		{"python pypy", not(mentions("compileall", "py_compile")), Traits{Caches: pythonCaches}, "bytecode stands for its source, unless it is what was asked for"},

@@ -14,9 +14,11 @@ type Role uint8
 
 // The roles.
 const (
-	Unlisted Role = iota // The program is a step.
+	Unlisted Role = iota // The program may be a step.
 	Driver               // The program starts others, and is never replayed.
 	Quick                // The program ends sooner than a lookup, and simply runs.
+	// Orchestrator is a driver that also does work of its own, so --repeatable can make it a step.
+	Orchestrator
 )
 
 // Use is a set of the things that a program does with what stat tells of a file.
@@ -67,6 +69,10 @@ const (
 // Traits is what is known of a program. The zero value describes a program that the table doesn't list.
 type Traits struct {
 	Role Role
+	// RunsTests says that the program, and the unknown programs that it starts, must always really run.
+	RunsTests bool
+	// IsBuildTool says that the program's result follows from its inputs, so one run is enough to replay it.
+	IsBuildTool bool
 	// Caches returns the files that the program and its children keep for themselves.
 	Caches func(getenv func(string) string) []Cache
 	// Search, if it is set, says which directories the program lists only to find a few names.
@@ -139,7 +145,7 @@ func (t *Traits) UseOf(path string, executable bool) Use {
 
 // strict returns the traits without those that make less count.
 func (t Traits) strict() Traits {
-	t.Caches, t.Search, t.useFor, t.LooksOften, t.naming = nil, nil, nil, false, MayRead
+	t.Caches, t.Search, t.useFor, t.LooksOften, t.IsBuildTool, t.naming = nil, nil, nil, false, false, MayRead
 	if t.use != 0 {
 		t.use |= Dates
 	}
@@ -152,6 +158,7 @@ func (t *Traits) add(more Traits) {
 	t.Asks, t.SocketCure = cmp.Or(more.Asks, t.Asks), cmp.Or(more.SocketCure, t.SocketCure)
 	t.Relays, t.Compiles, t.ListsEnv = t.Relays || more.Relays, t.Compiles || more.Compiles, t.ListsEnv || more.ListsEnv
 	t.LooksOften, t.multiCall = t.LooksOften || more.LooksOften, t.multiCall || more.multiCall
+	t.RunsTests, t.IsBuildTool = t.RunsTests || more.RunsTests, t.IsBuildTool || more.IsBuildTool
 	if more.use != 0 {
 		t.use, t.useFor = more.use, more.useFor
 	}

@@ -21,9 +21,10 @@ const ownRecordFrom = 512 << 10
 // after a wait or a run.
 type Tree struct {
 	View
-	Env    evidence.Environment
-	Hasher memo.Hasher
-	Call   digest.Key // the call's key, which names its record of remembered digests
+	Env     evidence.Environment
+	Streams Streams
+	Hasher  memo.Hasher
+	Call    digest.Key // the call's key, which names its record of remembered digests
 
 	states  map[string]fsys.Info
 	digests map[string]digest.Digest

@@ -34,7 +34,9 @@ type observer struct {
 }
 
 var observerOf = map[ObservationKind]observer{
-	ObserveRoot: rootObserver,
+	ObserveRoot:    rootObserver,
+	ObserveStreams: streamsObserver,
+	ObserveWidth:   widthObserver,
 }
 
 // Event is something that a traced program does: it starts, or it opens a file that is left out of the trace.

@@ -69,7 +69,7 @@ func orFullDisk(err error) error {
 }
 
 func (c Local) clear(sel Selection) (Freed, error) {
-	list, err := c.List(sel)
+	list, err := c.listWithRecords(sel)
 	if err != nil {
 		return Freed{}, err
 	}
@@ -78,7 +78,12 @@ func (c Local) clear(sel Selection) (Freed, error) {
 		return Freed{}, err
 	}
 	var freed Freed
-	if freed.Entries, err = c.Index.DropIf(keysOf(list), store.Event{Kind: store.Removed, Reason: "cleared"}, sel.filters); err != nil {
+	cleared := store.Event{Kind: store.Removed, Reason: "cleared"}
+	records := slices.DeleteFunc(slices.Clone(list), func(row Summary) bool { return !row.Unproven })
+	if _, err := c.Index.Drop(keysOf(records), cleared); err != nil {
+		return freed, err
+	}
+	if freed.Entries, err = c.Index.DropIf(keysOf(withoutRecords(list)), cleared, sel.filters); err != nil {
 		return freed, err
 	}
 	if sel.IsAll() {
@@ -122,7 +127,7 @@ func (c Local) GC(o GCOptions) (GCResult, error) {
 }
 
 func (c Local) gc(o GCOptions) (GCResult, error) {
-	all, err := c.List(Selection{})
+	all, err := c.listWithRecords(Selection{})
 	if err != nil {
 		return GCResult{}, err
 	}
@@ -143,7 +148,7 @@ func (c Local) gc(o GCOptions) (GCResult, error) {
 	if r.Evicted, r.Size, err = c.Index.Trim(o.DryRun, keysOf(r.Expired)); err != nil {
 		return r, err
 	}
-	r.Freed = max(0, before.Bytes-r.Size)
+	r.Expired, r.Evicted, r.Freed = withoutRecords(r.Expired), withoutRecords(r.Evicted), max(0, before.Bytes-r.Size)
 	return r, c.sweep(&r, o.DryRun)
 }
 

@@ -113,7 +113,7 @@ func (r *Remote) walk(sel Selection, what string, visit remote.Visitor) error {
 func rowOf(e *remote.Entry) *Summary {
 	return &Summary{
 		Key: e.Key, Labels: e.Labels, Freshness: e.Freshness,
-		Stored: e.Stored, Fresh: e.Fresh(), Used: e.Stored, Duration: e.Duration, Size: e.Size(),
+		Stored: e.Stored, Fresh: e.Fresh(), Used: e.Stored, Duration: e.Duration, Size: e.Size(), Unproven: e.IsRecord(),
 	}
 }
 
@@ -132,7 +132,7 @@ func (r *Remote) list(sel Selection) (list []Summary, damaged int, err error) {
 		if damage != nil {
 			damaged++
 			r.cache.leaveOut(key, damage)
-		} else {
+		} else if !found.IsRecord() {
 			list = append(list, *rowOf(found))
 		}
 		return nil

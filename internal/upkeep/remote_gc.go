@@ -24,10 +24,12 @@ func (r *Remote) Clear(sel Selection) (freed Freed, err error) {
 		if damage == nil {
 			freed.Bytes += found.Size()
 		}
+		if damage != nil || !found.IsRecord() {
+			freed.Entries++
+		}
 		return nil
 	})
 	if err == nil {
-		freed.Entries = len(keys)
 		err = r.remove(keys)
 	}
 	return freed, r.done(err)
@@ -89,6 +91,7 @@ func (r *Remote) GC(o GCOptions) (result GCResult, err error) {
 	if !o.DryRun {
 		err = conn.Remove(ctx, keysOf(slices.Concat(result.Expired, result.Evicted)))
 	}
+	result.Expired, result.Evicted = withoutRecords(result.Expired), withoutRecords(result.Evicted)
 	if err == nil {
 		result.Orphans, err = conn.Sweep(ctx, o.DryRun)
 	}
@@ -126,7 +129,7 @@ func (r *Remote) Verify(repair bool) (v Verified, err error) {
 	}
 	var damaged []digest.Key
 	err = r.walk(Selection{}, "verifying", func(key digest.Key, found *remote.Entry, problem error) error {
-		if errors.Is(problem, entry.ErrNewer) {
+		if errors.Is(problem, entry.ErrNewer) || problem == nil && found.IsRecord() {
 			return nil
 		}
 		name := ""

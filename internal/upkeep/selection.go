@@ -62,6 +62,16 @@ func (sel *Selection) filters(row *Summary) bool {
 
 // List returns the selected entries, in no order.
 func (c Local) List(sel Selection) ([]Summary, error) {
+	rows, err := c.listWithRecords(sel)
+	return withoutRecords(rows), err
+}
+
+// withoutRecords drops the records of unproven runs. They are removed and evicted as entries are, but are never shown or counted.
+func withoutRecords(rows []Summary) []Summary {
+	return slices.DeleteFunc(rows, func(row Summary) bool { return row.Unproven })
+}
+
+func (c Local) listWithRecords(sel Selection) ([]Summary, error) {
 	if err := c.Open(); err != nil {
 		return nil, err
 	}

@@ -78,6 +78,7 @@ var (
 type Environment struct {
 	Keyed      []string // These always count, and are in the call's key.
 	Incidental []string // These count only on evidence that the run could have used them.
+	Terminal   []string // These describe the terminal. They are set apart only for a step.
 }
 
 // SplitEnvironment divides env into keyed and incidental variables. It drops the noise, make's job flags, and the names
@@ -95,3 +96,6 @@ func SplitEnvironment(env, ignore []string) (split Environment) {
 	}
 	return split
 }
+
+// conditional returns the variables that are not in the key, but may count for a run.
+func (e Environment) conditional() []string { return slices.Concat(e.Incidental, e.Terminal) }

@@ -12,7 +12,7 @@ import (
 
 func TestEnvironment(t *testing.T) {
 	got := SplitEnvironment([]string{"SHLVL=2", "CI=true", "CI_JOB_ID=1", "CI_SKIP=1", "VSCODE_IPC_HOOK_CLI=x", "BUILD_TYPE=debug", "CC=gcc", "KONSOLE_DBUS_WINDOW=1", "MY_ID=7", "PWDX=1", "EMPTY=", "CARGO_MAKEFLAGS=k -j2"}, []string{"MY_*", "CI_SKIP"})
-	want := Environment{[]string{"CI=true", "BUILD_TYPE=debug", "CC=gcc", "PWDX=1", "EMPTY=", "CARGO_MAKEFLAGS=k"}, []string{"CI_JOB_ID=1"}}
+	want := Environment{Keyed: []string{"CI=true", "BUILD_TYPE=debug", "CC=gcc", "PWDX=1", "EMPTY=", "CARGO_MAKEFLAGS=k"}, Incidental: []string{"CI_JOB_ID=1"}}
 	if !reflect.DeepEqual(got, want) {
 		t.Errorf("got %q, want %q", got, want)
 	}

@@ -22,6 +22,8 @@ type Collector struct {
 	Findings
 	// asked is a clause about something that the run asked for and that no file holds, such as the time.
 	asked string
+	// clockMacro is a clause that names a source with __DATE__ or __TIME__.
+	clockMacro string
 }
 
 // Ask notes that the run asked for something that no file holds, such as the time. clause says so for the user. Only
@@ -30,6 +32,9 @@ func (c *Collector) Ask(clause string) { c.asked = cmp.Or(c.asked, clause) }
 
 // Asked returns the first clause that was given to Ask, or "" if there was none.
 func (c *Collector) Asked() string { return c.asked }
+
+// ClockMacro returns a clause that names a source in which a compiler may have expanded __DATE__ or __TIME__, if there is one.
+func (c *Collector) ClockMacro() string { return c.clockMacro }
 
 // ComparesFiles reports whether a script has a shell operator that compares files by time or by inode.
 func (c *Collector) ComparesFiles() bool { return c.marks&MarkCompares != 0 }
@@ -47,8 +52,11 @@ func (c *Collector) Add(f Findings, name string, naming tools.Naming, expands Ma
 		return
 	}
 	c.marks |= f.marks & MarkCompares
-	if f.marks&expands != 0 {
-		c.Ask(name + " has __DATE__, __TIME__ or the like, which asks for the time")
+	if f.marks&expands&MarkClock != 0 {
+		c.clockMacro = cmp.Or(c.clockMacro, name+" has __DATE__ or __TIME__, which asks for the time")
+	}
+	if f.marks&expands&MarkFileTime != 0 {
+		c.Ask(name + " has __TIMESTAMP__, which asks for the time of a file")
 	}
 	if f.marks&MarkUnreadable != 0 {
 		c.CountAll(name + " is an archive that could not be searched for its name")
@@ -86,7 +94,7 @@ func (c *Collector) Variables(env Environment, salt digest.Digest, search Search
 	}
 	v := Variables{Salt: salt}
 	// A variable that counts may name another, so this goes on until no more are found.
-	for pending, before := slices.Clone(env.Incidental), -1; len(pending) != before; {
+	for pending, before := env.conditional(), -1; len(pending) != before; {
 		v.Mentions, before = distinct(c.mentions), len(pending)
 		pending = slices.DeleteFunc(pending, func(variable string) bool {
 			name, _, _ := strings.Cut(variable, "=")
@@ -98,7 +106,7 @@ func (c *Collector) Variables(env Environment, salt digest.Digest, search Search
 			return counts
 		})
 	}
-	v.Values = v.valuesIn(env.Incidental)
+	v.Values = v.valuesIn(env.conditional())
 	return v, nil
 }
 
@@ -167,10 +175,11 @@ func (c *Collector) Clone() *Collector {
 func (c *Collector) Encode(w *wire.Writer) {
 	(&Findings{distinct(c.mentions), c.marks}).encode(w)
 	w.Text(c.asked)
+	w.Text(c.clockMacro)
 }
 
 // Decode reads what Encode wrote.
 func (c *Collector) Decode(r *wire.Reader) {
 	c.decode(r)
-	c.asked = r.Text()
+	c.asked, c.clockMacro = r.Text(), r.Text()
 }

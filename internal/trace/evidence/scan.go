@@ -60,6 +60,7 @@ var allNeedles = sync.OnceValue(func() *needles {
 		}
 	}
 	add(incidental, 0)
+	add(terminal, 0)
 	add("-nt -ot -ef GLOBSORT", MarkCompares)
 	add("__TIME__ __DATE__", MarkClock)
 	add("__TIMESTAMP__", MarkFileTime)
@@ -213,6 +214,7 @@ func (s *scanner) found(n needle, p []byte, at int) {
 		if begins && ends && !s.binary {
 			s.marks |= n.mark
 		}
+	case s.binary && terminalNames().has(n.text): // Nearly every binary has TERM, if only in SIGTERM.
 	case s.binary && inLookalike(p, at, n.text):
 	case s.binary && n.prefix:
 		s.add(Mention{Text: string(p[at:end]), Match: MatchPacked})

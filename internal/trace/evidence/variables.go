@@ -94,7 +94,7 @@ func (v *Variables) valuesIn(env []string) (values []Value) {
 // Changes yields each variable in env that is not as the run had it, with a clause that says how and why that counts.
 func (v *Variables) Changes(env Environment) iter.Seq2[string, string] {
 	return func(yield func(name, how string) bool) {
-		for then, now := v.Values, v.valuesIn(env.Incidental); len(then)+len(now) > 0; {
+		for then, now := v.Values, v.valuesIn(env.conditional()); len(then)+len(now) > 0; {
 			var name, how string
 			switch {
 			case len(then) == 0 || len(now) > 0 && now[0].Name < then[0].Name:

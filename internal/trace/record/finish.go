@@ -1,6 +1,7 @@
 package record
 
 import (
+	"cmp"
 	"io"
 	"os"
 	"slices"
@@ -32,6 +33,12 @@ type Run struct {
 	MayUseClock bool
 	// Failed says that the exit code was not zero.
 	Failed bool
+	// PrintedOut and PrintedErr say whether the run wrote to each stream.
+	PrintedOut, PrintedErr bool
+	// IsBuildTool says that the command is one.
+	IsBuildTool bool
+	// IsStep says that the run can be made to prove itself, so __DATE__ and __TIME__ are no reason to refuse it.
+	IsStep bool
 }
 
 // Result is where a run's result is being stored.
@@ -43,18 +50,25 @@ type Result interface {
 	Search(texts []string, files []entry.File) (map[string]string, error)
 }
 
+// Finished is the complete trace of a run.
+type Finished struct {
+	*trace.Set
+	// NeedsProof says that a compiler may have expanded __DATE__ or __TIME__.
+	NeedsProof bool
+}
+
 // Finish hashes the run's inputs, stores the files that the run wrote, and returns the complete Set. It leaves the
 // recording unchanged, so it may be called again. A *RefusalError means that the run must not be stored. Any other
 // error comes from a method of result.
-func (r *Recording) Finish(tree *trace.Tree, run Run, result Result) (*trace.Set, error) {
+func (r *Recording) Finish(tree *trace.Tree, run Run, result Result) (Finished, error) {
 	f := &finisher{Recording: r, tree: tree, run: run, result: result, found: r.evidence.Clone(), finished: r.set}
 	f.finished.Inputs, f.finished.Outputs = slices.Clone(r.set.Inputs), slices.Clone(r.set.Outputs)
 	for _, stage := range []func() error{f.checkRun, f.hashInputs, f.scanSources, f.storeOutputs, f.observe, f.countVariables} {
 		if err := stage(); err != nil {
-			return nil, err
+			return Finished{}, err
 		}
 	}
-	return &f.finished, nil
+	return Finished{&f.finished, f.found.ClockMacro() != ""}, nil
 }
 
 // finisher is the state of one call of Finish.
@@ -129,8 +143,12 @@ func (f *finisher) scanSources() error {
 		f.found.AddVariable(variable)
 	}
 
-	if asked := f.found.Asked(); asked != "" && !f.run.MayUseClock {
-		return &RefusalError{Reason: asked, Cure: "if the result may be reused, say how long with --stale-after or --max-age, or until what changes with --key-cmd"}
+	asked := f.found.Asked()
+	if !f.run.IsStep {
+		asked = cmp.Or(asked, f.found.ClockMacro())
+	}
+	if asked != "" && !f.run.MayUseClock {
+		return &RefusalError{Reason: asked, NeedsAgeLimit: true, Cure: "if the result may be reused, say how long with --stale-after or --max-age, or until what changes with --key-cmd"}
 	}
 	if f.found.ComparesFiles() {
 		for i := range f.finished.Inputs {
@@ -200,12 +218,21 @@ func (f *finisher) observe() error {
 	if slices.ContainsFunc(f.tree.Env.Keyed, namesRoot) || len(f.run.Args) > 0 && slices.ContainsFunc(f.run.Args[1:], namesRoot) {
 		observations = append(observations, trace.Observation{Kind: trace.ObserveRoot})
 	}
+	if f.run.PrintedOut || f.run.PrintedErr || !f.run.IsBuildTool {
+		observations = append(observations, trace.Observation{Kind: trace.ObserveStreams})
+	}
+	if f.printedToTerminal() {
+		observations = append(observations, trace.Observation{Kind: trace.ObserveWidth})
+	}
 	f.finished.Observations = f.tree.Measure(observations)
 	return nil
 }
 
 // countVariables gives the set the variables that the run could have used.
 func (f *finisher) countVariables() (err error) {
+	if err := f.countTerminal(); err != nil {
+		return err
+	}
 	salt, files := digest.Digest(f.finished.KeyOfFiles(f.tree.Call)), f.finished.Files()
 	f.finished.Variables, err = f.found.Variables(f.tree.Env, salt, func(texts []string) (map[string]string, error) {
 		return f.result.Search(texts, files)

@@ -91,7 +91,7 @@ func (r *Recorder) RefuseSocket(what string, by *Program) {
 	if by != nil {
 		cure = cmp.Or(by.SocketCure, cure)
 	}
-	r.refuse(&RefusalError{Reason: "it used a socket: " + what, Cure: cure})
+	r.refuse(&RefusalError{Reason: "it used a socket: " + what, Cure: cure, NeedsAgeLimit: true})
 }
 
 // Disturb refuses the run because the command does not work as it would untraced. This reason replaces an earlier one
@@ -99,6 +99,16 @@ func (r *Recorder) RefuseSocket(what string, by *Program) {
 func (r *Recorder) Disturb(format string, args ...any) {
 	if r.refusal == nil || !r.refusal.Disturbed {
 		r.refusal = &RefusalError{Reason: fmt.Sprintf(format, args...), Disturbed: true}
+	}
+}
+
+// RefuseSetuid notes that a program runs without the privileges that it would have untraced. That outranks every other refusal.
+func (r *Recorder) RefuseSetuid(program string) { r.refusal = SetuidRefusal(program) }
+
+// RefuseAsDriver notes that the run has started the named program, which makes it a driver. That outranks an ordinary refusal.
+func (r *Recorder) RefuseAsDriver(started string) {
+	if r.refusal == nil || !r.refusal.Disturbed && !r.refusal.IsDriver {
+		r.refusal = &RefusalError{Reason: "it starts " + trace.QuoteIfOdd(started) + ", so it is taken for a driver", IsDriver: true}
 	}
 }
 

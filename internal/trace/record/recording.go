@@ -56,6 +56,9 @@ func EncodeReport(rec *Recording, refusal *RefusalError) []byte {
 	if refusal != nil {
 		w.Text(refusal.Reason)
 		w.Bool(refusal.Disturbed)
+		w.Bool(refusal.LostPrivileges)
+		w.Bool(refusal.IsDriver)
+		w.Bool(refusal.NeedsAgeLimit)
 		w.Text(refusal.Cure)
 		return w.Buf
 	}
@@ -88,7 +91,7 @@ func DecodeReport(p []byte) (*Recording, *RefusalError) {
 	}
 	r := wire.NewReader(p)
 	if r.Bool() {
-		return nil, &RefusalError{Reason: r.Text(), Disturbed: r.Bool(), Cure: r.Text()}
+		return nil, &RefusalError{Reason: r.Text(), Disturbed: r.Bool(), LostPrivileges: r.Bool(), IsDriver: r.Bool(), NeedsAgeLimit: r.Bool(), Cure: r.Text()}
 	}
 	set, err := trace.Decode(r.Bytes())
 	if err != nil {

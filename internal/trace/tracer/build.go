@@ -30,7 +30,7 @@ func RunBuild(c proc.Command, rules choice.Rules, serve func(*Step)) (Built, err
 		return Built{}, err
 	}
 	if gainsPrivileges(c.Program()) {
-		return Built{}, fmt.Errorf(setuidReason, c.Path)
+		return Built{}, record.SetuidRefusal(c.Path)
 	}
 	b := &build{inherited: inheritedFiles(), over: make(chan struct{})}
 	w, err := startTracer(buildMode, rules.Encode(), b.inherited)
@@ -146,7 +146,7 @@ func sameFile(a, b int) bool {
 // refusal returns the reason why the step can be neither replayed nor stored, or nil if there is none.
 func (h *heldStep) refusal(p *Program) *record.RefusalError {
 	if gainsPrivileges(proc.Command{Path: p.Path, Dir: p.Dir}.Program()) {
-		return &record.RefusalError{Reason: fmt.Sprintf(setuidReason, p.Path), Disturbed: true}
+		return record.SetuidRefusal(p.Path)
 	}
 	// A write to a device may fail, and cachier may learn that only after the step has ended, too late to tell it.
 	for _, f := range []*os.File{h.streams.Out, h.streams.Err} {
@@ -228,6 +228,10 @@ func (h *heldStep) awaitEnd() (result proc.Result) {
 }
 
 func (h *heldStep) Release() { h.decide(runPlainly.with(nil)) }
+
+func (h *heldStep) Drive(mayBeTest bool) {
+	h.decide(runAsDriver.with(func(w *wire.Writer) { w.Bool(mayBeTest) }))
+}
 
 func (h *heldStep) Exit(exit proc.Exit) {
 	h.decide(exitAtOnce.with(func(w *wire.Writer) {

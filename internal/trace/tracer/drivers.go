@@ -14,6 +14,7 @@ import (
 
 	"github.com/cachier-cli/cachier/internal/parallel"
 	"github.com/cachier-cli/cachier/internal/steps/choice"
+	"github.com/cachier-cli/cachier/internal/tools"
 )
 
 // buildTracer traces a build's drivers, which are all its processes that are not part of a step. It looks at each exec,
@@ -43,7 +44,7 @@ func traceBuild() {
 		runtime.LockOSThread() // Only the thread that attached may make ptrace requests.
 		b.mu.Lock()
 		seized <- seize(os.NewFile(handshakeFD, "launcher"), followOptions, withoutFilter)
-		b.loop()
+		b.follow(choice.Driver)
 	}()
 	_, _ = control.Write(frame(textOf(<-seized)))
 	b.mu.Unlock()
@@ -66,8 +67,9 @@ func textOf(err error) []byte {
 	return []byte(err.Error())
 }
 
-// loop serves the drivers until none is left.
-func (b *buildTracer) loop() {
+// follow serves this thread's tracees until none is left. They are a driver or a test runner, as below says, and all
+// that it has started. Each test runner gets a thread of its own, so the thread says what a process is below.
+func (b *buildTracer) follow(below choice.Class) {
 	for {
 		id, status, err := waitAny()
 		var deliver unix.Signal
@@ -77,7 +79,7 @@ func (b *buildTracer) loop() {
 		case !status.Stopped():
 			b.chooser.Ended(id)
 			continue
-		case event == unix.PTRACE_EVENT_EXEC && b.takeIfStep(&thread{id: id}):
+		case event == unix.PTRACE_EVENT_EXEC && b.takeAway(&thread{id: id}, below):
 			continue
 		case event == unix.PTRACE_EVENT_STOP && status.StopSignal() != unix.SIGTRAP: // job control
 			_ = ptrace(unix.PTRACE_LISTEN, id, 0, 0)
@@ -89,27 +91,61 @@ func (b *buildTracer) loop() {
 	}
 }
 
-// takeIfStep looks at a process whose exec has just succeeded. If the process is a step, takeIfStep hands it to another
-// thread and reports true. Otherwise the caller must resume the process.
-func (b *buildTracer) takeIfStep(t *thread) bool {
+// takeAway looks at a followed process whose exec has just succeeded. It reports true if it has handed the process to
+// another thread, or has let it go. Otherwise the caller must resume the process.
+func (b *buildTracer) takeAway(t *thread, below choice.Class) bool {
 	image, err := t.readImage()
-	isStep := b.chooser.IsStep(t.id, image.Exec)
-	if !isStep || err != nil { // A process that can't be inspected simply runs.
+	class, program := b.chooser.Choose(t.id, image.Exec)
+	isTest := class == choice.Unknown && below == choice.TestRunner
+	switch {
+	case err != nil: // A process that can't be inspected simply runs.
 		tellIfDropped(err)
 		return false
+	case class.IsTrusted(), class == choice.Unknown && !isTest:
+		return b.startStep(t, &step{image: image, class: class})
+	case program.Role == tools.Unlisted && mayUsePtrace(image.Executable, isTest):
+		return ptrace(unix.PTRACE_DETACH, t.id, 0, 0) == nil
+	case class == choice.TestRunner && below != choice.TestRunner:
+		parked, err := park(t, image.vdso)
+		if err == nil {
+			b.followParked(parked, class)
+		}
+		return err == nil
 	}
+	return false
+}
+
+// startStep hands a process that is stopped in its exec to a thread of its own, and reports whether it could.
+func (b *buildTracer) startStep(t *thread, s *step) bool {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if b.closed {
 		return false
 	}
-	s := &step{image: image}
-	if s.injector, err = park(t, image.vdso); err != nil {
+	var err error
+	if s.injector, err = park(&thread{id: t.id}, s.image.vdso); err != nil {
 		tellIfDropped(err)
 		return false
 	}
+	s.build = b
 	b.running.Go(s.run)
 	return true
+}
+
+// followParked has a new thread follow a parked process, which then runs. It returns once that thread has the process,
+// because this process may end at any time after that.
+func (b *buildTracer) followParked(parked injector, as choice.Class) {
+	seized := make(chan struct{})
+	go func() {
+		runtime.LockOSThread() // Only the thread that attached may make ptrace requests.
+		if parked.seizeParked(followOptions) == nil {
+			_ = parked.saved.set(parked.id)
+			parked.resume(0)
+		}
+		close(seized)
+		b.follow(as)
+	}()
+	<-seized
 }
 
 // tellIfDropped tells cachier that a step runs uncached, if err says that the tracer ran out of descriptors. The

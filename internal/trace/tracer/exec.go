@@ -14,8 +14,6 @@ import (
 	"github.com/cachier-cli/cachier/internal/trace/record"
 )
 
-const setuidReason = "%q is setuid or has capabilities, which a traced program can't use"
-
 // maxInterpreters is the kernel's limit.
 const maxInterpreters = 6
 
@@ -38,7 +36,7 @@ func (s *stop) execute(p record.Path) {
 			break
 		}
 		if gainsPrivileges(program) {
-			s.rec.Disturb(setuidReason, program)
+			s.rec.RefuseSetuid(program)
 		}
 		next := interpreterOf(program)
 		if next == "" {

@@ -9,6 +9,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/cachier-cli/cachier/internal/steps/choice"
 	"github.com/cachier-cli/cachier/internal/trace"
 	"github.com/cachier-cli/cachier/internal/wire"
 )
@@ -80,11 +81,12 @@ func receive(socket, flags int) (fds []int, sender int, err error) {
 type verdict uint8
 
 const (
-	runPlainly verdict = iota // Let the process run untraced.
-	exitAtOnce                // Make it exit. The arguments are a code, and a signal that kills it unless zero.
-	runTraced                 // Record it. The arguments are the paths of its new standard streams, and the Options.
-	letGo                     // After runTraced, let its parent see that it has ended.
-	outputLost                // Its output may be incomplete, so its parent must not take it for a success.
+	runPlainly  verdict = iota // Let the process run untraced.
+	exitAtOnce                 // Make it exit. The arguments are a code, and a signal that kills it unless zero.
+	runAsDriver                // Whether a static executable must be let go follows.
+	runTraced                  // Record it. The arguments are the paths of its new standard streams, and the Options.
+	letGo                      // After runTraced, let its parent see that it has ended.
+	outputLost                 // Its output may be incomplete, so its parent must not take it for a success.
 )
 
 // with returns the verdict's frame. more, which may be nil, writes the arguments.
@@ -124,6 +126,9 @@ func (s *startedStep) encode() []byte {
 	w.Text(s.Dir)
 	w.Texts(s.Env)
 	w.Int(int64(s.Umask))
+	w.Uint(uint64(s.Class))
+	w.Text(s.Executable)
+	w.Texts(s.ExecutableArgs)
 	w.Count(len(s.numbers))
 	for _, fd := range s.numbers {
 		w.Int(int64(fd))
@@ -134,6 +139,7 @@ func (s *startedStep) encode() []byte {
 func decodeStep(p []byte) (s startedStep, err error) {
 	r := wire.NewReader(p)
 	s.Program = Program{Path: r.Text(), Args: r.Texts(maxWords), Dir: r.Text(), Env: r.Texts(maxWords), Umask: int(r.Int())}
+	s.Class, s.Executable, s.ExecutableArgs = choice.Class(r.Uint()), r.Text(), r.Texts(maxWords)
 	for range r.Count(maxPassed, 1) {
 		s.numbers = append(s.numbers, int(r.Int()))
 	}

@@ -10,12 +10,15 @@ import (
 	"slices"
 	"strconv"
 	"sync"
+	"sync/atomic"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/cachier-cli/cachier/internal/fsys"
 )
 
 // gateOffset is where the vDSO, which is the same in every process, has a system call instruction.
-var gateOffset uint64
+var gateOffset atomic.Uint64
 
 var underYama = sync.OnceValue(func() bool { return unix.Access("/proc/sys/kernel/yama", unix.F_OK) == nil })
 
@@ -23,14 +26,14 @@ var underYama = sync.OnceValue(func() bool { return unix.Access("/proc/sys/kerne
 // the tracer can attach before the program starts. The injector that it returns has the process's own registers. After
 // an error the process has not been parked, and may be resumed as usual.
 func park(t *thread, vdso uint64) (in injector, err error) {
-	if gateOffset == 0 {
+	if gateOffset.Load() == 0 {
 		gate, err := t.findGate()
 		if err != nil {
 			return in, err
 		}
-		gateOffset = gate - vdso
+		gateOffset.Store(gate - vdso)
 	}
-	in = injector{thread: t, gate: vdso + gateOffset}
+	in = injector{thread: t, gate: vdso + gateOffset.Load()}
 	if _, err = in.finishCall(); err == nil {
 		in.saved, err = getRegisters(t.id)
 	}
@@ -47,8 +50,8 @@ func park(t *thread, vdso uint64) (in injector, err error) {
 
 // seizeParked attaches the calling thread to a parked process, and stops the process. After an error the process is
 // dead or has been killed.
-func (in injector) seizeParked() error {
-	if err := ptrace(unix.PTRACE_SEIZE, in.id, 0, seizeOptions); err != nil {
+func (in injector) seizeParked(options uintptr) error {
+	if err := ptrace(unix.PTRACE_SEIZE, in.id, 0, options); err != nil {
 		if !errors.Is(err, unix.ESRCH) {
 			_ = unix.Kill(in.id, unix.SIGKILL) // or it would sleep for ever
 		}
@@ -170,7 +173,7 @@ func (in injector) redirect(paths [3]string) error {
 		}
 		at, err := in.place(len(path)+1, func(uint64) []byte { return append([]byte(path), 0) })
 		if err == nil {
-			at, err = in.call(unix.SYS_OPENAT, 0, at, [...]uint64{unix.O_RDONLY, unix.O_WRONLY, unix.O_WRONLY}[number])
+			at, err = in.call(unix.SYS_OPENAT, 0, at, accessFor(number, path)|unix.O_NOCTTY)
 		}
 		if err != nil {
 			return &fs.PathError{Op: "open", Path: path, Err: err}
@@ -197,4 +200,15 @@ func (in injector) install(program []instruction, flags uint64) (uint64, error) 
 		result, err = in.call(unix.SYS_SECCOMP, unix.SECCOMP_SET_MODE_FILTER, unix.SECCOMP_FILTER_FLAG_SPEC_ALLOW|flags, result)
 	}
 	return result, os.NewSyscallError("seccomp", err)
+}
+
+// accessFor returns the mode in which to open path as a standard stream. A pager reads its keys from the terminal that it writes to.
+func accessFor(stream int, path string) uint64 {
+	if stream == unix.Stdin {
+		return unix.O_RDONLY
+	}
+	if info, err := fsys.Stat(path); err == nil && info.Mode&fs.ModeDevice != 0 {
+		return unix.O_RDWR
+	}
+	return unix.O_WRONLY
 }

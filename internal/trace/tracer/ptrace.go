@@ -167,10 +167,15 @@ func (t *thread) status(field string, base int) (int, error) {
 	if err != nil {
 		return 0, err
 	}
-	_, rest, _ := strings.Cut(string(text), "\n"+field+":\t")
-	value, _, _ := strings.Cut(rest, "\n")
-	n, err := strconv.ParseUint(value, base, 64)
+	n, err := strconv.ParseUint(statusField(string(text), field), base, 64)
 	return int(n), err
+}
+
+// statusField returns the value of one line in the text of a status file.
+func statusField(status, field string) string {
+	_, rest, _ := strings.Cut(status, "\n"+field+":\t")
+	value, _, _ := strings.Cut(rest, "\n")
+	return value
 }
 
 // borrow returns a copy of one of t's descriptors.

@@ -72,7 +72,7 @@ func Run(c proc.Command, o Options) (Result, error) {
 		return Result{}, err
 	}
 	if gainsPrivileges(c.Program()) {
-		return runUntraced(c, fmt.Sprintf(setuidReason, c.Path))
+		return runUntraced(c, record.SetuidRefusal(c.Path).Reason)
 	}
 	inherited := inheritedFiles()
 	w, err := startTracer(commandMode, o.inheriting(inherited, c.Env).encode(), inherited)

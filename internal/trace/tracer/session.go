@@ -44,6 +44,8 @@ type session struct {
 	control  *os.File
 	reported bool
 	isStep   bool
+	// takeAway, if it is set, may take a thread from the session just after its exec, and then reports true.
+	takeAway func(*thread) bool
 
 	table     *[lastKnownCall + 1]call // the calls, by number
 	threads   map[int]*thread          // the tracees that are alive, by thread id
@@ -216,7 +218,9 @@ func (w *session) handle(id int, status unix.WaitStatus) {
 			}
 		}
 	case unix.PTRACE_EVENT_EXEC:
-		w.executed(t)
+		if taken := w.executed(t); taken {
+			return
+		}
 	case unix.PTRACE_EVENT_STOP:
 		if t.leaving && w.release(t) {
 			return
@@ -310,10 +314,14 @@ func (w *session) enter(t *thread) (held bool) {
 
 // executed handles a successful exec. The thread that called exec now has the process's id, and the process's other
 // threads are gone.
-func (w *session) executed(t *thread) {
+func (w *session) executed(t *thread) (taken bool) {
 	if former, err := unix.PtraceGetEventMsg(t.id); err == nil && int(former) != t.id {
 		w.forget(int(former))
 		t.finish(unix.ECANCELED)
+	}
+	if w.takeAway != nil && w.takeAway(t) {
+		w.forget(t.id)
+		return true
 	}
 	w.began(t)
 	if w.wantsListener(t) {
@@ -323,6 +331,7 @@ func (w *session) executed(t *thread) {
 			}
 		}
 	}
+	return false
 }
 
 // began notes the program that t has just begun to run.

@@ -9,6 +9,7 @@ import (
 	"os"
 	"runtime"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 	"unsafe"
@@ -16,6 +17,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/cachier-cli/cachier/internal/proc"
+	"github.com/cachier-cli/cachier/internal/steps/choice"
 	"github.com/cachier-cli/cachier/internal/wire"
 )
 
@@ -28,8 +30,12 @@ import (
 // other streams and the filter.
 type step struct {
 	injector
-	image   image
-	cachier *os.File // a socket to cachier that serves this step alone
+	image image
+	class choice.Class
+	build *buildTracer
+	// filtered says that the process has the filter already, because another step started it. It can't be left without a tracer.
+	filtered bool
+	cachier  *os.File // a socket to cachier that serves this step alone
 }
 
 // run attaches to the parked process, announces it to cachier, and carries out cachier's verdict. If the step can't be
@@ -39,7 +45,7 @@ func (s *step) run() {
 	defer runtime.UnlockOSThread()
 	// If the process was killed while it was held, its parent learns that only after this wait.
 	defer func() { _, _, _ = wait(s.id) }()
-	if s.seizeParked() != nil {
+	if s.seizeParked(seizeOptions) != nil {
 		return
 	}
 	if err := s.announce(); err != nil {
@@ -66,6 +72,13 @@ func (s *step) run() {
 				s.trace(options)
 				return
 			}
+		case runAsDriver:
+			if mayUsePtrace(s.image.Executable, r.Bool()) || s.filtered {
+				s.detach()
+			} else if s.aim(unix.SYS_PPOLL) == nil && ptrace(unix.PTRACE_DETACH, s.id, 0, 0) == nil {
+				s.build.followParked(s.injector, choice.Driver)
+			}
+			return
 		case exitAtOnce:
 			_ = s.aim(unix.SYS_EXIT_GROUP, uint64(r.Int()))
 			_ = unix.Kill(s.id, unix.Signal(r.Int()))
@@ -82,22 +95,60 @@ func (s *step) run() {
 	s.detach()
 }
 
-// detach restores the process's registers, and lets it run untraced.
+// detach lets the process run as it would have without us. One that has the filter is served until it and its children have ended.
 func (s *step) detach() {
 	_ = s.saved.set(s.id)
-	_ = ptrace(unix.PTRACE_DETACH, s.id, 0, 0)
+	if !s.filtered {
+		_ = ptrace(unix.PTRACE_DETACH, s.id, 0, 0)
+		return
+	}
+	w := s.newSession(Options{})
+	w.rec.Refuse("nothing is recorded")
+	s.resume(0)
+	w.loop()
+	w.listeners.Wait()
+}
+
+// newSession returns the session in which the step's process runs under the filter.
+func (s *step) newSession(o Options) *session {
+	w := newSession(o, s.cachier)
+	w.threads[s.id], w.family[s.id], w.filtered, w.isStep = s.thread, true, true, true
+	if s.class == choice.Unknown {
+		w.takeAway = func(t *thread) bool { return s.takeIfTrusted(w, t) }
+	}
+	return w
+}
+
+// takeIfTrusted looks at a program that an unknown step has just started. A build tool becomes a step of its own, and
+// takeIfTrusted then reports true. Either that or a test runner shows that the unknown program is really a driver.
+func (s *step) takeIfTrusted(w *session, t *thread) bool {
+	image, err := t.readImage()
+	if err != nil {
+		return false
+	}
+	class, program := s.build.chooser.Choose(t.id, image.Exec)
+	if class.IsTrusted() || class == choice.TestRunner {
+		w.rec.RefuseAsDriver(program.Names[len(program.Names)-1])
+	}
+	return class.IsTrusted() && s.build.startStep(t, &step{image: image, class: class, filtered: true})
 }
 
 // announce sends cachier a new socket for this step, with copies of the process's descriptors, and describes the
 // program on that socket. It fails if the process can't be inspected, or if its working directory has no usable path.
 func (s *step) announce() error {
-	started := startedStep{Program: Program{Path: s.image.Path, Args: s.image.givenArgs(s.thread)}}
-	var errs [4]error
+	started := startedStep{Program: Program{Path: s.image.Path, Args: s.image.givenArgs(s.thread), Class: s.class}}
+	started.Executable, started.ExecutableArgs = s.image.Executable, s.image.Args
+	status, err := s.readProc("status")
+	if err != nil || s.view(string(status)) != ownView() {
+		return cmp.Or(err, errors.New("its mounts, root directory or user are not cachier's"))
+	}
+	var errs [3]error
 	var fds []int
 	started.Dir, errs[0] = os.Readlink(s.proc("cwd"))
 	started.Env, errs[1] = s.words("environ")
-	started.Umask, errs[2] = s.status("Umask", 8)
-	fds, started.numbers, errs[3] = s.copyDescriptors()
+	umask, _ := strconv.ParseUint(statusField(string(status), "Umask"), 8, 32)
+	started.Umask = int(umask)
+	fds, started.numbers, errs[2] = s.copyDescriptors()
 	defer closeAll(fds...)
 	if err := errors.Join(errs[:]...); err != nil || !strings.HasPrefix(started.Dir, "/") || strings.HasSuffix(started.Dir, " (deleted)") {
 		return cmp.Or(err, fs.ErrNotExist)
@@ -160,8 +211,7 @@ func (s *step) killed() bool {
 // ended, and then the report. The process stays a zombie that its parent can't see until cachier's last verdict, so
 // that the build goes on only when the step's output has been delivered and stored.
 func (s *step) trace(o Options) {
-	w := newSession(o, s.cachier)
-	w.threads[s.id], w.family[s.id], w.filtered, w.isStep = s.thread, true, true, true
+	w := s.newSession(o)
 	w.startedAs(s.thread, s.image.Path)
 	_ = s.saved.set(s.id)
 	if w.wantsListener(s.thread) {

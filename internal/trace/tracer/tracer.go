@@ -19,6 +19,7 @@ package tracer
 
 import (
 	"github.com/cachier-cli/cachier/internal/proc"
+	"github.com/cachier-cli/cachier/internal/steps/choice"
 	"github.com/cachier-cli/cachier/internal/trace"
 	"github.com/cachier-cli/cachier/internal/trace/record"
 )
@@ -55,6 +56,10 @@ type Program struct {
 	Dir   string
 	Env   proc.Env
 	Umask int
+	Class choice.Class
+	// Executable and ExecutableArgs are what the process runs. For a script they are those of its interpreter.
+	Executable     string
+	ExecutableArgs []string
 }
 
 // Step is a process of a build that the tracer holds before its program's first instruction. It stays held until Trace,
@@ -83,4 +88,7 @@ type Control interface {
 	Exit(proc.Exit)
 	// Release lets the process run untraced. After Trace, it does what Exit does. It closes the step's Streams.
 	Release()
+	// Drive is Release for a program that turns out to be a driver, so the programs that it starts may be steps.
+	// If it may be a test, it is released altogether unless it surely doesn't use ptrace.
+	Drive(mayBeTest bool)
 }

@@ -65,7 +65,7 @@ func complete(t *testing.T, o Options, result Result) *trace.Set {
 	}
 	set, err := result.Seen.Finish(&trace.Tree{View: o.View}, record.Run{Getenv: proc.Env{}.Get}, discarded{})
 	must(t, err)
-	return set
+	return set.Set
 }
 
 // describe lists what a set says of the working directory.

@@ -1,0 +1,76 @@
+package engine
+
+import (
+	"github.com/cachier-cli/cachier/internal/call"
+	"github.com/cachier-cli/cachier/internal/outputs"
+	"github.com/cachier-cli/cachier/internal/proof"
+	"github.com/cachier-cli/cachier/store"
+)
+
+// prove compares a step's captured result with those of its earlier runs on the same inputs. It returns an error if
+// the decision is to store nothing.
+func (e *Engine) prove(k *call.Keyed, r *run, result call.Candidate) (proof.Decision, error) {
+	made, redirected := outputs.MadeResult(k, result)
+	if !made && k.Step.NeedsProof() {
+		e.outcome.Finding = proof.NoResult
+		return proof.Decision{}, unprovenError(k, "wrote no file, so it is taken for a test or a question")
+	}
+	ours, err := e.resultOf(result)
+	if err != nil {
+		return proof.Decision{}, err
+	}
+	earlier := make([]proof.Earlier, len(r.proofs))
+	for i, c := range r.proofs {
+		earlier[i].Entry = c.Entry
+		earlier[i].Result, _ = outputs.ResultOf(c, nil) // It reads no streams, and so can't fail.
+	}
+	d := proof.Decide(proof.Run{
+		Result: ours, Began: result.Stored.Add(-r.Duration), Build: k.Step.Build, Circumstances: k.Circumstances(), Redirected: redirected,
+	}, earlier)
+
+	switch d.Verdict {
+	case proof.TooSoon:
+		return d, unprovenError(k, "is not proven yet, because its last run was in this build or under a second ago")
+	case proof.Varies:
+		e.outcome.Finding, e.outcome.Differs = proof.Varied, d.Differs
+		return d, unprovenError(k, "varies: "+d.Differs+" differs from an earlier run's on the same inputs")
+	case proof.Proven:
+		e.outcome.Finding = proof.WasProven
+	case proof.First:
+	}
+	return d, nil
+}
+
+// resultOf reads a result whose blobs are in the store.
+func (e *Engine) resultOf(c call.Candidate) (proof.Result, error) {
+	streams, err := e.cache.Blobs.OpenStreams(c.Streams)
+	if err != nil {
+		return proof.Result{}, err
+	}
+	defer streams.Close()
+	return outputs.ResultOf(c, streams)
+}
+
+// UnprovenError says why a step that needs proof is not replayed yet.
+type UnprovenError struct{ call.SkipError }
+
+func (e UnprovenError) Unwrap() error { return e.SkipError }
+
+func unprovenError(k *call.Keyed, predicate string) error {
+	if !k.Step.NeedsProof() {
+		return UnprovenError{call.SkipError("it mentions __DATE__ or __TIME__, and " + predicate + "; SOURCE_DATE_EPOCH skips the proof")}
+	}
+	return UnprovenError{call.SkipError("it " + predicate + "; " + k.Step.SkipProof())}
+}
+
+// dropObsolete removes the records and entries that a run has superseded. If it has shown them to be wrong, they go from the remote too.
+func (e *Engine) dropObsolete(k *call.Keyed, t *turn, d proof.Decision) {
+	switch {
+	case len(d.Obsolete) == 0:
+	case d.Verdict == proof.Varies:
+		_, _ = e.cache.Index.Drop(d.Obsolete, k.Event(store.Removed, "the step varies"))
+		e.publish(k, t, func() error { t.remote.Withdraw(d.Obsolete); return nil })
+	default:
+		_, _ = e.cache.Index.Drop(d.Obsolete, store.Event{})
+	}
+}

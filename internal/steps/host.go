@@ -1,0 +1,31 @@
+package steps
+
+import (
+	"errors"
+	"os"
+
+	"github.com/cachier-cli/cachier/internal/call"
+	"github.com/cachier-cli/cachier/internal/proc"
+	"github.com/cachier-cli/cachier/internal/trace/tracer"
+)
+
+// host does with a step's own process what the engine would have a new one do.
+type host struct {
+	*tracer.Step
+	ran bool
+}
+
+func (h *host) Trace(c proc.Command, o tracer.Options) (tracer.Result, error) {
+	result, err := h.Step.Trace(c, o)
+	h.ran = err == nil
+	return result, err
+}
+
+func (h *host) Exec(proc.Command) (proc.Exit, error) {
+	h.Release()
+	return proc.Exit{}, nil
+}
+
+// A step is always traced, and never run in the background.
+func (*host) Run(proc.Command) (proc.Result, error) { return proc.Result{}, errors.ErrUnsupported }
+func (*host) Detach(call.Job, *os.File) error       { return errors.ErrUnsupported }
