@@ -142,8 +142,8 @@ func table() []row {
 		{"rustc", nil, Traits{Search: crateDirs}, "it takes a crate only if it has the hash that a dependency recorded"},
 
 		// Programs that ask outright for the time or for chance.
-		{"date", readsClock, Traits{Asks: "the time"}, "only a whole date, or a file's, takes nothing from the clock"},
-		{"bash ksh mksh zsh", mentions("$EPOCH", "${EPOCH"), Traits{Asks: "the time"}, "the shell fills these in from the clock"},
+		{"date", readsClock, Traits{Asks: TheTime}, "only a whole date, or a file's, takes nothing from the clock"},
+		{"bash ksh mksh zsh", mentions("$EPOCH", "${EPOCH"), Traits{Asks: TheTime}, "the shell fills these in from the clock"},
 		{"bash ksh mksh zsh", mentions("$RANDOM", "${RANDOM", "$SRANDOM", "${SRANDOM"), Traits{Asks: "a random number"}, "the shell draws these anew"},
 		{"uuidgen", not(option("ms", "--md5", "--sha1")), Traits{Asks: "a random name"}, "only its hashed forms repeat"},
 		{"mcookie pwgen", nil, Traits{Asks: "a random secret"}, "two machines must not get the same one"},
@@ -157,6 +157,18 @@ func table() []row {
 		{"flock", option("nw", "--nonblock", "--nb", "--timeout", "--wait"), Traits{Asks: "the state of a lock"}, "it gives up if another process holds the lock"},
 		{shells + " " + filters, nil, Traits{Relays: true}, "it needs no seed, so it opens a random device for the bytes"},
 		{"cc1 cc1plus cc1obj cc1objplus clang clang++ tcc ccache", nil, Traits{Compiles: true}, "its preprocessor expands __DATE__ and __TIME__"},
+
+		// Programs that report on the machine.
+		{"whoami logname", nil, facts(FactUser), "it prints the user"},
+		{"id groups", nil, facts(FactUser, FactGroups), "it prints the user and the groups"},
+		{"id", option("u", "--user"), facts(FactUser), "it prints only the user"},
+		{"hostname", nil, facts(FactHost), "it prints the host's name"},
+		{"uname", nil, Traits{reports: unameFacts}, "it prints what its options ask for"},
+		{"arch", nil, facts(FactArchitecture), "it prints the architecture"},
+		{"nproc", nil, facts(FactProcessors), "it prints how many processors it may use"},
+		{"nproc", option("", "--all"), facts(FactOnline), "it prints how many processors there are"},
+		{"getconf", mentions("NPROCESSORS"), facts(FactProcessors, FactOnline), "it prints how many processors there are"},
+		{"lscpu", nil, facts(FactProcessor, FactOnline), "it describes the processors"},
 
 		// Programs that are worth a quicker way of tracing.
 		{"cc1 cc1plus", nil, Traits{LooksOften: true}, "it seeks each header along a path, and resolves every name that it tries"},

@@ -93,6 +93,8 @@ type Traits struct {
 	use Use
 	// useFor overrides use for particular files, unless it returns zero.
 	useFor func(path string, executable bool) Use
+	// reports returns the facts about the machine that the program prints.
+	reports func(args []string) []Fact
 	// script finds the script among an interpreter's arguments.
 	script func(args []string) script
 	// multiCall says that the executable holds many programs, and picks one by the name that it was started under.
@@ -164,6 +166,9 @@ func (t *Traits) add(more Traits) {
 	}
 	if more.Search != nil {
 		t.Search = more.Search
+	}
+	if more.reports != nil {
+		t.reports = more.reports
 	}
 	if more.script != nil {
 		t.script = more.script
