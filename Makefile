@@ -13,7 +13,7 @@ PROGRAMS := . ./cmd/cachier-remote
 LINTER   := .build/tools/golangci-lint
 APIDIFF  := .build/tools/apidiff
 
-.PHONY: build install uninstall test test-windows lint check-api cross bench bench-eviction matrix torture fuzz dist check-dist clean
+.PHONY: build install uninstall test test-container test-windows lint check-api cross bench bench-eviction matrix torture fuzz dist check-dist clean
 
 build:
 	CGO_ENABLED=0 go build -ldflags '-X github.com/cachier-cli/cachier/cmd.version=$(VERSION)' -o .build/bin/ $(PROGRAMS)
@@ -35,6 +35,9 @@ uninstall:
 test:
 	@CGO_ENABLED=0 go build -o .build/test ./scripts/test
 	.build/test $(RACE) -timeout 30m ./...
+
+test-container:
+	scripts/test-container.sh $(ARGS)
 
 test-windows:
 	scripts/test-windows.sh $(ARGS)

@@ -204,3 +204,12 @@ func (f *finder) isOutput(abs string) bool {
 	name := abs[strings.LastIndexByte(abs, '/')+1:]
 	return f.outputs.Covers(abs) || f.realOutputs.Covers(fsys.Join(fsys.Real(fsys.Parent(abs)), name))
 }
+
+// HasArguments reports whether another command line counts as the call's own, given the arguments that the call ignores.
+func (s *Snapshot) HasArguments(args []string) bool {
+	other := *s.call
+	other.Args = args
+	ours, _ := s.call.keptArgs() // Compute has reported any error.
+	theirs, _ := other.keptArgs()
+	return slices.Equal(ours, theirs)
+}

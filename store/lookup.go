@@ -119,6 +119,7 @@ func (s *Store) Relative(family digest.Digest, name string) (digest.Key, error) 
 }
 
 // WithPrefix returns the keys whose hex form starts with prefix.
+// If there are none, it returns the latest entry of each call whose key starts so.
 func (s *Store) WithPrefix(prefix string) ([]digest.Key, error) {
 	pad := max(0, 2*digest.Size-len(prefix))
 	low, err := hex.DecodeString(prefix + strings.Repeat("0", pad))
@@ -126,7 +127,12 @@ func (s *Store) WithPrefix(prefix string) ([]digest.Key, error) {
 	if err != nil || len(low) != digest.Size {
 		return nil, fmt.Errorf("%q is not a key", prefix)
 	}
-	return s.keys("SELECT key FROM records WHERE key BETWEEN ? AND ?", low, high)
+	keys, err := s.keys("SELECT key FROM records WHERE key BETWEEN ? AND ?", low, high)
+	if err == nil && len(keys) == 0 {
+		// The key of a call stands for the entry that it led to last. SQLite takes the other columns from the row of the maximum.
+		keys, err = s.keys("SELECT key FROM (SELECT key,max(used) FROM entries WHERE base BETWEEN ? AND ? GROUP BY base)", low, high)
+	}
+	return keys, err
 }
 
 func (s *Store) keys(query string, values ...any) (keys []digest.Key, err error) {

@@ -93,11 +93,11 @@ func (c *Cache) Screen(o Offer) (store.Item, error) {
 // TraceOf returns the decoded trace of a traced entry, and nil for any other entry. An error means that the trace is
 // malformed, or doesn't match the entry's key or blobs.
 func TraceOf(e *entry.Entry) (*trace.Set, error) {
-	if e.Base.IsZero() || len(e.Trace) == 0 && e.Checkout.Root != "" && e.Checkout.Key(e.Base) == e.Key {
+	if e.Base.IsZero() || len(e.Trace) == 0 && e.Key != e.Base && e.OwnKey(e.Base) == e.Key {
 		return nil, nil
 	}
 	set, err := trace.Decode(e.Trace)
-	if err == nil && (e.Checkout.Key(e.Proof.Key(set.Key(e.Base))) != e.Key || !e.IsRecord() && !slices.Equal(set.Blobs(), e.TraceBlobs)) {
+	if err == nil && (e.OwnKey(set.Key(e.Base)) != e.Key || !e.IsRecord() && !slices.Equal(set.Blobs(), e.TraceBlobs)) {
 		err = errors.New("the entry's trace doesn't match its key or its stored files")
 	}
 	return set, err

@@ -41,6 +41,8 @@ type Caller struct {
 	// Umask and Descriptors matter only to --trace. Descriptors describes the files that are open above stderr.
 	Umask       int
 	Descriptors []string
+	// Processors is how many the command may use, or zero if that is as many as this process may.
+	Processors int
 }
 
 // Host starts a call's processes.

@@ -17,7 +17,8 @@ import (
 )
 
 // A call's key leads to its entry. It leads to several if the call is traced, since each run may have read other files,
-// or if a result stays in its checkout. Each of those has a key of its own, and the call's key as its base.
+// if a result stays in its checkout, or if its executable is a script, which may meet several interpreters.
+// Each of those has a key of its own, and the call's key as its base.
 
 // Checkout returns the call's root, in all the ways that a result may spell it. It is empty without --root.
 func (k *Keyed) Checkout() string {
@@ -27,8 +28,11 @@ func (k *Keyed) Checkout() string {
 	return strings.Join(k.Place.RootSpellings(), " = ")
 }
 
-// ownKey is the key of the entry that an untraced call with --root has, if its result stays in its checkout.
-func (k *Keyed) ownKey() digest.Key { return entry.Checkout{Root: k.Checkout()}.Key(k.Key) }
+// sharedKey is the key of an untraced call's entry, and ownKey is that of one whose result stays in the call's checkout.
+func (k *Keyed) sharedKey() digest.Key {
+	return (&entry.Entry{Interpreters: k.Interpreters}).OwnKey(k.Key)
+}
+func (k *Keyed) ownKey() digest.Key { return entry.Checkout{Root: k.Checkout()}.Key(k.sharedKey()) }
 
 // maxCheckouts is how many entries of other checkouts a call looks at.
 const maxCheckouts = 4
@@ -36,15 +40,15 @@ const maxCheckouts = 4
 // LocalKeys returns the keys of the entries in the index that may answer the call, the likeliest first.
 func (k *Keyed) LocalKeys(index *store.Store) ([]digest.Key, error) {
 	if !k.Options.Trace && !k.Place.Shared() {
-		return []digest.Key{k.Key}, nil
+		return []digest.Key{k.sharedKey()}, nil
 	}
 	keys, err := index.Variants(k.Key)
 	if k.Options.Trace {
 		return keys, err
 	}
-	own, first := k.ownKey(), []digest.Key{k.Key}
+	own, first := k.ownKey(), []digest.Key{k.sharedKey()}
 	if i := slices.Index(keys, own); i >= 0 {
-		first, keys = []digest.Key{own, k.Key}, slices.Delete(keys, i, i+1)
+		first, keys = []digest.Key{own, k.sharedKey()}, slices.Delete(keys, i, i+1)
 	}
 	return append(first, keys[:min(len(keys), maxCheckouts)]...), err
 }
@@ -56,9 +60,9 @@ func (k *Keyed) RemoteKeys(explaining bool) tier.Keys {
 	case k.Options.Trace:
 		return tier.Keys{Base: k.Key}
 	case !k.Place.Shared():
-		return tier.Keys{Known: []digest.Key{k.Key}}
+		return tier.Keys{Known: []digest.Key{k.sharedKey()}}
 	}
-	keys := tier.Keys{Known: []digest.Key{k.Key, k.ownKey()}}
+	keys := tier.Keys{Known: []digest.Key{k.sharedKey(), k.ownKey()}}
 	if k.Options.IgnoreRootPath || explaining {
 		keys.Base = k.Key
 	}
@@ -93,7 +97,7 @@ func (c Candidate) Holds() bool { return c.Set == nil || c.Tree.Holds(c.Set) }
 func (k *Keyed) NewEntry(limits entry.Freshness) entry.Entry {
 	s := k.Options
 	return entry.Entry{
-		Format: k.format(), Key: k.Key, Family: k.Snapshot.Family, Stored: clock.Now(), Freshness: k.Freshness(limits),
+		Format: k.format(), Key: k.Key, Family: k.Snapshot.Family, Interpreters: k.Interpreters, Stored: clock.Now(), Freshness: k.Freshness(limits),
 		Labels: entry.Labels{Name: k.Name(), Tags: slices.Compact(slices.Sorted(slices.Values(s.Tags))), Profile: s.Profile, Command: k.Args, Dir: k.Dir},
 	}
 }
@@ -101,10 +105,16 @@ func (k *Keyed) NewEntry(limits entry.Freshness) entry.Entry {
 // format returns the earliest format in which the call's entry can't be misread. A release takes any later format for a miss.
 func (k *Keyed) format() entry.Format {
 	switch {
-	case k.Options.Trace:
+	case k.Options.Trace, k.Interpreters != digest.Digest{}:
 		return entry.Format3
 	case len(k.Outputs) > 0 || k.Place.Shared() || k.Snapshot.Widened:
 		return entry.Format2
 	}
 	return entry.Format1
+}
+
+// HasArgumentsOf reports whether an entry's command is the call's, but for the arguments that the call itself ignores.
+// The key alone doesn't show that, if the entry was stored with --ignore-arg.
+func (k *Keyed) HasArgumentsOf(e *entry.Entry) bool {
+	return k.Snapshot == nil || k.Options.Key != "" || slices.Equal(k.Args, e.Command) || k.Snapshot.HasArguments(e.Command)
 }

@@ -33,6 +33,8 @@ type Keyed struct {
 	Snapshot *keying.Snapshot
 	// Answers holds what the --key-cmd commands printed.
 	Answers []keying.Part
+	// Interpreters is zero unless the call is untraced, and its executable is a script.
+	Interpreters digest.Digest
 	// View and Variables are set only for a traced call.
 	View        trace.View
 	Variables   evidence.Environment
@@ -143,6 +145,9 @@ func (k Keyed) ComputeKey(c *cache.Cache, report cache.Reporter) (Keyed, error) 
 	if err != nil {
 		return k, err
 	}
+	if k.Interpreters, err = k.interpreters(executables, c.Hasher()); err != nil {
+		return k, err
+	}
 	for _, note := range k.Snapshot.Notes {
 		report.Notef("%s", note)
 	}
@@ -171,6 +176,9 @@ func (k *Keyed) Recheck(hasher memo.Hasher, report cache.Reporter) error {
 	err := k.Stdin.recheck()
 	if err == nil {
 		err = k.Snapshot.Recheck(hasher)
+	}
+	if err == nil {
+		err = k.recheckInterpreters(hasher)
 	}
 	endBusy()
 	if err != nil {

@@ -108,7 +108,7 @@ func (k *Keyed) NewTree(hasher memo.Hasher) *trace.Tree {
 	if !k.Options.Trace {
 		return nil
 	}
-	return &trace.Tree{View: k.View, Env: k.Variables, Streams: k.arrangement, Hasher: hasher, Call: k.Key}
+	return &trace.Tree{View: k.View, Env: k.Variables, Streams: k.arrangement, Processors: k.Caller.Processors, Hasher: hasher, Call: k.Key}
 }
 
 // TracedRun returns what the call gave a traced run other than files, and what the run gave back.
@@ -116,7 +116,7 @@ func (k *Keyed) TracedRun(result *entry.Entry) record.Run {
 	s := k.Options
 	run := record.Run{
 		Args: k.Args, Getenv: k.Env.Get, Named: variablesNamed(k.Env, s.Envs), Inherits: len(k.Caller.Descriptors) > 0,
-		MayUseClock: k.Allows("stale-after") || k.Allows("max-age") || len(s.KeyCmds) > 0, Failed: result.Exit != 0,
+		HasAgeLimit: k.Allows("stale-after") || k.Allows("max-age"), HasKeyCmd: len(s.KeyCmds) > 0, Failed: result.Exit != 0,
 		PrintedOut: result.Streams.Stdout > 0, PrintedErr: result.Streams.Stderr > 0,
 		IsStep: k.Step != nil, IsBuildTool: k.Step != nil && k.Step.Tool.IsBuildTool,
 	}

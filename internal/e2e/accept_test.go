@@ -42,7 +42,7 @@ func plantMalformed(s *sandbox, dir string, key digest.Key) {
 func TestMalformedStreamsFromOutside(t *testing.T) {
 	t.Parallel()
 	s := newSandbox(t)
-	const call = " -- tally echo text"
+	const call = " -- env tally echo text" // A script's entry would not have the call's key.
 	key, err := digest.ParseKey(strings.TrimSpace(s.sh("cachier run --dir bad" + call + " >/dev/null; cachier key" + call).ok().stdout))
 	check(t, err)
 	plantMalformed(s, "bad", key)

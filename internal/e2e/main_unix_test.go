@@ -12,7 +12,7 @@ const (
 	fileScheme = "file://"
 )
 
-var programs = []string{".", "./cmd/cachier-remote"}
+var programs = []string{".", "./cmd/cachier-remote", "./scripts/contain"}
 
 func installTools() error { return os.CopyFS(binDir, os.DirFS("testdata/bin")) }
 

@@ -207,10 +207,10 @@ func TestASignedEntryIsGoodOnlyUnderItsOwnKey(t *testing.T) {
 			dir := t.TempDir()
 			f := newFleet(t, fileURL(dir))
 			f.cachier("keygen", "key").exits(0)
-			f.join().cachier(shared("--sign-key", f.path("key"), "tally", "echo", "a")...).ok()
+			f.join().cachier(shared("--sign-key", f.path("key"), "env", "tally", "echo", "a")...).ok()
 
 			s := f.join()
-			wanted, err := digest.ParseKey(strings.TrimSpace(s.cachier("key", "--any-dir", "--", "tally", "echo", "b").ok().stdout))
+			wanted, err := digest.ParseKey(strings.TrimSpace(s.cachier("key", "--any-dir", "--", "env", "tally", "echo", "b").ok().stdout))
 			check(t, err)
 			from := shelved(t, dir, "entry")[0]
 			signed, err := digest.ParseKey(filepath.Base(from))
@@ -220,7 +220,7 @@ func TestASignedEntryIsGoodOnlyUnderItsOwnKey(t *testing.T) {
 			if rewriteKey {
 				editRecord(f, to, signed[:], wanted[:])
 			}
-			s.cachier(shared("--trust-key", f.path("key.pub"), "tally", "echo", "b")...).exits(0).prints("b\n").warns(1)
+			s.cachier(shared("--trust-key", f.path("key.pub"), "env", "tally", "echo", "b")...).exits(0).prints("b\n").warns(1)
 			f.runs(2)
 		})
 	}

@@ -17,8 +17,8 @@ var impure = []string{
 	`echo $((NOW / 86400))`,
 	`echo $(((NOW + 5 * 3600) / 86400))`, // This is the day in the builds' time zone.
 	`perl -e 'print((gmtime $ENV{NOW})[4])'`,
-	`read host </proc/sys/kernel/hostname; echo $host`,
-	`read host </proc/sys/kernel/hostname; echo $host $((NOW / 86400))`,
+	`perl -MPOSIX -e 'print((uname)[1])'`,
+	`perl -MPOSIX -e 'print((uname)[1], int($ENV{NOW} / 86400))'`,
 	`[ -t 2 ] && echo terminal || echo pipe`,
 	`perl -e 'print "chance:", rand, "\n"'`,
 	`echo steady`,

@@ -146,11 +146,12 @@ func seal(k *call.Keyed, result call.Candidate, p *entry.Proof) (store.Item, err
 	if e.IsRecord() {
 		e.Streams, e.TraceBlobs = entry.Streams{}, nil
 	}
+	e.Key = e.OwnKey(k.Key)
 	if result.Set != nil {
-		e.Base, e.Key = k.Key, p.Key(result.Set.Key(k.Key))
+		e.Key = e.OwnKey(result.Set.Key(k.Key))
 	}
-	if e.Checkout.Root != "" {
-		e.Base, e.Key = k.Key, e.Checkout.Key(e.Key)
+	if e.Key != k.Key {
+		e.Base = k.Key
 	}
 	sealed, err := entry.Seal(&e, k.Snapshot.Parts())
 	return store.Item{Found: store.Found{Entry: &e}, Sealed: sealed}, err
@@ -174,7 +175,7 @@ func (e *Engine) capture(k *call.Keyed, tx *cache.Tx, r *run, draft entry.Entry,
 		if err != nil {
 			return result, err
 		}
-		result.Set, result.needsProof = finished.Set, k.Step.NeedsProof() || k.Step != nil && finished.NeedsProof && !k.Allows("stale-after") && !k.Allows("max-age")
+		result.Set, result.needsProof = finished.Set, k.Step.NeedsProof() || k.Step != nil && finished.NeedsProof
 		draft.Trace, draft.TraceBlobs = result.Set.Encode(), result.Set.Blobs()
 	}
 	draft.Checkout, err = outputs.CheckoutOf(k, e.cache.Blobs, result.Candidate, declared)

@@ -147,6 +147,7 @@ func (e *Entry) encode(w *wire.Writer) {
 		w.Texts(output.Removed)
 	}
 	if e.Format >= Format3 {
+		w.Digest(e.Interpreters)
 		encodeProof(w, e.Proof)
 	}
 }
@@ -181,7 +182,7 @@ func (e *Entry) decode(r *wire.Reader) {
 		room -= len(e.Outputs[i].Removed)
 	}
 	if e.Format >= Format3 {
-		e.Proof = decodeProof(r)
+		e.Interpreters, e.Proof = r.Digest(), decodeProof(r)
 	}
 }
 

@@ -44,6 +44,8 @@ type Entry struct {
 	TraceBlobs []Blob
 
 	Checkout Checkout
+	// Interpreters is the digest of the programs that interpreted the call's script. It is zero for any other call.
+	Interpreters digest.Digest
 	// Proof is nil unless the entry is of a step that needs one.
 	Proof *Proof
 }
@@ -55,7 +57,7 @@ const (
 	// Format1 has no Checkout, Removed, ModeKept or Found, and keeps the content of untouched files.
 	Format1 Format = iota
 	Format2
-	// Format3 has a trace of version 3, which earlier releases can't read.
+	// Format3 has a Proof, Interpreters and a trace of version 3.
 	Format3
 )
 
@@ -190,4 +192,12 @@ func (e *Entry) eachBlob(visit func(Blob)) {
 	for _, b := range e.TraceBlobs {
 		visit(b)
 	}
+}
+
+// OwnKey returns the key under which e is stored. plain is the call's key or, for a traced run, the key of its trace.
+func (e *Entry) OwnKey(plain digest.Key) digest.Key {
+	if e.Interpreters != (digest.Digest{}) {
+		plain = digest.Key(digest.OfString("cachier interpreters " + plain.String() + e.Interpreters.String()))
+	}
+	return e.Checkout.Key(e.Proof.Key(plain))
 }

@@ -33,6 +33,9 @@ func (x Explainer) compareWithNearest(others []store.Item) (nearest []Reason) {
 	for _, other := range others {
 		differences, _ := x.Call.Snapshot.Diff(other.Sealed.Parts)
 		reasons := x.describe(differences, other.Entry)
+		if len(differences) == 0 && other.Interpreters != x.Call.Interpreters {
+			reasons = []Reason{otherInterpreter(other.Entry)}
+		}
 		far := len(differences) + argumentsApart(x.Call.Args, other.Command)
 		if slices.ContainsFunc(differences, isFlag("--trace")) {
 			far += math.MaxInt / 2 // only an entry of the call's own kind can say what has changed

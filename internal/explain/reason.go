@@ -17,6 +17,7 @@ import (
 	"github.com/cachier-cli/cachier/internal/entry"
 	"github.com/cachier-cli/cachier/internal/outputs"
 	"github.com/cachier-cli/cachier/internal/proof"
+	"github.com/cachier-cli/cachier/keying"
 )
 
 // Kind is a kind of cause of a miss. The values are in the JSON of status.
@@ -67,6 +68,10 @@ func Unfit(k *call.Keyed, e *entry.Entry) *Reason {
 		return &Reason{Kind: Checkout, Name: c.NamedIn, Text: fmt.Sprintf("the entry stays in its checkout, since %q holds the path %s", c.NamedIn, c.Root)}
 	case e.Format == entry.Format1 && k.Snapshot != nil && k.Snapshot.Widened:
 		return &Reason{Kind: Format, Text: "an earlier release stored the entry, when one of the call's patterns could match fewer files"}
+	case e.Interpreters != k.Interpreters:
+		return new(otherInterpreter(e))
+	case !k.HasArgumentsOf(e):
+		return &Reason{Kind: Kind(keying.Arguments.String()), Text: "the stored run had an argument that --ignore-arg left out, and that counts for this call"}
 	case !k.Options.CacheExit.Contains(e.Exit):
 		return &Reason{Kind: Exit, Name: fmt.Sprint(e.Exit), Text: fmt.Sprintf("the entry's exit code %d is not in --cache-exit", e.Exit)}
 	case k.Stdin.Live() && !e.IgnoresStdin:
@@ -79,6 +84,13 @@ func Unfit(k *call.Keyed, e *entry.Entry) *Reason {
 		return &Reason{Kind: Age, Name: old.Limit, Text: old.Text, OnlyStale: old.OnlyStale}
 	}
 	return nil
+}
+
+func otherInterpreter(e *entry.Entry) Reason {
+	if e.Interpreters == (digest.Digest{}) {
+		return Reason{Kind: Format, Text: "an earlier release stored the entry, which doesn't say what interpreted the script"}
+	}
+	return Reason{Kind: Kind(keying.Executable.String()), Text: "the script's interpreter differs"}
 }
 
 // lacksProof says why an entry's proof doesn't cover the call, or why the call needs one that the entry lacks.

@@ -98,6 +98,7 @@ func (h Hasher) Sum(set, dir string, files []File) error {
 	var unknown []*File
 	for i := range files {
 		f := &files[i]
+		learnDevice(dir, f)
 		f.Digest, f.Settled = known.find(f.Stamp)
 		if !f.Settled {
 			unknown = append(unknown, f)
@@ -195,6 +196,7 @@ const (
 type packedStamp [stampSize]byte
 
 func packStamp(s fsys.Stamp) (p packedStamp) {
+	s = saltedIfFromImage(s)
 	for i, v := range [...]uint64{s.Dev, s.Ino, uint64(s.Size), uint64(s.Mtime), uint64(s.Ctime)} {
 		binary.LittleEndian.PutUint64(p[8*i:], v)
 	}

@@ -1,6 +1,7 @@
 package remote
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -14,6 +15,24 @@ import (
 
 // Keys returns the key of every entry.
 func (r *Remote) Keys(ctx context.Context) ([]digest.Key, error) { return r.listKeys(ctx, heads) }
+
+// Bases returns the keys under which there may be a list of variants.
+func (r *Remote) Bases(ctx context.Context) ([]digest.Key, error) { return r.listKeys(ctx, variants) }
+
+// Resolve returns key if there is an entry under it. Otherwise it returns the latest entry of the call with that key,
+// or ErrAbsent.
+func (r *Remote) Resolve(ctx context.Context, key digest.Key) (digest.Key, error) {
+	if _, err := r.get(ctx, heads, id(key)); !errors.Is(err, ErrAbsent) {
+		return key, nil // The caller meets any other error again when it reads the entry.
+	}
+	keys, err := r.Variants(ctx, key)
+	for found := range r.Entries(ctx, keys) {
+		if found.Err == nil && found.Entry.Base == key {
+			return found.Key, nil
+		}
+	}
+	return key, cmp.Or(err, ErrAbsent)
+}
 
 func (r *Remote) listKeys(ctx context.Context, dir valueDir) ([]digest.Key, error) {
 	names, err := r.list(ctx, dir)

@@ -27,6 +27,7 @@ var (
 	errReadOnly         = errors.New("is not writable")
 	errNotOurs          = errors.New("belongs to another user")
 	errHeld             = errors.New("is held open by the caller")
+	errInUse            = errors.New("may be open in another process, and the command changes it in place")
 	errAttributes       = errors.New("has a group or attributes that a new file would lack")
 )
 
@@ -137,6 +138,8 @@ func (p *plan) checkReplaceable() error {
 		case now.Kind != fsys.KindAbsent && !now.Ours() && !dir.Ours() && dir.Mode&fs.ModeSticky != 0 && (op.Traced || os.Geteuid() != 0):
 			return &ConflictError{op.Path, errNotOurs}
 		case now.Kind != fsys.KindFile || op.Kind != entry.Regular || op.Disposable:
+		case op.Edited && fsys.MayBeOpen(op.Path):
+			return &ConflictError{op.Path, errInUse}
 		case held()[now.ID]:
 			return &ConflictError{op.Path, errHeld}
 		case (op.Traced || op.InPlace) && (now.GID != groupOfNewFiles(dir) || fsys.HasAttributes(op.Path)):

@@ -57,6 +57,8 @@ type Target struct {
 	Traced bool
 	// Amended says that the run only appended to the consumed file, or changed its attributes.
 	Amended bool
+	// Edited says that the run wrote into the file where it lay, so the hit must not change it while any process has it open.
+	Edited bool
 	// Disposable says that whatever is at Path may be destroyed.
 	Disposable bool
 	// InPlace says that the command may read and rewrite the file at Path. A hit may then replace

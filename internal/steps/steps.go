@@ -122,7 +122,7 @@ func (b *build) callOf(step *tracer.Step, h *host) call.Call {
 	c := b.call
 	c.Args, c.Dir, c.Env, c.Streams, c.Host = step.Args, step.Dir, step.Env, step.Streams, h
 	c.Options = optionsFor(*c.Options, b.call.Dir, step.Dir)
-	c.Caller.Umask, c.Caller.Descriptors = step.Umask, step.Descriptors
+	c.Caller.Umask, c.Caller.Descriptors, c.Caller.Processors = step.Umask, step.Descriptors, step.Processors
 	c.Step = &call.Step{
 		Program: step.Path, Class: step.Class, Build: b.id, Project: b.project, Answers: b.answers, Merged: step.Merged, Gone: step.Gone,
 		Tool: b.project.Identify(tools.Exec{Executable: step.Executable, Args: step.ExecutableArgs, Path: step.Path, Dir: func() string { return step.Dir }}),

@@ -165,6 +165,20 @@ func packageOf(script string) string {
 // IsInterpreter reports whether a program of this name runs the script that its first operand names.
 func IsInterpreter(name string) bool { return traitsOf(listedName(name), nil).script != nil }
 
+// CommandOfEnv returns the program that env starts with these arguments, if it starts one.
+func CommandOfEnv(args []string) string {
+	args = slices.Clone(args)
+	if len(args) > 0 && strings.HasPrefix(args[0], "-S") && args[0] != "-S" {
+		args[0] = args[0][len("-S"):]
+	}
+	for _, word := range operands(args, "-u --unset -C --chdir") {
+		if !strings.Contains(word, "=") {
+			return word
+		}
+	}
+	return ""
+}
+
 // NamingIn returns what it means when the file at the absolute path p holds a variable's name.
 func (project Project) NamingIn(p string) Naming {
 	t := traitsOf(listedName(p), nil)

@@ -23,8 +23,10 @@ type Tree struct {
 	View
 	Env     evidence.Environment
 	Streams Streams
-	Hasher  memo.Hasher
-	Call    digest.Key // the call's key, which names its record of remembered digests
+	// Processors is how many the command may use, or zero if that is as many as this process may.
+	Processors int
+	Hasher     memo.Hasher
+	Call       digest.Key // the call's key, which names its record of remembered digests
 
 	states  map[string]fsys.Info
 	digests map[string]digest.Digest

@@ -99,6 +99,9 @@ func (s *Set) encode(w *wire.Writer) {
 	for i := range s.Outputs {
 		w.Text(s.Outputs[i].TimeOf)
 		w.Bool(s.Outputs[i].Amended)
+		if s.Version > version2 {
+			w.Bool(s.Outputs[i].Edited)
+		}
 	}
 	s.Variables.Encode(w)
 	if s.Version > version2 {
@@ -146,6 +149,7 @@ func (s *Set) decode(r *wire.Reader) {
 	}
 	for i := range s.Outputs {
 		s.Outputs[i].TimeOf, s.Outputs[i].Amended = r.Text(), r.Bool()
+		s.Outputs[i].Edited = s.Version > version2 && r.Bool()
 	}
 	s.Variables.Decode(r)
 	if s.Version > version2 {

@@ -67,7 +67,7 @@ func TestEncoding(t *testing.T) {
 
 // If this fails, users' traced entries are lost or misread: raise Version.
 func TestFormatIsPinned(t *testing.T) {
-	for want, set := range map[string]*Set{"bf05f92e8199efbb 2000efaf2aa1": outdatedSample(), "ddad312339253b59 730c0b3dc92d": version2Sample(), "b938ba16c4af06f8 ff2f63d874ce": sample()} {
+	for want, set := range map[string]*Set{"bf05f92e8199efbb 2000efaf2aa1": outdatedSample(), "ddad312339253b59 730c0b3dc92d": version2Sample(), "dc1c5f193201a17c ff2f63d874ce": sample()} {
 		if got := digest.Of(set.Encode()).String()[:16] + " " + set.Key(digest.Key{}).Short(); got != want {
 			t.Errorf("got %s, want %s", got, want)
 		}

@@ -31,12 +31,16 @@ type observer struct {
 	measure func(t *Tree, name string) string
 	// explain returns the reason for a miss, given a recorded observation whose value is different now.
 	explain func(o Observation) string
+	// liftedBy, if it is set, returns the variable that the user can ignore to make an observation not count.
+	liftedBy func(name string) string
 }
 
 var observerOf = map[ObservationKind]observer{
 	ObserveRoot:    rootObserver,
 	ObserveStreams: streamsObserver,
 	ObserveWidth:   widthObserver,
+	ObserveMachine: machineObserver,
+	ObserveIgnored: ignoredObserver,
 }
 
 // Event is something that a traced program does: it starts, or it opens a file that is left out of the trace.
@@ -60,7 +64,13 @@ func Notice(e Event) (found []Observation) {
 
 // Measure returns the observations with their present values, sorted, and each only once.
 func (t *Tree) Measure(observations []Observation) []Observation {
-	measured := slices.SortedFunc(slices.Values(observations), func(a, b Observation) int {
+	measured := slices.Clone(observations)
+	for i, o := range measured {
+		if variable, lifted := t.lifts(o); lifted {
+			measured[i] = Observation{Kind: ObserveIgnored, Name: variable}
+		}
+	}
+	slices.SortFunc(measured, func(a, b Observation) int {
 		return cmp.Or(cmp.Compare(a.Kind, b.Kind), cmp.Compare(a.Name, b.Name))
 	})
 	measured = slices.Compact(measured)
@@ -70,15 +80,24 @@ func (t *Tree) Measure(observations []Observation) []Observation {
 	return measured
 }
 
+// lifts reports whether the call ignores the variable that stands for an observation.
+func (t *Tree) lifts(o Observation) (variable string, lifted bool) {
+	if liftedBy := observerOf[o.Kind].liftedBy; liftedBy != nil {
+		variable = liftedBy(o.Name)
+	}
+	return variable, variable != "" && t.Env.Ignores(variable)
+}
+
 // observations reports each observation that has another value now, or is of an unknown kind.
 func (c *checker) observations(observations []Observation) {
 	for _, o := range observations {
+		_, lifted := c.lifts(o)
 		switch observer, known := observerOf[o.Kind]; {
-		case c.stopped:
+		case c.stopped, lifted:
 		case !known:
 			c.report(Difference{Change: Outdated, How: "the entry depends on something that only a later version of cachier can check"})
 		case observer.measure(c.Tree, o.Name) != o.Value:
-			c.report(Difference{Change: Observed, Path: string(o.Kind), How: observer.explain(o)})
+			c.report(Difference{Change: Observed, Path: cmp.Or(o.Name, string(o.Kind)), How: observer.explain(o)})
 		}
 	}
 }

@@ -137,6 +137,8 @@ type Output struct {
 	// Amended says that the run only appended to the file or changed its attributes. A replay then changes the file in
 	// place, so that a process that holds it open sees the change too.
 	Amended bool
+	// Edited says that the run wrote into the file where it lay, as a database does. A process that holds it open would not see a replacement.
+	Edited bool
 }
 
 // Set is all that one run was seen to do. Its paths cross no symlink, and are spelled as its Places spell them.

@@ -28,7 +28,7 @@ func (t *Tree) Targets(s *Set, foreign bool) ([]restore.Target, error) {
 		if out.Dated {
 			target.Mtime = &out.Mtime
 		}
-		target.Amended = out.Amended
+		target.Amended, target.Edited = out.Amended, out.Edited
 		if out.TimeOf != "" {
 			origin, err := t.look(t.Abs(out.TimeOf))
 			if err != nil {

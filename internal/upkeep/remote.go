@@ -91,10 +91,37 @@ func (r *Remote) keys(sel Selection, list func(context.Context) ([]digest.Key, e
 	})
 }
 
+// entryKeys returns the keys of the entries that a selection may cover. As in the index, a call's key that has no entry
+// of its own stands for the call's latest.
+func (r *Remote) entryKeys(sel Selection) ([]digest.Key, error) {
+	if len(sel.Keys) == 0 {
+		return r.keys(sel, r.conn.Keys)
+	}
+	named, err := r.keys(sel, func(ctx context.Context) ([]digest.Key, error) {
+		keys, err := r.conn.Keys(ctx)
+		if err != nil {
+			return nil, err
+		}
+		bases, err := r.conn.Bases(ctx)
+		return append(keys, slices.DeleteFunc(bases, func(k digest.Key) bool { return slices.Contains(keys, k) })...), err
+	})
+	var keys []digest.Key
+	for _, key := range named {
+		key, err := r.conn.Resolve(context.Background(), key)
+		if err != nil && !errors.Is(err, remote.ErrAbsent) {
+			return nil, err
+		}
+		if !slices.Contains(keys, key) {
+			keys = append(keys, key)
+		}
+	}
+	return keys, err
+}
+
 // walk calls visit for each selected entry, and shows its progress as what. A damaged entry can't be tested against
 // filters, so it is visited only if the selection has none.
 func (r *Remote) walk(sel Selection, what string, visit remote.Visitor) error {
-	keys, err := r.keys(sel, r.conn.Keys)
+	keys, err := r.entryKeys(sel)
 	if err != nil {
 		return err
 	}

@@ -15,7 +15,7 @@ const (
 	noise = `
 _ SHLVL PWD OLDPWD CACHIER_*
 
-COLUMNS LINES WINDOWID TERM_SESSION_ID ITERM_SESSION_ID WT_SESSION TMUX TMUX_PANE STY WINDOW
+WINDOWID TERM_SESSION_ID ITERM_SESSION_ID WT_SESSION TMUX TMUX_PANE STY
 KITTY_PID KITTY_WINDOW_ID WEZTERM_PANE ALACRITTY_WINDOW_ID ALACRITTY_SOCKET ALACRITTY_LOG
 GNOME_TERMINAL_SCREEN GNOME_TERMINAL_SERVICE KONSOLE_DBUS_* ZELLIJ_PANE_ID ZELLIJ_SESSION_NAME
 VSCODE_IPC_HOOK_CLI VSCODE_GIT_IPC_HANDLE GPG_TTY MAKE_TERMOUT MAKE_TERMERR
@@ -43,7 +43,7 @@ BUILD_DEFINITION* BUILD_TRIGGEREDBY_* BUILD_REASON BUILD_CONTAINERID BUILD_BINAR
 BUILD_STAGINGDIRECTORY BUILD_ARTIFACTSTAGINGDIRECTORY COMMON_TESTRESULTSDIRECTORY PIPELINE_WORKSPACE TASK_DISPLAYNAME
 
 STARSHIP_* ATUIN_* MCFLY_* POSH_* P9K_* DIRENV_* VSCODE_* GHOSTTY_* TERM_PROGRAM* WSL_INTEROP WT_PROFILE_ID
-HYPERFINE_*
+HYPERFINE_* WINDOW LINES COLUMNS
 `
 )
 
@@ -79,15 +79,21 @@ type Environment struct {
 	Keyed      []string // These always count, and are in the call's key.
 	Incidental []string // These count only on evidence that the run could have used them.
 	Terminal   []string // These describe the terminal. They are set apart only for a step.
+	// Ignored has the names of the variables that are set, and that one of the globs in ignore leaves out.
+	Ignored []string
+	ignore  []string
 }
 
 // SplitEnvironment divides env into keyed and incidental variables. It drops the noise, make's job flags, and the names
 // that a pattern in ignore matches.
 func SplitEnvironment(env, ignore []string) (split Environment) {
+	split.ignore = ignore
 	for _, variable := range makeflags.WithoutJobs(env) {
 		name, _, _ := strings.Cut(variable, "=")
 		switch {
-		case noiseNames().has(name), slices.ContainsFunc(ignore, func(p string) bool { return pattern.MatchName(p, name) }):
+		case noiseNames().has(name):
+		case split.Ignores(name):
+			split.Ignored = append(split.Ignored, name)
 		case incidentalNames().has(name) && isWord(name):
 			split.Incidental = append(split.Incidental, variable)
 		default:
@@ -99,3 +105,13 @@ func SplitEnvironment(env, ignore []string) (split Environment) {
 
 // conditional returns the variables that are not in the key, but may count for a run.
 func (e Environment) conditional() []string { return slices.Concat(e.Incidental, e.Terminal) }
+
+// Ignores reports whether --ignore-env leaves a variable out.
+func (e Environment) Ignores(name string) bool {
+	return slices.ContainsFunc(e.ignore, func(glob string) bool { return pattern.MatchName(glob, name) })
+}
+
+// IgnoredThatWouldCount returns the ignored variables that would have counted for a run with this evidence.
+func (e Environment) IgnoredThatWouldCount(v *Variables) []string {
+	return slices.DeleteFunc(slices.Clone(e.Ignored), func(name string) bool { return incidentalNames().has(name) && v.mention(name) == nil })
+}

@@ -20,18 +20,20 @@ import (
 // the variables that the run depends on. The zero value is ready to use.
 type Collector struct {
 	Findings
-	// asked is a clause about something that the run asked for and that no file holds, such as the time.
-	asked string
+	// clock and chance are clauses that say how the run used each.
+	clock, chance string
 	// clockMacro is a clause that names a source with __DATE__ or __TIME__.
 	clockMacro string
 }
 
-// Ask notes that the run asked for something that no file holds, such as the time. clause says so for the user. Only
-// the first clause is kept.
-func (c *Collector) Ask(clause string) { c.asked = cmp.Or(c.asked, clause) }
+// UseClock notes that the run read the clock. The first clause is kept.
+func (c *Collector) UseClock(clause string) { c.clock = cmp.Or(c.clock, clause) }
 
-// Asked returns the first clause that was given to Ask, or "" if there was none.
-func (c *Collector) Asked() string { return c.asked }
+// UseChance notes that the run drew random numbers, or took something else that differs from run to run. The first clause is kept.
+func (c *Collector) UseChance(clause string) { c.chance = cmp.Or(c.chance, clause) }
+
+// Unrepeatable returns the clauses that were given to UseClock and UseChance. Either may be empty.
+func (c *Collector) Unrepeatable() (clock, chance string) { return c.clock, c.chance }
 
 // ClockMacro returns a clause that names a source in which a compiler may have expanded __DATE__ or __TIME__, if there is one.
 func (c *Collector) ClockMacro() string { return c.clockMacro }
@@ -56,7 +58,7 @@ func (c *Collector) Add(f Findings, name string, naming tools.Naming, expands Ma
 		c.clockMacro = cmp.Or(c.clockMacro, name+" has __DATE__ or __TIME__, which asks for the time")
 	}
 	if f.marks&expands&MarkFileTime != 0 {
-		c.Ask(name + " has __TIMESTAMP__, which asks for the time of a file")
+		c.UseClock(name + " has __TIMESTAMP__, which asks for the time of a file")
 	}
 	if f.marks&MarkUnreadable != 0 {
 		c.CountAll(name + " is an archive that could not be searched for its name")
@@ -174,12 +176,13 @@ func (c *Collector) Clone() *Collector {
 // Encode writes the evidence for Decode.
 func (c *Collector) Encode(w *wire.Writer) {
 	(&Findings{distinct(c.mentions), c.marks}).encode(w)
-	w.Text(c.asked)
+	w.Text(c.clock)
+	w.Text(c.chance)
 	w.Text(c.clockMacro)
 }
 
 // Decode reads what Encode wrote.
 func (c *Collector) Decode(r *wire.Reader) {
 	c.decode(r)
-	c.asked, c.clockMacro = r.Text(), r.Text()
+	c.clock, c.chance, c.clockMacro = r.Text(), r.Text(), r.Text()
 }

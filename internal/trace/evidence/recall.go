@@ -7,7 +7,7 @@ import (
 )
 
 // scanVersion is in the name of every remembered scan. It must be raised whenever a scan would find more.
-const scanVersion = "3"
+const scanVersion = "4"
 
 // Recall returns the findings of the content that has this digest. It calls scan only if keeper, which may be nil, has
 // not remembered them. An error comes from scan.

@@ -31,7 +31,7 @@ func (e Environment) WithTerminalApart() Environment {
 }
 
 // CountTerminal makes all of the terminal's variables count.
-func (c *Collector) CountTerminal(why string) { c.count(terminal, why) }
+func (c *Collector) CountTerminal(why string) { c.count(terminal+" COLUMNS LINES", why) }
 
 // CountForcedColour makes the variables count that turn colour on for any stream.
 func (c *Collector) CountForcedColour(why string) { c.count(forcingColour, why) }

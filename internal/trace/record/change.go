@@ -207,7 +207,7 @@ func (r *Recorder) created(n *node) {
 func (r *Recorder) Edit(p Path) Done {
 	n := r.resolve(p)
 	r.read(n)
-	return r.write(n, func() {})
+	return r.write(n, func() { n.edited = n.edited || !p.Appends })
 }
 
 // Update is like Edit, for a call that may read the file too.

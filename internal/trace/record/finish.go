@@ -28,9 +28,9 @@ type Run struct {
 	StdinDigest digest.Digest
 	// Inherits says that the command had files on descriptors above 2, which it can read unseen.
 	Inherits bool
-	// MayUseClock says that a run that reads the clock or draws random numbers may be stored, because the user has said how
-	// long its result holds.
-	MayUseClock bool
+	// HasAgeLimit says that the user has said how long the result holds, so the run may use the clock and chance.
+	// HasKeyCmd says that the key holds the output of a command, which can stand for the clock but not for chance.
+	HasAgeLimit, HasKeyCmd bool
 	// Failed says that the exit code was not zero.
 	Failed bool
 	// PrintedOut and PrintedErr say whether the run wrote to each stream.
@@ -63,12 +63,12 @@ type Finished struct {
 func (r *Recording) Finish(tree *trace.Tree, run Run, result Result) (Finished, error) {
 	f := &finisher{Recording: r, tree: tree, run: run, result: result, found: r.evidence.Clone(), finished: r.set}
 	f.finished.Inputs, f.finished.Outputs = slices.Clone(r.set.Inputs), slices.Clone(r.set.Outputs)
-	for _, stage := range []func() error{f.checkRun, f.hashInputs, f.scanSources, f.storeOutputs, f.observe, f.countVariables} {
+	for _, stage := range []func() error{f.checkRun, f.hashInputs, f.scanSources, f.storeOutputs, f.countVariables, f.observe} {
 		if err := stage(); err != nil {
 			return Finished{}, err
 		}
 	}
-	return Finished{&f.finished, f.found.ClockMacro() != ""}, nil
+	return Finished{&f.finished, f.found.ClockMacro() != "" && !run.HasAgeLimit && !run.HasKeyCmd}, nil
 }
 
 // finisher is the state of one call of Finish.
@@ -143,12 +143,17 @@ func (f *finisher) scanSources() error {
 		f.found.AddVariable(variable)
 	}
 
-	asked := f.found.Asked()
+	clock, chance := f.found.Unrepeatable()
 	if !f.run.IsStep {
-		asked = cmp.Or(asked, f.found.ClockMacro())
+		clock = cmp.Or(clock, f.found.ClockMacro())
 	}
-	if asked != "" && !f.run.MayUseClock {
-		return &RefusalError{Reason: asked, NeedsAgeLimit: true, Cure: "if the result may be reused, say how long with --stale-after or --max-age, or until what changes with --key-cmd"}
+	const cure = "if the result may be reused, say how long with --stale-after or --max-age"
+	switch {
+	case f.run.HasAgeLimit:
+	case chance != "":
+		return &RefusalError{Reason: chance, NeedsAgeLimit: true, Cure: cure}
+	case clock != "" && !f.run.HasKeyCmd:
+		return &RefusalError{Reason: clock, NeedsAgeLimit: true, Cure: cure + ", or until what changes with --key-cmd"}
 	}
 	if f.found.ComparesFiles() {
 		for i := range f.finished.Inputs {
@@ -223,6 +228,9 @@ func (f *finisher) observe() error {
 	}
 	if f.printedToTerminal() {
 		observations = append(observations, trace.Observation{Kind: trace.ObserveWidth})
+	}
+	for _, name := range f.tree.Env.IgnoredThatWouldCount(&f.finished.Variables) {
+		observations = append(observations, trace.Observation{Kind: trace.ObserveIgnored, Name: name})
 	}
 	f.finished.Observations = f.tree.Measure(observations)
 	return nil

@@ -52,6 +52,7 @@ type node struct {
 	shared  bool // The file has other hard links, through which a change would show but a replay would not.
 
 	announced bool // Other runs have been told that this run changes the file.
+	edited    bool // It was opened to write anywhere in it, without being emptied.
 
 	facets         trace.Facet      // the aspects of before that the run relies on
 	asked, granted trace.Permission // the permissions that the run relies on, and those of them that it had
@@ -82,6 +83,7 @@ type Path struct {
 	Dir      string // where a relative Name starts; absolute and free of symlinks
 	Name     string // empty means Dir itself, which then needn't be a directory
 	NoFollow bool   // a final symlink is not followed
+	Appends  bool   // The file is opened so that every write goes to its end.
 	Program  *Program
 }
 
@@ -134,6 +136,9 @@ func (r *Recorder) walk(n *node, rest string, p Path, spelled bool) *node {
 			continue
 		case n.path == "/proc" && (name == "self" || name == "thread-self"):
 			name = strconv.Itoa(p.PID)
+		}
+		if n.hidden {
+			r.checkProcName(n, name, p)
 		}
 		child := r.child(n, name, p.Program)
 		r.noteDetour(child, p.Program)

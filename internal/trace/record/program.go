@@ -1,6 +1,7 @@
 package record
 
 import (
+	"os"
 	"path"
 	"slices"
 	"strings"
@@ -34,6 +35,9 @@ type Exec struct {
 // puts the result in the Path of each of that process's calls.
 func (r *Recorder) Start(x Exec) *Program {
 	p := &Program{Program: r.view.Project.Identify(x.Exec), Executable: x.Executable}
+	if p.IsBuildTool {
+		p.Args = withResponseFiles(p.Args, x.Dir)
+	}
 	r.notice(trace.Event{Program: p.Program})
 	if x.Parent != nil {
 		p.caches = slices.Clip(x.Parent.caches)
@@ -54,8 +58,10 @@ func (r *Recorder) Start(x Exec) *Program {
 	if p.ListsEnv {
 		r.evidence.CountAll("the run used " + p.Name)
 	}
-	if p.Asks != "" {
-		r.evidence.Ask(p.Name + " asks for " + p.Asks)
+	if p.Asks == tools.TheTime {
+		r.evidence.UseClock(p.Name + " asks for " + p.Asks)
+	} else if p.Asks != "" {
+		r.evidence.UseChance(p.Name + " asks for " + p.Asks)
 	}
 	return p
 }
@@ -97,8 +103,31 @@ func (r *Recorder) noteKernelFile(p string, by *Program) {
 	switch {
 	case p == "/proc/sys/kernel/random/uuid",
 		(p == "/dev/urandom" || p == "/dev/random") && by != nil && (by.Relays || slices.ContainsFunc(by.Args, isOperand)):
-		r.evidence.Ask("it asks for random bytes, from " + p)
+		r.evidence.UseChance("it asks for random bytes, from " + p)
 	case path.Base(p) == "environ" && isProcessFile(p):
 		r.evidence.CountAll("the run read its environment from /proc")
 	}
+}
+
+// withResponseFiles returns a build tool's arguments, followed by the words in each file that an argument names after an @.
+func withResponseFiles(args []string, dir func() string) []string {
+	const most = 1 << 16
+	all := slices.Clip(args)
+	for i := 0; i < len(all) && len(all) < most; i++ {
+		if name, ok := strings.CutPrefix(all[i], "@"); ok {
+			for word := range strings.FieldsSeq(readIfRegular(fsys.From(dir(), name))) {
+				all = append(all, strings.Trim(word, `"'`))
+			}
+		}
+	}
+	return all
+}
+
+// readIfRegular returns the content of a regular file. It never takes bytes from a pipe that is meant for the program.
+func readIfRegular(path string) string {
+	if info, err := fsys.Stat(path); err != nil || !info.Mode.IsRegular() {
+		return ""
+	}
+	text, _ := os.ReadFile(path)
+	return string(text)
 }

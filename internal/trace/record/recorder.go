@@ -40,6 +40,9 @@ import (
 // The Recorder looks at a path again before the run changes it, at some later reads, and in Stop. If the path differs
 // and the run has not changed it, something else has, and the run is refused.
 type Recorder struct {
+	// IsOwnProcess, if it is set, reports whether a process or thread belongs to the run.
+	IsOwnProcess func(id int) bool
+
 	view    trace.View
 	top     *node // the node of "/"
 	nodes   int   // the size of the tree
@@ -87,7 +90,7 @@ func (r *Recorder) refuse(why *RefusalError) { r.refusal = cmp.Or(r.refusal, why
 // RefuseSocket refuses the run because a program talks to another process. what describes the socket. by is the
 // program, or nil if that is unknown.
 func (r *Recorder) RefuseSocket(what string, by *Program) {
-	cure := "if what comes from there may be reused for a time, say how long with --stale-after"
+	cure := "if the answer may be reused for a time, say how long with --stale-after; a replay skips the request, so don't if that changes anything"
 	if by != nil {
 		cure = cmp.Or(by.SocketCure, cure)
 	}
@@ -199,7 +202,13 @@ func (r *Recorder) Connect(p Path) (outside bool) {
 }
 
 // List notes that the directory p is listed.
-func (r *Recorder) List(p Path) { r.list(r.resolve(p), p.Program) }
+func (r *Recorder) List(p Path) {
+	n := r.resolve(p)
+	if n != nil && n.path == "/proc" {
+		r.Refuse("it listed the machine's processes in /proc")
+	}
+	r.list(n, p.Program)
+}
 
 // observe notes that the run relies on these facets of n's earlier state. If that was not a regular file, only
 // FacetKind is noted. observe reports whether n is an input. It is not if n is nil or left out, or if the run made its
@@ -322,4 +331,15 @@ func isProcessFile(p string) bool {
 func hashFile(path string, stamp fsys.Stamp) (digest.Digest, error) {
 	f, err := memo.Hasher{}.SumOne(path, stamp)
 	return f.Digest, err
+}
+
+// checkProcName refuses a run that looks up a name in /proc which tells of other processes, or of their connections.
+func (r *Recorder) checkProcName(dir *node, name string, p Path) {
+	id, err := strconv.Atoi(name)
+	switch {
+	case dir.path == "/proc" && err == nil && id != p.PID && r.IsOwnProcess != nil && !r.IsOwnProcess(id):
+		r.Refuse("it looked in /proc at a process that it didn't start (%d)", id)
+	case path.Base(dir.path) == "net" && isProcessFile(dir.path) && name != "if_inet6": // Java reads that to see whether there is IPv6.
+		r.Refuse("it read the state of the network in /proc/net")
+	}
 }

@@ -185,6 +185,7 @@ func (r *Recorder) addOutputs(rec *Recording, nodes []*node) {
 			} else {
 				n.shared = n.shared || n.now.Links != names[n.now.ID] && !r.borrowed[n.now.ID]
 				anchors[n.now.ID] = n
+				out.Edited = n.edited && n.before.ID == n.now.ID
 				out.Amended = n.before.ID == n.now.ID && n.now.Links == 1 && !r.made[n.now.ID] && n.facets.Has(trace.FacetContent)
 				if origin := r.timeKeptFrom(n); origin != nil && !out.Dated {
 					out.TimeOf = r.view.Spell(origin.path)

@@ -148,6 +148,18 @@ func acts() map[string]act {
 
 		"a signal to its caller": {refusal: "signal", do: func() error { return unix.Kill(os.Getppid(), 0) }},
 		"an open UDP port":       {refusal: "socket", do: func() error { return second(net.ListenPacket("udp", "127.0.0.1:0")) }},
+		"a watch on a file": {refusal: "watched a file", do: func() error {
+			fd, err := unix.InotifyInit1(0)
+			return errors.Join(err, second(unix.InotifyAddWatch(fd, "a", unix.IN_MODIFY)))
+		}},
+		"a netlink question": {do: func() error { return second(net.Interfaces()) }},
+		"a netlink change": {refusal: "changed the network", do: func() error {
+			// The request names no link, so the kernel refuses it.
+			request := order.AppendUint16(order.AppendUint32(nil, unix.SizeofNlMsghdr), unix.RTM_SETLINK)
+			fd, err := unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW, unix.NETLINK_ROUTE)
+			return errors.Join(err, unix.Send(fd, append(request, make([]byte, 10)...), 0))
+		}},
+		"another netlink family": {refusal: "netlink", do: func() error { return second(unix.Socket(unix.AF_NETLINK, unix.SOCK_RAW, unix.NETLINK_GENERIC)) }},
 		"a FIFO left behind":     {refusal: "special file", do: func() error { return unix.Mkfifo("p", 0o600) }},
 		"a tracer": {refusal: "tracer of its own", do: func() error {
 			runtime.LockOSThread()

@@ -69,6 +69,16 @@ func postpone(id int) error {
 	return r.set(id)
 }
 
+// fail skips the call that a thread is entering, and has it return errno.
+func fail(id int, errno unix.Errno) error {
+	r, err := getRegisters(id)
+	if err != nil {
+		return err
+	}
+	r.Rax, r.Orig_rax = -uint64(errno), noCall
+	return r.set(id)
+}
+
 // looks returns the read-only calls that a listener may receive. Their handlers need neither ptrace nor the call's
 // result.
 func looks() []call {

@@ -23,8 +23,17 @@ func (r *registers) prepareCall(gate, number uint64, args [6]uint64) {
 	copy(r.Regs[:], args[:])
 }
 
-// postpone cancels the call that a thread is entering, and winds the thread back so that it makes the call again.
+// postpone skips the call that a thread is entering, so that the thread makes it again.
 func postpone(id int) error {
+	return skipCall(id, func(r *registers) { r.Pc -= uint64(len(callInstruction)) })
+}
+
+// fail skips the call that a thread is entering, and has it return errno.
+func fail(id int, errno unix.Errno) error {
+	return skipCall(id, func(r *registers) { r.Regs[0] = -uint64(errno) })
+}
+
+func skipCall(id int, adjust func(*registers)) error {
 	r, err := getRegisters(id)
 	if err != nil {
 		return err
@@ -34,7 +43,7 @@ func postpone(id int) error {
 	if err := registerSet(unix.PTRACE_SETREGSET, id, systemCallSet, unsafe.Pointer(&noCall), unsafe.Sizeof(noCall)); err != nil {
 		return err
 	}
-	r.Pc -= uint64(len(callInstruction))
+	adjust(&r)
 	return r.set(id)
 }
 

@@ -43,7 +43,6 @@ func calls() []call {
 		on(unix.SYS_READLINKAT, at(0, 1).itself().does(probe)),
 		on(unix.SYS_CHDIR, enterDir),
 		on(unix.SYS_STATFS, named(0).does(probe)),
-		on(unix.SYS_INOTIFY_ADD_WATCH, named(1).does(probe)),
 		on(unix.SYS_NAME_TO_HANDLE_AT, at(0, 1).does(probe)),
 		on(unix.SYS_GETXATTR, named(0).does(probe)),
 		on(unix.SYS_LISTXATTR, named(0).does(probe)),
@@ -81,7 +80,8 @@ func calls() []call {
 		on(unix.SYS_LISTEN, listen),
 		on(unix.SYS_ACCEPT, accept),
 		on(unix.SYS_ACCEPT4, accept),
-		{number: unix.SYS_SENDTO, enter: sendTo, only: argIsPointer(4)},
+		on(unix.SYS_SENDTO, sendTo),
+		{number: unix.SYS_SOCKET, enter: netlinkSocket, only: argIs(0, unix.AF_NETLINK)},
 		on(unix.SYS_SENDMSG, sendMessage),
 		on(unix.SYS_SENDMMSG, sendMessages),
 
@@ -118,7 +118,8 @@ func calls() []call {
 			unix.SYS_OPEN_TREE, unix.SYS_OPEN_TREE_ATTR, unix.SYS_MOVE_MOUNT, unix.SYS_FSOPEN, unix.SYS_FSPICK,
 			unix.SYS_MOUNT_SETATTR),
 		each(unaccountable("reached a file other than by its path"),
-			unix.SYS_OPEN_BY_HANDLE_AT, unix.SYS_FANOTIFY_MARK),
+			unix.SYS_OPEN_BY_HANDLE_AT),
+		each(watchFile, unix.SYS_INOTIFY_ADD_WATCH, unix.SYS_FANOTIFY_MARK),
 		each(unaccountable("used a message queue or a keyring"),
 			unix.SYS_MQ_OPEN, unix.SYS_MQ_UNLINK, unix.SYS_ADD_KEY, unix.SYS_REQUEST_KEY, unix.SYS_KEYCTL),
 		each(unaccountable("administered the system"),
@@ -149,4 +150,10 @@ func unaccountable(deed string) handler {
 			}
 		}
 	}
+}
+
+// watchFile refuses a run that waits for a file to change. Even an attempt that fails has told it something of the file.
+func watchFile(s *stop) exit {
+	s.rec.Refuse("%s watched a file for changes", commandName(s.id))
+	return nil
 }

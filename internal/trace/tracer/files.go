@@ -3,6 +3,8 @@
 package tracer
 
 import (
+	"strings"
+
 	"golang.org/x/sys/unix"
 
 	"github.com/cachier-cli/cachier/internal/trace"
@@ -127,6 +129,9 @@ func (s *stop) open(o operand, flags, mode uint64) exit {
 		return nil
 	}
 	p.NoFollow = flags&unix.O_NOFOLLOW != 0
+	if flags&unix.O_ACCMODE != unix.O_WRONLY && flags&unix.O_PATH == 0 && strings.HasPrefix(p.Name, "/dev/") {
+		s.noteDevice(s.thread, p.Name)
+	}
 	all := func(bits uint64) bool { return flags&bits == bits }
 	switch {
 	case all(unix.O_PATH):
@@ -147,8 +152,10 @@ func (s *stop) open(o operand, flags, mode uint64) exit {
 			return uint32(mode&0o7777) &^ uint32(umask)
 		})
 	case flags&unix.O_ACCMODE == unix.O_WRONLY:
+		p.Appends = all(unix.O_APPEND)
 		return s.rec.Edit(p)
 	case all(unix.O_CREAT), flags&unix.O_ACCMODE != unix.O_RDONLY:
+		p.Appends = all(unix.O_APPEND)
 		return s.rec.Update(p)
 	default:
 		s.rec.Read(p)

@@ -70,10 +70,6 @@ func argLacks(i, bits uint32) condition {
 	return condition{loadArg(i), jump(unix.BPF_JSET, bits, 1, 0)}
 }
 
-func argIsPointer(i uint32) condition {
-	return condition{loadArg(i), jump(unix.BPF_JEQ, 0, 0, 2), load(offsetArgs + 8*i + 4), jump(unix.BPF_JEQ, 0, 1, 0)}
-}
-
 // filter returns a seccomp program that takes the given action at each call in the table, and at each call that is
 // newer than the table or belongs to another architecture.
 func filter(action uint32) []instruction {
@@ -90,6 +86,19 @@ func filter(action uint32) []instruction {
 		program = append(program, when(number, answer(unix.SECCOMP_RET_ERRNO|uint32(unix.ENOSYS)))...)
 	}
 	return append(program, actOn(calls(), action)...)
+}
+
+// ownSend is the sixth argument of the sendmsg by which a thread gives us its listener.
+const ownSend = 0x7cac41e3
+
+// handOverFilter returns a program that sends every call in the table to a listener. It lets pass the call that
+// brings us that listener, which nobody could answer yet.
+func handOverFilter() []instruction {
+	const past = 3
+	return append([]instruction{
+		load(offsetNumber), jump(unix.BPF_JEQ, unix.SYS_SENDMSG, 0, past),
+		loadArg(5), jump(unix.BPF_JEQ, ownSend, 0, 1), answer(unix.SECCOMP_RET_ALLOW),
+	}, filter(unix.SECCOMP_RET_USER_NOTIF)...)
 }
 
 // listenerFilter returns a seccomp program that sends a listener the read-only calls that looks returns.
@@ -124,15 +133,21 @@ func actOn(table []call, action uint32) (program []instruction) {
 
 // install puts the calling thread, and all that it starts, under program.
 func install(program []instruction) error {
+	_, err := installWith(program, 0)
+	return err
+}
+
+// installWith is install with more flags. It returns what seccomp does.
+func installWith(program []instruction, flags uintptr) (int, error) {
 	if err := unix.Prctl(unix.PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0); err != nil {
-		return os.NewSyscallError("prctl", err)
+		return 0, os.NewSyscallError("prctl", err)
 	}
 	// The filter is no sandbox, so SPEC_ALLOW spares the command the kernel's costly limits on speculative execution.
 	header := unix.SockFprog{Len: uint16(len(program)), Filter: &program[0]}
-	_, _, errno := unix.RawSyscall(unix.SYS_SECCOMP, unix.SECCOMP_SET_MODE_FILTER,
-		unix.SECCOMP_FILTER_FLAG_SPEC_ALLOW, uintptr(unsafe.Pointer(&header)))
+	result, _, errno := unix.RawSyscall(unix.SYS_SECCOMP, unix.SECCOMP_SET_MODE_FILTER,
+		unix.SECCOMP_FILTER_FLAG_SPEC_ALLOW|flags, uintptr(unsafe.Pointer(&header)))
 	if errno != 0 {
-		return os.NewSyscallError("seccomp", errno)
+		return 0, os.NewSyscallError("seccomp", errno)
 	}
-	return nil
+	return int(result), nil
 }

@@ -4,8 +4,10 @@ package tracer
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
+	"io"
 	"strings"
 	"unsafe"
 
@@ -41,7 +43,9 @@ func (t *thread) findGate() (uint64, error) {
 // so no code in the tracee is changed. Before the thread runs its own code again, the saved registers must be put back.
 type injector struct {
 	*thread
-	gate  uint64    // the address of a system call instruction in the tracee
+	gate uint64 // the address of a system call instruction in the tracee
+	// room, if it is set, is the end of some spare memory, which is used in place of the stack.
+	room  uint64
 	saved registers // the thread's own registers
 }
 
@@ -103,7 +107,11 @@ func (in injector) open(number uint64, args ...uint64) (int, error) {
 		return 0, err
 	}
 	defer func() { _, _ = in.call(unix.SYS_CLOSE, fd) }()
-	return in.borrow(int(fd))
+	fds, err := in.copy(int(fd))
+	if len(fds) == 0 {
+		return 0, cmp.Or(err, io.EOF)
+	}
+	return fds[0], nil
 }
 
 // aim sets the thread's registers so that it makes the given call when it next runs.

@@ -29,7 +29,7 @@ type notice struct {
 
 // wantsListener reports whether t should get a listener, and has none yet.
 func (w *session) wantsListener(t *thread) bool {
-	return t.program != nil && t.program.LooksOften && !w.listened[t.id] && len(looks()) > 0 && isLinux(6, 6)
+	return t.program != nil && t.program.LooksOften && !w.listened[t.id] && len(looks()) > 0 && canHandOver() && isLinux(6, 6)
 }
 
 // listenTo puts t, whose exec has just returned, under a listener. If that fails and t is still alive, all its calls go
@@ -85,9 +85,8 @@ func (in injector) installListener() (int, error) {
 func (w *session) hear(n *notice) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if t := w.threads[int(n.thread)]; t == nil {
-		w.rec.Refuse("a process was killed in the middle of a call")
-	} else if !w.rec.Refused() {
+	// A thread that is unknown has been killed before it got the call's result, or has left a run that is refused for that.
+	if t := w.threads[int(n.thread)]; t != nil && !w.rec.Refused() {
 		w.table[n.number].enter(w.stopOf(t, n.args))
 	}
 }

@@ -127,6 +127,7 @@ func (s *startedStep) encode() []byte {
 	w.Texts(s.Env)
 	w.Int(int64(s.Umask))
 	w.Uint(uint64(s.Class))
+	w.Int(int64(s.Processors))
 	w.Text(s.Executable)
 	w.Texts(s.ExecutableArgs)
 	w.Count(len(s.numbers))
@@ -139,7 +140,7 @@ func (s *startedStep) encode() []byte {
 func decodeStep(p []byte) (s startedStep, err error) {
 	r := wire.NewReader(p)
 	s.Program = Program{Path: r.Text(), Args: r.Texts(maxWords), Dir: r.Text(), Env: r.Texts(maxWords), Umask: int(r.Int())}
-	s.Class, s.Executable, s.ExecutableArgs = choice.Class(r.Uint()), r.Text(), r.Texts(maxWords)
+	s.Class, s.Processors, s.Executable, s.ExecutableArgs = choice.Class(r.Uint()), int(r.Int()), r.Text(), r.Texts(maxWords)
 	for range r.Count(maxPassed, 1) {
 		s.numbers = append(s.numbers, int(r.Int()))
 	}

@@ -51,7 +51,7 @@ func clone3(s *stop) exit {
 // release detaches from t, which is stopped between calls, so that another tracer can attach. It reports whether that
 // worked.
 func (w *session) release(t *thread) bool {
-	if w.addListener(t, injector.installHandOver, func(*notice) {}) != nil {
+	if !w.stepping && w.addListener(t, injector.installHandOver, func(*notice) {}) != nil {
 		t.leaving, t.stranded = false, true
 		t.resumeWanting()
 		return false
@@ -64,13 +64,14 @@ func (w *session) release(t *thread) bool {
 // installHandOver makes the thread install the filter that takes precedence over ours, and returns that filter's
 // listener.
 func (in injector) installHandOver() (listener int, err error) {
-	const room = 4096
+	const room = 16 << 10
 	page, err := in.call(unix.SYS_MMAP, 0, room, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANONYMOUS, ^uint64(0), 0)
 	if err != nil {
 		return 0, err
 	}
 	defer func() { _, _ = in.call(unix.SYS_MUNMAP, page, room) }()
-	if err := in.write(page, filterImage(filter(unix.SECCOMP_RET_USER_NOTIF), page)); err != nil {
+	in.room = page + room // The thread's own stack may be a small one, with data right below it.
+	if err := in.write(page, filterImage(handOverFilter(), page)); err != nil {
 		return 0, err
 	}
 	// A filter can't be removed, so first make sure that descriptors can be copied from this thread.

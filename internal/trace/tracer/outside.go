@@ -23,6 +23,8 @@ type sockets struct {
 
 	// If the command accepts more connections than it makes, one of them came from outside.
 	accepted, connected int
+	// usesNetlink says that a process has made a netlink socket.
+	usesNetlink bool
 }
 
 // refuseSocket refuses the run for using the socket that what describes, unless sockets are allowed.
@@ -83,7 +85,7 @@ func (a address) internet() (netip.AddrPort, bool) {
 // that address.
 func (s *stop) contact(a address) {
 	switch a.family() {
-	case unix.AF_UNSPEC, unix.AF_NETLINK: // Netlink talks to the kernel, and is left out as /proc is.
+	case unix.AF_UNSPEC, unix.AF_NETLINK: // Netlink talks to the kernel, and has rules of its own.
 	case unix.AF_UNIX:
 		name, abstract := a.unixName()
 		if abstract {
@@ -128,6 +130,9 @@ func accept(s *stop) exit {
 }
 
 func sendTo(s *stop) exit {
+	if s.isNetlink(s.int(0)) {
+		s.checkNetlink(s.args[1], s.args[2])
+	}
 	s.contact(s.address(s.args[4], s.args[5]))
 	return nil
 }
@@ -147,8 +152,13 @@ func sendMessages(s *stop) exit {
 
 // send handles the destination of the msghdr at the address message.
 func (s *stop) send(message uint64) {
-	if header := s.memory(message, 16); header != nil {
+	if header := s.memory(message, 32); header != nil {
 		s.contact(s.address(order.Uint64(header), order.Uint64(header[8:])))
+		if s.isNetlink(s.int(0)) && order.Uint64(header[24:]) > 0 {
+			if first := s.memory(order.Uint64(header[16:]), unix.SizeofIovec); first != nil {
+				s.checkNetlink(order.Uint64(first), order.Uint64(first[8:]))
+			}
+		}
 	}
 }
 
@@ -164,12 +174,7 @@ func bind(s *stop) exit {
 			return s.rec.Create(p)
 		}
 	default: // A stream socket is checked when it accepts, but any process can send to a datagram socket.
-		kind := 0
-		if fd, err := s.borrow(s.int(0)); err == nil {
-			kind, _ = unix.GetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TYPE)
-			closeAll(fd)
-		}
-		if kind != unix.SOCK_STREAM {
+		if !strings.Contains(s.protocolOf(s.int(0)), "TCP") {
 			s.refuseSocket("a bound socket that may receive datagrams from any process")
 		}
 	}
@@ -178,16 +183,8 @@ func bind(s *stop) exit {
 
 func listen(s *stop) exit {
 	return func(errno unix.Errno) {
-		fd, err := s.borrow(s.int(0))
-		if err != nil {
-			return
-		}
-		defer closeAll(fd)
-		switch name, _ := unix.Getsockname(fd); name := name.(type) {
-		case *unix.SockaddrInet4:
-			s.sockets.listening[name.Port] = errno == 0
-		case *unix.SockaddrInet6:
-			s.sockets.listening[name.Port] = errno == 0
+		if port, ok := s.listeningPort(s.int(0)); ok && errno == 0 {
+			s.sockets.listening[port] = true
 		}
 	}
 }

@@ -74,7 +74,7 @@ func (in injector) seizeParked(options uintptr) error {
 // returns their address. data is given that address, and returns the bytes. The next place overwrites them.
 func (in injector) place(size int, data func(addr uint64) []byte) (uint64, error) {
 	const redZone, alignment = 256, 16
-	addr := (in.saved.stack() - redZone - uint64(size)) &^ (alignment - 1)
+	addr := (cmp.Or(in.room, in.saved.stack()) - redZone - uint64(size)) &^ (alignment - 1)
 	return addr, in.write(addr, data(addr))
 }
 
@@ -108,9 +108,10 @@ func (in injector) copy(numbers ...int) ([]int, error) {
 	if err := in.send(name, numbers); err != nil {
 		return nil, err
 	}
+	process, _ := in.status("Tgid", 10)
 	for {
 		fds, sender, err := receive(inbox, unix.MSG_DONTWAIT)
-		if err != nil || sender == in.id {
+		if err != nil || sender == process {
 			return fds, err
 		}
 		closeAll(fds...) // any process may write to that name
@@ -153,14 +154,14 @@ func (in injector) send(name string, numbers []int) error {
 	if err != nil {
 		return err
 	}
-	_, err = in.call(unix.SYS_SENDMSG, socket, message, unix.MSG_DONTWAIT)
+	_, err = in.call(unix.SYS_SENDMSG, socket, message, unix.MSG_DONTWAIT, 0, 0, ownSend)
 	_, _ = in.call(unix.SYS_CLOSE, socket)
 	return err
 }
 
 // redirect makes the process open the files at paths as its standard streams, and puts it under the filter. An empty
 // path leaves that stream alone. After an error the process is unchanged.
-func (in injector) redirect(paths [3]string) error {
+func (in injector) redirect(paths [3]string, withFilter bool) error {
 	opened := map[string]uint64{}
 	defer func() {
 		for _, fd := range opened {
@@ -180,8 +181,10 @@ func (in injector) redirect(paths [3]string) error {
 		}
 		opened[path] = at
 	}
-	if _, err := in.install(filter(unix.SECCOMP_RET_TRACE), 0); err != nil {
-		return err
+	if withFilter {
+		if _, err := in.install(filter(unix.SECCOMP_RET_TRACE), 0); err != nil {
+			return err
+		}
 	}
 	for number, path := range paths {
 		if path != "" {

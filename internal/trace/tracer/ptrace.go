@@ -178,19 +178,6 @@ func statusField(status, field string) string {
 	return value
 }
 
-// borrow returns a copy of one of t's descriptors.
-func (t *thread) borrow(fd int) (int, error) {
-	process, err := t.status("Tgid", 10)
-	if err != nil {
-		return 0, err
-	}
-	fds, err := borrowAll(process, fd)
-	if err != nil {
-		return 0, err
-	}
-	return fds[0], nil
-}
-
 // borrowAll returns copies of the given descriptors of a process. It uses pidfd_getfd, which most containers forbid.
 func borrowAll(process int, numbers ...int) (fds []int, err error) {
 	pidfd, err := unix.PidfdOpen(process, 0)

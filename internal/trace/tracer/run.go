@@ -8,6 +8,7 @@ import (
 	"os"
 	"slices"
 	"strconv"
+	"strings"
 	"sync"
 	"syscall"
 	"time"
@@ -25,6 +26,10 @@ const self = "/proc/self/exe"
 func Available() error {
 	if !isLinux(5, 3) {
 		return fmt.Errorf("tracing needs Linux 5.3, and this is %s", kernelRelease())
+	}
+	// In a PID namespace that has kept an outer /proc, our ids for processes would lead to others there.
+	if status, _ := os.ReadFile("/proc/self/status"); strings.Contains(statusField(string(status), "NSpid"), "\t") {
+		return errors.New("tracing needs a /proc of its own PID namespace")
 	}
 	if err := unix.Access(self, unix.X_OK); err != nil {
 		return fmt.Errorf("tracing needs %s: %w", self, err)

@@ -44,6 +44,9 @@ type session struct {
 	control  *os.File
 	reported bool
 	isStep   bool
+	// stepping says that the tracees have no filter, and stop at every call once the first has started its program.
+	stepping, started bool
+	terminals         terminalReads
 	// takeAway, if it is set, may take a thread from the session just after its exec, and then reports true.
 	takeAway func(*thread) bool
 
@@ -59,10 +62,11 @@ type session struct {
 
 // thread is a traced thread, which ptrace calls a tracee.
 type thread struct {
-	id      int
-	atExit  exit            // gets the result of the call in progress; nil if that doesn't matter
-	program *record.Program // nil until programOf or began sets it
-	last    stop            // its latest call
+	id       int
+	atExit   exit            // gets the result of the call in progress; nil if that doesn't matter
+	program  *record.Program // nil until programOf or began sets it
+	last     stop            // its latest call
+	stepping bool            // It stops at every call.
 
 	// These fields serve to hand the thread over to a tracer that the command runs. See nested.go.
 	leaving  bool  // The thread is to be released at its next stop between calls.
@@ -84,7 +88,11 @@ func traceCommand() {
 		return
 	}
 	w := newSession(options, control)
-	if err := seize(handshake, seizeOptions, withFilter); err != nil {
+	answer := byte(withFilter)
+	if !canHandOver() {
+		w.stepping, answer = true, withoutFilter
+	}
+	if err := seize(handshake, seizeOptions, answer); err != nil {
 		w.rec.Refuse("%s", unavailable(err))
 	}
 	relaxTimers()
@@ -108,12 +116,14 @@ var table = sync.OnceValue(func() *[lastKnownCall + 1]call {
 
 func newSession(o Options, control *os.File) *session {
 	changes := &changelog.Writer{Path: o.ChangeLog}
-	return &session{
+	w := &session{
 		changes: changes,
 		rec:     record.NewRecorder(o.View, changes.Add), control: control, table: table(),
 		threads: map[int]*thread{}, family: map[int]bool{}, listened: map[int]bool{},
 		sockets: sockets{allowed: o.AllowSockets, bound: map[string]bool{}, listening: map[int]bool{}},
 	}
+	w.rec.IsOwnProcess = func(id int) bool { return w.family[id] }
+	return w
 }
 
 // seize reads the launcher's process id, attaches to that process, and sends it answer. After an error the launcher
@@ -170,6 +180,7 @@ func (w *session) report() {
 	if !w.filtered {
 		w.rec.Refuse("%s", unavailable(errors.New("a seccomp filter could not be installed")))
 	}
+	w.refuseIfTerminalWasRead()
 	if w.sockets.accepted > w.sockets.connected {
 		w.refuseSocket("a connection from another process")
 	}
@@ -235,10 +246,16 @@ func (w *session) handle(id int, status unix.WaitStatus) {
 			if w.listened[id] {
 				w.restartLook(t)
 			}
-		} else if info, err := syscallInfo(id); err == nil {
+		} else if info, err := syscallInfo(id); err == nil && info.op == unix.PTRACE_SYSCALL_INFO_EXIT {
 			t.finish(info.result())
+		} else if err == nil && w.stepping {
+			held := w.enterUnfiltered(t, info)
+			if held {
+				return
+			}
 		}
 	}
+	t.stepping = w.stepping && w.started
 	t.resume(deliver)
 }
 
@@ -251,7 +268,7 @@ func (t *thread) resume(deliver unix.Signal) {
 		_ = ptrace(unix.PTRACE_INTERRUPT, t.id, 0, 0) // Any other stop cancels the earlier interrupt.
 	}
 	request := unix.PTRACE_CONT
-	if t.atExit != nil {
+	if t.atExit != nil || t.stepping {
 		request = unix.PTRACE_SYSCALL
 	}
 	_ = ptrace(request, t.id, 0, uintptr(deliver))
@@ -323,6 +340,11 @@ func (w *session) executed(t *thread) (taken bool) {
 		w.forget(t.id)
 		return true
 	}
+	if w.stepping && !w.started { // The launcher's exec was not seen.
+		image, _ := t.readImage()
+		w.startedAs(t, image.Path)
+		return false
+	}
 	w.began(t)
 	if w.wantsListener(t) {
 		t.atExit = func(errno unix.Errno) {
@@ -336,6 +358,10 @@ func (w *session) executed(t *thread) (taken bool) {
 
 // began notes the program that t has just begun to run.
 func (w *session) began(t *thread) {
+	if !w.started {
+		w.started = true
+		w.watchInheritedTerminals(t)
+	}
 	// With binfmt_misc, the program is one that nothing so far has named.
 	if program, err := os.Readlink(t.proc("exe")); err == nil && !w.rec.Refused() {
 		w.rec.Execute(record.Path{PID: t.id, Dir: program})

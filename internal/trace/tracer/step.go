@@ -62,7 +62,7 @@ func (s *step) run() {
 			paths := [3]string{r.Text(), r.Text(), r.Text()}
 			options, err := decodeOptions(r.Bytes())
 			if err == nil {
-				err = s.redirect(paths)
+				err = s.redirect(paths, !s.steps())
 			}
 			if s.killed() { // That is no fault of tracing, and the exit status may be lost.
 				return
@@ -109,10 +109,14 @@ func (s *step) detach() {
 	w.listeners.Wait()
 }
 
+// steps reports whether the step is traced without the filter. A build tool starts no tracer, so it can always have one.
+func (s *step) steps() bool { return !s.filtered && s.class != choice.BuildTool && !canHandOver() }
+
 // newSession returns the session in which the step's process runs under the filter.
 func (s *step) newSession(o Options) *session {
 	w := newSession(o, s.cachier)
 	w.threads[s.id], w.family[s.id], w.filtered, w.isStep = s.thread, true, true, true
+	w.stepping, s.stepping = s.steps(), s.steps()
 	if s.class == choice.Unknown {
 		w.takeAway = func(t *thread) bool { return s.takeIfTrusted(w, t) }
 	}
@@ -130,7 +134,7 @@ func (s *step) takeIfTrusted(w *session, t *thread) bool {
 	if class.IsTrusted() || class == choice.TestRunner {
 		w.rec.RefuseAsDriver(program.Names[len(program.Names)-1])
 	}
-	return class.IsTrusted() && s.build.startStep(t, &step{image: image, class: class, filtered: true})
+	return class.IsTrusted() && s.build.startStep(t, &step{image: image, class: class, filtered: !w.stepping})
 }
 
 // announce sends cachier a new socket for this step, with copies of the process's descriptors, and describes the
@@ -147,7 +151,9 @@ func (s *step) announce() error {
 	started.Dir, errs[0] = os.Readlink(s.proc("cwd"))
 	started.Env, errs[1] = s.words("environ")
 	umask, _ := strconv.ParseUint(statusField(string(status), "Umask"), 8, 32)
-	started.Umask = int(umask)
+	var allowed unix.CPUSet
+	_ = unix.SchedGetaffinity(s.id, &allowed)
+	started.Umask, started.Processors = int(umask), allowed.Count()
 	fds, started.numbers, errs[2] = s.copyDescriptors()
 	defer closeAll(fds...)
 	if err := errors.Join(errs[:]...); err != nil || !strings.HasPrefix(started.Dir, "/") || strings.HasSuffix(started.Dir, " (deleted)") {

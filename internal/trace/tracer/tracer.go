@@ -57,6 +57,8 @@ type Program struct {
 	Env   proc.Env
 	Umask int
 	Class choice.Class
+	// Processors is how many the process may use.
+	Processors int
 	// Executable and ExecutableArgs are what the process runs. For a script they are those of its interpreter.
 	Executable     string
 	ExecutableArgs []string
