@@ -129,11 +129,80 @@ func readsClock(args []string) bool {
 		case "-r", "--reference", "--version", "--help":
 			return false
 		case "-d", "--date":
-			_, err := time.Parse(time.DateOnly, value[:min(len(value), len(time.DateOnly))])
-			return err != nil && !strings.HasPrefix(value, "@")
+			return !isWholeDate(value)
 		}
 	}
 	return true
+}
+
+// isWholeDate reports whether text names the same moment whenever it is read, unlike "yesterday" or "12:00".
+func isWholeDate(text string) bool {
+	_, err := time.Parse(time.DateOnly, text[:min(len(text), len(time.DateOnly))])
+	return err == nil || strings.HasPrefix(text, "@")
+}
+
+// valueOf holds if one of the options has a value that satisfies is. The value may be the next argument, or be joined
+// to a long option by "=", or directly to a short one.
+func valueOf(options string, is func(value string) bool) func([]string) bool {
+	return func(args []string) bool {
+		for i, arg := range args {
+			for name := range strings.FieldsSeq(options) {
+				value, ok := strings.CutPrefix(arg, name)
+				if ok && value == "" && i+1 < len(args) {
+					value = args[i+1]
+				} else if len(name) > 2 {
+					value, ok = strings.CutPrefix(arg, name+"=")
+				}
+				if ok && is(value) {
+					return true
+				}
+			}
+		}
+		return false
+	}
+}
+
+// relativeDate holds if one of the options is given a date that is counted from the present. To tar, a value that
+// begins with a dot or a slash is a file to take the date from.
+func relativeDate(options string) func([]string) bool {
+	return valueOf(options, func(value string) bool { return !isWholeDate(value) && strings.IndexAny(value, "./") != 0 })
+}
+
+// either holds if any of the conditions does.
+func either(conditions ...func([]string) bool) func([]string) bool {
+	return func(args []string) bool {
+		return slices.ContainsFunc(conditions, func(holds func([]string) bool) bool { return holds(args) })
+	}
+}
+
+// gitReadsClock holds for the arguments of a git that selects or shows commits by their age.
+func gitReadsClock(args []string) bool {
+	return either(
+		relativeDate("--since --after --until --before --since-as-filter --shallow-since"),
+		valueOf("--date", func(format string) bool {
+			return strings.Contains(format, "relative") || strings.Contains(format, "human")
+		}),
+		mentions("--relative-date", "%ar", "%cr", "%ah", "%ch", "date:relative", "date:human", "ago}", "@{yesterday"),
+	)(args)
+}
+
+// writesFormat holds if one of the options names one of the formats, or a file with such an extension.
+func writesFormat(options, formats string) func([]string) bool {
+	return valueOf(options, func(value string) bool {
+		words := strings.FieldsFunc(value, func(r rune) bool { return strings.ContainsRune(".:+-", r) })
+		return slices.ContainsFunc(words, func(word string) bool { return isAmong(word, formats) })
+	})
+}
+
+// omitsTimes holds for the arguments of a clang that puts no times in what it precompiles. Modules that it builds
+// unasked always have them.
+func omitsTimes(args []string) bool {
+	return slices.Contains(args, "-fno-pch-timestamp") && !slices.Contains(args, "-fmodules")
+}
+
+// hasArgumentFile holds if some of the arguments are in a file, which is named after an @.
+func hasArgumentFile(args []string) bool {
+	return slices.ContainsFunc(args, func(arg string) bool { return strings.HasPrefix(arg, "@") })
 }
 
 // sortsAtRandom holds for the arguments of a sort that shuffles, with no --random-source to go by.
@@ -167,8 +236,16 @@ func pythonScript(args []string) script {
 	return s
 }
 
-// crateDirs finds where rustc is told to seek the crates that its dependencies need.
+// crateDirs finds where rustc is told to seek the crates that its dependencies need. If it may also seek crates by
+// name alone, as after a plain -L, any file in such a directory can matter.
 func crateDirs(args []string) (s Search) {
+	seeksByName := func(dir string) bool {
+		kind, _, _ := strings.Cut(dir, "=")
+		return !isAmong(kind, "dependency native framework")
+	}
+	if valueOf("-L", seeksByName)(args) {
+		return s
+	}
 	for _, arg := range args {
 		if dir, ok := strings.CutPrefix(strings.TrimPrefix(arg, "-L"), "dependency="); ok {
 			s.Dirs = append(s.Dirs, dir)

@@ -32,8 +32,24 @@ func at(paths ...string) (caches []Cache) {
 	return caches
 }
 
-func named(name string) func(env) []Cache {
-	return func(env) []Cache { return []Cache{{Path: name}} }
+// trusting gives the caches a function that picks what their tool takes unchecked.
+func trusting(unchecked func(taken, opened []string) []string, caches []Cache) []Cache {
+	for i := range caches {
+		caches[i].Unchecked = unchecked
+	}
+	return caches
+}
+
+// takenIf returns a function for Cache.Unchecked that picks files by their paths.
+func takenIf(picks func(path string) bool) func(taken, opened []string) []string {
+	return func(taken, _ []string) []string {
+		return slices.DeleteFunc(taken, func(p string) bool { return !picks(p) })
+	}
+}
+
+// Vite keys the dependencies that it has bundled by the lock file, and not by their content. results.json only orders vitest's tests.
+func viteCaches(env) []Cache {
+	return []Cache{{Path: "node_modules/.vite", Unchecked: takenIf(func(p string) bool { return path.Base(p) != "results.json" })}}
 }
 
 // Linters read the export data that "go list" leads them to.
@@ -43,32 +59,44 @@ func goCaches(get env) []Cache {
 	for i := range caches {
 		caches[i].Lent = true
 	}
-	return caches
+	return trusting(goUnchecked, caches)
 }
 
 func npmCaches(get env) []Cache {
 	dir := cmp.Or(get("npm_config_cache"), get("NPM_CONFIG_CACHE"), under(get("HOME"), ".npm"))
-	return at(under(dir, "_cacache"), under(dir, "_logs"), under(dir, "_update-notifier-last-checked"))
+	caches := at(under(dir, "_cacache"), under(dir, "_logs"), under(dir, "_update-notifier-last-checked"))
+	if len(caches) > 0 {
+		caches[0].Expiring = "index-v5" // What npm seeks by its digest, it finds without this index.
+	}
+	return caches
 }
 
 func nodeCaches(get env) []Cache {
 	return at(cmp.Or(get("NODE_COMPILE_CACHE"), under(tempDir(get), "node-compile-cache")))
 }
 
+// The key of a transformed source leaves out the transformer's code, and any other file that the transformer reads.
 func jestCaches(get env) []Cache {
-	return at(under(tempDir(get), "jest_"+strconv.FormatInt(int64(os.Getuid()), 36)))
+	caches := at(under(tempDir(get), "jest_"+strconv.FormatInt(int64(os.Getuid()), 36)))
+	for i := range caches {
+		caches[i].Settings = strings.Fields("jest.config.js jest.config.cjs jest.config.mjs jest.config.ts jest.config.cts jest.config.mts jest.config.json")
+		caches[i].Words = []string{"onlyFailures"}
+	}
+	return trusting(takenIf(func(p string) bool { return strings.Contains(p, "/jest-transform-cache-") }), caches)
 }
 
-// ccache's settings lie in its cache, and they can change what it makes.
+// ccache's settings lie in its cache, and they can change what it makes. When it finds a result, it doesn't seek the
+// headers again, so it misses a new one that hides an old one.
 func ccacheCaches(get env) (caches []Cache) {
 	dirs := []string{get("CCACHE_DIR")}
 	if dirs[0] == "" {
 		dirs = []string{under(get("HOME"), ".ccache"), under(cacheHome(get), "ccache")}
 	}
 	for _, dir := range dirs {
-		for name := range strings.FieldsSeq("0 1 2 3 4 5 6 7 8 9 a b c d e f tmp lock CACHEDIR.TAG") {
-			caches = append(caches, at(under(dir, name))...)
+		for name := range strings.FieldsSeq("0 1 2 3 4 5 6 7 8 9 a b c d e f") {
+			caches = append(caches, trusting(takenIf(func(p string) bool { return path.Base(p) != "stats" }), at(under(dir, name)))...)
 		}
+		caches = append(caches, at(under(dir, "tmp"), under(dir, "lock"), under(dir, "CACHEDIR.TAG"))...)
 	}
 	runtime := cmp.Or(get("XDG_RUNTIME_DIR"), "/run/user/"+strconv.Itoa(os.Getuid()))
 	return append(caches, at(get("CCACHE_TEMPDIR"), under(runtime, "ccache-tmp"))...)
@@ -82,15 +110,17 @@ func cargoCaches(get env) []Cache {
 // The JVM takes no notice of TMPDIR.
 func javaCaches(env) []Cache { return at("/tmp/hsperfdata_*") }
 
-func sccacheCaches(get env) []Cache {
-	return at(cmp.Or(get("SCCACHE_DIR"), under(cacheHome(get), "sccache")))
-}
-
 // bytecodeDir is the directory in which Python keeps compiled modules.
 const bytecodeDir = "__pycache__"
 
 func pythonCaches(env) []Cache {
-	return []Cache{{Path: bytecodeDir, Lent: true, Compiled: pythonSource}}
+	return []Cache{{
+		Path: bytecodeDir, Lent: true, Compiled: pythonSource,
+		// A program that imports this module makes bytecode on purpose.
+		Settings: []string{"/py_compile.py"}, Words: []string{"def compile("},
+		// Libraries such as numba keep results of their own there.
+		NotOwn: func(rel string) bool { return path.Ext(rel) != "" && !strings.Contains(rel, ".pyc") },
+	}}
 }
 
 // pythonSource returns the source of the compiled module at p.
@@ -123,42 +153,14 @@ func pytestCaches(get env) []Cache {
 	}
 	return []Cache{{
 		Path: ".pytest_cache", Words: words,
-		Settings: strings.Fields("pytest.ini .pytest.ini pytest.toml .pytest.toml pyproject.toml tox.ini setup.cfg"),
+		Settings: strings.Fields(".ini .toml .cfg"), // -c may name any such file.
 		// Tests and plugins keep values of their own there, through the cache fixture.
-		NotOwn: func(rel string) bool { return strings.Contains(rel, "/") && !strings.HasPrefix(rel+"/", "v/cache/") },
+		NotOwn: func(rel string) bool {
+			return strings.Contains(rel, "/") && !isAmong(rel, "v/cache v/cache/lastfailed v/cache/nodeids v/cache/stepwise")
+		},
 	}}
 }
 
 func mypyCaches(get env) []Cache {
 	return append(at(get("MYPY_CACHE_DIR")), Cache{Path: ".mypy_cache"})
-}
-
-// goFiles has the extensions of the files that go takes from a package's directory.
-var goFiles = [...]string{
-	".go", ".c", ".cc", ".cpp", ".cxx", ".m", ".h", ".hh", ".hpp", ".hxx", ".f", ".F", ".for", ".f90",
-	".s", ".S", ".sx", ".swig", ".swigcxx", ".syso", ".mod", ".sum", ".work", ".pgo", ".a", ".zip",
-}
-
-// goUse picks the files that go examines only because they lie beside a package's sources.
-func goUse(p string, executable bool) Use {
-	if executable || slices.Contains(goFiles[:], path.Ext(p)) {
-		return 0
-	}
-	return Types
-}
-
-// gitUse picks git's own files, whose times it only compares with what it has just read.
-func gitUse(p string, _ bool) Use {
-	if strings.Contains(p, ".git/") {
-		return Keys
-	}
-	return 0
-}
-
-// zipUse picks the archives among the files that zip examines.
-func zipUse(p string, _ bool) Use {
-	if path.Ext(p) == ".zip" {
-		return Archives | Updates | Modes
-	}
-	return 0
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"path"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 
@@ -36,6 +37,9 @@ func traitsOf(name string, args []string) (t Traits) {
 	for _, r := range rowsByName()[name] {
 		if r.when == nil || r.when(args) {
 			t.add(r.is)
+			if r.is.useGiven != nil {
+				t.useFor = r.is.useGiven(args)
+			}
 		}
 	}
 	return t
@@ -105,8 +109,12 @@ func (project Project) Identify(x Exec) *Program {
 	}
 	p.Names = []string{path.Base(started)}
 
-	p.Traits = traitsOf(p.Name, p.Args)
 	installed := project.IsInstalled(x.Executable)
+	if p.Name == "busybox" && len(p.Args) > 0 {
+		// Some builds of its shell run the other programs with no exec, so it gets no trait that makes less count.
+		p.Name, p.Args, installed = p.Args[0], p.Args[1:], false
+	}
+	p.Traits = traitsOf(p.Name, p.Args)
 	if !installed {
 		p.Traits = p.strict()
 	}
@@ -160,6 +168,23 @@ func packageOf(script string) string {
 		}
 	}
 	return ""
+}
+
+// HeedsEpoch reports whether a compiler takes __DATE__ and __TIME__ from SOURCE_DATE_EPOCH. GCC does, and clang from
+// version 16, which only its executable's path can tell. ccache leaves that to the compiler.
+func HeedsEpoch(executable string) bool {
+	name := listedName(executable)
+	if !strings.HasPrefix(name, "clang") {
+		return strings.HasPrefix(name, "cc1") || name == "f951" || name == "ccache"
+	}
+	for _, before := range []string{"/clang-", "/llvm-"} {
+		_, after, _ := strings.Cut(executable, before)
+		version, _, _ := strings.Cut(after, "/")
+		if major, err := strconv.Atoi(version); err == nil {
+			return major >= 16
+		}
+	}
+	return false
 }
 
 // IsInterpreter reports whether a program of this name runs the script that its first operand names.

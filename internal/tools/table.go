@@ -4,6 +4,8 @@ import "strings"
 
 const (
 	shells = "sh ash bash dash ksh mksh zsh"
+	// These shells have $RANDOM. An sh that is no link to another shell is BusyBox's, or is not known.
+	drawingShells = "sh ash hush bash bash-static ksh lksh mksh mksh-static oksh loksh pdksh yash zsh zsh-static"
 
 	filters = "cat head tail dd od hexdump xxd tr base32 base64 basenc strings cut fold sed grep awk gawk mawk cp tee shuf sort"
 	npm     = "node:npm node:npm-cli.js node:npx node:npx-cli.js"
@@ -22,6 +24,9 @@ const (
 	// What find can be asked that takes no more than a file's name and type.
 	plainFind = "-name -iname -path -ipath -wholename -regex -iregex -type -maxdepth -mindepth -depth -prune -print -print0 -not -o -or -a -and -L -H -P -follow -quit"
 
+	// What find can be asked that takes a file's time.
+	findTimes = "-newer -printf -fprintf -ls -fls -mmin -mtime"
+
 	// The options that may stand, with a value, before a package manager's subcommand.
 	npmOptions = "--prefix -C --dir --cwd -w --workspace --filter -F --loglevel --cache --registry --userconfig"
 )
@@ -31,6 +36,7 @@ const (
 func table() []row {
 	driver, quick, orchestrator := Traits{Role: Driver}, Traits{Role: Quick}, Traits{Role: Orchestrator}
 	runsTests, buildTool := Traits{RunsTests: true}, Traits{IsBuildTool: true}
+	asksTheTime := Traits{Asks: TheTime}
 	goBuilds := subcommand("-C", "build", "vet", "install", "run", "list")
 	return []row{
 		// Programs that start others.
@@ -65,13 +71,22 @@ func table() []row {
 		// Build tools.
 		{toolchain + " nasm yasm", nil, buildTool, "it makes or describes machine code from its inputs alone"},
 		{"ccache", isCompile, buildTool, "it gives what the compiler would"},
-		{"rustc javac jar", nil, buildTool, "it compiles or packs its inputs"},
-		{"go", subcommand("-C", "build", "vet"), buildTool, "it compiles or checks its inputs"},
+		{"rustc", nil, buildTool, "it compiles its inputs"},
+		{"javac", not(mentions("-processor", "-Xplugin")), buildTool, "it compiles its inputs, but a processor may do anything"},
+		{"go", func(args []string) bool {
+			return subcommand("-C", "build", "vet")(args) && !mentions("-toolexec", "-vettool")(args)
+		}, buildTool, "it compiles or checks its inputs, but another tool may do anything"},
 		{"tsc tsgo esbuild node:tsc node:tsc.js node:esbuild node:rollup node:tsup node:tsup-node", nil, buildTool, "it compiles or bundles its inputs"},
 		{"node:webpack node:webpack.js node:webpack-cli", not(first("serve", "server", "s")), buildTool, "it bundles its inputs"},
 		{"node:vite node:vite.js", first("build"), buildTool, "it bundles its inputs"},
 		{"node:eslint node:eslint.js python:mypy clang-tidy", nil, buildTool, "it checks its inputs"},
-		{"protoc bison flex m4 pandoc dot", nil, buildTool, "it translates its inputs"},
+		{"bison flex m4", nil, buildTool, "it translates its inputs"},
+		{"protoc", not(mentions("--plugin")), buildTool, "it translates its inputs, but a plugin may do anything"},
+		{"pandoc", not(either(
+			writesFormat("-t -w -o --to --write --output", "docx odt pptx epub epub2 epub3 ipynb pdf"),
+			shortOption("FLd", "frtwoMVHBAcD"), mentions("--filter", "--lua-filter", "--defaults", ".lua"),
+		)), buildTool, "it translates its inputs, but these formats hold the time or random names, and a filter may do anything"},
+		{"dot", not(writesFormat("-T", "pdf cairo")), buildTool, "it draws its inputs, but cairo adds the time"},
 
 		// Programs that are too quick to cache, or whose result is not theirs to repeat.
 		{"mkdir rmdir rm unlink cp mv ln link install touch chmod chown chgrp truncate mkfifo sync", nil, quick, "a replay would do the same work"},
@@ -95,42 +110,51 @@ func table() []row {
 		{"go", not(subcommand("-C", "clean")), Traits{Caches: goCaches}, "its build cache is keyed by content"},
 		{npm, not(subcommand(npmOptions, "cache")), Traits{Caches: npmCaches}, "packages are kept by their digests, and logs are never read"},
 		{"ccache", isCompile, Traits{Caches: ccacheCaches}, "it gives what the compiler would"},
-		{"cargo rustup", not(first("clean")), Traits{Caches: cargoCaches}, "these are locks, and a record of when each download was last used"},
+		{"cargo rustup", not(cargoSubcommand("clean")), Traits{Caches: cargoCaches}, "these are locks, and a record of when each download was last used"},
 		{"java javac javadoc jar", nil, Traits{Caches: javaCaches}, "the JVM publishes counters there while it runs"},
-		{"sccache", nil, Traits{Caches: sccacheCaches}, "it gives what the compiler would"},
-		{pytest, not(mentions(strings.Fields(pytestHistory)...)), Traits{Caches: pytestCaches}, "it notes which tests failed, and goes by that only if asked"},
-		{"python:mypy", nil, Traits{Caches: mypyCaches}, "it checks what it has kept against the sources"},
+		{pytest, not(either(mentions(strings.Fields(pytestHistory)...), hasArgumentFile)), Traits{Caches: pytestCaches}, "it notes which tests failed, and goes by that only if asked"},
+		{"python:mypy", not(mentions("--install-types", "--skip-cache-mtime", "--skip-version", "--bazel")), Traits{Caches: mypyCaches}, "it checks what it has kept against the sources"},
 		{jest, not(option("f", "--onlyFailures", "--only-failures", "--clearCache")), Traits{Caches: jestCaches}, "it keeps transformed sources, and timings that only order the tests"},
-		{"node:vite node:vite.js", first("build"), Traits{Caches: named("node_modules/.vite")}, "a build takes nothing from there"},
-		{vitest, not(option("", "--clearCache")), Traits{Caches: named("node_modules/.vite")}, "it keeps timings that only order the tests"},
+		{"node:vite node:vite.js", first("build"), Traits{Caches: viteCaches}, "a build takes at most its bundled dependencies from there"},
+		{vitest, not(option("", "--clearCache")), Traits{Caches: viteCaches}, "it keeps bundled dependencies, and timings that only order the tests"},
 
 		// Programs that examine a file to key their own cache.
 		{"go", nil, Traits{use: Keys}, "a test's kept result is keyed by the files that the test opened"},
 		{"go", goBuilds, Traits{use: Keys, useFor: goUse}, "its index of a package is keyed by all the files in the directory, but describes only the sources"},
 		{"cargo", nil, Traits{use: Keys}, "a crate is fresh if its sources are no newer than its last build"},
-		{"javac", nil, Traits{use: Keys}, "it notes when each source and archive changed, to load it no more than once"},
+		{"javac", nil, Traits{use: Keys | Rivals, useGiven: javacUse}, "it compares times only to choose between a source that it finds and a class file"},
 		{"tsc tsgo node:tsc node:tsc.js", not(option("", "-b", "--b", "-build", "--build")), Traits{use: Keys}, "it examines files to see that they are there, and only --build goes by times"},
 		{"python:mypy " + pytest + " " + jest, nil, Traits{use: Keys}, "it reads a source again only if the size or the mtime is new"},
+		{pytest, mentions("--nf", "--new-first"), Traits{use: Keys | Orders}, "it runs the newest files first"},
 
 		// Programs that examine a file only for its type.
-		{shells + " test [", nil, Traits{use: Tests}, "of test's operators only -nt, -ot and -ef look further than type, mode and emptiness"},
+		{shells + " test [", nil, Traits{use: Tests | DirTimes}, "of test's operators only -nt, -ot and -ef look further than type, mode and emptiness"},
 		{"find", nil, Traits{use: Copies | Modes}, "it can test and print all that stat tells"},
+		{"find", mentions(strings.Fields(findTimes)...), Traits{use: Copies | Modes | DirTimes}, "these take a directory's time as they take a file's"},
 		{"find", onlyWords(plainFind), Traits{use: Types}, "these tests take only names and types"},
 		{"ls", nil, Traits{use: Copies | Modes}, "it can print all that stat tells"},
-		{"ls", onlyLetters("1aAdFpRrLHCxt"), Traits{use: Orders | Modes}, "-t sorts by mtime"},
+		{"ls", option("lgnot", "--full-time", "--format", "--sort"), Traits{use: Copies | Modes | DirTimes}, "these options show or sort by a directory's time too"},
+		{"ls", onlyLetters("1aAdFpRrLHCxt"), Traits{use: Orders | Modes | DirTimes}, "-t sorts by mtime"},
 		{"ls", onlyLetters("1aAdFpRrLHCx"), Traits{use: Types | Modes}, "these options show only names and types"},
 
 		// Programs that go by times.
-		{"zsh", nil, Traits{use: Dates | Orders}, "its globs can select and sort by size and time"},
-		{"make gmake", nil, Traits{use: Builds}, "a target is made if it is older than a prerequisite"},
-		{"ninja samu", nil, Traits{use: Builds | Dates}, "it also compares mtimes with those in its log"},
+		{"zsh", nil, Traits{use: Tests | Dates | Orders | DirTimes}, "its globs can select and sort by size and time"},
+		{"make gmake", nil, Traits{use: Builds | DirTimes, useFor: makeUse}, "a target is made if it is older than a prerequisite"},
+		{"ninja samu", nil, Traits{use: Builds | Dates | DirTimes}, "it also compares mtimes with those in its log"},
 		{"cp mv install", nil, Traits{use: Dates | Modes}, "it gives a new directory the mode of the old"},
 		{"cp mv", option("u", "--update"), Traits{use: Orders | Modes}, "it replaces only an older file"},
 		{"ln", nil, Traits{use: Dates | Links}, "it refuses to replace a file by a link to it, unless the file has another name"},
 		{"git", nil, Traits{use: Keys | Stamps, useFor: gitUse}, "it compares a file's stamp with the index, ctime and inode too, which no other copy shares"},
-		{"tar gtar bsdtar cpio pax zip jar", nil, Traits{use: Archives | Modes}, "an archive holds its members' times and modes"},
-		{"zip", nil, Traits{use: Archives | Modes, useFor: zipUse}, "it reads the archive before it rewrites it"},
-		{"gzip pigz rsync stat du date", nil, Traits{use: Copies | Modes}, "it puts a file's time or size in what it makes"},
+		{"tar gtar bsdtar jar jmod 7z 7za 7zr 7zz dpkg-deb mksquashfs genisoimage mkisofs xorriso", nil, Traits{use: Archives | Modes | DirTimes}, "an archive holds its members' times and modes"},
+		{"cmake", cmakeTool("tar"), Traits{use: Archives | Modes | DirTimes}, "an archive holds its members' times and modes"},
+		{"cpio pax", nil, Traits{use: Copies | Modes | DirTimes}, "an archive holds its members' times, and a member replaces only an older file"},
+		{"tar gtar bsdtar", mentions("--keep-newer"), Traits{use: Copies | Modes}, "a member replaces only an older file"},
+		{"unzip", option("uf"), Traits{use: Copies}, "a member replaces only an older file"},
+		{"zip", nil, Traits{use: Archives | Modes | DirTimes, useFor: zipUse}, "it reads the archive before it rewrites it"},
+		{"gzip pigz lzop rsync du pr perl:pod2man ruby:asciidoctor", nil, Traits{use: Copies | Modes}, "it puts a file's time or size in what it makes"},
+		{"stat date", nil, Traits{use: Copies | Modes | DirTimes}, "it prints the time of a file or a directory"},
+		{"diff", either(shortOption("uUcCl", "DFILSWXx"), mentions("--unified", "--context", "--paginate")), Traits{use: Copies}, "these formats begin with the files' times"},
+		{"clang clang++ ccache", not(omitsTimes), Traits{use: Dates | Precompiles}, "a precompiled header is rejected if a source has another mtime"},
 
 		// Programs that list a directory to find a few names.
 		{"esbuild", nil, Traits{Search: func([]string) Search {
@@ -145,6 +169,20 @@ func table() []row {
 		{"date", readsClock, Traits{Asks: TheTime}, "only a whole date, or a file's, takes nothing from the clock"},
 		{"bash ksh mksh zsh", mentions("$EPOCH", "${EPOCH"), Traits{Asks: TheTime}, "the shell fills these in from the clock"},
 		{"bash ksh mksh zsh", mentions("$RANDOM", "${RANDOM", "$SRANDOM", "${SRANDOM"), Traits{Asks: "a random number"}, "the shell draws these anew"},
+		{drawingShells, mentions("$RANDOM", "${RANDOM"), Traits{Asks: "a random number"}, "the shell draws it anew"},
+		{drawingShells, nil, Traits{Evaluates: ShellCode}, "a script may use $RANDOM or $EPOCHSECONDS"},
+		{"fish", mentions("random"), Traits{Asks: "a random number"}, "its random is built in"},
+		{"bash ksh", mentions(")T"), asksTheTime, "printf's %(...)T formats the present"},
+		{"awk gawk mawk nawk", mentions("systime(", "strftime(", "srand()"), asksTheTime, "these functions read the clock"},
+		{"find", either(option("", "-amin", "-atime", "-cmin", "-ctime", "-mmin", "-mtime"), relativeDate("-newermt -newerat -newerct -newerBt")), asksTheTime, "it measures a file's age from the present"},
+		{"fd fdfind", relativeDate("--changed-within --changed-before --changed-after --change-newer-than --change-older-than --newer --older"), asksTheTime, "it measures a file's age from the present"},
+		{"touch", relativeDate("-d --date"), asksTheTime, "it counts such a date from the present"},
+		{"tar gtar bsdtar", relativeDate("-N --newer --after-date --newer-mtime --mtime"), asksTheTime, "it counts such a date from the present"},
+		{"git", gitReadsClock, asksTheTime, "it measures a commit's age from the present"},
+		{"openssl", either(first("verify"), option("", "-checkend", "-days")), asksTheTime, "a certificate is valid from one date to another"},
+		{"node:webpack node:webpack.js node:webpack-cli node:vite node:vite.js node:rollup node:tsup node:tsup-node", nil, Traits{Evaluates: SettingsCode}, "its settings are a program, which may stamp the bundle"},
+		{linkers, mentions("--build-id=uuid"), Traits{Asks: "a random name"}, "it gives each link a new one"},
+		{"go", either(mentions("-shuffle=on", "-shuffle on"), option("", "-fuzz")), Traits{Asks: "a random order"}, "it seeds the tests from the clock"},
 		{"uuidgen", not(option("ms", "--md5", "--sha1")), Traits{Asks: "a random name"}, "only its hashed forms repeat"},
 		{"mcookie pwgen", nil, Traits{Asks: "a random secret"}, "two machines must not get the same one"},
 		{"age-keygen", not(option("", "-y")), Traits{Asks: "a random secret"}, "two machines must not get the same one"},
@@ -156,7 +194,7 @@ func table() []row {
 		{"sort", sortsAtRandom, Traits{Asks: "a random order"}, "it seeds itself, and that is its result"},
 		{"flock", option("nw", "--nonblock", "--nb", "--timeout", "--wait"), Traits{Asks: "the state of a lock"}, "it gives up if another process holds the lock"},
 		{shells + " " + filters, nil, Traits{Relays: true}, "it needs no seed, so it opens a random device for the bytes"},
-		{"cc1 cc1plus cc1obj cc1objplus clang clang++ tcc ccache", nil, Traits{Compiles: true}, "its preprocessor expands __DATE__ and __TIME__"},
+		{"cc1 cc1plus cc1obj cc1objplus f951 clang clang++ clang-cpp flang flang-new tcc nasm ccache", nil, Traits{Compiles: true}, "its preprocessor expands __DATE__ and __TIME__"},
 
 		// Programs that report on the machine.
 		{"whoami logname", nil, facts(FactUser), "it prints the user"},
@@ -178,13 +216,13 @@ func table() []row {
 		{"printenv", nil, Traits{ListsEnv: true}, "it prints variables"},
 		{"env", hasNoCommand, Traits{ListsEnv: true}, "with no command it prints every variable"},
 		{shells + " node libnode.so cachier cachier-remote", nil, Traits{naming: NoEvidence}, "it names variables for its own sake, and a script names those that it uses"},
-		{"/ci-info/index.js /ci-info/vendors.json /_pytest/assertion/util.py /_pytest/compat.py /std-env/dist/* /prettier/internal/legacy-cli.mjs", nil, Traits{naming: OnlyDetects}, "it only finds out whether this is CI, and whose"},
-		{"/vitest/dist/chunks/*", nil, Traits{naming: OnlyDetects}, "it puts GitHub's variables only in a job's summary, and a run that writes that is not stored"},
+		{"/ci-info/index.js /ci-info/vendors.json /_pytest/assertion/util.py /_pytest/compat.py /std-env/dist/* /prettier/internal/legacy-cli.mjs", nil, Traits{naming: OnlyDetects}, "it finds out whether this is CI, whose, and for what event"},
+		{"/vitest/dist/chunks/*", nil, Traits{naming: OnlyLinks}, "it puts GitHub's variables only in a job's summary, and a run that writes that is not stored"},
 
 		// Programs that use a socket for which there is a cure.
 		{npm, nil, Traits{SocketCure: "npm asks now and then whether it has a newer version; \"npm config set update-notifier false\" stops that"}, "its check for updates goes to the registry"},
 		{npm, subcommand(npmOptions, "ci", "install", "i", "clean-install"), Traits{SocketCure: "an install is better declared, without --trace: -i package.json -i package-lock.json -o node_modules --clean"}, "the lock file fixes what it fetches"},
-		{jest, nil, Traits{SocketCure: "if that is watchman's socket, give jest --no-watchman; or else say with --stale-after how long the answer holds"}, "it asks watchman for the files, if that is installed"},
+		{jest, nil, Traits{SocketCure: "if that is watchman's socket, give jest --no-watchman; or else say with --stale-after how long the answer holds, but then a replay skips the request"}, "it asks watchman for the files, if that is installed"},
 		{"go", nil, Traits{SocketCure: "if go was fetching modules, the next run will be stored; \"go mod download\" fetches them beforehand"}, "it fetches the modules that it lacks"},
 		{"cargo", nil, Traits{SocketCure: "if cargo was fetching crates, the next run will be stored; \"cargo fetch\" fetches them beforehand"}, "it fetches the crates that it lacks"},
 		{"sccache", nil, Traits{SocketCure: "sccache's server does the compiling, out of sight; call the compiler without sccache"}, "it hands its work to a server"},

@@ -7,7 +7,10 @@
 // the traits that make less count are given only to an installed program.
 package tools
 
-import "cmp"
+import (
+	"cmp"
+	"strings"
+)
 
 // Role is what --steps does with a program.
 type Role uint8
@@ -51,6 +54,12 @@ const (
 	Modes
 	// Links makes the number of hard links count, whatever the run does with the file.
 	Links
+	// DirTimes applies Orders, Builds, Copies and Archives to directories too.
+	DirTimes
+	// Precompiles makes the mtime of each file that the program reads count, if the run makes a precompiled header or module.
+	Precompiles
+	// Rivals is like Orders, but only for a Java source and a class file of the same name.
+	Rivals
 )
 
 // Has reports whether u holds any use of v.
@@ -62,8 +71,26 @@ type Naming uint8
 // The meanings.
 const (
 	MayRead     Naming = iota // The run may have used the variable's value.
-	OnlyDetects               // The run only asks whether the variable is set.
+	OnlyDetects               // Of a variable that identifies the job, the run only asks whether it is set.
 	NoEvidence                // If the file is a binary, the name says nothing of the run.
+	OnlyLinks                 // The variables that locate a job on GitHub go only into the job's summary.
+)
+
+// IgnoresValue reports whether the name of this variable means only that the run asks whether it is set.
+func (n Naming) IgnoresValue(variable string) bool {
+	if n == OnlyLinks {
+		return isAmong(variable, "GITHUB_SHA GITHUB_WORKSPACE GITHUB_STEP_SUMMARY")
+	}
+	return n == OnlyDetects && (strings.HasSuffix(variable, "_ID") || strings.HasSuffix(variable, "_NUMBER"))
+}
+
+// Code is a kind of text that a program evaluates, and in which a word can ask for the time or for a random number.
+type Code uint8
+
+// The kinds of code, besides the sources of a program that Compiles.
+const (
+	ShellCode    Code = 1 + iota // any script, which may have $RANDOM
+	SettingsCode                 // a file such as vite.config.js, which may have Date.now
 )
 
 // Traits is what is known of a program. The zero value describes a program that the table doesn't list.
@@ -83,6 +110,8 @@ type Traits struct {
 	Relays bool
 	// Compiles says that the program expands __TIME__ and similar macros.
 	Compiles bool
+	// Evaluates is the other kind of code that the program runs, if any.
+	Evaluates Code
 	// LooksOften says that the program examines hundreds of files, and that neither it nor its children use ptrace.
 	LooksOften bool
 	// ListsEnv says that the program prints the environment.
@@ -93,6 +122,8 @@ type Traits struct {
 	use Use
 	// useFor overrides use for particular files, unless it returns zero.
 	useFor func(path string, executable bool) Use
+	// useGiven returns the useFor of a program whose arguments decide it.
+	useGiven func(args []string) func(path string, executable bool) Use
 	// reports returns the facts about the machine that the program prints.
 	reports func(args []string) []Fact
 	// script finds the script among an interpreter's arguments.
@@ -109,8 +140,8 @@ type script struct {
 	isModule bool // The name is that of a Python module, and not a path.
 }
 
-// Cache is a file or a directory that a tool keeps for itself. The tool checks
-// what is there against its sources, so a trace still sees those sources.
+// Cache is a file or a directory that a tool keeps for itself. The tool checks what is there against its sources, so a
+// trace still sees those sources. Unchecked and Expiring name the exceptions.
 type Cache struct {
 	// Path is absolute, or else the end of a path at any depth. A final * stands for any ending of a name.
 	Path string
@@ -118,11 +149,17 @@ type Cache struct {
 	Lent bool
 	// NotOwn, if it is set, picks the paths below Path that are not the tool's own.
 	NotOwn func(rel string) bool
-	// If a file with one of the names in Settings holds one of Words, the cache decides the result, and so it counts.
+	// If a file whose name ends with one of Settings holds one of Words, the cache decides the result, and so it counts.
 	Settings, Words []string
 	// Compiled, if it is set, says that each file in the cache stands for a source file, and returns that source.
 	// The tool compares only the source's size and mtime, so a trace must make its content an input.
 	Compiled func(path string) (source string, ok bool)
+	// Unchecked, if it is set, returns those of the files taken from the cache that may stand for something that the tool
+	// didn't look at again. They become inputs, so a hit needs a cache that would give the same answer. opened has the
+	// other files that the run read.
+	Unchecked func(taken, opened []string) []string
+	// Expiring, if it is set, is a directory below Path that holds a server's answers, which the tool reuses for a time.
+	Expiring string
 }
 
 // Search is where a program lists directories only to find a few names.
@@ -157,6 +194,7 @@ func (t Traits) strict() Traits {
 // add overrides the traits that more sets. Caches add up.
 func (t *Traits) add(more Traits) {
 	t.Role, t.naming = cmp.Or(more.Role, t.Role), cmp.Or(more.naming, t.naming)
+	t.Evaluates = cmp.Or(more.Evaluates, t.Evaluates)
 	t.Asks, t.SocketCure = cmp.Or(more.Asks, t.Asks), cmp.Or(more.SocketCure, t.SocketCure)
 	t.Relays, t.Compiles, t.ListsEnv = t.Relays || more.Relays, t.Compiles || more.Compiles, t.ListsEnv || more.ListsEnv
 	t.LooksOften, t.multiCall = t.LooksOften || more.LooksOften, t.multiCall || more.multiCall

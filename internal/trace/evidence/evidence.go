@@ -60,11 +60,17 @@ func (c *Collector) Add(f Findings, name string, naming tools.Naming, expands Ma
 	if f.marks&expands&MarkFileTime != 0 {
 		c.UseClock(name + " has __TIMESTAMP__, which asks for the time of a file")
 	}
+	if f.marks&expands&MarkShellRandom != 0 {
+		c.Ask(name + " has $RANDOM, which asks for a random number")
+	}
+	if f.marks&expands&(MarkShellClock|MarkScriptClock) != 0 {
+		c.Ask(name + " asks for the time")
+	}
 	if f.marks&MarkUnreadable != 0 {
 		c.CountAll(name + " is an archive that could not be searched for its name")
 	}
 	for _, m := range f.mentions {
-		m.OnlySet, m.Why = naming == tools.OnlyDetects, name+" names it"
+		m.OnlySet, m.Why = m.Match == MatchName && naming.IgnoresValue(m.Text), name+" names it"
 		if m.Match == MatchPrefix {
 			m.Why = name + " has the start of its name"
 		}

@@ -18,11 +18,14 @@ type Mark uint8
 
 // The marks.
 const (
-	MarkBinary     Mark = 1 << iota // a NUL byte, so the content is not text
-	MarkCompares                    // a shell operator that compares files, such as -nt
-	MarkClock                       // __TIME__ or __DATE__, which SOURCE_DATE_EPOCH fixes
-	MarkFileTime                    // __TIMESTAMP__, which SOURCE_DATE_EPOCH doesn't fix
-	MarkUnreadable                  // an archive that could not be opened
+	MarkBinary      Mark = 1 << iota // a NUL byte, so the content is not text
+	MarkCompares                     // a shell operator that compares files, such as -nt
+	MarkClock                        // __TIME__ or __DATE__, which SOURCE_DATE_EPOCH fixes
+	MarkFileTime                     // __TIMESTAMP__, which SOURCE_DATE_EPOCH doesn't fix
+	MarkUnreadable                   // an archive that could not be opened
+	MarkShellRandom                  // a shell's $RANDOM
+	MarkShellClock                   // a shell's $EPOCHSECONDS
+	MarkScriptClock                  // JavaScript that reads the clock, such as Date.now
 )
 
 // Findings is the result of a scan: the mentions of variables, and the marks. It depends only on the content, so it can
@@ -38,7 +41,8 @@ func (f Findings) IsEmpty() bool { return len(f.mentions) == 0 && f.marks&^MarkB
 // needle is a text that a scan looks for.
 type needle struct {
 	text   string
-	prefix bool // The text is only the start of a variable's name.
+	prefix bool // The text is the start of the names of a whole family of variables.
+	start  bool // The text is the start of some variables' names, and counts only as a word of its own in text.
 	mark   Mark // This is the mark that the text gives, or zero if it names a variable.
 }
 
@@ -52,18 +56,34 @@ func pairAt[T string | []byte](p T, i int) uint16 { return uint16(p[i]) | uint16
 
 var allNeedles = sync.OnceValue(func() *needles {
 	all := &needles{from: map[uint16][]needle{}}
+	put := func(n needle) {
+		if pair := pairAt(n.text, 0); !slices.Contains(all.from[pair], n) {
+			all.starts[pair], all.from[pair] = true, append(all.from[pair], n)
+		}
+	}
 	add := func(words string, as Mark) {
 		for word := range strings.FieldsSeq(words) {
 			text, prefix := strings.CutSuffix(word, "*")
-			pair := pairAt(text, 0)
-			all.starts[pair], all.from[pair] = true, append(all.from[pair], needle{text, prefix, as})
+			put(needle{text: text, prefix: prefix, mark: as})
 		}
 	}
 	add(incidental, 0)
+	for word := range strings.FieldsSeq(incidental) {
+		for at := range len(word) {
+			if word[at] == '_' {
+				put(needle{text: word[:at+1], start: true})
+			}
+		}
+	}
 	add(terminal, 0)
 	add("-nt -ot -ef GLOBSORT", MarkCompares)
-	add("__TIME__ __DATE__", MarkClock)
+	for name := range strings.FieldsSeq("DATE TIME DATE_NUM TIME_NUM UTC_DATE UTC_TIME UTC_DATE_NUM UTC_TIME_NUM POSIX_TIME") {
+		add("__"+name+"__ __?"+name+"?__", MarkClock) // NASM has all of these.
+	}
 	add("__TIMESTAMP__", MarkFileTime)
+	add("RANDOM SRANDOM", MarkShellRandom)
+	add("EPOCHSECONDS EPOCHREALTIME", MarkShellClock)
+	add("Date.now Date()", MarkScriptClock)
 	return all
 })
 
@@ -211,8 +231,12 @@ func (s *scanner) found(n needle, p []byte, at int) {
 	begins, ends := at == 0 || !isWordByte(p[at-1]), end == at+len(n.text)
 	switch {
 	case n.mark != 0:
-		if begins && ends && !s.binary {
+		if begins && ends && !s.binary && (n.mark&(MarkShellRandom|MarkShellClock) == 0 || isExpanded(p, at)) {
 			s.marks |= n.mark
+		}
+	case n.start:
+		if begins && ends && !s.binary {
+			s.add(Mention{Text: n.text, Match: MatchPrefix})
 		}
 	case s.binary && terminalNames().has(n.text): // Nearly every binary has TERM, if only in SIGTERM.
 	case s.binary && inLookalike(p, at, n.text):
@@ -220,13 +244,22 @@ func (s *scanner) found(n needle, p []byte, at int) {
 		s.add(Mention{Text: string(p[at:end]), Match: MatchPacked})
 	case s.binary, begins && ends && !n.prefix:
 		s.add(Mention{Text: n.text})
-	case begins && ends && strings.HasSuffix(n.text, "_"):
-		s.add(Mention{Text: n.text, Match: MatchPrefix})
 	case begins && n.prefix && p[end-1] == '_': // A word such as CI_COMMIT_ is only the start of a name.
 		s.add(Mention{Text: string(p[at:end]), Match: MatchPrefix})
 	case begins && n.prefix:
 		s.add(Mention{Text: string(p[at:end])})
 	}
+}
+
+// isExpanded reports whether a shell would expand the name at p[at], and not merely to name a temporary file. Such a
+// name has the process's id on the same line, as in every configure script.
+func isExpanded(p []byte, at int) bool {
+	before, after := p[max(at-margin, 0):at], p[at:min(at+margin, len(p))]
+	before = before[bytes.LastIndexByte(before, '\n')+1:]
+	after, _, _ = bytes.Cut(after, []byte("\n"))
+	line := string(before)
+	expanded := strings.HasSuffix(line, "$") || strings.HasSuffix(line, "${") || strings.Contains(line, "((") || strings.Contains(line, "$[")
+	return expanded && !strings.HasPrefix(strings.TrimSpace(line), "#") && !strings.Contains(line+string(after), "$$")
 }
 
 // inLookalike reports whether the name at p[at] is part of one of the lookalikes.

@@ -67,6 +67,9 @@ type node struct {
 	opened         bool             // The file itself was opened for reading, and not just its bytecode.
 	compiled       int64            // the mtime of bytecode that was read in place of this source, or zero
 	uses           tools.Use        // what programs do with what stat told them of the file
+	readers        tools.Use        // the uses of the programs that opened the file for reading
+	dirLooks       int              // how often a build tool examined the directory, other than to list it
+	hasRule        bool             // A build tool has a rule to make this file, which the run only read.
 	target         bool             // A build tool such as make examined the path before the run changed it.
 
 	private      *private      // the tool's cache that the path is or lies in, if any

@@ -1,6 +1,7 @@
 package record
 
 import (
+	"maps"
 	"os"
 	"path"
 	"slices"
@@ -88,6 +89,47 @@ func (r *Recorder) refusePrivate(n *node) {
 	})
 }
 
+// noteTaken is told of each left-out file that a program opens. It notes what a tool takes from its cache that an
+// earlier run put there.
+func (r *Recorder) noteTaken(n *node) {
+	c := n.private
+	switch {
+	case c == nil:
+	case c.Expiring != "" && fsys.IsWithin(n.path, fsys.Join(c.top, c.Expiring)):
+		r.evidence.Ask("it goes by a server's answer in " + r.view.Show(c.top) + ", which holds only for a time")
+	case c.Unchecked != nil && n.now.Kind == trace.File && n.now.Mtime < r.started.UnixNano():
+		r.taken[n.path] = c.top
+	}
+}
+
+// addUnchecked gives rec an Input for each file that a tool took from its cache without looking at all of its sources.
+// The trace lacks those sources, so it holds only while the cache would give the same answer.
+func (r *Recorder) addUnchecked(rec *Recording, nodes []*node) {
+	if len(r.taken) == 0 {
+		return
+	}
+	var opened []string
+	for _, n := range nodes {
+		if n.opened && n.now.Kind == trace.File {
+			opened = append(opened, n.path)
+		}
+	}
+	byCache := map[string][]string{}
+	for _, p := range slices.Sorted(maps.Keys(r.taken)) {
+		byCache[r.taken[p]] = append(byCache[r.taken[p]], p)
+	}
+	for _, top := range slices.Sorted(maps.Keys(byCache)) {
+		for _, p := range r.caches[top].Unchecked(byCache[top], opened) {
+			now, _ := fsys.Look(p)
+			if now.Kind != trace.File {
+				r.Refuse("it used %s, which is gone", r.view.Show(p))
+			}
+			in := trace.Input{Path: r.view.Spell(p), Facets: trace.FacetKind | trace.FacetContent, Kind: trace.File, Size: now.Size}
+			rec.set.Inputs, rec.inputs = append(rec.set.Inputs, in), append(rec.inputs, lastSeen{stamp: now.Stamp, ifCompared: age{size: now.Size}})
+		}
+	}
+}
+
 // readSettings is told of each file that the program reads. If the file has a setting that makes a cache decide the
 // result, as pytest's --lf does, that cache stops being left out for the program.
 func (p *Program) readSettings(file string) {
@@ -95,7 +137,7 @@ func (p *Program) readSettings(file string) {
 		return
 	}
 	decides := func(c *tools.Cache) bool {
-		if !slices.Contains(c.Settings, path.Base(file)) {
+		if !slices.ContainsFunc(c.Settings, func(end string) bool { return strings.HasSuffix(file, end) }) {
 			return false
 		}
 		text, _ := os.ReadFile(file) // If this fails, the program can't read the file either.

@@ -50,9 +50,12 @@ func (r *Recorder) Start(x Exec) *Program {
 	}
 	if p.Compiles {
 		p.macros = evidence.MarkFileTime
-		if x.Getenv("SOURCE_DATE_EPOCH") == "" {
+		if x.Getenv("SOURCE_DATE_EPOCH") == "" || !tools.HeedsEpoch(x.Executable) {
 			p.macros |= evidence.MarkClock
 		}
+	}
+	if p.Evaluates == tools.ShellCode {
+		p.macros = evidence.MarkShellRandom | evidence.MarkShellClock
 	}
 	r.evidence.Add(evidence.ScanText(strings.Join(p.Args, " ")), "an argument of "+trace.QuoteIfOdd(p.Name), tools.MayRead, p.macros)
 	if p.ListsEnv {
@@ -86,9 +89,14 @@ func (p *Program) useOf(n *node) tools.Use {
 	return p.UseOf(n.path, n.now.Bits()&0o111 != 0)
 }
 
-func (p *Program) expands() evidence.Mark {
-	if p == nil {
+// expandsIn returns the marks that ask for the time or for chance if the program reads them in the file. An installed
+// script is taken to use them for its own ends, as any program may.
+func (p *Program) expandsIn(file string, project tools.Project) evidence.Mark {
+	switch {
+	case p == nil, p.Evaluates != 0 && project.IsInstalled(file):
 		return 0
+	case p.Evaluates == tools.SettingsCode && strings.Contains(path.Base(file), ".config."):
+		return evidence.MarkScriptClock
 	}
 	return p.macros
 }

@@ -59,6 +59,7 @@ type Recorder struct {
 	usesOfDates tools.Use           // what programs did with the files that have those mtimes
 
 	caches   map[string]*tools.Cache  // the tools' caches that the run has used, by path
+	taken    map[string]string        // the files that tools found in their caches, each with its cache's path
 	sources  map[string]evidence.Mark // files that were read and are yet to be scanned, with the macros that count
 	evidence evidence.Collector
 	observed map[trace.Observation]bool
@@ -74,6 +75,7 @@ func NewRecorder(v trace.View, announce func(path string)) *Recorder {
 		view: v, announce: announce, observed: map[trace.Observation]bool{}, top: &node{path: "/"}, started: time.Now(),
 		origins: map[fsys.ID]*node{}, made: map[fsys.ID]bool{}, borrowed: map[fsys.ID]bool{}, dates: map[int64]bool{},
 		written: map[fsys.ID]bool{}, linked: map[fsys.ID][]*node{}, caches: map[string]*tools.Cache{}, sources: map[string]evidence.Mark{},
+		taken: map[string]string{},
 	}
 	r.top.parent = r.top
 	r.refresh(r.top)
@@ -150,6 +152,7 @@ func (r *Recorder) Access(p Path, asked trace.Permission) {
 	n := r.resolve(p)
 	if r.observe(n, trace.FacetKind) {
 		r.observePermissions(n, asked&(trace.MayRead|trace.MayWrite|trace.MayExecute))
+		n.noteOpenedToList(p.Program)
 	}
 }
 
@@ -171,12 +174,15 @@ func (r *Recorder) Read(p Path) {
 	}
 	if n.hidden {
 		r.noteKernelFile(n.path, p.Program)
+		r.noteTaken(n)
 	} else if n.now.Kind == trace.File {
 		p.Program.readSettings(n.path)
 	}
 	r.noteSource(n, p.Program)
 	r.read(n)
-	if use := p.Program.useOf(n); use.Has(tools.Copies | tools.Archives) {
+	use := p.Program.useOf(n)
+	n.readers |= use
+	if use.Has(tools.Copies | tools.Archives) {
 		r.observeTimes(n, use)
 	}
 }

@@ -67,7 +67,7 @@ func (r *Recorder) noteSource(n *node, by *Program) {
 		return
 	}
 	if _, known := r.sources[n.path]; known || trace.Granted(n.path, trace.MayRead|trace.MayExecute) != 0 {
-		r.sources[n.path] |= by.expands()
+		r.sources[n.path] |= by.expandsIn(n.path, r.view.Project)
 	}
 }
 

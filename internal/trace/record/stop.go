@@ -21,6 +21,7 @@ func (r *Recorder) Stop() (*Recording, *RefusalError) {
 	}
 	rec := &Recording{set: trace.Set{Version: trace.Current, Places: r.view.Places}}
 	r.addOutputs(rec, nodes)
+	r.settleUses(nodes)
 	ages, ifCompared := r.ages(nodes, false), r.ages(nodes, true)
 	for _, n := range nodes {
 		if in, ok := r.input(n); ok {
@@ -33,6 +34,7 @@ func (r *Recorder) Stop() (*Recording, *RefusalError) {
 			rec.partialListing = rec.partialListing || n.facets.Has(trace.FacetListing) && !n.wholeListing
 		}
 	}
+	r.addUnchecked(rec, nodes)
 	rec.sources, rec.evidence = r.remainingSources(nodes), r.evidence
 	rec.set.Observations = slices.Collect(maps.Keys(r.observed))
 	if r.Refused() {

@@ -36,14 +36,39 @@ func (r *Recorder) observeTimes(n *node, use tools.Use) {
 			r.usesOfDates |= use
 		}
 	} else if r.observe(n, trace.FacetKind) {
-		n.uses |= use
-		if use.Has(tools.Modes) && n.before.Kind == trace.Dir {
-			n.facets |= trace.FacetMode
+		if n.before.Kind == trace.Dir {
+			r.observeDir(n, use)
+		} else {
+			n.uses |= use
 		}
 	}
 }
 
-// ages works out how each input file's size, mtime and hard links count. testsCompare says whether a shell's tests
+// observeDir is observeTimes for a directory that is an input. Only a program that goes by directories' times leaves its use in n.
+func (r *Recorder) observeDir(n *node, use tools.Use) {
+	if use.Has(tools.Modes) {
+		n.facets |= trace.FacetMode
+	}
+	switch {
+	case !use.Has(tools.DirTimes):
+	case use.Has(tools.Builds):
+		n.dirLooks++
+	case use.Has(tools.Tests) && (fsys.IsWithin(r.view.Dir, n.path) || !fsys.IsWithin(n.path, r.view.Root)):
+		// A shell examines its working directory as it starts, and each directory on the way when it changes to another.
+	default:
+		n.uses |= use
+	}
+}
+
+// noteOpenedToList takes back one of a build tool's looks at the directory n. make examines each directory before it
+// opens it, and doesn't go by the time that it learns then.
+func (n *node) noteOpenedToList(by *Program) {
+	if n.dirLooks > 0 && by.useOf(n).Has(tools.Builds) {
+		n.dirLooks--
+	}
+}
+
+// ages works out how each input's size, mtime and hard links count. testsCompare says whether a shell's tests
 // compare files, as test -nt does. That is known only when the scripts have been scanned, so Stop asks for both
 // answers.
 func (r *Recorder) ages(nodes []*node, testsCompare bool) map[*node]age {
@@ -58,25 +83,27 @@ func (r *Recorder) ages(nodes []*node, testsCompare bool) map[*node]age {
 	ages, twins := map[*node]age{}, numberTwins(nodes)
 	var compared []*node
 	for _, n := range nodes {
-		if n.before.Kind != trace.File {
+		use := widen(n.uses)
+		isDir := n.before.Kind == trace.Dir && use.Has(ordering|tools.Copies|tools.Archives)
+		if n.before.Kind != trace.File && !isDir {
 			continue
 		}
 		var a age
-		use := widen(n.uses)
 		searched := n.executed && !fsys.IsWithin(n.path, r.view.Root) // examined by a search of PATH
 		ordered := use.Has(ordering) && !searched
 		// The order among the inputs can't say how a file compares with a date that the run chose, or with the present.
 		// Then the exact mtime counts.
 		exact := ordered && (widen(r.usesOfDates).Has(ordering) || n.before.Mtime > r.started.UnixNano())
 		switch {
-		case exact || r.mtimeCounts(n, use):
+		case exact, isDir && use.Has(tools.Copies|tools.Archives), !isDir && r.mtimeCounts(n, use):
 			a = age{facets: trace.FacetTimes, size: n.before.Size, mtime: n.before.Mtime}
+		case isDir:
 		case n.facets.Has(trace.FacetContent):
 			a.size = n.before.Size
 		case use&^(tools.Types|tools.Modes) != 0:
 			a = age{facets: trace.FacetEmpty, size: min(n.before.Size, 1)}
 		}
-		if use.Has(tools.Dates | tools.Orders | tools.Copies | tools.Archives | tools.Links) {
+		if !isDir && use.Has(tools.Dates|tools.Orders|tools.Copies|tools.Archives|tools.Links) {
 			a.facets, a.identity.Twins = a.facets|trace.FacetIdentity, twins[n.before.ID]
 			if use.Has(tools.Links) || a.facets.Has(trace.FacetTimes) {
 				a.identity.Links = uint64(n.before.Links)
@@ -84,7 +111,7 @@ func (r *Recorder) ages(nodes []*node, testsCompare bool) map[*node]age {
 		}
 		if ordered {
 			compared = append(compared, n)
-			if madeTarget && !use.Has(tools.Orders) && n.isSource() {
+			if madeTarget && !use.Has(tools.Orders) && n.isSource() && !n.hasRule {
 				a.facets |= trace.FacetSource
 			}
 		}
@@ -94,8 +121,10 @@ func (r *Recorder) ages(nodes []*node, testsCompare bool) map[*node]age {
 	return ages
 }
 
-// isSource reports whether the run read n and did not change it.
-func (n *node) isSource() bool { return (n.opened || n.executed || n.compiled != 0) && n.changed == 0 }
+// isSource reports whether n is a file that the run read and did not change.
+func (n *node) isSource() bool {
+	return (n.opened || n.executed || n.compiled != 0) && n.changed == 0 && n.before.Kind == trace.File
+}
 
 // rank gives the compared files their ranks in ages, from 1 for the oldest. Files with the same mtime share a rank, and
 // so do sources with no other file between them.

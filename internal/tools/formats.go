@@ -1,0 +1,109 @@
+package tools
+
+import (
+	"archive/tar"
+	"archive/zip"
+	"compress/gzip"
+	"encoding/binary"
+	"io"
+	"os"
+	"path"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// beginsWith reports whether the file at p can be read, and begins with text.
+func beginsWith(p, text string) bool {
+	file, err := os.Open(p)
+	if err != nil {
+		return false
+	}
+	defer file.Close()
+	head := make([]byte, len(text))
+	_, err = io.ReadFull(file, head)
+	return err == nil && string(head) == text
+}
+
+// IsPrecompiled reports whether the regular file at p may be a header or a module that clang has precompiled.
+func IsPrecompiled(p string) bool {
+	return isAmong(path.Ext(p), ".pch .pcm .gch") || beginsWith(p, "CPCH")
+}
+
+// TimesIn returns the mtimes of other files, in seconds, that the regular file at p holds. It knows the formats of ar,
+// tar, zip, gzip and Python's bytecode, whichever program wrote them. Of a damaged file it returns what it can read.
+func TimesIn(p string) []int64 {
+	file, err := os.Open(p)
+	if err != nil {
+		return nil
+	}
+	defer file.Close()
+	var head [12]byte
+	if _, err := file.ReadAt(head[:], 0); err != nil {
+		return nil
+	}
+	switch magic := string(head[:8]); {
+	case magic == "!<arch>\n", magic == "!<thin>\n":
+		return arTimes(file, magic == "!<thin>\n")
+	case magic[2:] == "\r\n\x00\x00\x00\x00": // Bytecode that is checked by a hash has other flags.
+		return []int64{int64(binary.LittleEndian.Uint32(head[8:]))}
+	case magic[:4] == "PK\x03\x04":
+		return zipTimes(p)
+	case magic[:3] == "\x1f\x8b\x08":
+		unpacked, err := gzip.NewReader(file)
+		if err != nil {
+			return nil
+		}
+		return append(tarTimes(unpacked), unpacked.ModTime.Unix())
+	}
+	return tarTimes(file)
+}
+
+// number reads a decimal field of a header. It returns zero for any other text.
+func number(field []byte) int64 {
+	n, _ := strconv.ParseUint(strings.TrimSpace(string(field)), 10, 62)
+	return int64(n)
+}
+
+// arTimes reads the members' headers. A thin archive has the content only of its own tables, whose names begin with
+// a slash and no digit.
+func arTimes(file io.ReaderAt, thin bool) (times []int64) {
+	var header [60]byte
+	for at := int64(len("!<arch>\n")); ; at += int64(len(header)) {
+		if _, err := file.ReadAt(header[:], at); err != nil {
+			return times
+		}
+		times = append(times, number(header[16:28]))
+		if size := number(header[48:58]); !thin || header[0] == '/' && header[1]-'0' > 9 {
+			at += size + size%2
+		}
+	}
+}
+
+// tarTimes also returns the second before each member's time, which the writer may have rounded up.
+func tarTimes(r io.Reader) (times []int64) {
+	for archive := tar.NewReader(r); ; {
+		member, err := archive.Next()
+		if err != nil {
+			return times
+		}
+		times = append(times, member.ModTime.Unix(), member.ModTime.Unix()-1)
+	}
+}
+
+// zipTimes returns every second that a member's time could stand for. That time has no zone, and is rounded to an even second.
+func zipTimes(p string) (times []int64) {
+	archive, err := zip.OpenReader(p)
+	if err != nil {
+		return nil
+	}
+	defer archive.Close()
+	for _, member := range archive.File {
+		t := member.Modified
+		local := time.Date(t.Year(), t.Month(), t.Day(), t.Hour(), t.Minute(), t.Second(), 0, time.Local)
+		for _, second := range []int64{t.Unix(), local.Unix()} {
+			times = append(times, second-1, second, second+1)
+		}
+	}
+	return times
+}
