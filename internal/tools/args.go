@@ -1,6 +1,7 @@
 package tools
 
 import (
+	"path"
 	"slices"
 	"strings"
 	"time"
@@ -236,18 +237,16 @@ func pythonScript(args []string) script {
 	return s
 }
 
-// crateDirs finds where rustc is told to seek the crates that its dependencies need. If it may also seek crates by
-// name alone, as after a plain -L, any file in such a directory can matter.
+// crateDirs finds where rustc is told to seek the crates that its dependencies need. It leaves out a directory that
+// another -L may name too, since rustc may then take any crate there by its name alone.
 func crateDirs(args []string) (s Search) {
-	seeksByName := func(dir string) bool {
-		kind, _, _ := strings.Cut(dir, "=")
-		return !isAmong(kind, "dependency native framework")
-	}
-	if valueOf("-L", seeksByName)(args) {
-		return s
-	}
 	for _, arg := range args {
-		if dir, ok := strings.CutPrefix(strings.TrimPrefix(arg, "-L"), "dependency="); ok {
+		dir, ok := strings.CutPrefix(strings.TrimPrefix(arg, "-L"), "dependency=")
+		mayNameDir := func(value string) bool {
+			other := value[strings.Index(value, "=")+1:]
+			return !strings.HasPrefix(value, "dependency=") && (!path.IsAbs(other) || path.Clean(other) == dir)
+		}
+		if ok && !valueOf("-L", mayNameDir)(args) {
 			s.Dirs = append(s.Dirs, dir)
 		}
 	}

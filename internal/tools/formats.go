@@ -25,9 +25,10 @@ func beginsWith(p, text string) bool {
 	return err == nil && string(head) == text
 }
 
-// IsPrecompiled reports whether the regular file at p may be a header or a module that clang has precompiled.
+// IsPrecompiled reports whether the regular file at p may be a header or a module that clang has precompiled,
+// or its index of such modules.
 func IsPrecompiled(p string) bool {
-	return isAmong(path.Ext(p), ".pch .pcm .gch") || beginsWith(p, "CPCH")
+	return path.Base(p) == "modules.idx" || isAmong(path.Ext(p), ".pch .pcm .gch") || beginsWith(p, "CPCH")
 }
 
 // TimesIn returns the mtimes of other files, in seconds, that the regular file at p holds. It knows the formats of ar,

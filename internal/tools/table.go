@@ -86,7 +86,6 @@ func table() []row {
 			writesFormat("-t -w -o --to --write --output", "docx odt pptx epub epub2 epub3 ipynb pdf"),
 			shortOption("FLd", "frtwoMVHBAcD"), mentions("--filter", "--lua-filter", "--defaults", ".lua"),
 		)), buildTool, "it translates its inputs, but these formats hold the time or random names, and a filter may do anything"},
-		{"dot", not(writesFormat("-T", "pdf cairo")), buildTool, "it draws its inputs, but cairo adds the time"},
 
 		// Programs that are too quick to cache, or whose result is not theirs to repeat.
 		{"mkdir rmdir rm unlink cp mv ln link install touch chmod chown chgrp truncate mkfifo sync", nil, quick, "a replay would do the same work"},
@@ -168,8 +167,7 @@ func table() []row {
 		// Programs that ask outright for the time or for chance.
 		{"date", readsClock, Traits{Asks: TheTime}, "only a whole date, or a file's, takes nothing from the clock"},
 		{"bash ksh mksh zsh", mentions("$EPOCH", "${EPOCH"), Traits{Asks: TheTime}, "the shell fills these in from the clock"},
-		{"bash ksh mksh zsh", mentions("$RANDOM", "${RANDOM", "$SRANDOM", "${SRANDOM"), Traits{Asks: "a random number"}, "the shell draws these anew"},
-		{drawingShells, mentions("$RANDOM", "${RANDOM"), Traits{Asks: "a random number"}, "the shell draws it anew"},
+		{drawingShells, mentions("$RANDOM", "${RANDOM", "$SRANDOM", "${SRANDOM"), Traits{Asks: "a random number"}, "the shell draws these anew"},
 		{drawingShells, nil, Traits{Evaluates: ShellCode}, "a script may use $RANDOM or $EPOCHSECONDS"},
 		{"fish", mentions("random"), Traits{Asks: "a random number"}, "its random is built in"},
 		{"bash ksh", mentions(")T"), asksTheTime, "printf's %(...)T formats the present"},

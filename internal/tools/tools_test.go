@@ -76,6 +76,18 @@ func TestTraitsThatDependOnArguments(t *testing.T) {
 			"age-keygen -y k;ssh-keygen -lf k;ssh-keygen -f k -y;ssh-keygen -Rhost;wg pubkey;sort -tR -k2;sort -R --random-source=f",
 		},
 		{
+			"goes by the present", func(t Traits) bool { return t.Asks == TheTime },
+			"find -mtime -1;find -newermt noon;fd --changed-within=1d;touch -dyesterday a;tar -N today -c a;git log --date=human;awk {print(systime())};openssl x509 -checkend 9;busybox date",
+			"find -newer a;find -newermt 2001-02-03;touch --date=@1 a;touch -r a b;tar --mtime=./a -c a;tar --newer-mtime=2001-02-03 -c a;git log --since=2001-02-03;git log --date=iso;awk {srand(1)}",
+		},
+		{
+			"is a build tool with these options", func(t Traits) bool { return t.IsBuildTool },
+			"pandoc -o a.html a.md;pandoc -fdocx a.docx;javac A.java;protoc a.proto",
+			"pandoc -o a.docx;pandoc --to=epub3;pandoc -todt;pandoc -sF f;pandoc --defaults d;javac -processorpath p;protoc --plugin=p;go build -toolexec=x;jar cf a.jar;dot",
+		},
+		{"has mypy's cache", hasCache(".mypy_cache"), "python3 -m mypy a", "python3 -m mypy --install-types"},
+		{"has cargo's cache", hasCache(".global-cache"), "cargo build", "cargo clean;cargo +nightly -Z gc clean gc"},
+		{
 			"is a build tool", func(t Traits) bool { return t.IsBuildTool },
 			"gcc;arm-none-eabi-gcc;clang++-18;x86_64-linux-gnu-gcc-ar-12;llvm-ar;avr-objcopy;ld.lld;go build;node /usr/lib/node_modules/vite/bin/vite.js build;node node_modules/.bin/../tsup/dist/cli-default.js;python3 -m mypy",
 			"run-as;gcc-wrapper;go generate;go run .;node /usr/lib/node_modules/vite/bin/vite.js;node tsc;python3 gen.py",
@@ -136,6 +148,29 @@ func TestOnlyAnInstalledProgramHasLaxTraits(t *testing.T) {
 	for file, want := range map[string]Naming{"/usr/bin/node": NoEvidence, root + "/node": MayRead, root + "/bin/sh": MayRead} {
 		if got := (Project{root}).NamingIn(file); got != want {
 			t.Errorf("%s: got naming %d, want %d", file, got, want)
+		}
+	}
+}
+
+func TestWhichCompilersHeedSourceDateEpoch(t *testing.T) {
+	for executable, want := range map[string]bool{
+		"/usr/lib/gcc/x86_64-linux-gnu/12/cc1plus": true,
+		"/usr/lib/llvm-16/bin/clang":               true,
+		"/opt/bin/clang-19":                        true,
+		"/usr/lib/llvm-14/bin/clang":               false,
+		"/usr/bin/clang":                           false,
+		"/usr/bin/nasm":                            false,
+	} {
+		if HeedsEpoch(executable) != want {
+			t.Errorf("%s: want %t", executable, want)
+		}
+	}
+}
+
+func TestAHintThatRecommendsAnAgeLimitSaysWhatItCosts(t *testing.T) {
+	for _, r := range table() {
+		if cure := r.is.SocketCure; strings.Contains(cure, "--stale-after") && !strings.Contains(cure, "a replay skips the request") {
+			t.Errorf("the hint for %q is %q", r.names, cure)
 		}
 	}
 }

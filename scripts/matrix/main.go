@@ -20,7 +20,7 @@ import (
 var (
 	only    = flag.String("only", "", "run the projects whose names match this regular expression")
 	quick   = flag.Bool("quick", false, "run only the quick projects, which need nothing from npm")
-	part    = flag.String("part", "", "print only one table: trace or steps")
+	part    = flag.String("part", "", "run only one part: trace, steps or claims")
 	system  = flag.String("ci", "github", "whose variables a job has: github, gitlab or jenkins")
 	bin     = flag.String("bin", ".build/bin", "the directory that holds cachier")
 	npmDir  = flag.String("npm", ".build/matrix-npm", "where npm's packages are installed and kept")
@@ -39,7 +39,7 @@ func run() {
 	if jobVariables[*system] == "" {
 		rig.Failf("-ci %q is not known", *system)
 	}
-	if !slices.Contains([]string{"", "trace", "steps"}, *part) {
+	if !slices.Contains([]string{"", "trace", "steps", "claims"}, *part) {
 		rig.Failf("-part %q is not known", *part)
 	}
 	chosen := rig.Must(regexp.Compile(*only))
@@ -51,8 +51,10 @@ func run() {
 		all = append(all, p)
 		return false
 	}
-	rows := slices.DeleteFunc(projects(), func(p project) bool { return *part == "steps" || skips(p) })
-	stepRows := slices.DeleteFunc(builds(), func(b build) bool { return *part == "trace" || skips(b.project) })
+	omits := func(name string) bool { return *part != "" && *part != name }
+	rows := slices.DeleteFunc(projects(), func(p project) bool { return omits("trace") || skips(p) })
+	stepRows := slices.DeleteFunc(builds(), func(b build) bool { return omits("steps") || skips(b.project) })
+	scripts := slices.DeleteFunc(claims(), func(p project) bool { return omits("claims") || skips(p) })
 	if len(all) == 0 {
 		rig.Failf("no project matches")
 	}
@@ -64,7 +66,7 @@ func run() {
 	if slices.ContainsFunc(all, func(p project) bool { return p.npm }) {
 		installPackages(rig.Must(filepath.Abs(*npmDir)))
 	}
-	if faults := tryProjects(rows) + tryBuilds(stepRows); faults > 0 {
+	if faults := tryProjects(rows) + tryBuilds(stepRows) + tryClaims(scripts); faults > 0 {
 		rig.Failf("%d faults", faults)
 	}
 }

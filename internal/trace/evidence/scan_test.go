@@ -97,3 +97,19 @@ func TestContentIsScannedOnce(t *testing.T) {
 		t.Errorf("%d scans", scans.Load())
 	}
 }
+
+func TestEveryStartOfANameIsEvidenceInText(t *testing.T) {
+	for name := range strings.FieldsSeq(strings.ReplaceAll(incidental, "*", "X")) {
+		for at := range len(name) {
+			if name[at] != '_' {
+				continue
+			}
+			start := name[:at+1]
+			for text, want := range map[string]bool{"${!" + start + "@}": true, "x" + start: false, start + "other": false} {
+				if v := (Variables{Mentions: ScanText(text).mentions}); (v.mention(name) != nil) != want {
+					t.Errorf("%q as evidence of %s: want %t", text, name, want)
+				}
+			}
+		}
+	}
+}

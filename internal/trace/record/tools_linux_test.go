@@ -59,6 +59,13 @@ func TestWhatAToolReliesOn(t *testing.T) {
 		{"make, a target's", "out=1 a=1 b=1", "as make; stat out a b; read a b; write out", "b=1 out=1 a=1", "out" + moved + "b"},
 		{"make, if it made nothing", "a=1 b=1", "as make; stat a b; read a b", "b=1 a=1", "a" + moved + "b"},
 
+		{"make, a source that has a rule", "M=a:b a=1 b=1", "as make; read M; stat out a b; read a b; write out", "M=a:b b=1 a=1", "a" + moved + "b"},
+
+		{"javac, a source and its class", "A.java=1 A.class=1", "as javac B.java; stat A.java A.class", "A.class=1 A.java=1", "A.java" + moved + "A.class"},
+		{"javac, not one that it was given", "A.java=1 A.class=1", "as javac A.java; stat A.java A.class", "A.class=1 A.java=1", ""},
+		{"clang, a precompiled header's source", "a=1", "as clang; read a; write a.pch", "x/ a=1", "a has another modification time"},
+		{"clang, not an object's", "a=1", "as clang; read a; write a.o", "x/ a=1", ""},
+
 		{"go, not a README", "x.go=x R=1", "as go vet; list .; stat R x.go", "R=22 new= x.go=x", ""},
 		{"go, a new source", "x.go=x", "as go vet; list .; stat x.go", "x.go=x y.go=", "y.go now exists"},
 		{"go, what it may embed", "d/ x.go=//go:embed", "as go vet; stat x.go; list d", "d/ x.go=//go:embed d/new=", "d/new now exists"},
@@ -80,6 +87,26 @@ func TestWhatAToolReliesOn(t *testing.T) {
 				t.Errorf("differences %q, want %q", w.differences(set), c.want)
 			}
 		})
+	}
+}
+
+func TestWhatGoTookUncheckedFromItsCacheIsAnInput(t *testing.T) {
+	for _, c := range []struct {
+		files  []string
+		counts bool
+	}{
+		{[]string{"c/1-d=# test log\n", "a.go="}, true},
+		{[]string{"c/1-d=", "a.go=import (\n\t\"C\"\n)"}, true},
+		{[]string{"c/1-d=", "a.go=import \"C\"", "go.mod=module std\n"}, false},
+		{[]string{"c/1-d=", "a.go=const c = \"C\""}, false},
+	} {
+		w := newWorld(t, "c/", "c/1-a=")
+		w.make(c.files...)
+		w.env = []string{"GOCACHE=" + w.abs("c")}
+		set := w.mustRecord(play("as go test; read a.go c/1-a c/1-d"))
+		if w.must(os.RemoveAll(w.abs("c"))); w.tree().Holds(set) == c.counts {
+			t.Errorf("%q: differences %q", c.files, w.differences(set))
+		}
 	}
 }
 
