@@ -88,7 +88,7 @@ func manySteps(b *bench) contest {
 	const few, many = 100, 1000
 	rig.Check(os.Symlink("/bin/sh", b.path("stage"))) // under this name it is a step
 	script := func(steps int) process {
-		return b.cachier("run", "--steps", "-c", fmt.Sprintf("for i in $(seq %d); do ./stage -c 'echo $0' $i; done", steps))
+		return b.cachier("run", "--steps", "--repeatable", "stage", "-c", fmt.Sprintf("for i in $(seq %d); do ./stage -c 'echo $0' $i; done", steps))
 	}
 	needLinux()
 	script(many).run()

@@ -82,6 +82,9 @@ func (c *caller) step() {
 	if c.score.add(countCalls); k.build {
 		c.score.add(countBuilds)
 	}
+	if k.build && !ran && !end.killed {
+		c.score.add(countStepHits)
+	}
 	switch {
 	case end.killed:
 		c.score.add(countKills)
@@ -135,7 +138,7 @@ func (c *caller) arguments(k call) []string {
 	if k.build {
 		// The subshell outlives a killed cachier, and must not publish half an output.
 		const script = `("$@" >../part; code=$?; case $code in 0|3) mv ../part ../stdout; cat ../stdout; esac; exit $code); exit $?`
-		return append(args, "--steps", "-x", "../ran", "--", "sh", "-c", script, "sh", c.self, jobWord, k.job)
+		return append(args, "--steps", "--repeatable", filepath.Base(c.self), "-x", "../ran", "--", "sh", "-c", script, "sh", c.self, jobWord, k.job)
 	}
 	return append(args, "-i", inputFile, "-o", outputDir, "--", c.self, jobWord, k.job)
 }

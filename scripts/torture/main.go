@@ -128,6 +128,9 @@ func (t *trial) requireCoverage() {
 	if hits := t.score.get(countRemoteHits); hits < t.calls/500 {
 		rig.Failf("only %d of %d calls hit on the remote", hits, t.calls)
 	}
+	if hits, builds := t.score.get(countStepHits), t.score.get(countBuilds); hits < builds/25 {
+		rig.Failf("only %d of %d calls with --steps hit", hits, builds)
+	}
 	if kills := t.score.get(countKills); kills < t.kills*9/10 {
 		rig.Failf("only %d of %d kills landed", kills, t.kills)
 	}

@@ -19,6 +19,7 @@ const (
 	countHits       counter = "calls that hit from a used cache"
 	countRemoteHits counter = "calls that hit from an empty cache"
 	countBuilds     counter = "calls with --steps"
+	countStepHits   counter = "calls with --steps that hit"
 	countKills      counter = "calls killed"
 )
 
