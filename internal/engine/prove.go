@@ -2,6 +2,7 @@ package engine
 
 import (
 	"github.com/cachier-cli/cachier/internal/call"
+	"github.com/cachier-cli/cachier/internal/entry"
 	"github.com/cachier-cli/cachier/internal/outputs"
 	"github.com/cachier-cli/cachier/internal/proof"
 	"github.com/cachier-cli/cachier/store"
@@ -39,6 +40,22 @@ func (e *Engine) prove(k *call.Keyed, r *run, result call.Candidate) (proof.Deci
 	case proof.First:
 	}
 	return d, nil
+}
+
+// disprove removes a step's earlier records and entries if it has now failed on the same inputs. Otherwise a program
+// that fails at times would be proven by any two of its successes.
+func (e *Engine) disprove(k *call.Keyed, t *turn, r *run) {
+	if k.Step == nil || !t.finished || k.Options.CacheExit.Contains(r.Exit.Code) {
+		return
+	}
+	earlier := make([]*entry.Entry, len(r.proofs))
+	for i, c := range r.proofs {
+		earlier[i] = c.Entry
+	}
+	if d := proof.DecideFailure(r.Exit.Code, k.Circumstances(), earlier); d.Verdict == proof.Varies {
+		e.outcome.Finding, e.outcome.Differs = proof.Varied, d.Differs
+		e.dropObsolete(k, t, d)
+	}
 }
 
 // resultOf reads a result whose blobs are in the store.

@@ -30,6 +30,7 @@ func (s surpriseError) Unwrap() error { return s.error }
 func (e *Engine) storeRun(k *call.Keyed, t *turn, r *run, draft entry.Entry) error {
 	defer r.streams.Close()
 	if err := storable(k, r); err != nil {
+		e.disprove(k, t, r)
 		return err
 	}
 	if err := k.Recheck(e.cache.Hasher(), e.report); err != nil {

@@ -91,6 +91,16 @@ func Decide(run Run, earlier []Earlier) Decision {
 	return Decision{Verdict: First, Proof: proof}
 }
 
+// DecideFailure is Decide for a run whose exit code is not one to store. Such a run proves nothing, but it can disagree.
+func DecideFailure(exit int, now entry.Circumstances, earlier []*entry.Entry) (d Decision) {
+	for _, e := range earlier {
+		if _, uncovered := Uncovered(e.Proof, now); !uncovered && e.Exit != exit {
+			d = Decision{Verdict: Varies, Obsolete: append(d.Obsolete, e.Key), Differs: "the exit code"}
+		}
+	}
+	return d
+}
+
 // widen empties each circumstance of which an agreeing run had another value. The month always matters: a program may
 // print the year, and two runs within one year would never show that.
 func widen(ours *entry.Circumstances, theirs entry.Circumstances) {

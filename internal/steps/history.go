@@ -22,6 +22,7 @@ func noteOf(c call.Call) digest.Digest {
 	w.Text(c.Step.Program)
 	w.Texts(c.Args)
 	w.Text(c.Dir)
+	w.Bool(c.Env.Get("SOURCE_DATE_EPOCH") != "") // Setting it cures a compile that varies, which must take effect at once.
 	return digest.Of(w.Buf)
 }
 

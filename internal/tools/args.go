@@ -232,6 +232,14 @@ func scriptAfter(valued, inline string) func([]string) script {
 
 // pythonScript finds what python runs: a file, or the module after -m.
 func pythonScript(args []string) script {
+	options := args[:len(args)-len(operands(args, "-W -X"))]
+	for i, option := range options {
+		// The module may be joined to its option, and that to other letters: -mpytest, -Bm pytest.
+		if before, module, found := strings.Cut(option, "m"); found && isCluster(option) && !strings.ContainsAny(before, "WXc") {
+			args = slices.Concat([]string{"-m"}, strings.Fields(module), args[i+1:])
+			break
+		}
+	}
 	s := scriptAfter("-W -X", "-c")(args)
 	s.isModule = s.name != "" && slices.Contains(args[:len(args)-len(s.args)-1], "-m")
 	return s

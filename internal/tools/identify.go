@@ -57,12 +57,20 @@ func listedName(p string) string {
 		return plain
 	}
 	for at := range len(plain) {
-		// A target has at least two parts, but for a few that go by one word.
-		if prefix := plain[:at]; plain[at] == '-' && isAmong(plain[at+1:], toolchain) && (strings.Contains(prefix, "-") || isAmong(prefix, shortPrefixes)) {
+		if prefix := plain[:at]; plain[at] == '-' && isAmong(plain[at+1:], toolchain) && isTarget(prefix) {
 			return plain[at+1:]
 		}
 	}
 	return name
+}
+
+// isTarget reports whether a prefix names a toolchain's target, as arm-none-eabi does, or is one of shortPrefixes.
+func isTarget(prefix string) bool {
+	_, system, _ := strings.Cut(prefix, "-")
+	isSystem := func(word string) bool {
+		return slices.ContainsFunc(strings.Fields(targetSystems), func(start string) bool { return strings.HasPrefix(word, start) })
+	}
+	return isAmong(prefix, shortPrefixes) || slices.ContainsFunc(strings.Split(system, "-"), isSystem)
 }
 
 // isAmong reports whether name is one of the words of list, which are separated by single spaces.

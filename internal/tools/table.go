@@ -21,6 +21,8 @@ const (
 	binutils      = "as ar ranlib nm objcopy objdump readelf readobj size strings strip addr2line c++filt cxxfilt elfedit dwp windres dlltool"
 	toolchain     = compilers + " " + linkers + " " + binutils
 	shortPrefixes = "avr msp430 gcc llvm"
+	// After its processor, a target's name has a word that begins with one of these.
+	targetSystems = "linux elf eabi mingw cygwin darwin freebsd netbsd openbsd solaris rtems wasi none"
 	// What find can be asked that takes no more than a file's name and type.
 	plainFind = "-name -iname -path -ipath -wholename -regex -iregex -type -maxdepth -mindepth -depth -prune -print -print0 -not -o -or -a -and -L -H -P -follow -quit"
 
@@ -61,7 +63,7 @@ func table() []row {
 		{"bundle", first("exec"), driver, "it starts a command in the project's environment"},
 
 		// Programs that run tests, or run a program for its effects.
-		{"ctest test-driver tap-driver.sh bats prove pytest pytest-3 py.test unittest jest jest.js vitest vitest.mjs mocha rspec", nil, runsTests, "it runs tests"},
+		{"ctest test-driver tap-driver.sh bats prove pytest pytest-3 py.test coverage unittest jest jest.js vitest vitest.mjs mocha rspec", nil, runsTests, "it runs tests"},
 		{"meson", first("test"), runsTests, "it runs tests"},
 		{"cargo", cargoSubcommand("test", "t", "nextest", "bench", "run", "r"), runsTests, "it runs what it has built"},
 		{"go", subcommand("-C", "test", "run"), runsTests, "it runs what it has built"},
@@ -80,6 +82,8 @@ func table() []row {
 		{"node:webpack node:webpack.js node:webpack-cli", not(first("serve", "server", "s")), buildTool, "it bundles its inputs"},
 		{"node:vite node:vite.js", first("build"), buildTool, "it bundles its inputs"},
 		{"node:eslint node:eslint.js python:mypy clang-tidy", nil, buildTool, "it checks its inputs"},
+		{"jar", nil, buildTool, "it packs its inputs, whose times count"},
+		{"dot", not(mentions("pdf")), buildTool, "it draws its inputs, but a PDF holds the time"},
 		{"bison flex m4", nil, buildTool, "it translates its inputs"},
 		{"protoc", not(mentions("--plugin")), buildTool, "it translates its inputs, but a plugin may do anything"},
 		{"pandoc", not(either(

@@ -82,19 +82,19 @@ func TestTraitsThatDependOnArguments(t *testing.T) {
 		},
 		{
 			"is a build tool with these options", func(t Traits) bool { return t.IsBuildTool },
-			"pandoc -o a.html a.md;pandoc -fdocx a.docx;javac A.java;protoc a.proto",
-			"pandoc -o a.docx;pandoc --to=epub3;pandoc -todt;pandoc -sF f;pandoc --defaults d;javac -processorpath p;protoc --plugin=p;go build -toolexec=x;jar cf a.jar;dot",
+			"pandoc -o a.html a.md;pandoc -fdocx a.docx;javac A.java;protoc a.proto;jar cf a.jar;dot -Tsvg",
+			"pandoc -o a.docx;pandoc --to=epub3;pandoc -todt;pandoc -sF f;pandoc --defaults d;javac -processorpath p;protoc --plugin=p;go build -toolexec=x;dot -Tpdf",
 		},
 		{"has mypy's cache", hasCache(".mypy_cache"), "python3 -m mypy a", "python3 -m mypy --install-types"},
 		{"has cargo's cache", hasCache(".global-cache"), "cargo build", "cargo clean;cargo +nightly -Z gc clean gc"},
 		{
 			"is a build tool", func(t Traits) bool { return t.IsBuildTool },
 			"gcc;arm-none-eabi-gcc;clang++-18;x86_64-linux-gnu-gcc-ar-12;llvm-ar;avr-objcopy;ld.lld;go build;node /usr/lib/node_modules/vite/bin/vite.js build;node node_modules/.bin/../tsup/dist/cli-default.js;python3 -m mypy",
-			"run-as;gcc-wrapper;go generate;go run .;node /usr/lib/node_modules/vite/bin/vite.js;node tsc;python3 gen.py",
+			"gen-random-strings;run-as;gcc-wrapper;go generate;go run .;node /usr/lib/node_modules/vite/bin/vite.js;node tsc;python3 gen.py",
 		},
 		{
 			"runs tests", func(t Traits) bool { return t.RunsTests },
-			"ctest;cargo +nightly test;cargo run;go -C d test;python3 -m pytest;bash build-aux/test-driver;node node_modules/jest/bin/jest.js;npm test",
+			"ctest;cargo +nightly test;cargo run;go -C d test;python3 -m pytest;python3 -mpytest;python3 -Bm pytest;bash build-aux/test-driver;node node_modules/jest/bin/jest.js;npm test",
 			"cargo build;go build;python3 test.py;meson compile;npm run build",
 		},
 		{"relays", func(t Traits) bool { return t.Relays }, "head;shuf --random-source=f;sort -R --random-source=f", "python3"},

@@ -59,6 +59,8 @@ func (r Rules) ClassOf(p *tools.Program) Class {
 		return slices.ContainsFunc(r.Repeatable, func(glob string) bool { return pattern.MatchName(glob, name) })
 	}
 	switch {
+	case r.namesDriver(p) && p.RunsTests:
+		return TestRunner
 	case r.namesDriver(p):
 		return Driver
 	case p.Role != tools.Driver && p.Role != tools.Quick && slices.ContainsFunc(p.Names, isRepeatable):
@@ -107,10 +109,16 @@ func (c *Chooser) Choose(pid int, x tools.Exec) (Class, *tools.Program) {
 	if p.Name == "env" && p.Names[0] != "env" {
 		c.viaEnv[pid] = true
 	}
-	if p.RunsTests && !c.rules.namesDriver(p) {
+	if p.RunsTests {
 		return TestRunner, p
 	}
 	return Driver, p
+}
+
+// MakesDriver reports whether an unknown program that starts p must be taken for a driver, because a replay of it would
+// skip a program that has to run, or one that is better as a step of its own.
+func (c *Chooser) MakesDriver(class Class, p *tools.Program) bool {
+	return class.IsTrusted() || class == TestRunner || c.rules.namesDriver(p)
 }
 
 // Ended forgets a process, whose id may be used again.

@@ -42,7 +42,7 @@ func TestClassOf(t *testing.T) {
 		{line: "make", repeatable: "*", want: Driver},
 		{line: "sed p", repeatable: "*", want: Driver},
 		{line: "gcc", driver: "gcc", repeatable: "*", want: Driver},
-		{line: "ctest", driver: "ctest", want: Driver},
+		{line: "ctest", driver: "ctest", want: TestRunner},
 	} {
 		rules := DecodeRules(Rules{Drivers: strings.Fields(c.driver), Repeatable: strings.Fields(c.repeatable)}.Encode())
 		if got := rules.ClassOf(rules.Project.Identify(exec(c.line))); got != c.want {

@@ -61,10 +61,10 @@ func (c *Collector) Add(f Findings, name string, naming tools.Naming, expands Ma
 		c.UseClock(name + " has __TIMESTAMP__, which asks for the time of a file")
 	}
 	if f.marks&expands&MarkShellRandom != 0 {
-		c.Ask(name + " has $RANDOM, which asks for a random number")
+		c.UseChance(name + " has $RANDOM, which asks for a random number")
 	}
 	if f.marks&expands&(MarkShellClock|MarkScriptClock) != 0 {
-		c.Ask(name + " asks for the time")
+		c.UseClock(name + " asks for the time")
 	}
 	if f.marks&MarkUnreadable != 0 {
 		c.CountAll(name + " is an archive that could not be searched for its name")

@@ -96,7 +96,7 @@ func (r *Recorder) noteTaken(n *node) {
 	switch {
 	case c == nil:
 	case c.Expiring != "" && fsys.IsWithin(n.path, fsys.Join(c.top, c.Expiring)):
-		r.evidence.Ask("it goes by a server's answer in " + r.view.Show(c.top) + ", which holds only for a time")
+		r.evidence.UseClock("it goes by a server's answer in " + r.view.Show(c.top) + ", which holds only for a time")
 	case c.Unchecked != nil && n.now.Kind == trace.File && n.now.Mtime < r.started.UnixNano():
 		r.taken[n.path] = c.top
 	}

@@ -131,7 +131,7 @@ func (s *step) takeIfTrusted(w *session, t *thread) bool {
 		return false
 	}
 	class, program := s.build.chooser.Choose(t.id, image.Exec)
-	if class.IsTrusted() || class == choice.TestRunner {
+	if s.build.chooser.MakesDriver(class, program) {
 		w.rec.RefuseAsDriver(program.Names[len(program.Names)-1])
 	}
 	return class.IsTrusted() && s.build.startStep(t, &step{image: image, class: class, filtered: !w.stepping})
