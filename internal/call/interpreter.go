@@ -13,11 +13,9 @@ import (
 	"github.com/cachier-cli/cachier/internal/memo"
 	"github.com/cachier-cli/cachier/internal/proc"
 	"github.com/cachier-cli/cachier/internal/tools"
+	"github.com/cachier-cli/cachier/internal/trace"
 	"github.com/cachier-cli/cachier/internal/wire"
 )
-
-// maxInterpreters bounds a chain of scripts that each name another as their interpreter.
-const maxInterpreters = 6
 
 // interpreters returns a digest of the programs that interpret the call's executables, by path and content. It is zero
 // if none is a script. It is not in the call's key, which is older, but each value gets an entry of its own.
@@ -26,16 +24,17 @@ func (k *Keyed) interpreters(executables []string, hasher memo.Hasher) (digest.D
 	var w wire.Writer
 	for i := 0; i < len(executables) && !k.Options.Trace; i++ {
 		path := executables[i]
-		for range maxInterpreters {
+		for range proc.MaxInterpreters {
 			if path = k.interpreterOf(path); path == "" {
 				break
 			}
 			w.Text(k.Place.NameOf(path))
-			info, err := fsys.Stat(k.Place.Path(path))
-			if err != nil || !fsys.Allows(k.Place.Path(path), readable) {
+			abs := k.Place.Path(path)
+			info, err := fsys.Stat(abs)
+			if err != nil || trace.Granted(abs, trace.MayRead) == 0 {
 				break // The run will fail, or there is nothing to know but the name.
 			}
-			file, err := hasher.SumOne(k.Place.Path(path), info.Stamp)
+			file, err := hasher.SumOne(abs, info.Stamp)
 			if err != nil {
 				return digest.Digest{}, fmt.Errorf("reading the interpreter: %w", err)
 			}
@@ -47,8 +46,6 @@ func (k *Keyed) interpreters(executables []string, hasher memo.Hasher) (digest.D
 	}
 	return digest.Of(w.Buf), nil
 }
-
-const readable = 4 // R_OK
 
 // interpreterOf returns the program that a script's #! line names, or that env would find for it. It is empty for any other file.
 func (k *Keyed) interpreterOf(script string) string {

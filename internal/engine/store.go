@@ -147,10 +147,11 @@ func seal(k *call.Keyed, result call.Candidate, p *entry.Proof) (store.Item, err
 	if e.IsRecord() {
 		e.Streams, e.TraceBlobs = entry.Streams{}, nil
 	}
-	e.Key = e.OwnKey(k.Key)
+	plain := k.Key
 	if result.Set != nil {
-		e.Key = e.OwnKey(result.Set.Key(k.Key))
+		plain = result.Set.Key(k.Key)
 	}
+	e.Key = e.OwnKey(plain)
 	if e.Key != k.Key {
 		e.Base = k.Key
 	}

@@ -17,3 +17,6 @@ func InterpreterLine(head []byte) (string, bool) {
 	}
 	return string(bytes.Trim(line, " \t")), true
 }
+
+// MaxInterpreters is the kernel's limit on a chain of scripts that each name another as their interpreter.
+const MaxInterpreters = 6

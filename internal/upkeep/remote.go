@@ -1,6 +1,7 @@
 package upkeep
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"slices"
@@ -103,7 +104,9 @@ func (r *Remote) entryKeys(sel Selection) ([]digest.Key, error) {
 			return nil, err
 		}
 		bases, err := r.conn.Bases(ctx)
-		return append(keys, slices.DeleteFunc(bases, func(k digest.Key) bool { return slices.Contains(keys, k) })...), err
+		keys = append(keys, bases...)
+		slices.SortFunc(keys, func(a, b digest.Key) int { return bytes.Compare(a[:], b[:]) })
+		return slices.Compact(keys), err
 	})
 	var keys []digest.Key
 	for _, key := range named {

@@ -14,9 +14,6 @@ import (
 	"github.com/cachier-cli/cachier/internal/trace/record"
 )
 
-// maxInterpreters is the kernel's limit.
-const maxInterpreters = 6
-
 // execute returns the handler of an exec call.
 func execute(o operand) handler {
 	return func(s *stop) exit {
@@ -30,7 +27,7 @@ func execute(o operand) handler {
 // execute records the program at p, and also its interpreters and its loader, which the kernel opens without a system
 // call.
 func (s *stop) execute(p record.Path) {
-	for depth, ok := 0, true; ok && depth <= maxInterpreters; depth++ {
+	for depth, ok := 0, true; ok && depth <= proc.MaxInterpreters; depth++ {
 		program, isFile := s.rec.Execute(p)
 		if !isFile {
 			break
