@@ -38,6 +38,21 @@ func (s *Store) ReadNote(name digest.Digest) []byte {
 	return text
 }
 
+// EachNote visits the notes that have reached the index.
+func (s *Store) EachNote(visit func(name digest.Digest, text []byte)) {
+	_ = s.read(func() error {
+		if s.db.format == Format {
+			return nil
+		}
+		var name digest.Digest
+		var text []byte
+		return s.db.each("SELECT name, text FROM notes", nil, args{into(&name), &text}, func() error {
+			visit(name, text)
+			return nil
+		})
+	})
+}
+
 // WriteNote replaces a note, or removes it if text is nil. It reaches the index with the next change, or by Close.
 func (s *Store) WriteNote(name digest.Digest, text []byte) {
 	s.mu.Lock()

@@ -95,6 +95,7 @@ func (e *Engine) trace(k *call.Keyed, command proc.Command, changeLog string) (t
 	result, err := k.Host.Trace(command, tracer.Options{View: k.View, AllowSockets: k.Allows("stale-after"), ChangeLog: changeLog})
 	e.note(func(o *Outcome) { o.Refusal = result.Refusal })
 	switch {
+	case result.Refusal != nil && result.Refusal.IsDriver: // A driver has no filter next time, so nothing disturbs it then.
 	case result.Refusal != nil && result.Refusal.Disturbed:
 		e.cache.Index.WriteNote(note, []byte(result.Refusal.Reason))
 	case result.Seen != nil && disturbance != nil:

@@ -107,7 +107,7 @@ func (e *Engine) bypass(k *call.Keyed, why error) (proc.Exit, error) {
 	} else {
 		e.report.Fault(fmt.Errorf("%s: %w", outcome, why))
 	}
-	if !is[call.SkipError](why) {
+	if !is[call.SkipError](why) || is[UnprovenError](why) {
 		e.log(k, store.NotStored, why.Error())
 	}
 	if k.Options.Warm {

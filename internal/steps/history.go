@@ -11,19 +11,16 @@ import (
 	"github.com/cachier-cli/cachier/internal/steps/choice"
 	"github.com/cachier-cli/cachier/internal/trace/record"
 	"github.com/cachier-cli/cachier/internal/trace/tracer"
-	"github.com/cachier-cli/cachier/internal/wire"
 	"github.com/cachier-cli/cachier/store"
 )
 
-// noteOf names the note that holds a step's history. It goes by the program, the arguments and the directory, whatever the inputs.
+// noteOf names the note that holds a step's history.
 func noteOf(c call.Call) digest.Digest {
-	var w wire.Writer
-	w.Text("history of a step")
-	w.Text(c.Step.Program)
-	w.Texts(c.Args)
-	w.Text(c.Dir)
-	w.Bool(c.Env.Get("SOURCE_DATE_EPOCH") != "") // Setting it cures a compile that varies, which must take effect at once.
-	return digest.Of(w.Buf)
+	name := choice.NameOf(c.Step.Program, c.Args, c.Dir)
+	if !c.Step.NeedsProof() && c.Env.Get("SOURCE_DATE_EPOCH") != "" { // Setting it cures a compile that varies, which must take effect at once.
+		return digest.Of(name[:])
+	}
+	return name
 }
 
 // historyOf returns what earlier builds have learnt of a step. The user's word for a program outranks that.
@@ -64,24 +61,36 @@ func isNeverStored(why error) bool {
 	return errors.As(why, new(*record.RefusalError)) || errors.Is(why, engine.ErrReadStdin)
 }
 
-// runAsDriver lets a program run untraced, with its own streams, because of what earlier builds have shown.
+// manyDrivers is how many remembered drivers a build meets before it tells the tracer of them all. The tracer then
+// doesn't ask about each, which would double the cost of a suite of shell tests and fill the log.
+const manyDrivers = 32
+
+// runAsDriver lets an unknown program run untraced, with its own streams, because of what earlier builds have shown.
 func (b *build) runAsDriver(step *tracer.Step, c call.Call, h proof.History) {
-	if c.Step.NeedsProof() {
-		step.Drive(h.Why != proof.StartedTools)
-	} else {
-		step.Release() // The programs that a compiler starts are no use as steps.
+	others := choice.Drivers{}
+	if b.driversMet.Add(1) == manyDrivers {
+		b.cache.Index.EachNote(func(name digest.Digest, text []byte) {
+			if other := proof.DecodeHistory(text); other.IsDriver(clock.Now()) {
+				others[name] = driverOf(other)
+			}
+		})
 	}
-	if h.Why == proof.StartedTools {
-		return // The user has lost nothing.
+	step.Drive(driverOf(h), others)
+	if h.Why != proof.StartedTools { // Otherwise the user has lost nothing.
+		why := whyUntraced(h) + "; " + c.Step.SkipProof()
+		b.cache.Index.Note((&call.Keyed{Call: c}).Event(store.NotStored, why))
+		b.summary.notReplayed(c, why)
 	}
+}
+
+func driverOf(h proof.History) choice.RememberedDriver {
+	return choice.RememberedDriver{MayBeTest: h.Why != proof.StartedTools}
+}
+
+func whyUntraced(h proof.History) string {
 	why := "it has left nothing to store three times in a row"
 	if h.Why == proof.Varied {
 		why = "it varies: " + h.Differs + " differed between two runs on the same inputs"
 	}
-	why += ", so it runs untraced for a week, or until --overwrite"
-	if c.Step.NeedsProof() {
-		why += "; " + c.Step.SkipProof()
-	}
-	b.cache.Index.Note((&call.Keyed{Call: c}).Event(store.NotStored, why))
-	b.summary.notReplayed(c, why)
+	return why + ", so it runs untraced for a week, or until --overwrite"
 }

@@ -13,9 +13,16 @@ import (
 type host struct {
 	*tracer.Step
 	ran bool
+	// refusal, if it is set, returns the reason not to trace a step that has missed, or nil.
+	refusal func() error
 }
 
 func (h *host) Trace(c proc.Command, o tracer.Options) (tracer.Result, error) {
+	if h.refusal != nil {
+		if why := h.refusal(); why != nil {
+			return tracer.Result{}, why
+		}
+	}
 	result, err := h.Step.Trace(c, o)
 	h.ran = err == nil
 	return result, err

@@ -23,6 +23,7 @@ import (
 	"github.com/cachier-cli/cachier/internal/outputs"
 	"github.com/cachier-cli/cachier/internal/pattern"
 	"github.com/cachier-cli/cachier/internal/proc"
+	"github.com/cachier-cli/cachier/internal/proof"
 	"github.com/cachier-cli/cachier/internal/steps/choice"
 	"github.com/cachier-cli/cachier/internal/tools"
 	"github.com/cachier-cli/cachier/internal/trace/tracer"
@@ -61,6 +62,8 @@ type build struct {
 	uploading chan struct{}
 	// histories is held while the history of a step is brought up to date.
 	histories sync.Mutex
+	// driversMet counts the programs that their history has made drivers.
+	driversMet atomic.Int64
 	// lost is why the output of a step that ran was not delivered. The step couldn't see that.
 	lost atomic.Pointer[error]
 }
@@ -88,15 +91,28 @@ func (b *build) serve(step *tracer.Step) {
 	defer b.cache.Index.Flush()
 	h := &host{Step: step}
 	c := b.callOf(step, h)
-	history := b.historyOf(c)
-	if history.IsDriver(clock.Now()) && !c.Options.Overwrite {
+	var history proof.History
+	mustRun := func() bool {
+		history = b.historyOf(c)
+		return history.IsDriver(clock.Now()) && !c.Options.Overwrite
+	}
+	if !c.Step.NeedsProof() { // A build tool seldom has a history, so its hit doesn't wait for one to be read.
+		h.refusal = func() error {
+			if mustRun() {
+				return engine.UnprovenError{SkipError: call.SkipError(whyUntraced(history))}
+			}
+			return nil
+		}
+	} else if mustRun() {
 		b.runAsDriver(step, c, history)
 		return
 	}
 
 	report := stepReporter{b.summary, path.Base(step.Path), step.Gone}
 	o := b.engine.RunStep(c, report)
-	b.learn(c, history, &o)
+	if h.ran || o.Hit != nil || c.Step.NeedsProof() {
+		b.learn(c, history, &o)
+	}
 	b.summary.add(c, &o)
 	if o.Err != nil {
 		err := fmt.Errorf("%s: %w", report.name, o.Err)

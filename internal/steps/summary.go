@@ -59,6 +59,9 @@ func (s *summary) end(ran bool) {
 func (s *summary) add(c call.Call, o *engine.Outcome) {
 	warn := func(err error) { s.gather(fmt.Errorf("%s: %w", path.Base(c.Step.Program), err)) }
 	if o.Refusal != nil && o.Refusal.IsDriver {
+		if o.Refusal.LostPrivileges {
+			warn(o.Refusal)
+		}
 		return
 	}
 	s.steps.Add(1)
@@ -74,6 +77,8 @@ func (s *summary) add(c call.Call, o *engine.Outcome) {
 		s.notReplayed(c, o.NotStored.Error())
 	} else if err := curable(c, o.NotStored); err != nil {
 		warn(err)
+	} else if o.NotStored != nil && c.Step.NeedsProof() {
+		s.notReplayed(c, o.NotStored.Error())
 	}
 }
 

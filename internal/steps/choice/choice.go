@@ -5,6 +5,7 @@ package choice
 import (
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/cachier-cli/cachier/internal/pattern"
 	"github.com/cachier-cli/cachier/internal/tools"
@@ -82,7 +83,8 @@ func (r Rules) namesDriver(p *tools.Program) bool {
 // Chooser classifies the execs of one build. The first is that of the command itself, which always runs.
 // Goroutines may share a Chooser.
 type Chooser struct {
-	rules Rules
+	rules      Rules
+	remembered atomic.Pointer[Drivers]
 
 	mu    sync.Mutex
 	begun bool

@@ -103,18 +103,25 @@ func (r *Recorder) RefuseSocket(what string, by *Program) {
 // that was not a disturbance.
 func (r *Recorder) Disturb(format string, args ...any) {
 	if r.refusal == nil || !r.refusal.Disturbed {
-		r.refusal = &RefusalError{Reason: fmt.Sprintf(format, args...), Disturbed: true}
+		r.replaceRefusal(&RefusalError{Reason: fmt.Sprintf(format, args...), Disturbed: true})
 	}
 }
 
 // RefuseSetuid notes that a program runs without the privileges that it would have untraced. That outranks every other refusal.
-func (r *Recorder) RefuseSetuid(program string) { r.refusal = SetuidRefusal(program) }
+func (r *Recorder) RefuseSetuid(program string) { r.replaceRefusal(SetuidRefusal(program)) }
+
+// replaceRefusal gives the refusal another reason, but a driver stays one.
+func (r *Recorder) replaceRefusal(why *RefusalError) {
+	why.IsDriver = r.refusal != nil && r.refusal.IsDriver
+	r.refusal = why
+}
 
 // RefuseAsDriver notes that the run has started the named program, which makes it a driver. That outranks an ordinary refusal.
 func (r *Recorder) RefuseAsDriver(started string) {
 	if r.refusal == nil || !r.refusal.Disturbed && !r.refusal.IsDriver {
-		r.refusal = &RefusalError{Reason: "it starts " + trace.QuoteIfOdd(started) + ", so it is taken for a driver", IsDriver: true}
+		r.refusal = &RefusalError{Reason: "it starts " + trace.QuoteIfOdd(started) + ", so it is taken for a driver"}
 	}
+	r.refusal.IsDriver = true
 }
 
 // pinToRoot notes that the run depends on where its root is.

@@ -229,8 +229,11 @@ func (h *heldStep) awaitEnd() (result proc.Result) {
 
 func (h *heldStep) Release() { h.decide(runPlainly.with(nil)) }
 
-func (h *heldStep) Drive(mayBeTest bool) {
-	h.decide(runAsDriver.with(func(w *wire.Writer) { w.Bool(mayBeTest) }))
+func (h *heldStep) Drive(this choice.RememberedDriver, others choice.Drivers) {
+	h.decide(runAsDriver.with(func(w *wire.Writer) {
+		w.Bool(this.MayBeTest)
+		w.Bytes(others.Encode())
+	}))
 }
 
 func (h *heldStep) Exit(exit proc.Exit) {

@@ -5,9 +5,11 @@ package tracer
 import (
 	"bytes"
 	"debug/elf"
+	"strings"
 	"sync"
 
 	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/proc"
 )
 
 // A process can have only one tracer. A followed process has no filter, so nothing shows that it is about to use ptrace,
@@ -25,8 +27,12 @@ const (
 
 var linkingOf sync.Map // from fsys.Stamp to linking
 
-// mayUsePtrace reports whether an executable is linked with ptrace or a sanitizer. For a static one that can't be told, and it returns inDoubt.
-func mayUsePtrace(executable string, inDoubt bool) bool {
+// mayUsePtrace reports whether t's executable is linked with ptrace or a sanitizer, or preloads a sanitizer. For a static
+// one that can't be told, and it returns inDoubt.
+func (t *thread) mayUsePtrace(executable string, inDoubt bool) bool {
+	if env, _ := t.words("environ"); strings.Contains(proc.Env(env).Get("LD_PRELOAD"), "san") {
+		return true
+	}
 	info, err := fsys.Stat(executable)
 	if err != nil {
 		return inDoubt

@@ -12,6 +12,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/parallel"
 	"github.com/cachier-cli/cachier/internal/steps/choice"
 	"github.com/cachier-cli/cachier/internal/tools"
@@ -96,14 +97,23 @@ func (b *buildTracer) follow(below choice.Class) {
 func (b *buildTracer) takeAway(t *thread, below choice.Class) bool {
 	image, err := t.readImage()
 	class, program := b.chooser.Choose(t.id, image.Exec)
-	isTest := class == choice.Unknown && below == choice.TestRunner
-	switch {
-	case err != nil: // A process that can't be inspected simply runs.
+	if err != nil { // A process that can't be inspected simply runs.
 		tellIfDropped(err)
 		return false
-	case class.IsTrusted(), class == choice.Unknown && !isTest:
+	}
+	mayBeTest := class == choice.Unknown && below == choice.TestRunner
+	isStep := class.IsTrusted() || class == choice.Unknown && !mayBeTest
+	if isStep && class == choice.Unknown {
+		if driver, known := b.chooser.Remembered(func() digest.Digest { return choice.NameOf(image.Path, image.givenArgs(t), t.dir()) }); known {
+			isStep, mayBeTest = false, driver.MayBeTest
+		}
+	}
+	switch unlisted := program.Role == tools.Unlisted; {
+	case unlisted && class != choice.BuildTool && gainsPrivileges(image.Executable):
+		return execAgain(t, image) == nil
+	case isStep:
 		return b.startStep(t, &step{image: image, class: class})
-	case program.Role == tools.Unlisted && mayUsePtrace(image.Executable, isTest):
+	case unlisted && t.mayUsePtrace(image.Executable, mayBeTest):
 		return ptrace(unix.PTRACE_DETACH, t.id, 0, 0) == nil
 	case class == choice.TestRunner && below != choice.TestRunner:
 		parked, err := park(t, image.vdso)

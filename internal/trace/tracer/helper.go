@@ -79,11 +79,8 @@ func launch(args []string) (code int) {
 	// Under Yama, only an ancestor may trace us unless we say otherwise.
 	_ = unix.Prctl(unix.PR_SET_PTRACER, uintptr(tracer), 0, 0, 0)
 	program := filter(unix.SECCOMP_RET_TRACE)
-	switch awaitSeizure(os.NewFile(uintptr(handshake), "tracer")) {
-	case withFilter:
+	if awaitSeizure(os.NewFile(uintptr(handshake), "tracer")) == withFilter {
 		_ = install(program) // the tracer notices if no call stops
-	case withoutFilter:
-		_ = unix.Prctl(unix.PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0)
 	}
 
 	_, err := proc.Exec(proc.Command{Path: args[3], Args: args[4:]})

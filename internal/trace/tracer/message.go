@@ -83,7 +83,7 @@ type verdict uint8
 const (
 	runPlainly  verdict = iota // Let the process run untraced.
 	exitAtOnce                 // Make it exit. The arguments are a code, and a signal that kills it unless zero.
-	runAsDriver                // Whether a static executable must be let go follows.
+	runAsDriver                // Follow it. The arguments are those of Control.Drive.
 	runTraced                  // Record it. The arguments are the paths of its new standard streams, and the Options.
 	letGo                      // After runTraced, let its parent see that it has ended.
 	outputLost                 // Its output may be incomplete, so its parent must not take it for a success.

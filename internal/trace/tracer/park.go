@@ -26,6 +26,37 @@ var underYama = sync.OnceValue(func() bool { return unix.Access("/proc/sys/kerne
 // the tracer can attach before the program starts. The injector that it returns has the process's own registers. After
 // an error the process has not been parked, and may be resumed as usual.
 func park(t *thread, vdso uint64) (in injector, err error) {
+	if in, err = leaveExec(t, vdso); err != nil {
+		return in, err
+	}
+	if underYama() {
+		_, _ = in.call(unix.SYS_PRCTL, unix.PR_SET_PTRACER, uint64(os.Getpid()))
+	}
+	// These two requests fail only if the process has died.
+	_ = in.aim(unix.SYS_PPOLL)
+	return in, ptrace(unix.PTRACE_DETACH, t.id, 0, 0)
+}
+
+// execAgain detaches from a process that is stopped in its exec, and makes it repeat that exec. A setuid program gets its
+// privileges only from an exec that nobody traces. After an error the process may be resumed as usual.
+func execAgain(t *thread, im image) error {
+	in, err := leaveExec(t, im.vdso)
+	if err != nil {
+		return err
+	}
+	program, err := in.placeText(im.Executable)
+	if err != nil {
+		return err
+	}
+	// A new program's stack has the number of arguments, their pointers, a null pointer, and then the variables' pointers.
+	const word = 8
+	args := in.saved.stack() + word
+	_ = in.aim(unix.SYS_EXECVE, program, args, args+word*uint64(len(im.Args)+1))
+	return ptrace(unix.PTRACE_DETACH, t.id, 0, 0)
+}
+
+// leaveExec lets a process that is stopped in its exec finish that call, and returns an injector for it.
+func leaveExec(t *thread, vdso uint64) (in injector, err error) {
 	if gateOffset.Load() == 0 {
 		gate, err := t.findGate()
 		if err != nil {
@@ -37,15 +68,7 @@ func park(t *thread, vdso uint64) (in injector, err error) {
 	if _, err = in.finishCall(); err == nil {
 		in.saved, err = getRegisters(t.id)
 	}
-	if err != nil {
-		return in, err
-	}
-	if underYama() {
-		_, _ = in.call(unix.SYS_PRCTL, unix.PR_SET_PTRACER, uint64(os.Getpid()))
-	}
-	// These two requests fail only if the process has died.
-	_ = in.aim(unix.SYS_PPOLL)
-	return in, ptrace(unix.PTRACE_DETACH, t.id, 0, 0)
+	return in, err
 }
 
 // seizeParked attaches the calling thread to a parked process, and stops the process. After an error the process is
@@ -76,6 +99,11 @@ func (in injector) place(size int, data func(addr uint64) []byte) (uint64, error
 	const redZone, alignment = 256, 16
 	addr := (cmp.Or(in.room, in.saved.stack()) - redZone - uint64(size)) &^ (alignment - 1)
 	return addr, in.write(addr, data(addr))
+}
+
+// placeText is place for a C string.
+func (in injector) placeText(text string) (uint64, error) {
+	return in.place(len(text)+1, func(uint64) []byte { return append([]byte(text), 0) })
 }
 
 // copyDescriptors returns the tracer's copies of all the process's descriptors, and the process's own numbers for them.
@@ -172,7 +200,7 @@ func (in injector) redirect(paths [3]string, withFilter bool) error {
 		if _, done := opened[path]; done || path == "" {
 			continue
 		}
-		at, err := in.place(len(path)+1, func(uint64) []byte { return append([]byte(path), 0) })
+		at, err := in.placeText(path)
 		if err == nil {
 			at, err = in.call(unix.SYS_OPENAT, 0, at, accessFor(number, path)|unix.O_NOCTTY)
 		}
@@ -182,6 +210,7 @@ func (in injector) redirect(paths [3]string, withFilter bool) error {
 		opened[path] = at
 	}
 	if withFilter {
+		_, _ = in.call(unix.SYS_PRCTL, unix.PR_SET_NO_NEW_PRIVS, 1)
 		if _, err := in.install(filter(unix.SECCOMP_RET_TRACE), 0); err != nil {
 			return err
 		}

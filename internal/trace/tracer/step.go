@@ -73,7 +73,9 @@ func (s *step) run() {
 				return
 			}
 		case runAsDriver:
-			if mayUsePtrace(s.image.Executable, r.Bool()) || s.filtered {
+			mayBeTest := r.Bool()
+			s.build.chooser.Remember(choice.DecodeDrivers(r.Bytes()))
+			if s.mayUsePtrace(s.image.Executable, mayBeTest) || s.filtered {
 				s.detach()
 			} else if s.aim(unix.SYS_PPOLL) == nil && ptrace(unix.PTRACE_DETACH, s.id, 0, 0) == nil {
 				s.build.followParked(s.injector, choice.Driver)

@@ -91,6 +91,6 @@ type Control interface {
 	// Release lets the process run untraced. After Trace, it does what Exit does. It closes the step's Streams.
 	Release()
 	// Drive is Release for a program that turns out to be a driver, so the programs that it starts may be steps.
-	// If it may be a test, it is released altogether unless it surely doesn't use ptrace.
-	Drive(mayBeTest bool)
+	// From then on the tracer also takes others for drivers, without asking.
+	Drive(this choice.RememberedDriver, others choice.Drivers)
 }
