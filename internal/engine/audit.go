@@ -2,6 +2,7 @@ package engine
 
 import (
 	"cmp"
+	"fmt"
 
 	"github.com/cachier-cli/cachier/internal/call"
 	"github.com/cachier-cli/cachier/internal/digest"
@@ -91,5 +92,24 @@ func (e *Engine) compare(k *call.Keyed, t *turn, r *run, stored proof.Result) (d
 	if err != nil {
 		return "", err
 	}
-	return proof.FirstDifference(stored, ours.WithoutBystanders(stored)), nil
+	differs = proof.FirstDifference(stored, ours.WithoutBystanders(stored))
+	if path := writtenByOnlyOne(stored, ours); differs != "" && path != "" {
+		return "", fmt.Errorf("one of the two runs wrote %q, and the other found it there and left it; --clean makes them start alike", path)
+	}
+	return differs, nil
+}
+
+// writtenByOnlyOne returns a file that one run wrote and the other found and left alone, or "". Such runs had different
+// work to do, as when make finds its target up to date, so a difference between them shows no fault.
+func writtenByOnlyOne(a, b proof.Result) string {
+	untouched := map[string]bool{}
+	for _, f := range a.Files {
+		untouched[f.Path] = f.Untouched
+	}
+	for _, f := range b.Files {
+		if inA, both := untouched[f.Path]; both && inA != f.Untouched && f.Kind != entry.Directory {
+			return f.Path
+		}
+	}
+	return ""
 }
