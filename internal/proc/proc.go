@@ -9,6 +9,7 @@
 //     streams and records it.
 //   - If stdin is a pipe or socket, a monitor passes it on and finds out whether the command read any
 //     of it.
+//   - A mirror keeps the recorded terminal of an adopted process in step with the real one.
 //   - A forwarder passes the signals that we are sent on to the command.
 //   - A relay is a helper process that goes on copying a stream after we exit, for a background process
 //     that still uses the stream.
@@ -84,6 +85,8 @@ type Command struct {
 	PTY     bool   // stdout and stderr are one terminal, recorded as Stdout
 	// KeepTerminals gives the command a recorded terminal, in place of a pipe, for each stream that goes to a terminal.
 	KeepTerminals bool
+	// KeepFile makes Adopt leave the process its stdout, of which IsFreshFile holds. RecordFile records it.
+	KeepFile bool
 
 	// Record receives the output in order of arrival, one call at a time and
 	// none after Run returns. It must not keep the slice. If it is nil and PTY
@@ -142,6 +145,9 @@ type Result struct {
 	Survivor    bool // a process that the command left behind still holds its output
 	Abandoned   bool // we stopped waiting for an adopted process that is still running
 	Typed       bool // the user typed into the terminal that the command writes to
+
+	// Unfit, unless it is empty, says why a replay would not do what an adopted process did with its terminal.
+	Unfit string
 
 	// WriteErr is the error that made us lose output, other than a broken pipe. The command never saw
 	// this error, so the caller must report it. If it is set, Exit is not a success.

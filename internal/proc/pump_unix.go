@@ -21,6 +21,8 @@ type outputPipe struct {
 	to      int       // the descriptor of our own stream, to which the output is copied
 	passed  int64     // bytes copied so far
 	closeAt time.Time // when to close the pipe; zero until our own reader has left
+
+	beforeWrite func() // if set, is called before bytes are copied
 }
 
 // pump moves a command's output to a sink. One loop serves both streams, so
@@ -189,6 +191,9 @@ func (p *pump) move(op *outputPipe, rearm bool) (n int, open bool) {
 	case errors.Is(err, unix.EINTR), errors.Is(err, unix.EAGAIN):
 		return 0, true
 	case n > 0:
+		if op.beforeWrite != nil {
+			op.beforeWrite()
+		}
 		open = p.sink.put(op.stream, p.buf[:n])
 		if open {
 			p.widenIfBusy(op, n)

@@ -1,11 +1,13 @@
 package steps
 
 import (
+	"cmp"
 	"errors"
 	"os"
 
 	"github.com/cachier-cli/cachier/internal/call"
 	"github.com/cachier-cli/cachier/internal/proc"
+	"github.com/cachier-cli/cachier/internal/trace/record"
 	"github.com/cachier-cli/cachier/internal/trace/tracer"
 )
 
@@ -17,14 +19,27 @@ type host struct {
 	refusal func() error
 }
 
-func (h *host) Trace(c proc.Command, o tracer.Options) (tracer.Result, error) {
+func (h *host) Trace(c proc.Command, o tracer.Options) (result tracer.Result, err error) {
 	if h.refusal != nil {
 		if why := h.refusal(); why != nil {
-			return tracer.Result{}, why
+			return result, why
 		}
 	}
-	result, err := h.Step.Trace(c, o)
-	h.ran = err == nil
+	// The tracer waits for the processes that a step leaves behind, and refuses the run if any of them lasts.
+	run := func() (ended bool) {
+		result, err = h.Step.Trace(c, o)
+		h.ran = err == nil
+		return h.ran && result.Refusal == nil
+	}
+	var unfit string
+	if c.KeepFile {
+		unfit = proc.RecordFile(c, run)
+	} else {
+		run()
+	}
+	if unfit = cmp.Or(unfit, result.Unfit); unfit != "" && result.Refusal == nil {
+		result.Seen, result.Refusal = nil, &record.RefusalError{Reason: unfit}
+	}
 	return result, err
 }
 

@@ -1,0 +1,6 @@
+package proc
+
+import "os"
+
+// IsFreshFile reports false, because no process is adopted here.
+func IsFreshFile(*os.File) bool { return false }
