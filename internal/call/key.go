@@ -39,6 +39,8 @@ type Keyed struct {
 	View        trace.View
 	Variables   evidence.Environment
 	arrangement trace.Streams
+	// KeepsFile says that the call is a step that writes straight to the file on its stdout, in which it may seek.
+	KeepsFile bool
 }
 
 // AsGiven returns a call of which nothing has been read. That is enough to run it uncached.
@@ -129,6 +131,7 @@ func (k Keyed) ComputeKey(c *cache.Cache, report cache.Reporter) (Keyed, error) 
 	}
 	if k.Step != nil {
 		k.Variables = k.Variables.WithTerminalApart()
+		k.KeepsFile = !k.Step.Tool.IsBuildTool && proc.IsFreshFile(k.Streams.Out)
 	}
 	var private []string
 	if c.Dir != "" {

@@ -79,6 +79,9 @@ func (k *Keyed) traceParts() []keying.Part {
 	parts := append(excludeParts(k.Place, k.Options.Excludes),
 		keying.Part{Kind: keying.Flag, Name: "--trace", Detail: strconv.Itoa(version)},
 		keying.Part{Kind: keying.Flag, Name: "umask", Detail: fmt.Sprintf("%04o", k.Caller.Umask)})
+	if k.KeepsFile { // A program that can seek may write other bytes.
+		parts = append(parts, keying.Part{Kind: keying.Flag, Name: "stdout to an empty file"})
+	}
 	parts = slices.Grow(parts, len(variables))
 	for _, fact := range k.Caller.Descriptors {
 		parts = append(parts, keying.Part{Kind: keying.Flag, Name: "descriptor " + fact})

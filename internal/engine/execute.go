@@ -37,6 +37,7 @@ func commandOf(k *call.Keyed) (proc.Command, error) {
 	return proc.Command{
 		Path: path, Args: k.Args, Dir: k.Dir, Env: k.CommandEnv(),
 		Streams: k.Streams, Stdin: k.Stdin.Stdin, PTY: k.Options.PTY, Merged: k.Step != nil && k.Step.Merged, KeepTerminals: k.Step != nil,
+		KeepFile: k.KeepsFile,
 	}, nil
 }
 
