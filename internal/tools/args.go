@@ -176,6 +176,57 @@ func either(conditions ...func([]string) bool) func([]string) bool {
 	}
 }
 
+// both holds if the two conditions do.
+func both(a, b func([]string) bool) func([]string) bool {
+	return func(args []string) bool { return a(args) && b(args) }
+}
+
+// hasWord holds if word is an argument, or stands between spaces in one, as in a shell's inline script.
+func hasWord(word string) func([]string) bool {
+	return func(args []string) bool { return slices.Contains(strings.Fields(strings.Join(args, " ")), word) }
+}
+
+// isPlainBuild holds for the arguments of a compiler, a linker or one of binutils, unless they ask for a plugin or for
+// timings, or show that the result is in one of Windows' formats. The linker's -plugin is GCC's own, for LTO.
+func isPlainBuild(args []string) bool {
+	isWindowsFile := func(arg string) bool { return isAmong(path.Ext(arg), ".exe .dll .efi") }
+	isMicrosoft := func(target string) bool {
+		return strings.Contains(target, "-win") && !strings.HasSuffix(target, "-gnu")
+	}
+	return !slices.ContainsFunc(args, isWindowsFile) && !either(
+		valueOf("-target --target", isMicrosoft),
+		valueOf("-m", func(emulation string) bool { return isAmong(emulation, "i386pe i386pep arm64pe thumb2pe") }),
+		mentions("-fplugin", "-fpass-plugin", "-ftime-report", "-ftime-trace", "--time-trace"),
+		option("", "-wrapper", "-load"),
+	)(args)
+}
+
+// shufflesSections holds for the arguments of an lld or a mold that picks its own seed for the order of sections.
+func shufflesSections(args []string) bool {
+	return slices.ContainsFunc(args, func(arg string) bool {
+		return arg == "--shuffle-sections" || strings.HasPrefix(arg, "--shuffle-sections=") && strings.HasSuffix(arg, "=0")
+	})
+}
+
+// usesProtocPlugin holds for the arguments of a protoc that starts a plugin. For --NAME_out it seeks one on PATH, unless
+// it has that language built in. Its argument files hide the options.
+func usesProtocPlugin(args []string) bool {
+	const builtIn = "cpp csharp java kotlin objc php pyi python ruby descriptor_set dependency deterministic"
+	return hasArgumentFile(args) || slices.ContainsFunc(args, func(arg string) bool {
+		name, _, _ := strings.Cut(arg, "=")
+		language, isOutput := strings.CutSuffix(strings.TrimPrefix(name, "--"), "_out")
+		return name == "--plugin" || isOutput && strings.HasPrefix(name, "--") && !isAmong(language, builtIn)
+	})
+}
+
+// hasOtherSettings holds if a bundler or a linter is given settings under a name such as webpack.prod.js. A trace
+// searches only a name with ".config." in it for uses of the clock.
+func hasOtherSettings(args []string) bool {
+	return valueOf("-c --config", func(file string) bool {
+		return file != "" && file[0] != '-' && !strings.Contains(path.Base(file), ".config.")
+	})(args)
+}
+
 // gitReadsClock holds for the arguments of a git that selects or shows commits by their age.
 func gitReadsClock(args []string) bool {
 	return either(

@@ -40,6 +40,20 @@ func trusting(unchecked func(taken, opened []string) []string, caches []Cache) [
 	return caches
 }
 
+// holding says which names a tool puts directly in its caches, as globs. A variable may name a directory that has other files too.
+func holding(globs string, caches []Cache) []Cache {
+	for i := range caches {
+		caches[i].NotOwn = func(rel string) bool {
+			name, _, _ := strings.Cut(rel, "/")
+			return !slices.ContainsFunc(strings.Fields(globs), func(glob string) bool {
+				matches, _ := path.Match(glob, name)
+				return matches
+			})
+		}
+	}
+	return caches
+}
+
 // takenIf returns a function for Cache.Unchecked that picks files by their paths.
 func takenIf(picks func(path string) bool) func(taken, opened []string) []string {
 	return func(taken, _ []string) []string {
@@ -55,7 +69,8 @@ func viteCaches(env) []Cache {
 // Linters read the export data that "go list" leads them to.
 func goCaches(get env) []Cache {
 	config := cmp.Or(get("XDG_CONFIG_HOME"), under(get("HOME"), ".config"))
-	caches := at(cmp.Or(get("GOCACHE"), under(cacheHome(get), "go-build")), under(config, "go/telemetry"))
+	caches := holding("[0-9a-f][0-9a-f] README trim.txt testexpire.txt fuzz", at(cmp.Or(get("GOCACHE"), under(cacheHome(get), "go-build"))))
+	caches = append(caches, at(under(config, "go/telemetry"))...)
 	for i := range caches {
 		caches[i].Lent = true
 	}
@@ -71,8 +86,13 @@ func npmCaches(get env) []Cache {
 	return caches
 }
 
+// Each build of Node has a directory there, whose name is eight hexadecimal digits or begins with the version.
 func nodeCaches(get env) []Cache {
-	return at(cmp.Or(get("NODE_COMPILE_CACHE"), under(tempDir(get), "node-compile-cache")))
+	own := holding("v[0-9]*.*.*-* "+strings.Repeat("[0-9a-f]", 8), at(get("NODE_COMPILE_CACHE")))
+	if own == nil {
+		return at(under(tempDir(get), "node-compile-cache"))
+	}
+	return own
 }
 
 // The key of a transformed source leaves out the transformer's code, and any other file that the transformer reads.
@@ -99,7 +119,7 @@ func ccacheCaches(get env) (caches []Cache) {
 		caches = append(caches, at(under(dir, "tmp"), under(dir, "lock"), under(dir, "CACHEDIR.TAG"))...)
 	}
 	runtime := cmp.Or(get("XDG_RUNTIME_DIR"), "/run/user/"+strconv.Itoa(os.Getuid()))
-	return append(caches, at(get("CCACHE_TEMPDIR"), under(runtime, "ccache-tmp"))...)
+	return append(caches, at(under(get("CCACHE_TEMPDIR"), "inode-cache*"), under(runtime, "ccache-tmp"))...)
 }
 
 func cargoCaches(get env) []Cache {
@@ -115,7 +135,7 @@ const bytecodeDir = "__pycache__"
 
 func pythonCaches(env) []Cache {
 	return []Cache{{
-		Path: bytecodeDir, Lent: true, Compiled: pythonSource,
+		Path: bytecodeDir, Lent: true, Compiled: pythonSource, Unchecked: takenIf(isUncheckedBytecode),
 		// A program that imports this module makes bytecode on purpose.
 		Settings: []string{"/py_compile.py"}, Words: []string{"def compile("},
 		// Libraries such as numba keep results of their own there.
@@ -123,11 +143,11 @@ func pythonCaches(env) []Cache {
 	}}
 }
 
-// pythonSource returns the source of the compiled module at p.
+// pythonSource returns the source of the compiled module at p. Bytecode that Python never checks stands only for itself.
 func pythonSource(p string) (string, bool) {
 	dir, name := path.Split(p)
 	dir, ok := strings.CutSuffix(dir, "/"+bytecodeDir+"/")
-	if !ok || !strings.HasSuffix(name, ".pyc") {
+	if !ok || !strings.HasSuffix(name, ".pyc") || isUncheckedBytecode(p) {
 		return "", false
 	}
 	module, _, _ := strings.Cut(name, ".")
@@ -162,5 +182,5 @@ func pytestCaches(get env) []Cache {
 }
 
 func mypyCaches(get env) []Cache {
-	return append(at(get("MYPY_CACHE_DIR")), Cache{Path: ".mypy_cache"})
+	return append(holding("3.[0-9]* .gitignore CACHEDIR.TAG missing_stubs", at(get("MYPY_CACHE_DIR"))), Cache{Path: ".mypy_cache"})
 }

@@ -31,6 +31,18 @@ func IsPrecompiled(p string) bool {
 	return path.Base(p) == "modules.idx" || isAmong(path.Ext(p), ".pch .pcm .gch") || beginsWith(p, "CPCH")
 }
 
+// isUncheckedBytecode reports whether the file at p is bytecode whose flags tell Python not to compare it with its source.
+func isUncheckedBytecode(p string) bool {
+	file, err := os.Open(p)
+	if err != nil {
+		return false
+	}
+	defer file.Close()
+	var head [8]byte
+	_, err = io.ReadFull(file, head[:])
+	return err == nil && string(head[2:]) == "\r\n\x01\x00\x00\x00"
+}
+
 // TimesIn returns the mtimes of other files, in seconds, that the regular file at p holds. It knows the formats of ar,
 // tar, zip, gzip and Python's bytecode, whichever program wrote them. Of a damaged file it returns what it can read.
 func TimesIn(p string) []int64 {

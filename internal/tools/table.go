@@ -12,6 +12,10 @@ const (
 	pytest  = "python:pytest python:pytest-3 python:py.test"
 	jest    = "node:jest node:jest.js"
 	vitest  = "node:vitest node:vitest.mjs"
+	vite    = "node:vite node:vite.js"
+	webpack = "node:webpack node:webpack.js node:webpack-cli"
+	tsup    = "node:tsup node:tsup-node"
+	eslint  = "node:eslint node:eslint.js"
 
 	// These are installed side by side with a version after the name, as python3.11 and clang-18 are.
 	versioned = "python pypy perl ruby php node libnode.so ksh zsh clang-tidy pytest mypy scons"
@@ -28,6 +32,8 @@ const (
 
 	// What find can be asked that takes a file's time.
 	findTimes = "-newer -printf -fprintf -ls -fls -mmin -mtime"
+	// The options with which fd selects by time.
+	fdTimes = "--changed-within --changed-before --changed-after --change-newer-than --change-older-than --newer --older"
 
 	// The options that may stand, with a value, before a package manager's subcommand.
 	npmOptions = "--prefix -C --dir --cwd -w --workspace --filter -F --loglevel --cache --registry --userconfig"
@@ -71,21 +77,23 @@ func table() []row {
 		{"node", option("", "--test"), runsTests, "it runs tests"},
 
 		// Build tools.
-		{toolchain + " nasm yasm", nil, buildTool, "it makes or describes machine code from its inputs alone"},
-		{"ccache", isCompile, buildTool, "it gives what the compiler would"},
+		{toolchain, isPlainBuild, buildTool, "it makes or describes machine code from its inputs, but Windows' formats hold the time, and a plugin may do anything"},
+		{"nasm yasm", not(writesFormat("-f --oformat", "coff win win32 win64 x64 ieee")), buildTool, "it assembles its inputs, but these formats hold the time"},
+		{"ccache", both(isCompile, isPlainBuild), buildTool, "it gives what the compiler would"},
 		{"rustc", nil, buildTool, "it compiles its inputs"},
 		{"javac", not(mentions("-processor", "-Xplugin")), buildTool, "it compiles its inputs, but a processor may do anything"},
-		{"go", func(args []string) bool {
-			return subcommand("-C", "build", "vet")(args) && !mentions("-toolexec", "-vettool")(args)
-		}, buildTool, "it compiles or checks its inputs, but another tool may do anything"},
-		{"tsc tsgo esbuild node:tsc node:tsc.js node:esbuild node:rollup node:tsup node:tsup-node", nil, buildTool, "it compiles or bundles its inputs"},
-		{"node:webpack node:webpack.js node:webpack-cli", not(first("serve", "server", "s")), buildTool, "it bundles its inputs"},
-		{"node:vite node:vite.js", first("build"), buildTool, "it bundles its inputs"},
-		{"node:eslint node:eslint.js python:mypy clang-tidy", nil, buildTool, "it checks its inputs"},
+		{"go", both(subcommand("-C", "build", "vet"), not(mentions("-toolexec", "-vettool"))), buildTool, "it compiles or checks its inputs, but another tool may do anything"},
+		{"tsc tsgo esbuild node:tsc node:tsc.js node:esbuild", nil, buildTool, "it compiles or bundles its inputs"},
+		{"node:rollup", not(either(hasOtherSettings, option("p", "--plugin"))), buildTool, "it bundles its inputs, but a plugin may be given as code"},
+		{tsup, not(either(hasOtherSettings, mentions("--onSuccess", "--on-success"))), buildTool, "it bundles its inputs, but the command that follows may do anything"},
+		{webpack, not(either(hasOtherSettings, first("serve", "server", "s"))), buildTool, "it bundles its inputs"},
+		{vite, both(first("build"), not(hasOtherSettings)), buildTool, "it bundles its inputs"},
+		{eslint, not(hasOtherSettings), buildTool, "it checks its inputs"},
+		{"python:mypy", not(mentions("--junit", "-report", "--install-types")), buildTool, "it checks its inputs, but a report may hold the time, and pip may do anything"},
+		{"clang-tidy", not(mentions("-load", "-check-profile")), buildTool, "it checks its inputs, but a profile holds timings, and a plugin may do anything"},
 		{"jar", nil, buildTool, "it packs its inputs, whose times count"},
-		{"dot", not(mentions("pdf")), buildTool, "it draws its inputs, but a PDF holds the time"},
-		{"bison flex m4", nil, buildTool, "it translates its inputs"},
-		{"protoc", not(mentions("--plugin")), buildTool, "it translates its inputs, but a plugin may do anything"},
+		{"bison flex", nil, buildTool, "it translates its inputs"},
+		{"protoc", not(usesProtocPlugin), buildTool, "it translates its inputs, but a plugin may do anything"},
 		{"pandoc", not(either(
 			writesFormat("-t -w -o --to --write --output", "docx odt pptx epub epub2 epub3 ipynb pdf"),
 			shortOption("FLd", "frtwoMVHBAcD"), mentions("--filter", "--lua-filter", "--defaults", ".lua"),
@@ -118,7 +126,7 @@ func table() []row {
 		{pytest, not(either(mentions(strings.Fields(pytestHistory)...), hasArgumentFile)), Traits{Caches: pytestCaches}, "it notes which tests failed, and goes by that only if asked"},
 		{"python:mypy", not(mentions("--install-types", "--skip-cache-mtime", "--skip-version", "--bazel")), Traits{Caches: mypyCaches}, "it checks what it has kept against the sources"},
 		{jest, not(option("f", "--onlyFailures", "--only-failures", "--clearCache")), Traits{Caches: jestCaches}, "it keeps transformed sources, and timings that only order the tests"},
-		{"node:vite node:vite.js", first("build"), Traits{Caches: viteCaches}, "a build takes at most its bundled dependencies from there"},
+		{vite, first("build"), Traits{Caches: viteCaches}, "a build takes at most its bundled dependencies from there"},
 		{vitest, not(option("", "--clearCache")), Traits{Caches: viteCaches}, "it keeps bundled dependencies, and timings that only order the tests"},
 
 		// Programs that examine a file to key their own cache.
@@ -131,7 +139,7 @@ func table() []row {
 		{pytest, mentions("--nf", "--new-first"), Traits{use: Keys | Orders}, "it runs the newest files first"},
 
 		// Programs that examine a file only for its type.
-		{shells + " test [", nil, Traits{use: Tests | DirTimes}, "of test's operators only -nt, -ot and -ef look further than type, mode and emptiness"},
+		{shells + " test [", nil, Traits{use: Tests | DirTimes}, "of test's operators only -nt, -ot, -ef and -N look further than type, mode, owner and emptiness"},
 		{"find", nil, Traits{use: Copies | Modes}, "it can test and print all that stat tells"},
 		{"find", mentions(strings.Fields(findTimes)...), Traits{use: Copies | Modes | DirTimes}, "these take a directory's time as they take a file's"},
 		{"find", onlyWords(plainFind), Traits{use: Types}, "these tests take only names and types"},
@@ -142,6 +150,7 @@ func table() []row {
 
 		// Programs that go by times.
 		{"zsh", nil, Traits{use: Tests | Dates | Orders | DirTimes}, "its globs can select and sort by size and time"},
+		{shells + " test [", hasWord("-N"), Traits{use: Copies | DirTimes}, "test -N compares a file's mtime with its access time"},
 		{"make gmake", nil, Traits{use: Builds | DirTimes, useFor: makeUse}, "a target is made if it is older than a prerequisite"},
 		{"ninja samu", nil, Traits{use: Builds | Dates | DirTimes}, "it also compares mtimes with those in its log"},
 		{"cp mv install", nil, Traits{use: Dates | Modes}, "it gives a new directory the mode of the old"},
@@ -154,7 +163,10 @@ func table() []row {
 		{"tar gtar bsdtar", mentions("--keep-newer"), Traits{use: Copies | Modes}, "a member replaces only an older file"},
 		{"unzip", option("uf"), Traits{use: Copies}, "a member replaces only an older file"},
 		{"zip", nil, Traits{use: Archives | Modes | DirTimes, useFor: zipUse}, "it reads the archive before it rewrites it"},
-		{"gzip pigz lzop rsync du pr perl:pod2man ruby:asciidoctor", nil, Traits{use: Copies | Modes}, "it puts a file's time or size in what it makes"},
+		{"gzip pigz lzop du pr perl:pod2man ruby:asciidoctor", nil, Traits{use: Copies | Modes}, "it puts a file's time or size in what it makes"},
+		{"rsync", nil, Traits{use: Copies | Modes | DirTimes}, "it compares, copies and lists the times of files and directories"},
+		{"du", mentions("--time"), Traits{use: Copies | Modes | DirTimes}, "it prints the latest time of a file or a directory"},
+		{"fd fdfind", option("", strings.Fields(fdTimes)...), Traits{use: Copies | Modes | DirTimes}, "it selects files and directories by their times"},
 		{"stat date", nil, Traits{use: Copies | Modes | DirTimes}, "it prints the time of a file or a directory"},
 		{"diff", either(shortOption("uUcCl", "DFILSWXx"), mentions("--unified", "--context", "--paginate")), Traits{use: Copies}, "these formats begin with the files' times"},
 		{"clang clang++ ccache", not(omitsTimes), Traits{use: Dates | Precompiles}, "a precompiled header is rejected if a source has another mtime"},
@@ -177,13 +189,14 @@ func table() []row {
 		{"bash ksh", mentions(")T"), asksTheTime, "printf's %(...)T formats the present"},
 		{"awk gawk mawk nawk", mentions("systime(", "strftime(", "srand()"), asksTheTime, "these functions read the clock"},
 		{"find", either(option("", "-amin", "-atime", "-cmin", "-ctime", "-mmin", "-mtime"), relativeDate("-newermt -newerat -newerct -newerBt")), asksTheTime, "it measures a file's age from the present"},
-		{"fd fdfind", relativeDate("--changed-within --changed-before --changed-after --change-newer-than --change-older-than --newer --older"), asksTheTime, "it measures a file's age from the present"},
+		{"fd fdfind", relativeDate(fdTimes), asksTheTime, "it measures a file's age from the present"},
 		{"touch", relativeDate("-d --date"), asksTheTime, "it counts such a date from the present"},
 		{"tar gtar bsdtar", relativeDate("-N --newer --after-date --newer-mtime --mtime"), asksTheTime, "it counts such a date from the present"},
 		{"git", gitReadsClock, asksTheTime, "it measures a commit's age from the present"},
 		{"openssl", either(first("verify"), option("", "-checkend", "-days")), asksTheTime, "a certificate is valid from one date to another"},
-		{"node:webpack node:webpack.js node:webpack-cli node:vite node:vite.js node:rollup node:tsup node:tsup-node", nil, Traits{Evaluates: SettingsCode}, "its settings are a program, which may stamp the bundle"},
-		{linkers, mentions("--build-id=uuid"), Traits{Asks: "a random name"}, "it gives each link a new one"},
+		{webpack + " " + vite + " " + tsup + " " + eslint + " node:rollup", nil, Traits{Evaluates: SettingsCode}, "its settings are a program, which may read the clock"},
+		{linkers, mentions("-build-id=uuid"), Traits{Asks: "a random name"}, "it gives each link a new one"},
+		{linkers, shufflesSections, Traits{Asks: "a random order"}, "with no seed, or a seed of zero, it seeds itself"},
 		{"go", either(mentions("-shuffle=on", "-shuffle on"), option("", "-fuzz")), Traits{Asks: "a random order"}, "it seeds the tests from the clock"},
 		{"uuidgen", not(option("ms", "--md5", "--sha1")), Traits{Asks: "a random name"}, "only its hashed forms repeat"},
 		{"mcookie pwgen", nil, Traits{Asks: "a random secret"}, "two machines must not get the same one"},

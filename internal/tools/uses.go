@@ -10,7 +10,7 @@ import (
 
 // gitUse picks git's own files, whose times it only compares with what it has just read.
 func gitUse(p string, _ bool) Use {
-	if strings.Contains(p, ".git/") {
+	if strings.Contains(p, "/.git/") {
 		return Keys
 	}
 	return 0
