@@ -69,7 +69,7 @@ func viteCaches(env) []Cache {
 // Linters read the export data that "go list" leads them to.
 func goCaches(get env) []Cache {
 	config := cmp.Or(get("XDG_CONFIG_HOME"), under(get("HOME"), ".config"))
-	caches := holding("[0-9a-f][0-9a-f] README trim.txt testexpire.txt fuzz", at(cmp.Or(get("GOCACHE"), under(cacheHome(get), "go-build"))))
+	caches := holding("[0-9a-f][0-9a-f] *-[ad] README trim.txt testexpire.txt fuzz", at(cmp.Or(get("GOCACHE"), under(cacheHome(get), "go-build"))))
 	caches = append(caches, at(under(config, "go/telemetry"))...)
 	for i := range caches {
 		caches[i].Lent = true

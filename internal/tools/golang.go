@@ -24,12 +24,13 @@ func goUse(p string, executable bool) Use {
 // goUnchecked returns the index entries that go took from its cache, if that cache may have given a result whose key
 // leaves out some of its sources. The key of a package leaves out the C headers and libraries from other directories.
 // The key of a test's result leaves out the files outside the module, and all that the test's own children read.
+// "go clean -testcache" removes no entry, but writes a date to testexpire.txt, so that file counts with the entries.
 func goUnchecked(taken, opened []string) []string {
 	isTestLog := func(p string) bool { return strings.HasSuffix(p, "-d") && beginsWith(p, "# test log\n") }
 	if !slices.ContainsFunc(taken, isTestLog) && !slices.ContainsFunc(opened, includesFromOutside) {
 		return nil
 	}
-	return slices.DeleteFunc(taken, func(p string) bool { return !strings.HasSuffix(p, "-a") })
+	return slices.DeleteFunc(taken, func(p string) bool { return !strings.HasSuffix(p, "-a") && path.Base(p) != "testexpire.txt" })
 }
 
 // includesFromOutside reports whether p is a source of a Go package that may include files from other directories.

@@ -175,3 +175,14 @@ func TestAHintThatRecommendsAnAgeLimitSaysWhatItCosts(t *testing.T) {
 		}
 	}
 }
+
+func TestTheDateThatExpiresGoTestResultsCountsWithThem(t *testing.T) {
+	log := t.TempDir() + "/1-d"
+	if err := os.WriteFile(log, []byte("# test log\n"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	want := []string{"/c/1-a", "/c/testexpire.txt"}
+	if got := goUnchecked(append([]string{log, "/c/trim.txt"}, want...), nil); !slices.Equal(got, want) {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}
