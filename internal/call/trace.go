@@ -14,6 +14,7 @@ import (
 	"github.com/cachier-cli/cachier/internal/memo"
 	"github.com/cachier-cli/cachier/internal/pattern"
 	"github.com/cachier-cli/cachier/internal/proc"
+	"github.com/cachier-cli/cachier/internal/steps/choice"
 	"github.com/cachier-cli/cachier/internal/tools"
 	"github.com/cachier-cli/cachier/internal/trace"
 	"github.com/cachier-cli/cachier/internal/trace/record"
@@ -121,7 +122,7 @@ func (k *Keyed) TracedRun(result *entry.Entry) record.Run {
 		Args: k.Args, Getenv: k.Env.Get, Named: variablesNamed(k.Env, s.Envs), Inherits: len(k.Caller.Descriptors) > 0,
 		HasAgeLimit: k.Allows("stale-after") || k.Allows("max-age"), HasKeyCmd: len(s.KeyCmds) > 0, Failed: result.Exit != 0,
 		PrintedOut: result.Streams.Stdout > 0, PrintedErr: result.Streams.Stderr > 0,
-		IsStep: k.Step != nil, IsBuildTool: k.Step != nil && k.Step.Tool.IsBuildTool,
+		IsStep: k.Step != nil, IsRepeatable: k.Step != nil && k.Step.Class == choice.Repeatable, IsBuildTool: k.Step != nil && k.Step.Tool.IsBuildTool,
 	}
 	if k.Stdin.Keyed {
 		run.Stdin, run.StdinDigest = k.Stdin.File(), k.Stdin.content.Digest

@@ -116,6 +116,6 @@ func (g generator) stepLine(seed uint64) string {
 		func() string { return some(g.oneOf("", "; echo extra >&3")) + " 3>>../log" },
 		func() string { return some(g.oneOf("", "; cat <&3")) + " 3<" + landmark },
 		func() string { return some("; echo extra >&3") + " 3>&1" },
-		func() string { return "(cd d && " + step("cat a; echo more >>b") + ")" },
+		func() string { return "(cd d && " + step("cat a; echo added >>b") + ")" },
 	}[g.IntN(15)]()
 }

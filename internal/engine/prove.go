@@ -1,20 +1,24 @@
 package engine
 
 import (
+	"cmp"
+
 	"github.com/cachier-cli/cachier/internal/call"
 	"github.com/cachier-cli/cachier/internal/entry"
 	"github.com/cachier-cli/cachier/internal/outputs"
 	"github.com/cachier-cli/cachier/internal/proof"
+	"github.com/cachier-cli/cachier/internal/trace/record"
 	"github.com/cachier-cli/cachier/store"
 )
 
 // prove compares a step's captured result with those of its earlier runs on the same inputs. It returns an error if
 // the decision is to store nothing.
-func (e *Engine) prove(k *call.Keyed, r *run, result call.Candidate) (proof.Decision, error) {
+func (e *Engine) prove(k *call.Keyed, r *run, run captured) (proof.Decision, error) {
+	result, doubt := run.Candidate, run.doubt
 	made, redirected := outputs.MadeResult(k, result)
 	if !made && k.Step.NeedsProof() {
 		e.outcome.Finding = proof.NoResult
-		return proof.Decision{}, unprovenError(k, "wrote no file, so it is taken for a test or a question")
+		return proof.Decision{}, unprovenError(k, doubt, "wrote no file, so it is taken for a test or a question")
 	}
 	ours, err := e.resultOf(result)
 	if err != nil {
@@ -31,10 +35,10 @@ func (e *Engine) prove(k *call.Keyed, r *run, result call.Candidate) (proof.Deci
 
 	switch d.Verdict {
 	case proof.TooSoon:
-		return d, unprovenError(k, "is not proven yet, because its last run was in this build or under a second ago")
+		return d, unprovenError(k, doubt, "is not proven yet, because its last run was in this build or under a second ago")
 	case proof.Varies:
 		e.outcome.Finding, e.outcome.Differs = proof.Varied, d.Differs
-		return d, unprovenError(k, "varies: "+d.Differs+" differs from an earlier run's on the same inputs")
+		return d, unprovenError(k, doubt, "varies: "+d.Differs+" differs from an earlier run's on the same inputs")
 	case proof.Proven:
 		e.outcome.Finding = proof.WasProven
 	case proof.First:
@@ -73,11 +77,12 @@ type UnprovenError struct{ call.SkipError }
 
 func (e UnprovenError) Unwrap() error { return e.SkipError }
 
-func unprovenError(k *call.Keyed, predicate string) error {
+func unprovenError(k *call.Keyed, doubt record.Doubt, predicate string) error {
+	subject, cure := "it ", k.Step.SkipProof()
 	if !k.Step.NeedsProof() {
-		return UnprovenError{call.SkipError("it mentions __DATE__ or __TIME__, and " + predicate + "; SOURCE_DATE_EPOCH skips the proof")}
+		subject, cure = doubt.Why+", so the step ", cmp.Or(doubt.Cure, cure)
 	}
-	return UnprovenError{call.SkipError("it " + predicate + "; " + k.Step.SkipProof())}
+	return UnprovenError{call.SkipError(subject + predicate + "; " + cure)}
 }
 
 // dropObsolete removes the records and entries that a run has superseded. If it has shown them to be wrong, they go from the remote too.

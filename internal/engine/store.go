@@ -109,6 +109,7 @@ func (e *Engine) storeResult(k *call.Keyed, t *turn, r *run, draft entry.Entry) 
 	}
 
 	var decision proof.Decision
+	var doubt record.Doubt
 	item, err := e.cache.Store(func(tx *cache.Tx) (store.Item, error) {
 		defer e.report.Busy("storing")()
 		result, err := e.capture(k, tx, r, draft, declared)
@@ -116,7 +117,8 @@ func (e *Engine) storeResult(k *call.Keyed, t *turn, r *run, draft entry.Entry) 
 			err = t.guard.Check(result.Candidate)
 		}
 		if err == nil && result.needsProof {
-			decision, err = e.prove(k, r, result.Candidate)
+			doubt = result.doubt
+			decision, err = e.prove(k, r, result)
 		}
 		if err != nil {
 			return store.Item{}, err
@@ -135,7 +137,7 @@ func (e *Engine) storeResult(k *call.Keyed, t *turn, r *run, draft entry.Entry) 
 	}
 	e.publish(k, t, func() error { return t.remote.Upload(item) })
 	if item.IsRecord() {
-		return unprovenError(k, "is not proven yet, and a later build must give the same result")
+		return unprovenError(k, doubt, "is not proven yet, and a later build must give the same result")
 	}
 	return nil
 }
@@ -163,6 +165,7 @@ func seal(k *call.Keyed, result call.Candidate, p *entry.Proof) (store.Item, err
 type captured struct {
 	call.Candidate
 	needsProof bool
+	doubt      record.Doubt
 }
 
 // capture puts a run's streams and files in the transaction, and returns draft with its trace and its checkout.
@@ -177,7 +180,8 @@ func (e *Engine) capture(k *call.Keyed, tx *cache.Tx, r *run, draft entry.Entry,
 		if err != nil {
 			return result, err
 		}
-		result.Set, result.needsProof = finished.Set, k.Step.NeedsProof() || k.Step != nil && finished.NeedsProof
+		result.Set, result.doubt = finished.Set, finished.Doubt
+		result.needsProof = k.Step.NeedsProof() || k.Step != nil && finished.Doubt.Why != ""
 		draft.Trace, draft.TraceBlobs = result.Set.Encode(), result.Set.Blobs()
 	}
 	draft.Checkout, err = outputs.CheckoutOf(k, e.cache.Blobs, result.Candidate, declared)

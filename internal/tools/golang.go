@@ -30,7 +30,11 @@ func goUnchecked(taken, opened []string) []string {
 	if !slices.ContainsFunc(taken, isTestLog) && !slices.ContainsFunc(opened, includesFromOutside) {
 		return nil
 	}
-	return slices.DeleteFunc(taken, func(p string) bool { return !strings.HasSuffix(p, "-a") && path.Base(p) != "testexpire.txt" })
+	entries := slices.DeleteFunc(taken, func(p string) bool { return !strings.HasSuffix(p, "-a") })
+	if len(entries) == 0 {
+		return nil
+	}
+	return append(entries, path.Dir(path.Dir(entries[0]))+"/testexpire.txt")
 }
 
 // includesFromOutside reports whether p is a source of a Go package that may include files from other directories.

@@ -92,7 +92,9 @@ func table() []row {
 		{"python:mypy", not(mentions("--junit", "-report", "--install-types")), buildTool, "it checks its inputs, but a report may hold the time, and pip may do anything"},
 		{"clang-tidy", not(mentions("-load", "-check-profile")), buildTool, "it checks its inputs, but a profile holds timings, and a plugin may do anything"},
 		{"jar", nil, buildTool, "it packs its inputs, whose times count"},
-		{"bison flex", nil, buildTool, "it translates its inputs"},
+		{"dot", not(mentions("pdf", "random")), buildTool, "it draws its inputs, but a PDF holds the time"},
+		{"bison flex m4", nil, buildTool, "it translates its inputs"},
+		{"m4", nil, Traits{ObeysInput: true}, "its macros include esyscmd and mkstemp"},
 		{"protoc", not(usesProtocPlugin), buildTool, "it translates its inputs, but a plugin may do anything"},
 		{"pandoc", not(either(
 			writesFormat("-t -w -o --to --write --output", "docx odt pptx epub epub2 epub3 ipynb pdf"),

@@ -84,7 +84,7 @@ func TestTraitsThatDependOnArguments(t *testing.T) {
 			"is a build tool with these options", func(t Traits) bool { return t.IsBuildTool },
 			"pandoc -o a.html a.md;pandoc -fdocx a.docx;javac A.java;protoc a.proto;jar cf a.jar;protoc --cpp_out=a_out a.proto;gcc -m64 -o a;clang --target=x86_64-windows-gnu -c a.c;nasm -f elf64",
 			"pandoc -o a.docx;pandoc --to=epub3;pandoc -todt;pandoc -sF f;pandoc --defaults d;javac -processorpath p;protoc --plugin=p;go build -toolexec=x;dot -Tpdf;" +
-				"dot -Tsvg;m4;protoc --go_out=.;protoc @args;gcc -fplugin=p;ccache gcc -o a.dll;clang -target x86_64-pc-windows-msvc;clang-tidy --load=p;python3 -m mypy --install-types",
+				"dot -Gstart=random;protoc --go_out=.;protoc @args;gcc -fplugin=p;ccache gcc -o a.dll;clang -target x86_64-pc-windows-msvc;clang-tidy --load=p;python3 -m mypy --install-types",
 		},
 		{"has mypy's cache", hasCache(".mypy_cache"), "python3 -m mypy a", "python3 -m mypy --install-types"},
 		{"has cargo's cache", hasCache(".global-cache"), "cargo build", "cargo clean;cargo +nightly -Z gc clean gc"},
@@ -181,7 +181,7 @@ func TestTheDateThatExpiresGoTestResultsCountsWithThem(t *testing.T) {
 	if err := os.WriteFile(log, []byte("# test log\n"), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	want := []string{"/c/1-a", "/c/testexpire.txt"}
+	want := []string{"/c/01/1-a", "/c/testexpire.txt"}
 	if got := goUnchecked(append([]string{log, "/c/trim.txt"}, want...), nil); !slices.Equal(got, want) {
 		t.Errorf("got %q, want %q", got, want)
 	}

@@ -100,6 +100,9 @@ type Traits struct {
 	RunsTests bool
 	// IsBuildTool says that the program's result follows from its inputs, so one run is enough to replay it.
 	IsBuildTool bool
+	// ObeysInput says that a build tool's input can have it start any program, or make a file with a random name.
+	// A run that does so must be proven.
+	ObeysInput bool
 	// Caches returns the files that the program and its children keep for themselves.
 	Caches func(getenv func(string) string) []Cache
 	// Search, if it is set, says which directories the program lists only to find a few names.
@@ -162,6 +165,10 @@ type Cache struct {
 	Expiring string
 }
 
+// EmptySearch is in the warning of a program that has a Search, when a glob in its input matched nothing. The run has
+// then relied on the rest of a listing too.
+const EmptySearch = "[empty-glob]"
+
 // Search is where a program lists directories only to find a few names.
 type Search struct {
 	// Above has the names that the program seeks in each directory above the project.
@@ -199,6 +206,7 @@ func (t *Traits) add(more Traits) {
 	t.Relays, t.Compiles, t.ListsEnv = t.Relays || more.Relays, t.Compiles || more.Compiles, t.ListsEnv || more.ListsEnv
 	t.LooksOften, t.multiCall = t.LooksOften || more.LooksOften, t.multiCall || more.multiCall
 	t.RunsTests, t.IsBuildTool = t.RunsTests || more.RunsTests, t.IsBuildTool || more.IsBuildTool
+	t.ObeysInput = t.ObeysInput || more.ObeysInput
 	if more.use != 0 {
 		t.use, t.useFor = more.use, more.useFor
 	}

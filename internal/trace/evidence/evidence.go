@@ -24,6 +24,8 @@ type Collector struct {
 	clock, chance string
 	// clockMacro is a clause that names a source with __DATE__ or __TIME__.
 	clockMacro string
+	// doubt is a clause that says what else a build tool did that may not repeat.
+	doubt string
 }
 
 // UseClock notes that the run read the clock. The first clause is kept.
@@ -37,6 +39,12 @@ func (c *Collector) Unrepeatable() (clock, chance string) { return c.clock, c.ch
 
 // ClockMacro returns a clause that names a source in which a compiler may have expanded __DATE__ or __TIME__, if there is one.
 func (c *Collector) ClockMacro() string { return c.clockMacro }
+
+// Doubt notes that a build tool did something that may not repeat. The first clause is kept.
+func (c *Collector) Doubt(clause string) { c.doubt = cmp.Or(c.doubt, clause) }
+
+// Doubted returns the clause that was given to Doubt, if any was.
+func (c *Collector) Doubted() string { return c.doubt }
 
 // ComparesFiles reports whether a script has a shell operator that compares files by time or by inode.
 func (c *Collector) ComparesFiles() bool { return c.marks&MarkCompares != 0 }
@@ -185,10 +193,11 @@ func (c *Collector) Encode(w *wire.Writer) {
 	w.Text(c.clock)
 	w.Text(c.chance)
 	w.Text(c.clockMacro)
+	w.Text(c.doubt)
 }
 
 // Decode reads what Encode wrote.
 func (c *Collector) Decode(r *wire.Reader) {
 	c.decode(r)
-	c.clock, c.chance, c.clockMacro = r.Text(), r.Text(), r.Text()
+	c.clock, c.chance, c.clockMacro, c.doubt = r.Text(), r.Text(), r.Text(), r.Text()
 }

@@ -77,6 +77,9 @@ var allNeedles = sync.OnceValue(func() *needles {
 	}
 	add(terminal, 0)
 	add("-nt -ot -ef GLOBSORT", MarkCompares)
+	for _, test := range []string{"[ -N", "test -N"} {
+		put(needle{text: test, mark: MarkCompares})
+	}
 	for name := range strings.FieldsSeq("DATE TIME DATE_NUM TIME_NUM UTC_DATE UTC_TIME UTC_DATE_NUM UTC_TIME_NUM POSIX_TIME") {
 		add("__"+name+"__ __?"+name+"?__", MarkClock) // NASM has all of these.
 	}

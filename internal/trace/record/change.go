@@ -153,6 +153,9 @@ func (r *Recorder) announceChange(n *node) {
 
 // Create notes a call that makes p and fails if p exists.
 func (r *Recorder) Create(p Path) Done {
+	if p.Program != nil && p.Program.ObeysInput {
+		r.evidence.Doubt(p.Program.Name + " made a file whose name may be random")
+	}
 	p.NoFollow = true
 	n := r.resolve(p)
 	if n == nil {

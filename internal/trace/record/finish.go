@@ -37,6 +37,8 @@ type Run struct {
 	PrintedOut, PrintedErr bool
 	// IsBuildTool says that the command is one.
 	IsBuildTool bool
+	// IsRepeatable says that --repeatable names the command.
+	IsRepeatable bool
 	// IsStep says that the run can be made to prove itself, so __DATE__ and __TIME__ are no reason to refuse it.
 	IsStep bool
 }
@@ -53,9 +55,12 @@ type Result interface {
 // Finished is the complete trace of a run.
 type Finished struct {
 	*trace.Set
-	// NeedsProof says that a compiler may have expanded __DATE__ or __TIME__.
-	NeedsProof bool
+	// Doubt is zero unless a build tool did something that may not repeat, so that a step must be proven.
+	Doubt Doubt
 }
+
+// Doubt is why a build tool must be proven, and what would spare it that. Both are clauses.
+type Doubt struct{ Why, Cure string }
 
 // Finish hashes the run's inputs, stores the files that the run wrote, and returns the complete Set. It leaves the
 // recording unchanged, so it may be called again. A *RefusalError means that the run must not be stored. Any other
@@ -68,7 +73,14 @@ func (r *Recording) Finish(tree *trace.Tree, run Run, result Result) (Finished, 
 			return Finished{}, err
 		}
 	}
-	return Finished{&f.finished, f.found.ClockMacro() != "" && !run.HasAgeLimit && !run.HasKeyCmd}, nil
+	var doubt Doubt
+	if !run.IsRepeatable {
+		doubt.Why = f.found.Doubted()
+	}
+	if f.found.ClockMacro() != "" && !run.HasAgeLimit && !run.HasKeyCmd {
+		doubt = Doubt{"it mentions __DATE__ or __TIME__", "SOURCE_DATE_EPOCH skips the proof"}
+	}
+	return Finished{&f.finished, doubt}, nil
 }
 
 // finisher is the state of one call of Finish.
@@ -96,6 +108,13 @@ func (f *finisher) checkRun() error {
 	}
 	if f.run.Failed && f.partialListing {
 		return &RefusalError{Reason: "it failed, perhaps because a file was missing from a directory whose full listing is not recorded"}
+	}
+	if f.partialListing && (f.run.PrintedOut || f.run.PrintedErr) {
+		warned, err := f.result.Search([]string{tools.EmptySearch}, nil)
+		if len(warned) > 0 {
+			return &RefusalError{Reason: "a glob matched nothing, perhaps in a directory whose full listing is not recorded"}
+		}
+		return err
 	}
 	return nil
 }

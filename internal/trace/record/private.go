@@ -121,7 +121,10 @@ func (r *Recorder) addUnchecked(rec *Recording, nodes []*node) {
 	for _, top := range slices.Sorted(maps.Keys(byCache)) {
 		for _, p := range r.caches[top].Unchecked(byCache[top], opened) {
 			now, _ := fsys.Look(p)
-			if now.Kind != trace.File {
+			if now.Kind == trace.Absent && r.taken[p] == "" { // The tool would heed the file if it were there.
+				rec.set.Inputs, rec.inputs = append(rec.set.Inputs, trace.Input{Path: r.view.Spell(p), Facets: trace.FacetKind}), append(rec.inputs, lastSeen{})
+				continue
+			} else if now.Kind != trace.File {
 				r.Refuse("it used %s, which is gone", r.view.Show(p))
 			}
 			in := trace.Input{Path: r.view.Spell(p), Facets: trace.FacetKind | trace.FacetContent, Kind: trace.File, Size: now.Size}

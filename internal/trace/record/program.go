@@ -41,6 +41,9 @@ func (r *Recorder) Start(x Exec) *Program {
 	r.notice(trace.Event{Program: p.Program})
 	if x.Parent != nil {
 		p.caches = slices.Clip(x.Parent.caches)
+		if x.Parent.ObeysInput {
+			r.evidence.Doubt(x.Parent.Name + " started another program")
+		}
 	}
 	if p.Caches != nil {
 		p.addCaches(p.Caches(x.Getenv))

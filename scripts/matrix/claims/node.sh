@@ -25,6 +25,7 @@ unset GITHUB_ACTIONS
 below='packages; mkdir app; cd app; PATH=../node_modules/.bin:$PATH; echo "console.log(<a/>)" >a.jsx'
 overlooks "$below" 'esbuild --bundle a.jsx' 'touch ../README'
 notices "$below" 'esbuild --bundle a.jsx' 'echo "{\"compilerOptions\": {\"jsxFactory\": \"h\"}}" >../tsconfig.json'
+refuses "$below; echo 'require(\"../x-\" + n + \".js\")' >a.js" 'esbuild --bundle a.js' 'a glob matched nothing'
 notices "$below; echo 'import \"../lib\"' >a.js; echo 'f(1)' >../lib.js" 'esbuild --bundle a.js' 'echo "f(2)" >../lib.ts'
 
 site='packages; echo "<script type=module src=/a.js></script>" >index.html; echo "console.log(Date.now())" >a.js; echo "let a = 1" >a.ts'
