@@ -41,7 +41,7 @@ func (r *Recorder) Start(x Exec) *Program {
 	r.notice(trace.Event{Program: p.Program})
 	if x.Parent != nil {
 		p.caches = slices.Clip(x.Parent.caches)
-		if x.Parent.ObeysInput {
+		if x.Parent.ObeysInput && x.Parent.Executable != x.Executable {
 			r.evidence.Doubt(x.Parent.Name + " started another program")
 		}
 	}
