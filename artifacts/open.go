@@ -23,6 +23,20 @@ func (s *Store) Open(b entry.Blob) (io.ReadCloser, error) {
 	return &blobReader{Closer: f, content: io.NewSectionReader(f, 0, b.Size), hasher: digest.NewHasher(), want: b.Digest}, nil
 }
 
+// ReadAll returns the content of a blob that is small enough to hold. It returns the errors of Verify.
+func (s *Store) ReadAll(b entry.Blob) (string, error) {
+	content, err := s.readAll(b)
+	return string(content), err
+}
+
+func (s *Store) readAll(b entry.Blob) ([]byte, error) {
+	content := make([]byte, b.Size)
+	return content, s.Read(b, func(offset int64, piece []byte) error {
+		copy(content[offset:], piece)
+		return nil
+	})
+}
+
 // Content is an open blob, which can be read in any order.
 type Content interface {
 	io.ReaderAt

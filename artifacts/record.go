@@ -177,3 +177,10 @@ func (r *Recorder) Close() {
 		r.writer = nil
 	}
 }
+
+func (s Stream) String() string {
+	if s == Stderr {
+		return "stderr"
+	}
+	return "stdout"
+}

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"hash/maphash"
+	"strings"
 
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/entry"
@@ -20,6 +21,9 @@ var ErrMalformed = errors.New("the stored output is malformed")
 type Playback struct {
 	streams entry.Streams
 	held    []byte
+	// replacement, if it is set, is played in place of all that was recorded of the stream replaced.
+	replacement *string
+	replaced    Stream
 
 	// A large recording is read once for the check and again for the replay. sums has a quick hash of each piece from
 	// the first reading, which proves that the second gives the same bytes.
@@ -50,12 +54,8 @@ func (s *Store) OpenStreams(streams entry.Streams) (*Playback, error) {
 		return p, nil
 	}
 	if streams.InBlob() {
-		p.held = make([]byte, b.Size)
-		err := s.Read(b, func(offset int64, piece []byte) error {
-			copy(p.held[offset:], piece)
-			return nil
-		})
-		if err != nil {
+		var err error
+		if p.held, err = s.readAll(b); err != nil {
 			return nil, err
 		}
 	}
@@ -77,6 +77,18 @@ func (s *Store) CheckStreams(streams entry.Streams) error {
 // blob has changed since its check. Some output may have been written by then.
 func (p *Playback) Play(write func(Stream, []byte) error) error {
 	d := decoder{write: write}
+	if p.replacement != nil {
+		rest := []byte(*p.replacement)
+		d.write = func(s Stream, piece []byte) error {
+			if s == p.replaced {
+				piece, rest = rest, nil
+			}
+			if len(piece) == 0 {
+				return nil
+			}
+			return write(s, piece)
+		}
+	}
 	if p.sums == nil {
 		if err := d.feed(p.held); err != nil {
 			return err
@@ -96,6 +108,31 @@ func (p *Playback) Play(write func(Stream, []byte) error) error {
 		}
 	}
 	return d.end(p.streams)
+}
+
+// Text returns all of one stream. Its errors are those of Play.
+func (p *Playback) Text(of Stream) (string, error) {
+	var text strings.Builder
+	err := p.Play(func(s Stream, piece []byte) error {
+		if s == of {
+			text.Write(piece)
+		}
+		return nil
+	})
+	return text.String(), err
+}
+
+// Replace has Play give text in place of one stream, all at once where that stream began.
+func (p *Playback) Replace(of Stream, text string) { p.replaced, p.replacement = of, &text }
+
+// ReadStream returns all of one stream of a recording.
+func (s *Store) ReadStream(streams entry.Streams, of Stream) (string, error) {
+	p, err := s.OpenStreams(streams)
+	if err != nil {
+		return "", err
+	}
+	defer p.Close()
+	return p.Text(of)
 }
 
 // Close releases the recording.

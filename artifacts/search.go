@@ -10,6 +10,7 @@ import (
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/entry"
 	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/objects"
 	"github.com/cachier-cli/cachier/internal/parallel"
 )
 
@@ -36,9 +37,26 @@ func (s *Store) Search(texts []string, files []entry.File, streams entry.Streams
 		_, err := scanners[stream].Write(p)
 		return err
 	})
-	seen.add(scanners[Stdout].found, "stdout")
-	seen.add(scanners[Stderr].found, "stderr")
+	seen.Add(scanners[Stdout].found, Stdout.String())
+	seen.Add(scanners[Stderr].found, Stderr.String())
 	return seen, err
+}
+
+// SearchUnpacked is Search for files alone. It also looks into the parts of machine code that compilers compress or pack.
+func (s *Store) SearchUnpacked(texts []string, files []entry.File) (Sightings, error) {
+	files = slices.DeleteFunc(slices.Clone(files), func(f entry.File) bool { return f.Untouched })
+	return s.searchFiles(texts, files, func(i int, w io.Writer) error {
+		if err := s.copyBlob(w, files[i].Blob); err != nil {
+			return err
+		}
+		content, err := s.OpenUnchecked(files[i].Blob)
+		if err != nil {
+			return err
+		}
+		defer content.Close()
+		objects.Unpack(w, io.NewSectionReader(content, 0, files[i].Blob.Size), texts)
+		return nil
+	})
 }
 
 // SearchUntouched is like Search, for the files in l that the run left alone. They have no blobs, so it reads them in
@@ -59,7 +77,15 @@ func (s *Store) SearchUntouched(texts []string, l *Listing, name func(abs string
 	})
 }
 
-func (s Sightings) add(texts []string, place string) {
+// Among returns the sightings of the given texts.
+func (s Sightings) Among(texts []string) Sightings {
+	some := maps.Clone(s)
+	maps.DeleteFunc(some, func(text, _ string) bool { return !slices.Contains(texts, text) })
+	return some
+}
+
+// Add notes that the texts were found at place, unless they have been found already.
+func (s Sightings) Add(texts []string, place string) {
 	for _, text := range texts {
 		if _, known := s[text]; !known {
 			s[text] = place
@@ -91,7 +117,7 @@ func (s *Store) searchFiles(texts []string, files []entry.File, content func(i i
 	})
 	seen := Sightings{}
 	for i := range files {
-		seen.add(found[i], files[i].Path)
+		seen.Add(found[i], files[i].Path)
 	}
 	return seen, err
 }

@@ -211,5 +211,6 @@ func (s *Snapshot) HasArguments(args []string) bool {
 	other.Args = args
 	ours, _ := s.call.keptArgs() // Compute has reported any error.
 	theirs, _ := other.keptArgs()
-	return slices.Equal(ours, theirs)
+	// The other caller's arguments may have the paths of other places. The key has shown that those which it kept are ours.
+	return slices.Equal(ours, theirs) || s.call.Respells && len(ours) == len(theirs)
 }

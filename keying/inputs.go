@@ -10,6 +10,7 @@ import (
 	"github.com/cachier-cli/cachier/internal/fsys"
 	"github.com/cachier-cli/cachier/internal/memo"
 	"github.com/cachier-cli/cachier/internal/pattern"
+	"github.com/cachier-cli/cachier/internal/places"
 )
 
 // When more than manyArguments arguments name files, their digests are remembered in a single
@@ -78,6 +79,9 @@ func (f *finder) find(argFiles []argument) ([]*fileSet, error) {
 			name := f.place.Name(abs)
 			if f.place.AnyDir {
 				name = f.place.NameOf(path)
+			}
+			if f.call.Places.Of(abs) == places.Home {
+				name = f.call.Places.Spell(abs)
 			}
 			executables.add(name, abs, "", info)
 		}

@@ -20,6 +20,7 @@ import (
 	"github.com/cachier-cli/cachier/internal/fsys"
 	"github.com/cachier-cli/cachier/internal/memo"
 	"github.com/cachier-cli/cachier/internal/pattern"
+	"github.com/cachier-cli/cachier/internal/places"
 	"github.com/cachier-cli/cachier/internal/wire"
 )
 
@@ -41,6 +42,9 @@ type Call struct {
 	// Traced says that the run is traced. The trace shows which files the command reads, so the
 	// files that arguments name stay out of the key.
 	Traced bool
+	// Places are those of a traced call. Respells says that their paths count as the places in its arguments and variables.
+	Places   places.Places
+	Respells bool
 	// Key, if set, goes into the key instead of Args and Executables.
 	Key         string
 	Executables []string
@@ -169,12 +173,17 @@ func (c *Call) familyParts(args []string) []Part {
 	parts := []Part{{Kind: GivenKey, Detail: c.Key}}
 	if c.Key == "" {
 		var w wire.Writer
+		if c.Respells {
+			args = c.Places.RespellArgs(args)
+		}
 		w.Texts(args)
 		parts[0] = Part{Kind: Arguments, Digest: digest.Of(w.Buf)}
 	}
 	place := c.Place
 	switch {
 	case place.AnyDir:
+	case place.Shared() && !fsys.IsWithin(place.Dir, place.Root): // Only a step may be outside.
+		parts = append(parts, Part{Kind: Directory, Detail: c.Places.Spell(place.Dir)})
 	case place.Shared():
 		rel, _ := fsys.Within(place.Dir, place.Root)
 		parts = append(parts, Part{Kind: Directory, Detail: "./" + rel})
@@ -204,6 +213,9 @@ func (c *Call) envParts() ([]Part, error) {
 		want, before := envName(want), len(parts)
 		for _, variable := range c.Environ {
 			if name, value, _ := strings.Cut(variable, "="); pattern.MatchName(want, envName(name)) {
+				if c.Respells && name != "HOME" { // To name HOME is to ask that it count as it is.
+					value = c.Places.Respell(value)
+				}
 				parts = append(parts, Part{Kind: Env, Name: envName(name), Digest: digest.OfString(value)})
 			}
 		}

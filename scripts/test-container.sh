@@ -18,4 +18,4 @@ chmod -R a+rX "$top"
 # The scripts that need root or a mount are skipped here, which CI would take for a failure.
 cd "$top/internal/e2e"
 env -u CI HOME="$top" E2E_PROGRAMS="$top/programs" PATH="/usr/local/bin:/usr/bin:/bin" \
-	"$top/programs/contain" -user 65534 "$@" "$top/e2e.test" -test.run 'TestScript/^(trace|steps|audit)'
+	"$top/programs/contain" -user 65534 "$@" "$top/e2e.test" -test.run 'TestScript/^(trace|steps|audit|sharing)'

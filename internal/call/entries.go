@@ -11,6 +11,7 @@ import (
 	"github.com/cachier-cli/cachier/internal/clock"
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/entry"
+	"github.com/cachier-cli/cachier/internal/places"
 	"github.com/cachier-cli/cachier/internal/tier"
 	"github.com/cachier-cli/cachier/internal/trace"
 	"github.com/cachier-cli/cachier/store"
@@ -26,6 +27,21 @@ func (k *Keyed) Checkout() string {
 		return ""
 	}
 	return strings.Join(k.Place.RootSpellings(), " = ")
+}
+
+// ForeignPath returns the path that keeps an entry from the call, because its result names another root or home.
+// It returns "" if the entry may answer.
+func (k *Keyed) ForeignPath(c entry.Checkout) string {
+	s := k.Options
+	if c.Root != "" && c.Root != k.Checkout() && !s.IgnoreRootPath {
+		return c.Root
+	}
+	// A result that names a root in the home can't help naming the home.
+	home, _, _ := strings.Cut(c.Home, " = ")
+	if c.Home == k.View.Describe(places.Home) || s.IgnoreRootPath && (strings.HasPrefix(c.Root, home+"/") || k.Variables.Ignores("HOME")) {
+		return ""
+	}
+	return c.Home
 }
 
 // sharedKey is the key of an untraced call's entry, and ownKey is that of one whose result stays in the call's checkout.
@@ -76,6 +92,8 @@ type Candidate struct {
 	// Both are nil for any other entry.
 	Set  *trace.Set
 	Tree *trace.Tree
+	// Rewritten has the content of the files that were given the caller's own paths. The store has no such blobs.
+	Rewritten map[entry.Blob]string
 }
 
 // Candidate decodes an entry's trace. It returns store.ErrDamaged if the entry is malformed, or belongs to another call.
@@ -87,7 +105,7 @@ func (k *Keyed) Candidate(stored store.Found, tree *trace.Tree) (Candidate, erro
 	if err != nil {
 		return Candidate{}, fmt.Errorf("%w: %w", store.ErrDamaged, err)
 	}
-	return Candidate{stored, set, tree}, nil
+	return Candidate{Found: stored, Set: set, Tree: tree}, nil
 }
 
 // Holds reports whether a run would find what the entry's run found. It needs none of the blobs.

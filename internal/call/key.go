@@ -15,6 +15,7 @@ import (
 	"github.com/cachier-cli/cachier/internal/memo"
 	"github.com/cachier-cli/cachier/internal/pattern"
 	"github.com/cachier-cli/cachier/internal/proc"
+	"github.com/cachier-cli/cachier/internal/tools"
 	"github.com/cachier-cli/cachier/internal/trace"
 	"github.com/cachier-cli/cachier/internal/trace/evidence"
 	"github.com/cachier-cli/cachier/keying"
@@ -35,7 +36,8 @@ type Keyed struct {
 	Answers []keying.Part
 	// Interpreters is zero unless the call is untraced, and its executable is a script.
 	Interpreters digest.Digest
-	// View and Variables are set only for a traced call.
+	// View, Variables and tool are set only for a traced call.
+	tool        *tools.Program
 	View        trace.View
 	Variables   evidence.Environment
 	arrangement trace.Streams
@@ -64,7 +66,7 @@ func Parse(c Call, report cache.Reporter) (Keyed, error) {
 		root = ""
 	}
 	k.Place = pattern.At(c.Dir, c.Env.Get("PWD"), root, s.AnyDir)
-	if !fsys.IsWithin(k.Place.Dir, k.Place.Root) {
+	if !fsys.IsWithin(k.Place.Dir, k.Place.Root) && c.Step == nil {
 		return k, Usagef("", "the working directory is not inside --root %q", s.Root)
 	}
 	var err error
@@ -127,11 +129,10 @@ func (k Keyed) ComputeKey(c *cache.Cache, report cache.Reporter) (Keyed, error) 
 		return k, err
 	}
 	if s.Trace {
-		k.Variables = evidence.SplitEnvironment(Unnested(k.CommandEnv()), s.IgnoreEnvs)
-	}
-	if k.Step != nil {
-		k.Variables = k.Variables.WithTerminalApart()
-		k.KeepsFile = !k.Step.Tool.IsBuildTool && proc.IsFreshFile(k.Streams.Out)
+		k.KeepsFile = k.Step != nil && !k.Step.Tool.IsBuildTool && proc.IsFreshFile(k.Streams.Out)
+		k.tool = k.identify()
+		k.Variables = k.splitVariables()
+		k.View, k.arrangement = k.traceView(c.Dir), k.arrangeStreams()
 	}
 	var private []string
 	if c.Dir != "" {
@@ -142,7 +143,7 @@ func (k Keyed) ComputeKey(c *cache.Cache, report cache.Reporter) (Keyed, error) 
 	k.Snapshot, err = keying.Compute(&keying.Call{
 		Place: k.Place, Args: k.Args, Shell: s.Shell != "", Traced: s.Trace, IgnoreArgs: s.IgnoreArgs, Key: s.Key, Executables: executables,
 		Inputs: s.Inputs, OptionalInputs: s.OptionalInputs, Excludes: s.Excludes, Gitignore: s.Gitignore,
-		Outputs: k.Outputs, Private: private, Envs: s.Envs, Environ: Unnested(k.Env),
+		Outputs: k.Outputs, Private: private, Envs: s.Envs, Environ: Unnested(k.Env), Places: k.View.Places, Respells: k.Variables.Respells,
 		Facts: slices.Concat(k.Answers, k.Stdin.parts(), k.traceParts(), flagParts(s)),
 	}, c.Hasher())
 	if err != nil {
@@ -155,9 +156,6 @@ func (k Keyed) ComputeKey(c *cache.Cache, report cache.Reporter) (Keyed, error) 
 		report.Notef("%s", note)
 	}
 	k.Key = k.Snapshot.Key
-	if s.Trace {
-		k.View, k.arrangement = k.traceView(c.Dir), k.arrangeStreams()
-	}
 	return k, nil
 }
 

@@ -169,11 +169,11 @@ func scriptRecipe(s *sandbox, example string) {
 func ciJobs(s *sandbox, variables, script, between string) {
 	prereq.Program(s.t, "make")
 	prereq.Program(s.t, "m4")
-	// Each stage is a build tool that writes a process's id, so an equal id means that it didn't run.
+	// Each stage writes a process's id, so an equal id means that it didn't run.
 	const checkOut = `mkdir -p "$dir" && cd "$dir" && echo 'same syscmd(echo $$)dnl' >a && echo $n 'syscmd(echo $$)dnl' >b &&
 		printf 'all: a.out b.out\n%%.out: %%\n\t@m4 $< >$@\n' >Makefile`
 	job := func(n string) []string {
-		return strings.Split(s.sh("set -e; unset CACHIER_DIR XDG_CACHE_HOME; export CI=true; n="+n+"; "+variables+"; "+checkOut+"\n"+script+"\ncat a.out b.out").ok().stdout, "\n")
+		return strings.Split(s.sh("set -e; unset CACHIER_DIR XDG_CACHE_HOME; export CI=true CACHIER_REPEATABLE=m4; n="+n+"; "+variables+"; "+checkOut+"\n"+script+"\ncat a.out b.out").ok().stdout, "\n")
 	}
 	first := job("1")
 	s.sh(between).ok()

@@ -93,7 +93,9 @@ func (e *Engine) trace(k *call.Keyed, command proc.Command, changeLog string) (t
 		}
 	}
 	// --stale-after allows sockets, because the user has said how long the answer holds.
-	result, err := k.Host.Trace(command, tracer.Options{View: k.View, AllowSockets: k.Allows("stale-after"), ChangeLog: changeLog})
+	result, err := k.Host.Trace(command, tracer.Options{
+		View: k.View, AllowSockets: k.Allows("stale-after"), IgnoresDescriptors: k.Variables.IsListed(), ChangeLog: changeLog,
+	})
 	e.note(func(o *Outcome) { o.Refusal = result.Refusal })
 	switch {
 	case result.Refusal != nil && result.Refusal.IsDriver: // A driver has no filter next time, so nothing disturbs it then.

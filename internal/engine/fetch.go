@@ -72,7 +72,9 @@ func (l *lookup) findRemote(from *tier.Session) *remote.Entry {
 			l.noteProof(found)
 			return true
 		}
-		l.miss.RemoteNearest = cmp.Or(l.miss.RemoteNearest, found)
+		if l.miss.RemoteNearest.Entry == nil {
+			l.miss.RemoteNearest = found
+		}
 		return false
 	}
 	for offered, refusal := range from.Candidates(k.RemoteKeys(l.dryRun || k.Options.Verbose), l.isMending(), holds) {

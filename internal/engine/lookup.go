@@ -1,7 +1,6 @@
 package engine
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -132,7 +131,10 @@ func (l *lookup) find() (best call.Candidate, why *explain.Reason) {
 		case err != nil:
 			fault = err
 		case !found.Holds():
-			l.miss.Nearest, l.outOfDate = cmp.Or(l.miss.Nearest, found), append(l.outOfDate, key)
+			l.outOfDate = append(l.outOfDate, key)
+			if l.miss.Nearest.Entry == nil {
+				l.miss.Nearest = found
+			}
 		case k.Options.Overwrite:
 			l.noteProof(found)
 		default:
@@ -176,7 +178,10 @@ func (l *lookup) deliver(found call.Candidate, unfit *explain.Reason) (*hit, err
 	audited := l.audits && limits.StaleAfter == entry.Never && limits.MaxAge == entry.Never
 	streams, err := l.openStreams(found.Found)
 	if err == nil {
-		err = l.deliverOutputs(found, l.dryRun || audited)
+		found, err = outputs.Relocate(l.cache.Blobs, found, streams)
+		if err == nil {
+			err = l.deliverOutputs(found, l.dryRun || audited)
+		}
 		if err != nil || l.dryRun {
 			streams.Close()
 			streams = nil

@@ -174,9 +174,10 @@ func (e *Engine) capture(k *call.Keyed, tx *cache.Tx, r *run, draft entry.Entry,
 	if err := errors.Join(tx.PutStreams(r.streams), tx.Capture(declared)); err != nil {
 		return result, err
 	}
+	var finished record.Finished
 	if r.Seen != nil {
 		result.Tree = k.NewTree(e.cache.Hasher())
-		finished, err := r.Seen.Finish(result.Tree, k.TracedRun(&draft), tracedResult{tx, e.cache.Blobs, &draft})
+		finished, err = r.Seen.Finish(result.Tree, k.TracedRun(&draft), tracedResult{tx, e.cache.Blobs, &draft})
 		if err != nil {
 			return result, err
 		}
@@ -184,7 +185,7 @@ func (e *Engine) capture(k *call.Keyed, tx *cache.Tx, r *run, draft entry.Entry,
 		result.needsProof = k.Step.NeedsProof() || k.Step != nil && finished.Doubt.Why != ""
 		draft.Trace, draft.TraceBlobs = result.Set.Encode(), result.Set.Blobs()
 	}
-	draft.Checkout, err = outputs.CheckoutOf(k, e.cache.Blobs, result.Candidate, declared)
+	draft.Checkout, err = outputs.CheckoutOf(k, e.cache.Blobs, result.Candidate, declared, finished.Renamed)
 	return result, err
 }
 
@@ -210,6 +211,8 @@ func (r tracedResult) Search(texts []string, files []entry.File) (map[string]str
 func (e *Engine) settleCheckout(k *call.Keyed, stored *entry.Entry) {
 	if stored.Checkout.Root != "" {
 		e.report.Notef("the entry stays in this checkout, since %q holds its path", stored.Checkout.NamedIn)
+	} else if stored.Checkout.Home != "" {
+		e.report.Notef("the entry stays with this home, since %q holds its path", stored.Checkout.NamedIn)
 	} else if k.Place.Shared() {
 		own := entry.Checkout{Root: k.Checkout()}.Key(stored.Key)
 		if _, err := e.cache.Index.Lookup(own); !errors.Is(err, store.ErrNotFound) {

@@ -149,6 +149,7 @@ func (e *Entry) encode(w *wire.Writer) {
 	if e.Format >= Format3 {
 		w.Digest(e.Interpreters)
 		encodeProof(w, e.Proof)
+		w.Text(e.Checkout.Home)
 	}
 }
 
@@ -182,7 +183,7 @@ func (e *Entry) decode(r *wire.Reader) {
 		room -= len(e.Outputs[i].Removed)
 	}
 	if e.Format >= Format3 {
-		e.Interpreters, e.Proof = r.Digest(), decodeProof(r)
+		e.Interpreters, e.Proof, e.Checkout.Home = r.Digest(), decodeProof(r), r.Text()
 	}
 }
 

@@ -57,22 +57,27 @@ const (
 	// Format1 has no Checkout, Removed, ModeKept or Found, and keeps the content of untouched files.
 	Format1 Format = iota
 	Format2
-	// Format3 has a Proof, Interpreters and a trace of version 3.
+	// Format3 has a Proof, Interpreters, a Checkout's Home and a trace of version 3.
 	Format3
 )
 
-// Checkout ties an entry to one checkout, because the result contains that checkout's path. It is zero for any other
-// entry.
+// Checkout ties an entry to one root, one home or both, because the result contains their paths. It is zero for any
+// other entry.
 type Checkout struct {
 	Root string
-	// NamedIn is a file or stream that holds the path.
+	// Home is set only for a traced entry.
+	Home string
+	// NamedIn is a file or stream that holds such a path.
 	NamedIn string
 }
 
 // Key returns the key of an entry that is tied to the checkout, given the key that it would have if all checkouts
 // shared it. For a zero Checkout, that is shared itself.
 func (c Checkout) Key(shared digest.Key) digest.Key {
-	if c.Root == "" {
+	switch {
+	case c.Home != "":
+		return digest.Key(digest.OfString("cachier home " + shared.String() + c.Root + "\x00" + c.Home))
+	case c.Root == "":
 		return shared
 	}
 	return digest.Key(digest.OfString("cachier checkout " + shared.String() + c.Root))

@@ -63,9 +63,11 @@ type Reason struct {
 
 // Unfit says why an entry can't answer the call, or is stale. It returns nil for an entry that may be replayed.
 func Unfit(k *call.Keyed, e *entry.Entry) *Reason {
-	switch c := e.Checkout; {
-	case c.Root != "" && c.Root != k.Checkout() && !k.Options.IgnoreRootPath:
-		return &Reason{Kind: Checkout, Name: c.NamedIn, Text: fmt.Sprintf("the entry stays in its checkout, since %q holds the path %s", c.NamedIn, c.Root)}
+	switch c, foreign := e.Checkout, k.ForeignPath(e.Checkout); {
+	case foreign != "" && foreign == c.Root:
+		return &Reason{Kind: Checkout, Name: c.NamedIn, Text: fmt.Sprintf("the entry stays in its checkout, since %q holds the path %s", c.NamedIn, foreign)}
+	case foreign != "":
+		return &Reason{Kind: Checkout, Name: c.NamedIn, Text: fmt.Sprintf("the entry stays with its home, since %q holds the path %s", c.NamedIn, foreign)}
 	case e.Format == entry.Format1 && k.Snapshot != nil && k.Snapshot.Widened:
 		return &Reason{Kind: Format, Text: "an earlier release stored the entry, when one of the call's patterns could match fewer files"}
 	case e.Interpreters != k.Interpreters:

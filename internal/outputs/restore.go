@@ -23,7 +23,7 @@ func Restore(k *call.Keyed, c *cache.Cache, found call.Candidate) error {
 	if err = cmp.Or(err, checkOldCheckout(k, c.Blobs, found)); err != nil || len(targets) == 0 {
 		return err
 	}
-	r := c.Blobs.Restorer()
+	r := restorerFor(c.Blobs, found)
 	r.NewestInput = k.Snapshot.Newest(time.Now())
 	r.Changing = func(changed iter.Seq[*restore.Target]) { overlap.AnnounceHit(k, c.Locks, changed) }
 	// An edit in the same tick of the clock would be no newer than the outputs, and make would miss it.
@@ -41,7 +41,7 @@ func Check(k *call.Keyed, c *cache.Cache, found call.Candidate) error {
 	if err = cmp.Or(err, checkOldCheckout(k, c.Blobs, found)); err != nil {
 		return err
 	}
-	return c.Blobs.Restorer().Check(targets)
+	return restorerFor(c.Blobs, found).Check(targets)
 }
 
 // CheckWithoutBlobs is the part of Check that can be done before a remote's entry is downloaded.

@@ -23,7 +23,7 @@ func ResultOf(of call.Candidate, streams *artifacts.Playback) (proof.Result, err
 		out := &of.Set.Outputs[i]
 		f := entry.File{
 			Path: out.Path, Kind: entry.Kind(out.Kind), Mode: fsys.ModeOf(out.Mode),
-			Blob: entry.Blob{Digest: out.Digest, Size: out.Size}, Target: out.Target + out.SameAs,
+			Blob: out.Blob(), Target: out.Target + out.SameAs,
 		}
 		if out.Dated { // A replay gives the file that time, so it is part of the result.
 			f.Target += "\x00" + strconv.FormatInt(out.Mtime, 10)

@@ -9,6 +9,7 @@
 package pattern
 
 import (
+	"cmp"
 	"path/filepath"
 	"runtime"
 	"slices"
@@ -26,7 +27,7 @@ type Place struct {
 	// Logical is the same directory as $PWD spells it, which may be through symlinks.
 	Logical string
 	// Root is the directory given by --root, with no links in it, or else Dir. Paths below Root are
-	// named relative to Dir. The caller of At must check that Dir lies within Root.
+	// named relative to Dir. Only a step of a build may have its Dir outside Root.
 	Root string
 	// AnyDir says that the working directory is not in the key.
 	AnyDir bool
@@ -82,11 +83,15 @@ func (p Place) Abs(path string) string {
 	return path
 }
 
-// Name returns the form of an absolute path that goes into a key: relative to
-// the working directory if it is below the root, and otherwise unchanged.
+// Name returns the form of an absolute path that goes into a key: relative to the working directory if it is below
+// the root, and otherwise unchanged. From a directory outside the root, it is relative to the root.
 func (p Place) Name(abs string) string {
-	if _, ok := fsys.Within(abs, p.Root); !ok {
+	rel, below := fsys.Within(abs, p.Root)
+	switch {
+	case !below:
 		return abs
+	case !fsys.IsWithin(p.Dir, p.Root):
+		return cmp.Or(rel, ".")
 	}
 	return p.relative(abs)
 }
@@ -116,15 +121,29 @@ func (p Place) relative(abs string) string {
 // files the same names.
 func (p Place) Shared() bool { return p.spelledRoot != "" }
 
+// RootAlias returns the root's path as the shell or --root spells it, which may be through symlinks.
+func (p Place) RootAlias() string {
+	if logical := p.logicalRoot(); logical != p.Root && fsys.Real(logical) == p.Root {
+		return logical
+	}
+	return cmp.Or(p.spelledRoot, p.Root)
+}
+
+func (p Place) logicalRoot() string {
+	rel, inside := fsys.Within(p.Dir, p.Root)
+	switch {
+	case !inside:
+		return p.Root
+	case rel == "":
+		return p.Logical
+	}
+	return strings.TrimSuffix(p.Logical, "/"+rel)
+}
+
 // RootSpellings returns the paths by which a command may know the root, the real one first.
 func (p Place) RootSpellings() []string {
-	rel, _ := fsys.Within(p.Dir, p.Root)
-	logical := p.Logical
-	if rel != "" {
-		logical = strings.TrimSuffix(logical, "/"+rel)
-	}
 	var all []string
-	for _, path := range []string{p.Root, filepath.FromSlash(p.Root), logical, p.spelledRoot} {
+	for _, path := range []string{p.Root, filepath.FromSlash(p.Root), p.logicalRoot(), p.spelledRoot} {
 		if path != "" && !slices.Contains(all, path) {
 			all = append(all, path)
 		}

@@ -60,5 +60,6 @@ var debianPackages = map[string]string{
 	"pod2man":                    "perl",
 	"rsync":                      "rsync",
 	"yasm":                       "yasm",
+	"ldconfig":                   "libc-bin",
 	"zsh":                        "zsh",
 }

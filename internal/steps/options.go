@@ -6,19 +6,12 @@ import (
 	"strings"
 
 	"github.com/cachier-cli/cachier/internal/config"
-	"github.com/cachier-cli/cachier/internal/fsys"
 	"github.com/cachier-cli/cachier/internal/pattern"
 )
 
 // optionsFor returns the options of a call in the directory from, as they apply to a step in dir.
 func optionsFor(s config.Settings, from, dir string) *config.Settings {
 	s.Shell, s.NoStdin, s.PTY, s.PureEnv = "", false, false, false
-	if s.Root != "" {
-		s.Root = pattern.At(from, "", "", false).Abs(s.Root)
-		if _, inside := fsys.Within(dir, fsys.Real(s.Root)); !inside {
-			s.Root = ""
-		}
-	}
 	if way, _ := filepath.Rel(dir, from); way != "." {
 		moved := func(patterns []string, stays func(string) bool) (all []string) {
 			for _, text := range patterns {

@@ -17,6 +17,7 @@ import (
 	"github.com/cachier-cli/cachier/internal/cache"
 	"github.com/cachier-cli/cachier/internal/call"
 	"github.com/cachier-cli/cachier/internal/clock"
+	"github.com/cachier-cli/cachier/internal/config"
 	"github.com/cachier-cli/cachier/internal/engine"
 	"github.com/cachier-cli/cachier/internal/entry"
 	"github.com/cachier-cli/cachier/internal/hint"
@@ -37,9 +38,13 @@ const maxUploading = 64
 func Run(c *cache.Cache, whole call.Call) (proc.Exit, error) {
 	s := &summary{Reporter: c.Report}
 	c.Report = s
+	place := pattern.At(whole.Dir, whole.Env.Get("PWD"), whole.Options.Root, false)
 	b := &build{
 		cache: c, engine: engine.New(c), call: whole, id: rand.Uint64(), summary: s, uploading: make(chan struct{}, maxUploading),
-		project: tools.Project{whole.Dir, pattern.At(whole.Dir, "", whole.Options.Root, false).Root},
+		project: tools.Project{whole.Dir, place.Root}, options: *whole.Options,
+	}
+	if place.Shared() { // A step's own $PWD may not show how the user spells the root.
+		b.options.Root = place.RootAlias()
 	}
 	exit, err := b.engine.RunBuild(whole, b.run)
 	if failed := s.failedAudits.Load(); failed > 0 && whole.Options.Strict && err == nil {
@@ -54,6 +59,8 @@ type build struct {
 	engine *engine.Engine
 	call   call.Call
 	id     uint64
+	// options are the call's, with an absolute root.
+	options config.Settings
 	// project has the directories that hold the user's own programs.
 	project tools.Project
 	answers []keying.Part
@@ -137,14 +144,19 @@ func (b *build) serve(step *tracer.Step) {
 func (b *build) callOf(step *tracer.Step, h *host) call.Call {
 	c := b.call
 	c.Args, c.Dir, c.Env, c.Streams, c.Host = step.Args, step.Dir, step.Env, step.Streams, h
-	c.Options = optionsFor(*c.Options, b.call.Dir, step.Dir)
+	c.Options = optionsFor(b.options, b.call.Dir, step.Dir)
 	c.Caller.Umask, c.Caller.Descriptors, c.Caller.Processors = step.Umask, step.Descriptors, step.Processors
 	c.Step = &call.Step{
 		Program: step.Path, Class: step.Class, Build: b.id, Project: b.project, Answers: b.answers, Merged: step.Merged, Gone: step.Gone,
 		Tool: b.project.Identify(tools.Exec{Executable: step.Executable, Args: step.ExecutableArgs, Path: step.Path, Dir: func() string { return step.Dir }}),
 	}
-	if step.Refusal != nil {
+	switch odd := step.OddDescriptor; {
+	case step.Refusal != nil:
 		c.Step.Refusal = step.Refusal
+	case odd != nil && c.Step.Tool.Variables() != "": // It matters only if the tool runs foreign code.
+		c.Caller.Descriptors = append(c.Caller.Descriptors, odd.Reason)
+	case odd != nil:
+		c.Step.Refusal = odd
 	}
 	if step.Class == choice.Unknown {
 		for stream, file := range map[entry.Redirected]*os.File{entry.StdoutRedirected: step.Streams.Out, entry.StderrRedirected: step.Streams.Err} {

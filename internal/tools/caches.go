@@ -184,3 +184,11 @@ func pytestCaches(get env) []Cache {
 func mypyCaches(get env) []Cache {
 	return append(holding("3.[0-9]* .gitignore CACHEDIR.TAG missing_stubs", at(get("MYPY_CACHE_DIR"))), Cache{Path: ".mypy_cache"})
 }
+
+// pytest numbers the directories of its tmp_path fixture, and removes old ones. A test always gets an empty one.
+func pytestTemporaries(get env) []Cache {
+	return at(under(cmp.Or(get("PYTEST_DEBUG_TEMPROOT"), tempDir(get)), "pytest-of-*"))
+}
+
+// Yarn makes a new directory for each run, with wrappers for node and for itself.
+func yarnTemporaries(get env) []Cache { return at(under(tempDir(get), "yarn--*")) }

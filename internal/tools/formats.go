@@ -11,6 +11,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/cachier-cli/cachier/internal/objects"
 )
 
 // beginsWith reports whether the file at p can be read, and begins with text.
@@ -57,7 +59,7 @@ func TimesIn(p string) []int64 {
 	}
 	switch magic := string(head[:8]); {
 	case magic == "!<arch>\n", magic == "!<thin>\n":
-		return arTimes(file, magic == "!<thin>\n")
+		return arTimes(file)
 	case magic[2:] == "\r\n\x00\x00\x00\x00": // Bytecode that is checked by a hash has other flags.
 		return []int64{int64(binary.LittleEndian.Uint32(head[8:]))}
 	case magic[:4] == "PK\x03\x04":
@@ -72,25 +74,12 @@ func TimesIn(p string) []int64 {
 	return tarTimes(file)
 }
 
-// number reads a decimal field of a header. It returns zero for any other text.
-func number(field []byte) int64 {
-	n, _ := strconv.ParseUint(strings.TrimSpace(string(field)), 10, 62)
-	return int64(n)
-}
-
-// arTimes reads the members' headers. A thin archive has the content only of its own tables, whose names begin with
-// a slash and no digit.
-func arTimes(file io.ReaderAt, thin bool) (times []int64) {
-	var header [60]byte
-	for at := int64(len("!<arch>\n")); ; at += int64(len(header)) {
-		if _, err := file.ReadAt(header[:], at); err != nil {
-			return times
-		}
-		times = append(times, number(header[16:28]))
-		if size := number(header[48:58]); !thin || header[0] == '/' && header[1]-'0' > 9 {
-			at += size + size%2
-		}
+func arTimes(file io.ReaderAt) (times []int64) {
+	for header := range objects.Members(file) {
+		second, _ := strconv.ParseUint(strings.TrimSpace(string(header[16:28])), 10, 62)
+		times = append(times, int64(second))
 	}
+	return times
 }
 
 // tarTimes also returns the second before each member's time, which the writer may have rounded up.

@@ -20,7 +20,9 @@ const (
 	// These are installed side by side with a version after the name, as python3.11 and clang-18 are.
 	versioned = "python pypy perl ruby php node libnode.so ksh zsh clang-tidy pytest mypy scons"
 	// The programs of a C, C++ or Fortran toolchain may have a version after the name, and a target or one of shortPrefixes before it.
-	compilers     = "gcc g++ cc c++ cpp gfortran cc1 cc1plus cc1obj cc1objplus f951 lto1 lto-wrapper collect2 clang clang++ clang-cpp flang flang-new tcc"
+	gcc           = "gcc g++ cc c++ cpp gfortran cc1 cc1plus cc1obj cc1objplus f951 lto1 lto-wrapper collect2"
+	clang         = "clang clang++ clang-cpp flang flang-new"
+	compilers     = gcc + " " + clang + " tcc"
 	linkers       = "ld ld.bfd ld.gold ld.lld lld mold ld.mold"
 	binutils      = "as ar ranlib nm objcopy objdump readelf readobj size strings strip addr2line c++filt cxxfilt elfedit dwp windres dlltool"
 	toolchain     = compilers + " " + linkers + " " + binutils
@@ -101,6 +103,16 @@ func table() []row {
 			shortOption("FLd", "frtwoMVHBAcD"), mentions("--filter", "--lua-filter", "--defaults", ".lua"),
 		)), buildTool, "it translates its inputs, but these formats hold the time or random names, and a filter may do anything"},
 
+		// What the toolchains read, and how they write.
+		{gcc, nil, Traits{variables: gccVariables, layout: GCCLines}, "its manual has a section on them, and its source reads a few more"},
+		{clang, nil, Traits{variables: clangVariables, layout: ClangLines}, "its driver reads these, many of them only for other systems"},
+		{clang, mentions("-fmodule"), Traits{variables: "XDG_CACHE_HOME"}, "it keeps modules in the user's cache"},
+		{linkers + " " + binutils, nil, Traits{variables: binutilsVariables, layout: FixedLines}, "GNU's and LLVM's programs of these names read no others"},
+		{linkers + " ar ranlib objcopy strip windres dlltool", nil, Traits{variables: "SOURCE_DATE_EPOCH"}, "an archive or a Windows program may hold that time"},
+		{"rustc", nil, Traits{layout: FixedLines}, "it writes each rule on one line"},
+		{gcc + " " + clang + " " + linkers + " as rustc", nil, Traits{ReplacesOutputs: true}, "it examines an old output only to choose how to replace it"},
+		{"lto-wrapper", nil, Traits{WritesMakefile: true}, "make lists a directory only for implicit rules, which that makefile doesn't need"},
+
 		// Programs that are too quick to cache, or whose result is not theirs to repeat.
 		{"mkdir rmdir rm unlink cp mv ln link install touch chmod chown chgrp truncate mkfifo sync", nil, quick, "a replay would do the same work"},
 		{"cat echo printf test [ true false expr seq yes tee pwd basename dirname readlink realpath printenv which", nil, quick, "it ends sooner than a lookup"},
@@ -126,6 +138,8 @@ func table() []row {
 		{"cargo rustup", not(cargoSubcommand("clean")), Traits{Caches: cargoCaches}, "these are locks, and a record of when each download was last used"},
 		{"java javac javadoc jar", nil, Traits{Caches: javaCaches}, "the JVM publishes counters there while it runs"},
 		{pytest, not(either(mentions(strings.Fields(pytestHistory)...), hasArgumentFile)), Traits{Caches: pytestCaches}, "it notes which tests failed, and goes by that only if asked"},
+		{pytest, nil, Traits{Caches: pytestTemporaries}, "no test sees what an earlier run left in its temporary directories"},
+		{"node:yarn node:yarn.js", nil, Traits{Caches: yarnTemporaries}, "it never looks into the temporary directory of an earlier run"},
 		{"python:mypy", not(mentions("--install-types", "--skip-cache-mtime", "--skip-version", "--bazel")), Traits{Caches: mypyCaches}, "it checks what it has kept against the sources"},
 		{jest, not(option("f", "--onlyFailures", "--only-failures", "--clearCache")), Traits{Caches: jestCaches}, "it keeps transformed sources, and timings that only order the tests"},
 		{vite, first("build"), Traits{Caches: viteCaches}, "a build takes at most its bundled dependencies from there"},
@@ -186,6 +200,7 @@ func table() []row {
 		{"date", readsClock, Traits{Asks: TheTime}, "only a whole date, or a file's, takes nothing from the clock"},
 		{"bash ksh mksh zsh", mentions("$EPOCH", "${EPOCH"), Traits{Asks: TheTime}, "the shell fills these in from the clock"},
 		{drawingShells, mentions("$RANDOM", "${RANDOM", "$SRANDOM", "${SRANDOM"), Traits{Asks: "a random number"}, "the shell draws these anew"},
+		{shells, nil, Traits{Evaluates: PlainShellCode}, "a script may take $PATH apart"},
 		{drawingShells, nil, Traits{Evaluates: ShellCode}, "a script may use $RANDOM or $EPOCHSECONDS"},
 		{"fish", mentions("random"), Traits{Asks: "a random number"}, "its random is built in"},
 		{"bash ksh", mentions(")T"), asksTheTime, "printf's %(...)T formats the present"},

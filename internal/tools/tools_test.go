@@ -57,7 +57,7 @@ func TestEveryRowHasATraitAndAReason(t *testing.T) {
 func TestTraitsThatDependOnArguments(t *testing.T) {
 	hasCache := func(name string) func(Traits) bool {
 		return func(t Traits) bool {
-			return t.Caches != nil && slices.ContainsFunc(t.Caches(func(string) string { return "/" + name }), func(c Cache) bool { return strings.Contains(c.Path, name) })
+			return t.Caches != nil && slices.ContainsFunc(t.Caches(func(string) string { return "/" + name }), func(c Cache) bool { return strings.Contains(c.Path, name) && !strings.Contains(c.Path, "pytest-of-") })
 		}
 	}
 	for _, c := range []struct {

@@ -84,13 +84,14 @@ func (n Naming) IgnoresValue(variable string) bool {
 	return n == OnlyDetects && (strings.HasSuffix(variable, "_ID") || strings.HasSuffix(variable, "_NUMBER"))
 }
 
-// Code is a kind of text that a program evaluates, and in which a word can ask for the time or for a random number.
+// Code is a kind of text that a program evaluates, and in which a word can ask for the time, for a random number or for PATH.
 type Code uint8
 
 // The kinds of code, besides the sources of a program that Compiles.
 const (
-	ShellCode    Code = 1 + iota // any script, which may have $RANDOM
-	SettingsCode                 // a file such as vite.config.js, which may have Date.now
+	ShellCode      Code = 1 + iota // any script, which may have $RANDOM
+	SettingsCode                   // a file such as vite.config.js, which may have Date.now
+	PlainShellCode                 // a script of a shell that has no $RANDOM
 )
 
 // Traits is what is known of a program. The zero value describes a program that the table doesn't list.
@@ -121,8 +122,15 @@ type Traits struct {
 	ListsEnv bool
 	// SocketCure is the hint to give when the program uses a socket.
 	SocketCure string
+	// ReplacesOutputs says that the program makes no use of an old object, executable or dependency file that it replaces.
+	ReplacesOutputs bool
+	// WritesMakefile says that the program starts make on a makefile of its own, whose rules name all their files.
+	WritesMakefile bool
 
-	use Use
+	// variables has the only variables that the program reads. Those of several rows add up.
+	variables string
+	layout    Layout
+	use       Use
 	// useFor overrides use for particular files, unless it returns zero.
 	useFor func(path string, executable bool) Use
 	// useGiven returns the useFor of a program whose arguments decide it.
@@ -171,6 +179,8 @@ const EmptySearch = "[empty-glob]"
 
 // Search is where a program lists directories only to find a few names.
 type Search struct {
+	// Nothing says that the program has no use for any listing.
+	Nothing bool
 	// Above has the names that the program seeks in each directory above the project.
 	Above []string
 	// Dirs are directories in which only the files that the program opens matter.
@@ -192,6 +202,7 @@ func (t *Traits) UseOf(path string, executable bool) Use {
 // strict returns the traits without those that make less count.
 func (t Traits) strict() Traits {
 	t.Caches, t.Search, t.useFor, t.LooksOften, t.IsBuildTool, t.naming = nil, nil, nil, false, false, MayRead
+	t.ReplacesOutputs, t.WritesMakefile, t.variables, t.layout = false, false, "", 0
 	if t.use != 0 {
 		t.use |= Dates
 	}
@@ -207,6 +218,11 @@ func (t *Traits) add(more Traits) {
 	t.LooksOften, t.multiCall = t.LooksOften || more.LooksOften, t.multiCall || more.multiCall
 	t.RunsTests, t.IsBuildTool = t.RunsTests || more.RunsTests, t.IsBuildTool || more.IsBuildTool
 	t.ObeysInput = t.ObeysInput || more.ObeysInput
+	t.ReplacesOutputs, t.WritesMakefile = t.ReplacesOutputs || more.ReplacesOutputs, t.WritesMakefile || more.WritesMakefile
+	t.layout = cmp.Or(more.layout, t.layout)
+	if more.variables != "" {
+		t.variables += " " + more.variables
+	}
 	if more.use != 0 {
 		t.use, t.useFor = more.use, more.useFor
 	}

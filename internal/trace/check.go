@@ -1,8 +1,9 @@
 package trace
 
 import (
+	"errors"
 	"iter"
-	"path"
+	"os"
 	"slices"
 	"time"
 
@@ -95,7 +96,7 @@ func (t *Tree) Differences(s *Set) iter.Seq[Difference] {
 			c.report(Difference{Variable, name, how})
 		}
 		c.observations(s.Observations)
-		if s.Root != t.Root {
+		if s.Root != t.Root || s.Home != t.Home {
 			c.moved(s)
 		}
 		for i := 0; i < len(s.Inputs) && !c.stopped; i++ {
@@ -127,33 +128,6 @@ func (c *checker) differs(change Change, p, how string) {
 	}
 }
 
-// moved checks a set that was recorded under another root. Programs look for their settings in each directory above the
-// working directory, and this root has other directories above it. So what the run found above its root must be above
-// this root too, and a name that it sought there must be absent from the directories that are only above this root.
-func (c *checker) moved(s *Set) {
-	sought := map[string]bool{}
-	for _, in := range s.Inputs {
-		name, above := path.Base(in.Path), path.Dir(in.Path)
-		if in.Scratch() || !path.IsAbs(in.Path) || !fsys.IsWithin(s.Root, above) {
-			continue
-		}
-		onTheWay := fsys.IsWithin(s.Root, in.Path)
-		if onTheWay && in.Facets.Has(FacetListing) && !fsys.IsWithin(c.Root, in.Path) ||
-			!onTheWay && in.Kind != Absent && !fsys.IsWithin(c.Root, above) {
-			c.differs(Changed, in.Path, "was used from a directory above the entry's checkout, which is not above this one")
-		}
-		if onTheWay || sought[name] || in.Kind != Absent && isSystemDir(in.Path) {
-			continue
-		}
-		sought[name] = true
-		for dir := path.Dir(c.Root); !fsys.IsWithin(s.Root, dir); dir = path.Dir(dir) {
-			if now, _ := c.look(fsys.Join(dir, name)); now.Kind != Absent {
-				c.differs(Added, fsys.Join(dir, name), "now exists")
-			}
-		}
-	}
-}
-
 // look is like fsys.Look, but remembers the answer.
 func (t *Tree) look(p string) (fsys.Info, error) {
 	if now, ok := t.states[p]; ok {
@@ -171,7 +145,7 @@ func (t *Tree) look(p string) (fsys.Info, error) {
 
 // reach is like look, but takes p to be absent if a symlink stands in place of a directory on the way to it.
 func (t *Tree) reach(p string) (fsys.Info, error) {
-	if parent := parentOf(p); !fsys.IsWithin(t.Root, parent) {
+	if parent := parentOf(p); !fsys.IsWithin(t.Root, parent) && !fsys.IsWithin(t.Home, parent) {
 		if above, err := t.reach(parent); err != nil || above.Kind != Dir {
 			return fsys.Info{}, err
 		}
@@ -184,8 +158,12 @@ func (c *checker) input(in *Input) {
 	p := c.Abs(in.Path)
 	now, err := c.look(p)
 	switch {
+	case in.Facets.Has(FacetSought) && (now.Kind == Absent || now.Kind == Denied):
+	case p == "":
+		c.report(Difference{Removed, in.Path, "is in the home, and this call has none"})
 	case err != nil:
 		c.differs(Changed, p, "can't be examined")
+	case in.Facets.Has(FacetUnlinked) && now.Kind == File && now.Size > 0:
 	case now.Kind == Absent && (in.Kind == Absent || !in.Facets.Has(FacetKind)):
 	case now.Kind == Absent:
 		c.differs(Removed, p, "no longer exists")
@@ -240,14 +218,28 @@ func (c *checker) checkFurther(in *Input, p string, now fsys.Info) {
 	if in.Facets.Has(FacetListing) && now.Kind == Dir {
 		c.listing(in, p)
 	}
-	if in.Facets.Has(FacetContent) && now.Kind == File {
+	if in.Facets.Has(FacetContent|FacetWords) && now.Kind == File {
 		// No run records such a path, and reading one of the kernel's files may never end.
 		if direct, _ := c.reach(p); direct.Kind != File || fsys.IsWithin(p, "/proc") || fsys.IsWithin(p, "/sys") {
 			c.differs(Changed, p, "is now reached through a symlink, or is in /proc or /sys")
 			return
 		}
-		c.read = append(c.read, in)
+		if in.Facets.Has(FacetContent) {
+			c.read = append(c.read, in)
+		} else if text, err := ReadResponseFile(p, now.Size); err != nil || digest.OfString(c.RespellWords(text)) != in.Digest {
+			c.differs(Changed, p, "changed")
+		}
 	}
+}
+
+// ReadResponseFile returns the content of a response file of the given size, unless that is too large to hold.
+func ReadResponseFile(p string, size int64) (string, error) {
+	const largest = 16 << 20
+	if size > largest {
+		return "", errors.New("the response file is too large")
+	}
+	text, err := os.ReadFile(p)
+	return string(text), err
 }
 
 // listing reports each name that has been added to dir, removed from it, or changed in kind.

@@ -9,6 +9,8 @@ import (
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/entry"
 	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/places"
+	"github.com/cachier-cli/cachier/internal/tools"
 	"github.com/cachier-cli/cachier/internal/wire"
 )
 
@@ -81,9 +83,11 @@ func Decode(p []byte) (*Set, error) {
 
 func (s *Set) encode(w *wire.Writer) {
 	w.Uint(uint64(s.Version))
-	w.Text(s.Root)
 	if s.Version <= version2 {
+		w.Text(s.Root)
 		w.Bool(s.pinned)
+	} else {
+		s.Places.Encode(w)
 	}
 	w.Count(len(s.Inputs))
 	for i := range s.Inputs {
@@ -101,21 +105,25 @@ func (s *Set) encode(w *wire.Writer) {
 		w.Bool(s.Outputs[i].Amended)
 		if s.Version > version2 {
 			w.Bool(s.Outputs[i].Edited)
+			w.Bool(s.Outputs[i].Disposable)
+			w.Uint(uint64(s.Outputs[i].Dependencies))
 		}
 	}
 	s.Variables.Encode(w)
 	if s.Version > version2 {
 		encodeObservations(w, s.Observations)
+		w.Bool(s.Diagnostics)
 	}
 }
 
 // decodeHead reads as far as the inputs, and returns their number.
 func (s *Set) decodeHead(r *wire.Reader) int {
-	s.Version, s.Root = Version(r.Uint()), r.Text()
+	s.Version = Version(r.Uint())
 	switch s.Version {
 	case version1, version2:
-		s.pinned = r.Bool()
+		s.Root, s.pinned = r.Text(), r.Bool()
 	case Current:
+		s.Places = places.Decode(r)
 	default:
 		r.Fail()
 	}
@@ -148,12 +156,15 @@ func (s *Set) decode(r *wire.Reader) {
 		return
 	}
 	for i := range s.Outputs {
-		s.Outputs[i].TimeOf, s.Outputs[i].Amended = r.Text(), r.Bool()
-		s.Outputs[i].Edited = s.Version > version2 && r.Bool()
+		out := &s.Outputs[i]
+		out.TimeOf, out.Amended = r.Text(), r.Bool()
+		if s.Version > version2 {
+			out.Edited, out.Disposable, out.Dependencies = r.Bool(), r.Bool(), tools.Layout(r.Uint())
+		}
 	}
 	s.Variables.Decode(r)
 	if s.Version > version2 {
-		s.Observations = decodeObservations(r)
+		s.Observations, s.Diagnostics = decodeObservations(r), r.Bool()
 	}
 }
 
@@ -169,7 +180,7 @@ func (in *Input) encode(w *wire.Writer) {
 	w.Uint(uint64(in.Granted))
 	w.Uint(in.Rank)
 	w.Text(in.Target)
-	if in.Facets.Has(FacetContent) {
+	if in.Facets.Has(FacetContent | FacetWords) {
 		w.Digest(in.Digest)
 	}
 	if in.Facets.Has(FacetListing) {
@@ -192,7 +203,7 @@ func (in *Input) decode(r *wire.Reader) {
 	in.Path, in.Facets, in.Kind = r.Text(), Facet(r.Uint()), takeKind(r, Denied)
 	in.Mode, in.Size, in.Mtime, in.Links = uint32(r.Uint()), r.Int(), r.Int(), r.Uint()
 	in.Asked, in.Granted, in.Rank, in.Target = Permission(r.Uint()), Permission(r.Uint()), r.Uint(), r.Text()
-	if in.Facets.Has(FacetContent) {
+	if in.Facets.Has(FacetContent | FacetWords) {
 		in.Digest = r.Digest()
 	}
 	if in.Facets.Has(FacetListing) {
@@ -253,6 +264,9 @@ func (s *Set) check() error {
 	if !isPlain(s.Root) || !path.IsAbs(s.Root) {
 		return errors.New("the trace has no root")
 	}
+	if s.Home != "" && (!isPlain(s.Home) || !path.IsAbs(s.Home)) {
+		return errors.New("the trace's home is not a plain absolute path")
+	}
 	for i := range s.Inputs {
 		if p := s.Inputs[i].Path; !isPlain(p) {
 			return fmt.Errorf("the trace names %.200q, which is not a plain path", p)
@@ -277,6 +291,7 @@ func isText(s string) bool { return s != "" && len(s) <= entry.MaxPath && string
 
 // isPlain reports whether p is a clean path that does not climb out with "..".
 func isPlain(p string) bool {
+	p = places.Unescaped(p)
 	if !isText(p) {
 		return false
 	}

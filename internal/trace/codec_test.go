@@ -9,12 +9,13 @@ import (
 
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/places"
 	"github.com/cachier-cli/cachier/internal/trace/evidence"
 )
 
 func sample() *Set {
 	return &Set{
-		Version: Current, Places: Places{Root: "/src"}, Observations: []Observation{{ObserveRoot, "", "/src"}},
+		Version: Current, Places: places.Places{Root: "/src"}, Observations: []Observation{{ObserveRoot, "", "/src"}},
 		Inputs: []Input{
 			{Path: "a\xff", Facets: FacetKind | FacetContent | FacetMode, Kind: File, Mode: 0o644, Size: 1, Digest: digest.OfString("a"), Rank: 1},
 			{Path: ".", Facets: FacetKind | FacetListing, Kind: Dir, Names: []Name{{"a", File}}, Skip: []string{"b"}, Asked: 5, Granted: 4},
@@ -67,7 +68,7 @@ func TestEncoding(t *testing.T) {
 
 // If this fails, users' traced entries are lost or misread: raise Version.
 func TestFormatIsPinned(t *testing.T) {
-	for want, set := range map[string]*Set{"bf05f92e8199efbb 2000efaf2aa1": outdatedSample(), "ddad312339253b59 730c0b3dc92d": version2Sample(), "dc1c5f193201a17c ff2f63d874ce": sample()} {
+	for want, set := range map[string]*Set{"bf05f92e8199efbb 2000efaf2aa1": outdatedSample(), "ddad312339253b59 730c0b3dc92d": version2Sample(), "0c36230914a50d3a ff2f63d874ce": sample()} {
 		if got := digest.Of(set.Encode()).String()[:16] + " " + set.Key(digest.Key{}).Short(); got != want {
 			t.Errorf("got %s, want %s", got, want)
 		}

@@ -16,7 +16,7 @@ func (in *Input) Describe() string {
 	for _, f := range []struct {
 		Facet
 		word string
-	}{{FacetContent, "read"}, {FacetListing, "listed"}, {FacetTimes, "dated"}} {
+	}{{FacetContent | FacetWords, "read"}, {FacetListing, "listed"}, {FacetTimes, "dated"}} {
 		if in.Facets.Has(f.Facet) {
 			words = append(words, f.word)
 		}

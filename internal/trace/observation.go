@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/cachier-cli/cachier/internal/places"
 	"github.com/cachier-cli/cachier/internal/tools"
 	"github.com/cachier-cli/cachier/internal/wire"
 )
@@ -36,7 +37,11 @@ type observer struct {
 }
 
 var observerOf = map[ObservationKind]observer{
-	ObserveRoot:    rootObserver,
+	ObserveRoot:    placeObserver(places.Root, "where the entry was made"),
+	ObserveHome:    placeObserver(places.Home, "the home of the entry's run"),
+	ObserveLookup:  lookupObserver((*Tree).firstProgram),
+	ObserveMatches: lookupObserver((*Tree).Matches),
+	ObserveLibrary: libraryObserver,
 	ObserveStreams: streamsObserver,
 	ObserveWidth:   widthObserver,
 	ObserveMachine: machineObserver,
@@ -62,7 +67,7 @@ func Notice(e Event) (found []Observation) {
 	return found
 }
 
-// Measure returns the observations with their present values, sorted, and each only once.
+// Measure returns the observations sorted, and each only once. Those that have no value yet get the present one.
 func (t *Tree) Measure(observations []Observation) []Observation {
 	measured := slices.Clone(observations)
 	for i, o := range measured {
@@ -75,7 +80,9 @@ func (t *Tree) Measure(observations []Observation) []Observation {
 	})
 	measured = slices.Compact(measured)
 	for i, o := range measured {
-		measured[i].Value = observerOf[o.Kind].measure(t, o.Name)
+		if o.Value == "" {
+			measured[i].Value = observerOf[o.Kind].measure(t, o.Name)
+		}
 	}
 	return measured
 }

@@ -15,6 +15,8 @@ import (
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/entry"
 	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/places"
+	"github.com/cachier-cli/cachier/internal/tools"
 	"github.com/cachier-cli/cachier/internal/trace/evidence"
 )
 
@@ -55,6 +57,9 @@ const (
 	FacetExtensions       // of the files in its listing, only those with one of Extensions count
 	FacetSource           // a source of a build tool, whose Rank is not compared with another source's
 	FacetIdentity         // which other inputs are hard links to the file, and perhaps how many links it has
+	FacetSought           // a path that a search of PATH tried; it must be absent or out of reach, whatever its directories are
+	FacetWords            // a response file, whose Digest is that of its words with the places respelled
+	FacetUnlinked         // the tool would unlink a file here unless it is empty, so the other facets hold only of an empty one
 )
 
 // Has reports whether f holds any facet of g.
@@ -139,6 +144,10 @@ type Output struct {
 	Amended bool
 	// Edited says that the run wrote into the file where it lay, as a database does. A process that holds it open would not see a replacement.
 	Edited bool
+	// Disposable says that the tool replaces whatever plain file lies there, unread, so a hit may do so too.
+	Disposable bool
+	// Dependencies is set for a dependency file, which a hit restores with the caller's own paths.
+	Dependencies tools.Layout
 }
 
 // Set is all that one run was seen to do. Its paths cross no symlink, and are spelled as its Places spell them.
@@ -146,11 +155,13 @@ type Set struct {
 	// Version is that of the rules by which the set was made. A set of an earlier version can be shown, but answers no call.
 	Version Version
 	// Places is where the run took place.
-	Places
+	places.Places
 	Inputs       []Input
 	Outputs      []Output // These are in the order of their last change.
 	Variables    evidence.Variables
 	Observations []Observation
+	// Diagnostics says that the run's stderr, or its only stream, has a build tool's messages. A hit gives them the caller's own paths.
+	Diagnostics bool
 
 	// pinned says that the set holds only under its own root. Versions 1 and 2 have it in place of ObserveRoot.
 	pinned bool
@@ -159,7 +170,8 @@ type Set struct {
 // HasBlob reports whether the output is a file with content of its own, and no hard link to another.
 func (out *Output) HasBlob() bool { return out.Kind == File && out.SameAs == "" }
 
-func (out *Output) blob() entry.Blob { return entry.Blob{Digest: out.Digest, Size: out.Size} }
+// Blob returns the blob of an output that has one.
+func (out *Output) Blob() entry.Blob { return entry.Blob{Digest: out.Digest, Size: out.Size} }
 
 // Files returns the set's outputs as an entry's files, by their paths in the set. A hard link has no content.
 func (s *Set) Files() (files []entry.File) {
@@ -167,7 +179,7 @@ func (s *Set) Files() (files []entry.File) {
 		out := &s.Outputs[i]
 		f := entry.File{Path: out.Path, Target: out.Target}
 		if out.HasBlob() {
-			f.Kind, f.Blob = entry.Regular, out.blob()
+			f.Kind, f.Blob = entry.Regular, out.Blob()
 		}
 		files = append(files, f)
 	}
@@ -179,7 +191,7 @@ func (s *Set) Blobs() []entry.Blob {
 	var blobs []entry.Blob
 	for i := range s.Outputs {
 		if out := &s.Outputs[i]; out.HasBlob() {
-			blobs = append(blobs, out.blob())
+			blobs = append(blobs, out.Blob())
 		}
 	}
 	return blobs

@@ -10,6 +10,7 @@ import (
 
 	"github.com/cachier-cli/cachier/internal/fsys"
 	"github.com/cachier-cli/cachier/internal/pattern"
+	"github.com/cachier-cli/cachier/internal/places"
 	"github.com/cachier-cli/cachier/internal/tools"
 	"github.com/cachier-cli/cachier/internal/wire"
 )
@@ -20,7 +21,9 @@ import (
 type View struct {
 	// Dir is the working directory, with no symlinks in it.
 	Dir string
-	Places
+	places.Places
+	// SearchPath has the directories on the call's PATH. It is empty if PATH is in the key.
+	SearchPath []string
 	// Project tells the user's own programs from installed ones.
 	Project tools.Project
 
@@ -123,7 +126,8 @@ func Among(sorted []string) func(string) bool {
 func (v *View) Encode() []byte {
 	var w wire.Writer
 	w.Text(v.Dir)
-	w.Text(v.Root)
+	v.Places.Encode(&w)
+	w.Texts(v.SearchPath)
 	w.Texts(v.Project)
 	w.Bool(v.AnyDir)
 	w.Texts(v.Inherited)
@@ -135,7 +139,7 @@ func (v *View) Encode() []byte {
 // DecodeView reads what View.Encode wrote.
 func DecodeView(p []byte) (View, error) {
 	r := wire.NewReader(p)
-	v := View{Dir: r.Text(), Places: Places{Root: r.Text()}, Project: r.Texts(MaxPaths), AnyDir: r.Bool()}
+	v := View{Dir: r.Text(), Places: places.Decode(r), SearchPath: r.Texts(MaxPaths), Project: r.Texts(MaxPaths), AnyDir: r.Bool()}
 	v.Inherited, v.Paths, v.excludes = r.Texts(MaxPaths), r.Texts(MaxPaths), pattern.DecodeExcludes(r, MaxPaths)
 	return v, r.Err()
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/cachier-cli/cachier/internal/fsys"
 	"github.com/cachier-cli/cachier/internal/memo"
 	"github.com/cachier-cli/cachier/internal/pattern"
+	"github.com/cachier-cli/cachier/internal/places"
 	"github.com/cachier-cli/cachier/internal/treetest"
 	"github.com/cachier-cli/cachier/keying"
 )
@@ -44,7 +45,7 @@ func TestExcludesMeanTheSameTracedAndDeclared(t *testing.T) {
 		treetest.Must(t, err)
 		parts, err := keying.ReadParts(s.Parts())
 		treetest.Must(t, err)
-		view := View{Dir: dir, Places: Places{Root: dir}}
+		view := View{Dir: dir, Places: places.Places{Root: dir}}
 		view.Exclude(c.text)
 		tracers, err := DecodeView(view.Encode())
 		treetest.Must(t, err)

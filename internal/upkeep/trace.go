@@ -2,12 +2,12 @@ package upkeep
 
 import (
 	"io/fs"
-	"path"
 	"path/filepath"
 
 	"github.com/cachier-cli/cachier/internal/cache"
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/entry"
+	"github.com/cachier-cli/cachier/internal/places"
 	"github.com/cachier-cli/cachier/internal/trace"
 )
 
@@ -27,7 +27,7 @@ func (d *Details) addTrace() error {
 		return err
 	}
 	name := func(p string) string {
-		if rel, err := filepath.Rel(d.Entry.Dir, path.Join(set.Root, p)); err == nil && !path.IsAbs(p) {
+		if rel, err := filepath.Rel(d.Entry.Dir, set.Abs(p)); err == nil && places.PlaceOf(p) == places.Root {
 			return filepath.ToSlash(rel)
 		}
 		return p

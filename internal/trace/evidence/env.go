@@ -7,6 +7,7 @@ import (
 
 	"github.com/cachier-cli/cachier/internal/makeflags"
 	"github.com/cachier-cli/cachier/internal/pattern"
+	"github.com/cachier-cli/cachier/internal/places"
 )
 
 // In these lists a final * stands for any ending. docs/trace.md has them too.
@@ -43,7 +44,10 @@ BUILD_DEFINITION* BUILD_TRIGGEREDBY_* BUILD_REASON BUILD_CONTAINERID BUILD_BINAR
 BUILD_STAGINGDIRECTORY BUILD_ARTIFACTSTAGINGDIRECTORY COMMON_TESTRESULTSDIRECTORY PIPELINE_WORKSPACE TASK_DISPLAYNAME
 
 STARSHIP_* ATUIN_* MCFLY_* POSH_* P9K_* DIRENV_* VSCODE_* GHOSTTY_* TERM_PROGRAM* WSL_INTEROP WT_PROFILE_ID
-HYPERFINE_* WINDOW LINES COLUMNS
+HYPERFINE_* WINDOW LINES COLUMNS BERRY_BIN_FOLDER
+
+AWS_* PGHOST PGHOSTADDR PGPORT PGDATABASE PGUSER PGPASSWORD PGPASSFILE PGSERVICE PGSERVICEFILE PGSSL* PGAPPNAME
+PGCONNECT_TIMEOUT PGTARGETSESSIONATTRS PGOPTIONS PGTZ PGCHANNELBINDING PGREQUIREAUTH
 `
 )
 
@@ -78,22 +82,42 @@ var (
 type Environment struct {
 	Keyed      []string // These always count, and are in the call's key.
 	Incidental []string // These count only on evidence that the run could have used them.
-	Terminal   []string // These describe the terminal. They are set apart only for a step.
+	Terminal   []string // These describe the terminal. They are set apart only for a step or a listed tool.
+	// Unread has the variables that a listed tool doesn't read. They count if the run starts a program that may read them.
+	Unread []string
+	// SearchPath has the directories on PATH, if PATH counts by what the run finds through it.
+	SearchPath []string
 	// Ignored has the names of the variables that are set, and that one of the globs in ignore leaves out.
 	Ignored []string
-	ignore  []string
+
+	// Places are the call's. Respells says that their paths count as the places in every value, as they always do in HOME.
+	Places   places.Places
+	Respells bool
+
+	path   []string // PATH, if it is set apart and not ignored
+	home   []string // HOME, if it is ignored
+	ignore []string
+	// listed has the variables that the call's command reads. It is nil if the command may read any.
+	listed *nameList
 }
 
-// SplitEnvironment divides env into keyed and incidental variables. It drops the noise, make's job flags, and the names
-// that a pattern in ignore matches.
+// SplitEnvironment divides env into keyed and incidental variables, and sets PATH apart. It drops the noise, make's job
+// flags, and the names that a pattern in ignore matches.
 func SplitEnvironment(env, ignore []string) (split Environment) {
 	split.ignore = ignore
 	for _, variable := range makeflags.WithoutJobs(env) {
-		name, _, _ := strings.Cut(variable, "=")
+		name, value, _ := strings.Cut(variable, "=")
+		if name == "PATH" {
+			split.SearchPath = splitPath(value)
+		}
 		switch {
 		case noiseNames().has(name):
+		case split.Ignores(name) && name == "HOME":
+			split.home = []string{variable}
 		case split.Ignores(name):
 			split.Ignored = append(split.Ignored, name)
+		case name == "PATH" && split.SearchPath != nil:
+			split.path = []string{variable}
 		case incidentalNames().has(name) && isWord(name):
 			split.Incidental = append(split.Incidental, variable)
 		default:
@@ -103,8 +127,35 @@ func SplitEnvironment(env, ignore []string) (split Environment) {
 	return split
 }
 
+// HasPathApart reports whether PATH counts by what the run finds through it.
+func (e Environment) HasPathApart() bool { return e.path != nil }
+
+// Counted returns a variable, given as NAME=VALUE, in the form in which it counts.
+func (e Environment) Counted(variable string) string {
+	if e.Respells || strings.HasPrefix(variable, "HOME=") {
+		return e.Places.Respell(variable)
+	}
+	return variable
+}
+
+// NamedPlaces returns the places whose own paths are in a variable that counts for a run with this evidence.
+func (e Environment) NamedPlaces(v *Variables) (named places.Set) {
+	for _, variable := range e.Keyed {
+		named |= e.Places.NamedIn(e.Counted(variable))
+	}
+	for _, variable := range e.conditional() {
+		name, _, _ := strings.Cut(variable, "=")
+		if m := v.mention(name); m != nil && !m.OnlySet {
+			named |= e.Places.NamedIn(e.Counted(variable))
+		}
+	}
+	return named
+}
+
 // conditional returns the variables that are not in the key, but may count for a run.
-func (e Environment) conditional() []string { return slices.Concat(e.Incidental, e.Terminal) }
+func (e Environment) conditional() []string {
+	return slices.Concat(e.Incidental, e.Terminal, e.Unread, e.path, e.home)
+}
 
 // Ignores reports whether --ignore-env leaves a variable out.
 func (e Environment) Ignores(name string) bool {
@@ -113,5 +164,8 @@ func (e Environment) Ignores(name string) bool {
 
 // IgnoredThatWouldCount returns the ignored variables that would have counted for a run with this evidence.
 func (e Environment) IgnoredThatWouldCount(v *Variables) []string {
-	return slices.DeleteFunc(slices.Clone(e.Ignored), func(name string) bool { return incidentalNames().has(name) && v.mention(name) == nil })
+	return slices.DeleteFunc(slices.Clone(e.Ignored), func(name string) bool {
+		isConditional := incidentalNames().has(name) || name == "PATH" && e.SearchPath != nil || e.listed != nil && !e.listed.has(name)
+		return isConditional && v.mention(name) == nil
+	})
 }

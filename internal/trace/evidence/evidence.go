@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/cachier-cli/cachier/internal/digest"
+	"github.com/cachier-cli/cachier/internal/places"
 	"github.com/cachier-cli/cachier/internal/tools"
 	"github.com/cachier-cli/cachier/internal/wire"
 )
@@ -26,6 +27,9 @@ type Collector struct {
 	clockMacro string
 	// doubt is a clause that says what else a build tool did that may not repeat.
 	doubt string
+	// listed has the variables that the run's listed programs read, and unlisted says what else may have read any.
+	listed   []Mention
+	unlisted string
 }
 
 // UseClock notes that the run read the clock. The first clause is kept.
@@ -53,15 +57,32 @@ func (c *Collector) ComparesFiles() bool { return c.marks&MarkCompares != 0 }
 // the variable.
 func (c *Collector) CountAll(why string) {
 	c.mentions = append(c.mentions, Mention{Match: MatchPrefix, Why: why})
+	c.Unlist(why)
 }
+
+// NamedPlaces returns the places whose paths are in the files that the run found.
+func (c *Collector) NamedPlaces() places.Set { return places.Set(c.marks / markPlace) }
+
+// UsesFileName reports whether a compiler read a source of the project that may use its own path, as with __FILE__.
+func (c *Collector) UsesFileName() bool { return c.marks&MarkFileName != 0 }
 
 // Add adds the findings of a file or a text, which messages call name. naming says what a variable's name means there.
 // expands has the macros that a compiler expanded in it.
 func (c *Collector) Add(f Findings, name string, naming tools.Naming, expands Mark) {
+	c.marks |= f.marks &^ (markPlace - 1)
 	if naming == tools.NoEvidence && f.marks&MarkBinary != 0 {
 		return
 	}
-	c.marks |= f.marks & MarkCompares
+	c.marks |= f.marks & (MarkCompares | expands&MarkFileName)
+	if f.marks&(MarkClock|MarkFileTime) != 0 && expands&MarkFileTime != 0 {
+		c.AddListed("SOURCE_DATE_EPOCH", name+" has a macro that takes the time from it")
+	}
+	if f.marks&MarkGetenv != 0 {
+		c.Unlist(name + " may be a specs file that reads it")
+	}
+	if f.marks&expands&MarkShellPath != 0 {
+		c.CountPath(name + " uses its value")
+	}
 	if f.marks&expands&MarkClock != 0 {
 		c.clockMacro = cmp.Or(c.clockMacro, name+" has __DATE__ or __TIME__, which asks for the time")
 	}
@@ -103,10 +124,12 @@ type Search func(texts []string) (map[string]string, error)
 const minDistinctiveLength = 8
 
 // Variables adds the evidence in the run's own output, and returns the incidental variables that the run could have
-// used, with digests of their values in env. An error comes from search.
+// used, with digests of their values in env. search is nil if the output is no evidence. An error comes from search.
 func (c *Collector) Variables(env Environment, salt digest.Digest, search Search) (Variables, error) {
-	if err := c.addOutput(env, search); err != nil {
-		return Variables{}, err
+	if search != nil {
+		if err := c.addOutput(env, search); err != nil {
+			return Variables{}, err
+		}
 	}
 	v := Variables{Salt: salt}
 	// A variable that counts may name another, so this goes on until no more are found.
@@ -116,13 +139,13 @@ func (c *Collector) Variables(env Environment, salt digest.Digest, search Search
 			name, _, _ := strings.Cut(variable, "=")
 			m := v.mention(name)
 			counts := m != nil && !m.OnlySet
-			if counts {
+			if counts && search != nil {
 				c.AddVariable(variable)
 			}
 			return counts
 		})
 	}
-	v.Values = v.valuesIn(env.conditional())
+	v.Values = v.valuesIn(env)
 	return v, nil
 }
 
@@ -139,14 +162,17 @@ func (c *Collector) addOutput(env Environment, search Search) error {
 		}
 	}
 	path, names := "", []string(nil)
-	for _, variable := range env.Keyed {
+	for _, variable := range slices.Concat(env.Keyed, env.Unread, env.path) {
 		if name, value, _ := strings.Cut(variable, "="); name == "PATH" {
 			path = value
 		} else if isWord(name) {
 			names = append(names, name)
 		}
 	}
-	found, err := search(append(texts, path))
+	found, err := search(slices.Concat(texts, env.SearchPath, []string{path}))
+	if showsPath(env.SearchPath, found) {
+		c.CountPath("its value is in what the run wrote or printed")
+	}
 	for i, text := range texts {
 		if _, ok := found[text]; ok {
 			c.mentions = append(c.mentions, Mention{Text: owners[i], Why: "its name or its value is in what the run wrote or printed"})
@@ -183,7 +209,7 @@ func distinct(mentions []Mention) []Mention {
 // Clone returns a copy to which more can be added.
 func (c *Collector) Clone() *Collector {
 	clone := *c
-	clone.mentions = slices.Clip(c.mentions)
+	clone.mentions, clone.listed = slices.Clip(c.mentions), slices.Clip(c.listed)
 	return &clone
 }
 
@@ -194,10 +220,13 @@ func (c *Collector) Encode(w *wire.Writer) {
 	w.Text(c.chance)
 	w.Text(c.clockMacro)
 	w.Text(c.doubt)
+	encodeMentions(w, distinct(c.listed), true)
+	w.Text(c.unlisted)
 }
 
 // Decode reads what Encode wrote.
 func (c *Collector) Decode(r *wire.Reader) {
 	c.decode(r)
 	c.clock, c.chance, c.clockMacro, c.doubt = r.Text(), r.Text(), r.Text(), r.Text()
+	c.listed, c.unlisted = decodeMentions(r), r.Text()
 }

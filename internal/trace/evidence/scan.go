@@ -10,11 +10,12 @@ import (
 	"sync"
 
 	"github.com/cachier-cli/cachier/internal/digest"
+	"github.com/cachier-cli/cachier/internal/places"
 	"github.com/cachier-cli/cachier/internal/wire"
 )
 
 // Mark is a set of the things other than variables that a scan can find.
-type Mark uint8
+type Mark uint16
 
 // The marks.
 const (
@@ -26,10 +27,14 @@ const (
 	MarkShellRandom                  // a shell's $RANDOM
 	MarkShellClock                   // a shell's $EPOCHSECONDS
 	MarkScriptClock                  // JavaScript that reads the clock, such as Date.now
+	MarkShellPath                    // a shell's $PATH, other than to add a directory to it
+	MarkFileName                     // __FILE__, or another way for a source to get its own path
+	MarkGetenv                       // the function with which a specs file of GCC's reads a variable
+	markPlace                        // This and the next bit hold the set of the places whose paths the content has.
 )
 
-// Findings is the result of a scan: the mentions of variables, and the marks. It depends only on the content, so it can
-// be remembered under the content's digest.
+// Findings is the result of a scan: the mentions of variables, and the marks. It depends only on the content and on
+// the places that were sought, so it can be remembered under those.
 type Findings struct {
 	mentions []Mention
 	marks    Mark
@@ -87,6 +92,9 @@ var allNeedles = sync.OnceValue(func() *needles {
 	add("RANDOM SRANDOM", MarkShellRandom)
 	add("EPOCHSECONDS EPOCHREALTIME", MarkShellClock)
 	add("Date.now Date()", MarkScriptClock)
+	add("PATH", MarkShellPath)
+	add("__FILE__ __BASE_FILE__ __builtin_FILE source_location", MarkFileName)
+	add("%:getenv", MarkGetenv)
 	return all
 })
 
@@ -110,6 +118,7 @@ func isWord(name string) bool {
 // scanner gathers the findings of one file.
 type scanner struct {
 	Findings
+	places places.Places
 	seen   map[Mention]bool
 	binary bool // The current file or archive member has had a NUL byte.
 }
@@ -122,9 +131,10 @@ func ScanText(text string) Findings {
 }
 
 // ScanFile returns the findings of a file. It also looks inside a jar or any other zip file, whose members a runtime
-// may load. An archive that can't be unpacked gives MarkUnreadable. An error means that the file itself can't be read.
-func ScanFile(file io.ReaderAt, size int64) (Findings, error) {
-	var s scanner
+// may load. An archive that can't be unpacked gives MarkUnreadable. It also seeks the paths of the given places, of
+// which there may be none. An error means that the file itself can't be read.
+func ScanFile(file io.ReaderAt, size int64, at places.Places) (Findings, error) {
+	s := scanner{places: at}
 	isZip, err := s.stream(io.NewSectionReader(file, 0, size))
 	if err == nil && isZip && s.archive(file, size, 0) != nil {
 		s.marks |= MarkUnreadable
@@ -147,6 +157,9 @@ func (s *scanner) stream(r io.Reader) (isZip bool, _ error) {
 		s.binary = s.binary || bytes.IndexByte(piece, 0) >= 0
 		if s.binary {
 			s.marks |= MarkBinary
+		}
+		if s.places.Root != "" {
+			s.marks |= Mark(s.places.NamedIn(string(piece))) * markPlace
 		}
 		if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
 			s.search(piece, from, len(piece))
@@ -233,6 +246,12 @@ func (s *scanner) found(n needle, p []byte, at int) {
 	}
 	begins, ends := at == 0 || !isWordByte(p[at-1]), end == at+len(n.text)
 	switch {
+	case n.mark == MarkShellPath:
+		if ends && !s.binary && usesPath(p, at) {
+			s.marks |= n.mark
+		}
+	case n.mark == MarkGetenv && !s.binary:
+		s.marks |= n.mark
 	case n.mark != 0:
 		if begins && ends && !s.binary && (n.mark&(MarkShellRandom|MarkShellClock) == 0 || isExpanded(p, at)) {
 			s.marks |= n.mark
@@ -263,6 +282,13 @@ func isExpanded(p []byte, at int) bool {
 	line := string(before)
 	expanded := strings.HasSuffix(line, "$") || strings.HasSuffix(line, "${") || strings.Contains(line, "((") || strings.Contains(line, "$[")
 	return expanded && !strings.HasPrefix(strings.TrimSpace(line), "#") && !strings.Contains(line+string(after), "$$")
+}
+
+// usesPath reports whether a shell would expand the word PATH at p[at], other than on a line that sets PATH.
+func usesPath(p []byte, at int) bool {
+	line := p[max(at-margin, 0):at]
+	line = line[bytes.LastIndexByte(line, '\n')+1:]
+	return bytes.HasSuffix(bytes.TrimRight(line, "{#"), []byte("$")) && !bytes.Contains(line, []byte("PATH="))
 }
 
 // inLookalike reports whether the name at p[at] is part of one of the lookalikes.

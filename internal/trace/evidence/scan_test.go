@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/cachier-cli/cachier/internal/digest"
+	"github.com/cachier-cli/cachier/internal/places"
 	"github.com/cachier-cli/cachier/internal/tools"
 )
 
@@ -30,7 +31,7 @@ func zipped(t *testing.T, content string) string {
 
 // counted returns those of a few variables that content is evidence for.
 func counted(t *testing.T, content string) string {
-	f, err := ScanFile(strings.NewReader(content), int64(len(content)))
+	f, err := ScanFile(strings.NewReader(content), int64(len(content)), places.Places{})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -83,7 +84,7 @@ func TestContentIsScannedOnce(t *testing.T) {
 	var steps sync.WaitGroup
 	for _, content := range []string{"$CI_JOB_ID", "nothing", "$CI_JOB_ID", "nothing"} {
 		steps.Go(func() {
-			f, err := Recall(keeper, digest.OfString(content), func() (Findings, error) {
+			f, err := Recall(keeper, digest.OfString(content), places.Places{}, func() (Findings, error) {
 				scans.Add(1)
 				time.Sleep(10 * time.Millisecond) // while the others ask
 				return ScanText(content), nil

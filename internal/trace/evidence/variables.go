@@ -18,9 +18,10 @@ type Match uint8
 
 // The values are stored.
 const (
-	MatchName   Match = iota // the variable whose name is the text
-	MatchPacked              // variables whose names begin the text, since a binary may pack strings with no separator
-	MatchPrefix              // variables whose names begin with the text; all variables if the text is empty
+	MatchName     Match = iota // the variable whose name is the text
+	MatchPacked                // variables whose names begin the text, since a binary may pack strings with no separator
+	MatchPrefix                // variables whose names begin with the text; all variables if the text is empty
+	MatchOrdinary              // the variables that count for any program that is not listed
 )
 
 // Mention is evidence that a run could have used some incidental variables, set or not.
@@ -40,6 +41,8 @@ func (m *Mention) covers(name string) bool {
 		return strings.HasPrefix(m.Text, name)
 	case MatchPrefix:
 		return strings.HasPrefix(name, m.Text)
+	case MatchOrdinary:
+		return isOrdinary(name)
 	default:
 		return name == m.Text
 	}
@@ -75,8 +78,11 @@ func (v *Variables) mention(name string) (found *Mention) {
 }
 
 // valuesIn returns the Values of the mentioned variables that are set in env, sorted by name.
-func (v *Variables) valuesIn(env []string) (values []Value) {
-	for _, variable := range env {
+func (v *Variables) valuesIn(env Environment) (values []Value) {
+	if len(v.Mentions) == 0 {
+		return nil
+	}
+	for _, variable := range env.conditional() {
 		name, value, _ := strings.Cut(variable, "=")
 		m := v.mention(name)
 		if m == nil {
@@ -85,7 +91,7 @@ func (v *Variables) valuesIn(env []string) (values []Value) {
 		if m.OnlySet && value != "" {
 			variable = name
 		}
-		values = append(values, Value{name, digest.Of(slices.Concat(v.Salt[:], []byte(variable)))})
+		values = append(values, Value{name, digest.Of(slices.Concat(v.Salt[:], []byte(env.Counted(variable))))})
 	}
 	slices.SortStableFunc(values, func(a, b Value) int { return cmp.Compare(a.Name, b.Name) })
 	return values
@@ -94,7 +100,7 @@ func (v *Variables) valuesIn(env []string) (values []Value) {
 // Changes yields each variable in env that is not as the run had it, with a clause that says how and why that counts.
 func (v *Variables) Changes(env Environment) iter.Seq2[string, string] {
 	return func(yield func(name, how string) bool) {
-		for then, now := v.Values, v.valuesIn(env.conditional()); len(then)+len(now) > 0; {
+		for then, now := v.Values, v.valuesIn(env); len(then)+len(now) > 0; {
 			var name, how string
 			switch {
 			case len(then) == 0 || len(now) > 0 && now[0].Name < then[0].Name:
@@ -161,7 +167,7 @@ func decodeMentions(r *wire.Reader) (mentions []Mention) {
 	why := ""
 	for range r.Count(maxNames, 4) {
 		text, match, onlySet := r.Text(), r.Uint(), r.Bool()
-		if match > uint64(MatchPrefix) {
+		if match > uint64(MatchOrdinary) {
 			r.Fail()
 		}
 		if r.Bool() {

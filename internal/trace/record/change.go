@@ -234,6 +234,7 @@ func (r *Recorder) Overwrite(p Path, freshMode func() uint32) Done {
 		n.freshMode = n.now.Bits()
 		if n.before.Kind == trace.File && n.before.Bits() != freshMode() {
 			n.facets |= trace.FacetKind // Had the file been absent, it would have another mode now.
+			n.keptOld = true
 		}
 		n.facets |= trace.FacetMode
 	})

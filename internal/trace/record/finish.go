@@ -57,6 +57,8 @@ type Finished struct {
 	*trace.Set
 	// Doubt is zero unless a build tool did something that may not repeat, so that a step must be proven.
 	Doubt Doubt
+	// Renamed has the texts by which a prefix map may have made the result name the root.
+	Renamed []string
 }
 
 // Doubt is why a build tool must be proven, and what would spare it that. Both are clauses.
@@ -80,7 +82,7 @@ func (r *Recording) Finish(tree *trace.Tree, run Run, result Result) (Finished, 
 	if f.found.ClockMacro() != "" && !run.HasAgeLimit && !run.HasKeyCmd {
 		doubt = Doubt{"it mentions __DATE__ or __TIME__", "SOURCE_DATE_EPOCH skips the proof"}
 	}
-	return Finished{&f.finished, doubt}, nil
+	return Finished{&f.finished, doubt, r.renamed}, nil
 }
 
 // finisher is the state of one call of Finish.
@@ -91,6 +93,9 @@ type finisher struct {
 	result   Result
 	found    *evidence.Collector
 	finished trace.Set
+	pins     []trace.Observation
+	// allListed says that the table of tools has the variables of each of the run's programs.
+	allListed bool
 }
 
 // checkRun refuses a run for what the tracer could not know: how it ended, and what its variables mean.
@@ -145,9 +150,11 @@ func (f *finisher) hashInputs() error {
 // scanSources collects the evidence in all that the run read or was given. It refuses a run that asked for the time or
 // for random numbers, unless the user allows that.
 func (f *finisher) scanSources() error {
+	sources, respelled := slices.Clone(f.sources), f.respellResponseFiles()
 	findings, failures := make([]evidence.Findings, len(f.sources)), make([]error, len(f.sources))
 	_ = parallel.Each(len(f.sources), f.tree.Hasher.Workers, func(i int) error {
-		findings[i], failures[i] = f.sources[i].findings(f.tree)
+		sources[i].isInput = sources[i].isInput && !slices.Contains(respelled, sources[i].path)
+		findings[i], failures[i] = sources[i].findings(f.tree)
 		return nil
 	})
 	f.found.Add(evidence.ScanText(strings.Join(f.run.Args, " ")), "an argument", tools.MayRead, 0)
@@ -155,11 +162,15 @@ func (f *finisher) scanSources() error {
 		s.addTo(f.found, &f.tree.View, findings[i], failures[i])
 	}
 	f.scanStdin()
-	if f.run.Inherits {
+	if f.run.Inherits && !f.tree.Env.IsListed() {
 		f.found.CountAll("the run inherited a file that may name it")
 	}
 	for _, variable := range slices.Concat(f.tree.Env.Keyed, f.run.Named) {
 		f.found.AddVariable(variable)
+	}
+	f.allListed = f.found.SettleLists(f.tree.Env)
+	if f.run.Inherits && f.tree.Env.IsListed() && !f.allListed {
+		return &RefusalError{Reason: "it holds a descriptor above 2, and ran code other than the toolchain's that may have used it"}
 	}
 
 	clock, chance := f.found.Unrepeatable()
@@ -188,12 +199,12 @@ func (f *finisher) scanStdin() {
 	if stdin == nil {
 		return
 	}
-	findings, err := evidence.Recall(f.tree.Hasher.Keeper, f.run.StdinDigest, func() (evidence.Findings, error) {
+	findings, err := evidence.Recall(f.tree.Hasher.Keeper, f.run.StdinDigest, f.set.Places, func() (evidence.Findings, error) {
 		info, err := stdin.Stat()
 		if err != nil {
 			return evidence.Findings{}, err
 		}
-		return evidence.ScanFile(stdin, info.Size())
+		return evidence.ScanFile(stdin, info.Size(), f.set.Places)
 	})
 	f.found.Add(findings, "standard input", tools.MayRead, 0)
 	if err != nil {
@@ -235,13 +246,13 @@ func (f *finisher) storeOutputs() error {
 
 // observe gives the set its observations, with their values.
 func (f *finisher) observe() error {
-	observations := slices.Clone(f.set.Observations)
-	// The key has the arguments and variables as they are spelled. If one of them names this root, another checkout
-	// with the same key is still referring to this checkout's files, so the set must hold only here.
-	namesRoot := func(text string) bool { return strings.Contains(text, f.set.Root) }
-	if slices.ContainsFunc(f.tree.Env.Keyed, namesRoot) || len(f.run.Args) > 0 && slices.ContainsFunc(f.run.Args[1:], namesRoot) {
-		observations = append(observations, trace.Observation{Kind: trace.ObserveRoot})
+	kept, err := f.observeKeptPaths(f.searchResult)
+	if err != nil {
+		return err
 	}
+	observations := slices.Concat(f.set.Observations, kept, f.pinPlaces())
+	printedMessages := f.run.PrintedErr || f.run.PrintedOut && f.tree.Streams.Merged && len(f.set.Outputs) > 0
+	f.finished.Diagnostics = f.run.IsBuildTool && printedMessages
 	if f.run.PrintedOut || f.run.PrintedErr || !f.run.IsBuildTool {
 		observations = append(observations, trace.Observation{Kind: trace.ObserveStreams})
 	}
@@ -260,11 +271,20 @@ func (f *finisher) countVariables() (err error) {
 	if err := f.countTerminal(); err != nil {
 		return err
 	}
-	salt, files := digest.Digest(f.finished.KeyOfFiles(f.tree.Call)), f.finished.Files()
-	f.finished.Variables, err = f.found.Variables(f.tree.Env, salt, func(texts []string) (map[string]string, error) {
-		return f.result.Search(texts, files)
-	})
+	search := evidence.Search(f.searchResult)
+	if f.allListed {
+		search = nil
+	}
+	f.finished.Variables, err = f.found.Variables(f.tree.Env, digest.Digest(f.finished.KeyOfFiles(f.tree.Call)), search)
 	return err
+}
+
+// searchResult looks for texts from the environment in what the run wrote and printed. Listed tools put none in their files.
+func (f *finisher) searchResult(texts []string) (map[string]string, error) {
+	if f.allListed {
+		return f.result.Search(texts, nil)
+	}
+	return f.result.Search(texts, f.finished.Files())
 }
 
 // beginsWith reports whether the file at path begins with an input's content.

@@ -1,13 +1,13 @@
 package record
 
 import (
-	"path"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/places"
 	"github.com/cachier-cli/cachier/internal/tools"
 	"github.com/cachier-cli/cachier/internal/trace"
 )
@@ -72,6 +72,11 @@ type node struct {
 	hasRule        bool             // A build tool has a rule to make this file, which the run only read.
 	target         bool             // A build tool such as make examined the path before the run changed it.
 
+	onPath     bool     // A search of PATH passed the path.
+	onlyOnPath bool     // Nothing has reached the path but searches of PATH that found nothing.
+	lastUser   *Program // the last program that looked the path up
+	keptOld    bool     // An old file at the path may have mattered to a program, or passed on its mode.
+
 	private      *private      // the tool's cache that the path is or lies in, if any
 	toCache      bool          // The directory, which may be absent, has only been passed on the way to caches.
 	unlisted     []string      // the names in the directory that are caches of every program that listed it
@@ -87,6 +92,8 @@ type Path struct {
 	Name     string // empty means Dir itself, which then needn't be a directory
 	NoFollow bool   // a final symlink is not followed
 	Appends  bool   // The file is opened so that every write goes to its end.
+	Given    bool   // The path was not found by a search of PATH, although it may be in one of its directories.
+	ByLoader bool   // The call was made by the loader.
 	Program  *Program
 }
 
@@ -94,7 +101,7 @@ type Path struct {
 // become inputs, but that last node does not. resolve returns nil if the lookup fails before the last component.
 func (r *Recorder) resolve(p Path) *node {
 	if strings.HasPrefix(p.Name, "/") {
-		return r.walk(r.top, p.Name, p, true)
+		return r.walk(r.top, r.view.Unalias(p.Name), p, true)
 	}
 	if isNameless(p.Dir) {
 		if strings.Contains(p.Name, "..") {
@@ -132,8 +139,8 @@ func (r *Recorder) walk(n *node, rest string, p Path, spelled bool) *node {
 		case name == ".":
 			continue
 		case name == "..":
-			if n.path == r.view.Root {
-				r.pinToRoot()
+			if n.path == r.view.Root || n.path == r.view.Home {
+				r.pin(r.view.Of(n.path), "it climbed out with ..")
 			}
 			n = n.parent
 			continue
@@ -146,7 +153,7 @@ func (r *Recorder) walk(n *node, rest string, p Path, spelled bool) *node {
 		child := r.child(n, name, p.Program)
 		r.noteDetour(child, p.Program)
 		if r.view.AnyDir && spelled && fromTop && child.path == r.view.Root {
-			r.pinToRoot()
+			r.pin(places.Root, "it named a file by its absolute path")
 		}
 		if child.now.Kind != trace.Symlink || !more && p.NoFollow {
 			n = child
@@ -165,8 +172,8 @@ func (r *Recorder) walk(n *node, rest string, p Path, spelled bool) *node {
 			if isNameless(target) {
 				return nameless()
 			}
-		} else if r.tiesToRoot(child) {
-			r.pinToRoot()
+		} else {
+			r.pin(r.tiedBy(child), "it followed a symlink that leads there")
 		}
 		if strings.HasPrefix(target, "/") {
 			n, fromTop = r.top, true
@@ -177,16 +184,6 @@ func (r *Recorder) walk(n *node, rest string, p Path, spelled bool) *node {
 		rest, more = target, true
 	}
 	return n
-}
-
-// tiesToRoot reports whether n is a symlink that would still lead into this
-// root if the root were copied elsewhere.
-func (r *Recorder) tiesToRoot(n *node) bool {
-	root, target := r.view.Root, n.now.Target
-	if path.IsAbs(target) {
-		return fsys.IsWithin(path.Clean(target), root)
-	}
-	return n.now.Kind == trace.Symlink && !fsys.IsWithin(n.path, root) && fsys.IsWithin(path.Join(n.parent.path, target), root)
 }
 
 // isNameless reports whether the text of a link in /proc stands for a pipe, a
@@ -203,6 +200,7 @@ func nameless() *node { return &node{hidden: true} }
 func (r *Recorder) child(dir *node, name string, by *Program) *node {
 	if n := dir.children[name]; n != nil {
 		n.toCache = n.toCache && by.leadsToCache(n.path)
+		r.noteUser(n, by)
 		// A file that comes and goes again would leave no sign by the end.
 		if n.pending > 0 || n.now.Kind == trace.Absent {
 			r.refresh(n)
@@ -210,6 +208,8 @@ func (r *Recorder) child(dir *node, name string, by *Program) *node {
 		return n
 	}
 	n := r.add(dir, name, by)
+	n.onlyOnPath = true
+	r.noteUser(n, by)
 	r.refresh(n)
 	if !n.born {
 		n.before = n.now
@@ -219,6 +219,12 @@ func (r *Recorder) child(dir *node, name string, by *Program) *node {
 		r.linked[n.now.ID] = append(r.linked[n.now.ID], n)
 	}
 	return n
+}
+
+// noteUser notes that the program by has looked n up.
+func (r *Recorder) noteUser(n *node, by *Program) {
+	n.onPath, n.onlyOnPath = n.onPath || r.searching, n.onlyOnPath && r.searching
+	n.lastUser, n.keptOld = by, n.keptOld || by == nil || !by.ReplacesOutputs
 }
 
 // add makes the node of name in dir, without looking at the file. The node joins the tree unless it is left out.

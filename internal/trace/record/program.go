@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/places"
 	"github.com/cachier-cli/cachier/internal/tools"
 	"github.com/cachier-cli/cachier/internal/trace"
 	"github.com/cachier-cli/cachier/internal/trace/evidence"
@@ -17,9 +18,12 @@ type Program struct {
 	*tools.Program
 	// Executable is the program's file, with symlinks resolved.
 	Executable string
+	// calledAs is the first word of its command line.
+	calledAs string
 
 	caches []*tools.Cache // These are its own caches, and those of the programs that started it.
 	search tools.Search
+	maps   tools.PrefixMaps
 	macros evidence.Mark // These are the macros, such as __TIME__, that it expands to a time that no input holds.
 }
 
@@ -35,13 +39,23 @@ type Exec struct {
 // puts the result in the Path of each of that process's calls.
 func (r *Recorder) Start(x Exec) *Program {
 	p := &Program{Program: r.view.Project.Identify(x.Exec), Executable: x.Executable}
+	if len(x.Args) > 0 {
+		p.calledAs = x.Args[0]
+	}
 	if p.IsBuildTool {
 		p.Args = withResponseFiles(p.Args, x.Dir)
+		p.maps = tools.PrefixMapsIn(p.Args)
+		r.notePrefixMaps(p)
+	}
+	if listed := p.Variables(); listed == "" || x.Getenv("LD_PRELOAD")+x.Getenv("LD_AUDIT") != "" {
+		r.evidence.Unlist(trace.QuoteIfOdd(p.Name) + " may read it")
+	} else {
+		r.evidence.AddListed(listed, p.Name+" reads it")
 	}
 	r.notice(trace.Event{Program: p.Program})
 	if x.Parent != nil {
 		p.caches = slices.Clip(x.Parent.caches)
-		if x.Parent.ObeysInput && x.Parent.Executable != x.Executable {
+		if x.Parent.ObeysInput {
 			r.evidence.Doubt(x.Parent.Name + " started another program")
 		}
 	}
@@ -51,14 +65,19 @@ func (r *Recorder) Start(x Exec) *Program {
 	if p.Search != nil {
 		p.search = p.Search(p.Args)
 	}
+	if x.Parent != nil && x.Parent.WritesMakefile {
+		p.search.Nothing = true
+	}
 	if p.Compiles {
-		p.macros = evidence.MarkFileTime
+		p.macros = evidence.MarkFileTime | evidence.MarkFileName
 		if x.Getenv("SOURCE_DATE_EPOCH") == "" || !tools.HeedsEpoch(x.Executable) {
 			p.macros |= evidence.MarkClock
 		}
 	}
 	if p.Evaluates == tools.ShellCode {
-		p.macros = evidence.MarkShellRandom | evidence.MarkShellClock
+		p.macros = evidence.MarkShellRandom | evidence.MarkShellClock | evidence.MarkShellPath
+	} else if p.Evaluates == tools.PlainShellCode {
+		p.macros = evidence.MarkShellPath
 	}
 	r.evidence.Add(evidence.ScanText(strings.Join(p.Args, " ")), "an argument of "+trace.QuoteIfOdd(p.Name), tools.MayRead, p.macros)
 	if p.ListsEnv {
@@ -94,10 +113,12 @@ func (p *Program) useOf(n *node) tools.Use {
 
 // expandsIn returns the marks that ask for the time or for chance if the program reads them in the file. An installed
 // script is taken to use them for its own ends, as any program may.
-func (p *Program) expandsIn(file string, project tools.Project) evidence.Mark {
+func (p *Program) expandsIn(file string, v *trace.View) evidence.Mark {
 	switch {
-	case p == nil, p.Evaluates != 0 && project.IsInstalled(file):
+	case p == nil, p.Evaluates != 0 && v.Project.IsInstalled(file):
 		return 0
+	case v.Of(file) != places.Root && p.Compiles: // A library's header passes __FILE__ on whole, as assert does.
+		return p.macros &^ evidence.MarkFileName
 	case p.Evaluates == tools.SettingsCode && strings.Contains(path.Base(file), ".config."):
 		return evidence.MarkScriptClock
 	}
@@ -125,7 +146,7 @@ func withResponseFiles(args []string, dir func() string) []string {
 	const most = 1 << 16
 	all := slices.Clip(args)
 	for i := 0; i < len(all) && len(all) < most; i++ {
-		if name, ok := strings.CutPrefix(all[i], "@"); ok {
+		for _, name := range responseFiles(all[i : i+1]) {
 			for word := range strings.FieldsSeq(readIfRegular(fsys.From(dir(), name))) {
 				all = append(all, strings.Trim(word, `"'`))
 			}

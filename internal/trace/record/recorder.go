@@ -63,6 +63,8 @@ type Recorder struct {
 	sources  map[string]evidence.Mark // files that were read and are yet to be scanned, with the macros that count
 	evidence evidence.Collector
 	observed map[trace.Observation]bool
+	lookups
+	compiles
 
 	// announce is told of each file that the run is about to change.
 	announce func(path string)
@@ -75,7 +77,7 @@ func NewRecorder(v trace.View, announce func(path string)) *Recorder {
 		view: v, announce: announce, observed: map[trace.Observation]bool{}, top: &node{path: "/"}, started: time.Now(),
 		origins: map[fsys.ID]*node{}, made: map[fsys.ID]bool{}, borrowed: map[fsys.ID]bool{}, dates: map[int64]bool{},
 		written: map[fsys.ID]bool{}, linked: map[fsys.ID][]*node{}, caches: map[string]*tools.Cache{}, sources: map[string]evidence.Mark{},
-		taken: map[string]string{},
+		taken: map[string]string{}, lookups: lookups{programs: map[string]lookup{}, notFound: map[string]bool{}, libraries: map[string]bool{}},
 	}
 	r.top.parent = r.top
 	r.refresh(r.top)
@@ -124,9 +126,6 @@ func (r *Recorder) RefuseAsDriver(started string) {
 	r.refusal.IsDriver = true
 }
 
-// pinToRoot notes that the run depends on where its root is.
-func (r *Recorder) pinToRoot() { r.observed[trace.Observation{Kind: trace.ObserveRoot}] = true }
-
 // notice adds the observations that the run depends on because of the event.
 func (r *Recorder) notice(e trace.Event) {
 	for _, o := range trace.Notice(e) {
@@ -142,6 +141,9 @@ func (r *Recorder) Probe(p Path) { r.observe(r.resolve(p), trace.FacetKind) }
 
 // Examine notes a stat.
 func (r *Recorder) Examine(p Path) {
+	if r.seekInVain(p) {
+		return
+	}
 	n := r.revisit(p)
 	if n == nil {
 		return
@@ -156,6 +158,9 @@ func (r *Recorder) Examine(p Path) {
 
 // Access notes a test for permissions.
 func (r *Recorder) Access(p Path, asked trace.Permission) {
+	if r.seekInVain(p) {
+		return
+	}
 	n := r.resolve(p)
 	if r.observe(n, trace.FacetKind) {
 		r.observePermissions(n, asked&(trace.MayRead|trace.MayWrite|trace.MayExecute))
@@ -165,6 +170,9 @@ func (r *Recorder) Access(p Path, asked trace.Permission) {
 
 // Read notes that p is opened for reading. If p is a compiled module that is left out, its source is the input instead.
 func (r *Recorder) Read(p Path) {
+	if p.ByLoader && r.noteLoading(p) || r.seekInVain(p) {
+		return
+	}
 	n := r.revisit(p)
 	if n == nil {
 		return
@@ -184,6 +192,7 @@ func (r *Recorder) Read(p Path) {
 		r.noteTaken(n)
 	} else if n.now.Kind == trace.File {
 		p.Program.readSettings(n.path)
+		r.noteCompiled(n, p)
 	}
 	r.noteSource(n, p.Program)
 	r.read(n)
@@ -197,6 +206,9 @@ func (r *Recorder) Read(p Path) {
 // Execute notes that the kernel loads p. It returns the path with symlinks resolved, so that the caller can look for an
 // interpreter, and reports whether that is a regular file.
 func (r *Recorder) Execute(p Path) (string, bool) {
+	if r.seekInVain(p) {
+		return "", false
+	}
 	n := r.revisit(p)
 	if n == nil {
 		return "", false
@@ -223,11 +235,13 @@ func (r *Recorder) List(p Path) {
 	r.list(n, p.Program)
 }
 
+// isInput reports whether what the run sees at n now was there before the run, and is not left out. n may be nil.
+func (n *node) isInput() bool { return n != nil && !n.hidden && !n.own && !n.born }
+
 // observe notes that the run relies on these facets of n's earlier state. If that was not a regular file, only
-// FacetKind is noted. observe reports whether n is an input. It is not if n is nil or left out, or if the run made its
-// present state.
+// FacetKind is noted. observe reports whether n is an input.
 func (r *Recorder) observe(n *node, facets trace.Facet) bool {
-	if n == nil || n.hidden || n.own || n.born {
+	if !n.isInput() {
 		return false
 	}
 	if n.before.Kind != trace.File {

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/places"
 	"github.com/cachier-cli/cachier/internal/trace"
 	"github.com/cachier-cli/cachier/internal/trace/evidence"
 	"github.com/cachier-cli/cachier/internal/wire"
@@ -21,6 +22,7 @@ type Recording struct {
 	// partialListing says that the run listed a directory whose listing is not an input, because the program is known
 	// to seek only a few names there.
 	partialListing bool
+	compiles
 }
 
 // lastSeen is a file as it was when the run ended.
@@ -78,9 +80,12 @@ func EncodeReport(rec *Recording, refusal *RefusalError) []byte {
 		w.Text(s.path)
 		encodeStamp(&w, s.stamp)
 		w.Uint(uint64(s.expands))
+		w.Bool(s.isInput)
 	}
 	rec.evidence.Encode(&w)
 	w.Bool(rec.partialListing)
+	w.Uint(uint64(rec.unmapped))
+	w.Texts(rec.renamed)
 	return w.Buf
 }
 
@@ -104,10 +109,10 @@ func DecodeReport(p []byte) (*Recording, *RefusalError) {
 		}
 	}
 	for range r.Count(math.MaxInt, 8) {
-		rec.sources = append(rec.sources, source{r.Text(), decodeStamp(r), evidence.Mark(r.Uint())})
+		rec.sources = append(rec.sources, source{r.Text(), decodeStamp(r), evidence.Mark(r.Uint()), r.Bool()})
 	}
 	rec.evidence.Decode(r)
-	rec.partialListing = r.Bool()
+	rec.partialListing, rec.unmapped, rec.renamed = r.Bool(), places.Set(r.Uint()), r.Texts(math.MaxInt)
 	if r.Err() != nil {
 		return nil, unusable(r.Err())
 	}

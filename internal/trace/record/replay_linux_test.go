@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/places"
 	"github.com/cachier-cli/cachier/internal/restore"
 	"github.com/cachier-cli/cachier/internal/trace"
 )
@@ -100,8 +101,8 @@ func TestForeignSetsAreConfined(t *testing.T) {
 		"what is left out":      {file("cache/x")},
 		"setuid":                {{Path: "x", Kind: trace.File, Mode: 0o4755, Digest: blob.Digest, Size: blob.Size}},
 	} {
-		w.view = trace.View{Dir: top + "/in", Places: trace.Places{Root: top + "/in"}, Paths: []string{top + "/in/cache"}}
-		set, err := trace.Decode((&trace.Set{Version: trace.Current, Places: trace.Places{Root: "/elsewhere"}, Outputs: outputs}).Encode())
+		w.view = trace.View{Dir: top + "/in", Places: places.Places{Root: top + "/in"}, Paths: []string{top + "/in/cache"}}
+		set, err := trace.Decode((&trace.Set{Version: trace.Current, Places: places.Places{Root: "/elsewhere"}, Outputs: outputs}).Encode())
 		if err == nil {
 			err = w.replay(set, true)
 		}

@@ -34,7 +34,7 @@ func (r *Recorder) seeksFew(dir *node, by *Program) bool {
 		return false
 	}
 	if by.search.Above == nil || !r.isAboveRoot(dir) {
-		return slices.Contains(by.search.Dirs, dir.path)
+		return by.search.Nothing || slices.Contains(by.search.Dirs, dir.path)
 	}
 	for _, name := range by.search.Above {
 		r.observe(r.child(dir, name, by), trace.FacetKind)

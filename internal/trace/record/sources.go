@@ -6,6 +6,7 @@ import (
 
 	"github.com/cachier-cli/cachier/internal/fsys"
 	"github.com/cachier-cli/cachier/internal/memo"
+	"github.com/cachier-cli/cachier/internal/places"
 	"github.com/cachier-cli/cachier/internal/trace"
 	"github.com/cachier-cli/cachier/internal/trace/evidence"
 )
@@ -16,16 +17,27 @@ type source struct {
 	stamp fsys.Stamp
 	// expands has the macros that a compiler would have expanded in the file.
 	expands evidence.Mark
+	// isInput says that the content was there before the run, and counts by its bytes.
+	isInput bool
+}
+
+// placesToSeek returns the places whose paths matter in the file. A large installed file, such as a compiler, is not
+// searched for them, so that one scan of it serves every checkout.
+func (s source) placesToSeek(v *trace.View) places.Places {
+	if !s.isInput || s.stamp.Size >= rememberFrom && v.Project.IsInstalled(s.path) {
+		return places.Places{}
+	}
+	return v.Places
 }
 
 // scan returns the findings in the file's content. The error is memo.ErrChanged if the file is not as the run saw it.
-func (s source) scan() (evidence.Findings, error) {
+func (s source) scan(v *trace.View) (evidence.Findings, error) {
 	file, info, err := fsys.Open(s.path)
 	if err != nil {
 		return evidence.Findings{}, err
 	}
 	defer file.Close()
-	f, err := evidence.ScanFile(file, info.Size)
+	f, err := evidence.ScanFile(file, info.Size, s.placesToSeek(v))
 	if after, failed := file.Stat(); err == nil && (failed != nil || info.Stamp != s.stamp || after.Stamp != s.stamp) {
 		err = memo.ErrChanged
 	}
@@ -38,7 +50,7 @@ const rememberFrom = 8 << 10
 // findings is like scan, but remembers the findings of a large file under its digest.
 func (s source) findings(t *trace.Tree) (evidence.Findings, error) {
 	if s.stamp.Size < rememberFrom {
-		return s.scan()
+		return s.scan(&t.View)
 	}
 	content, known := t.KnownDigest(s.path)
 	if !known {
@@ -48,7 +60,7 @@ func (s source) findings(t *trace.Tree) (evidence.Findings, error) {
 		}
 		content = f.Digest
 	}
-	return evidence.Recall(t.Hasher.Keeper, content, s.scan)
+	return evidence.Recall(t.Hasher.Keeper, content, s.placesToSeek(&t.View), func() (evidence.Findings, error) { return s.scan(&t.View) })
 }
 
 // addTo gives c the result of a scan. A file that could not be scanned could have named any variable.
@@ -67,7 +79,7 @@ func (r *Recorder) noteSource(n *node, by *Program) {
 		return
 	}
 	if _, known := r.sources[n.path]; known || trace.Granted(n.path, trace.MayRead|trace.MayExecute) != 0 {
-		r.sources[n.path] |= by.expandsIn(n.path, r.view.Project)
+		r.sources[n.path] |= by.expandsIn(n.path, &r.view)
 	}
 }
 
@@ -79,26 +91,26 @@ func (r *Recorder) scanBeforeChange(n *node) {
 	}
 	delete(r.sources, n.path)
 	now, _ := fsys.Look(n.path)
-	s := source{n.path, now.Stamp, expands}
-	f, err := s.scan()
+	s := source{n.path, now.Stamp, expands, n.isInput()}
+	f, err := s.scan(&r.view)
 	s.addTo(&r.evidence, &r.view, f, err)
 }
 
 // remainingSources returns the sources that are yet to be scanned, sorted by path.
 func (r *Recorder) remainingSources(nodes []*node) (sources []source) {
-	stamps := make(map[string]fsys.Stamp, len(r.sources))
+	byPath := make(map[string]*node, len(r.sources))
 	for _, n := range nodes {
 		if _, ok := r.sources[n.path]; ok {
-			stamps[n.path] = n.now.Stamp
+			byPath[n.path] = n
 		}
 	}
 	for _, p := range slices.Sorted(maps.Keys(r.sources)) {
-		stamp, ok := stamps[p]
-		if !ok { // The file is left out, so it has no node.
-			now, _ := fsys.Look(p)
-			stamp = now.Stamp
+		n := byPath[p]
+		if n == nil { // The file is left out, so it is not in the tree.
+			n = &node{hidden: true}
+			n.now, _ = fsys.Look(p)
 		}
-		sources = append(sources, source{p, stamp, r.sources[p]})
+		sources = append(sources, source{p, n.now.Stamp, r.sources[p], n.isInput()})
 	}
 	return sources
 }

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"maps"
 	"slices"
-	"strings"
 
 	"github.com/cachier-cli/cachier/internal/fsys"
 	"github.com/cachier-cli/cachier/internal/trace"
@@ -20,11 +19,15 @@ func (r *Recorder) Stop() (*Recording, *RefusalError) {
 		return nil, r.refusal
 	}
 	rec := &Recording{set: trace.Set{Version: trace.Current, Places: r.view.Places}}
+	sought := r.settleLookups(nodes)
+	r.settleLibraries()
 	r.addOutputs(rec, nodes)
 	r.settleUses(nodes)
 	ages, ifCompared := r.ages(nodes, false), r.ages(nodes, true)
 	for _, n := range nodes {
-		if in, ok := r.input(n); ok {
+		if in, replaced := r.replacedInput(n); replaced {
+			rec.set.Inputs, rec.inputs = append(rec.set.Inputs, in), append(rec.inputs, lastSeen{gone: true})
+		} else if in, ok := r.input(n); ok {
 			seen := lastSeen{stamp: n.now.Stamp, gone: n.own, hashed: n.hashed}
 			if !in.Scratch() {
 				ages[n].applyTo(&in)
@@ -34,8 +37,9 @@ func (r *Recorder) Stop() (*Recording, *RefusalError) {
 			rec.partialListing = rec.partialListing || n.facets.Has(trace.FacetListing) && !n.wholeListing
 		}
 	}
+	rec.set.Inputs, rec.inputs = append(rec.set.Inputs, sought...), append(rec.inputs, make([]lastSeen, len(sought))...)
 	r.addUnchecked(rec, nodes)
-	rec.sources, rec.evidence = r.remainingSources(nodes), r.evidence
+	rec.sources, rec.evidence, rec.compiles = r.remainingSources(nodes), r.evidence, r.compiles
 	rec.set.Observations = slices.Collect(maps.Keys(r.observed))
 	if r.Refused() {
 		return nil, r.refusal
@@ -97,8 +101,8 @@ func (r *Recorder) relist(dir *node) {
 // input returns the Input that describes n's earlier state, without the fields that ages works out. It reports false if
 // the run did not rely on that state.
 func (r *Recorder) input(n *node) (trace.Input, bool) {
-	aboveRoot := fsys.IsWithin(r.view.Root, n.path) && n.facets == trace.FacetKind && n.asked == 0
-	if n.born || aboveRoot || n.holdsOnlyCaches() || n.facets == 0 && !n.own {
+	abovePlace := (n.path == r.view.Root || r.view.Below(n.path) != 0) && n.facets == trace.FacetKind && n.asked == 0
+	if n.born || abovePlace || n.holdsOnlyCaches() || n.facets == 0 && !n.own {
 		return trace.Input{}, false
 	}
 	in := trace.Input{Path: r.view.Spell(n.path), Facets: n.facets, Kind: n.before.Kind}
@@ -187,6 +191,8 @@ func (r *Recorder) addOutputs(rec *Recording, nodes []*node) {
 			} else {
 				n.shared = n.shared || n.now.Links != names[n.now.ID] && !r.borrowed[n.now.ID]
 				anchors[n.now.ID] = n
+				_, out.Disposable = r.replacedInput(n)
+				out.Dependencies = n.dependencyLayout()
 				out.Edited = n.edited && n.before.ID == n.now.ID
 				out.Amended = n.before.ID == n.now.ID && n.now.Links == 1 && !r.made[n.now.ID] && n.facets.Has(trace.FacetContent)
 				if origin := r.timeKeptFrom(n); origin != nil && !out.Dated {
@@ -194,11 +200,13 @@ func (r *Recorder) addOutputs(rec *Recording, nodes []*node) {
 				}
 			}
 		}
-		// Unless AnyDir is set, a symlink whose text has the root's path needs no ObserveRoot. Like any result that
-		// names its checkout, it is kept from other checkouts by the entry's key.
-		if r.tiesToRoot(n) && (r.view.AnyDir || !strings.Contains(n.now.Target, r.view.Root)) {
-			r.pinToRoot()
+		// Unless AnyDir is set, a symlink whose text has a place's path needs no pin. Like any result that names a
+		// place, it is kept from other callers by the entry's key.
+		tied := r.tiedBy(n)
+		if !r.view.AnyDir {
+			tied &^= r.view.NamedIn(n.now.Target)
 		}
+		r.pin(tied, "it made a symlink that leads there")
 		if fault := n.unreplayable(out); fault != "" {
 			r.Refuse("it changed %s, which %s", r.view.Show(n.path), fault)
 		}

@@ -14,6 +14,7 @@ import (
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/entry"
 	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/places"
 	"github.com/cachier-cli/cachier/internal/proc"
 	"github.com/cachier-cli/cachier/internal/restore"
 	"github.com/cachier-cli/cachier/internal/tools"
@@ -35,7 +36,7 @@ type world struct {
 // newWorld makes files: "name=content", "name/" or "name->target".
 func newWorld(t *testing.T, files ...string) *world {
 	dir := fsys.Real(t.TempDir())
-	w := &world{T: t, view: trace.View{Dir: dir, Places: trace.Places{Root: dir}, Project: tools.Project{dir}}, blobs: memoryBlobs{}, began: time.Now()}
+	w := &world{T: t, view: trace.View{Dir: dir, Places: places.Places{Root: dir}, Project: tools.Project{dir}}, blobs: memoryBlobs{}, began: time.Now()}
 	w.make(files...)
 	return w
 }
@@ -47,7 +48,7 @@ func (w *world) must(err error) {
 	}
 }
 
-func (w *world) abs(name string) string { return trace.Places{Root: w.view.Dir}.Abs(name) }
+func (w *world) abs(name string) string { return places.Places{Root: w.view.Dir}.Abs(name) }
 
 func (w *world) make(files ...string) {
 	w.Helper()

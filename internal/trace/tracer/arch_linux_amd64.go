@@ -94,7 +94,7 @@ func (w *session) restartLook(t *thread) {
 	if err != nil || -r.Rax != errRestartSys || !slices.ContainsFunc(looks(), func(c call) bool { return uint64(c.number) == r.Orig_rax }) {
 		return
 	}
-	if r.Orig_rax == unix.SYS_OPENAT && w.stopOf(t, [6]uint64{r.Rdi, r.Rsi}).opensSpecialFile() {
+	if r.Orig_rax == unix.SYS_OPENAT && w.stopOf(t, r.Rip, [6]uint64{r.Rdi, r.Rsi}).opensSpecialFile() {
 		return // Such an open may block, and a program uses a signal to give up on it.
 	}
 	r.Rax = 1<<64 - errRestartNoIntr

@@ -134,7 +134,7 @@ func (b *build) newStep(fds []int) *Step {
 	}
 	return &Step{
 		Program: started.Program, Streams: h.streams, Merged: sameFile(fds[1], fds[2]),
-		Descriptors: factsOf(h.inherited), Refusal: h.refusal(&started.Program), Gone: gone, Control: h,
+		Descriptors: factsOf(h.inherited), Refusal: h.refusal(&started.Program), OddDescriptor: h.oddDescriptor(started.Env), Gone: gone, Control: h,
 	}
 }
 
@@ -154,7 +154,12 @@ func (h *heldStep) refusal(p *Program) *record.RefusalError {
 			return &record.RefusalError{Reason: "it writes to " + name}
 		}
 	}
-	jobServer := makeflags.Descriptors(p.Env.Get)
+	return nil
+}
+
+// oddDescriptor returns the refusal for the first descriptor whose use would leave no sign, or nil if there is none.
+func (h *heldStep) oddDescriptor(env proc.Env) *record.RefusalError {
+	jobServer := makeflags.Descriptors(env.Get)
 	for _, f := range h.inherited {
 		var st unix.Stat_t
 		_ = unix.Fstat(f.fd, &st)
@@ -205,7 +210,7 @@ func (h *heldStep) Trace(c proc.Command, o Options) (result Result, err error) {
 	if !result.Abandoned {
 		result.Seen, result.Refusal = record.DecodeReport(<-h.messages)
 	}
-	return result.unlessUsed(h.inherited), nil
+	return result.unlessUsed(h.inherited, o), nil
 }
 
 // awaitEnd waits for the step to end, and returns how it did. If the step outlasts the build's command by more than the

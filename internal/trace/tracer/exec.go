@@ -40,6 +40,7 @@ func (s *stop) execute(p record.Path) {
 			break
 		}
 		p, ok = s.pathAt(unix.AT_FDCWD, next)
+		p.Given = true
 	}
 }
 

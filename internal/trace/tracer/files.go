@@ -158,6 +158,7 @@ func (s *stop) open(o operand, flags, mode uint64) exit {
 		p.Appends = all(unix.O_APPEND)
 		return s.rec.Update(p)
 	default:
+		p.ByLoader = flags&unix.O_CLOEXEC != 0 && s.inLoader()
 		s.rec.Read(p)
 	}
 	return nil

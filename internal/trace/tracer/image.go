@@ -29,22 +29,13 @@ func (t *thread) readImage() (im image, err error) {
 	if info, err := syscallInfo(t.id); err != nil || info.arch != auditArch {
 		return im, cmp.Or(err, errForeignImage)
 	}
-	vector, err := t.readProc("auxv")
+	vector, err := t.auxiliary()
 	if err != nil {
 		return im, err
 	}
-	const execName, vdsoHeader, pairSize = 31, 33, 16 // AT_EXECFN and AT_SYSINFO_EHDR
-	for ; len(vector) >= pairSize; vector = vector[pairSize:] {
-		value := order.Uint64(vector[8:])
-		switch order.Uint64(vector) {
-		case vdsoHeader:
-			im.vdso = value
-		case execName:
-			name := make([]byte, unix.PathMax)
-			n, _ := t.read(value, name) // it stops at the end of the stack
-			im.Path = unix.ByteSliceToString(name[:max(n, 0)])
-		}
-	}
+	name := make([]byte, unix.PathMax)
+	n, _ := t.read(vector[atExecName], name) // it stops at the end of the stack
+	im.vdso, im.Path = vector[atVDSO], unix.ByteSliceToString(name[:max(n, 0)])
 	im.Args, err = t.words("cmdline")
 	if err != nil || im.Path == "" || len(im.Args) == 0 {
 		return im, cmp.Or(err, error(unix.ENOENT))
@@ -52,6 +43,21 @@ func (t *thread) readImage() (im image, err error) {
 	im.Dir = t.dir
 	im.Executable, err = os.Readlink(t.proc("exe"))
 	return im, err
+}
+
+// These are AT_BASE, AT_EXECFN and AT_SYSINFO_EHDR, which hold the addresses of the loader, the program's path and the vDSO.
+const atBase, atExecName, atVDSO = 7, 31, 33
+
+// auxiliary returns what the kernel told t's program as it started, by type.
+func (t *thread) auxiliary() (values [atVDSO + 1]uint64, err error) {
+	const pairSize = 16
+	vector, err := t.readProc("auxv")
+	for ; len(vector) >= pairSize; vector = vector[pairSize:] {
+		if kind := order.Uint64(vector); kind < uint64(len(values)) {
+			values[kind] = order.Uint64(vector[8:])
+		}
+	}
+	return values, err
 }
 
 // givenArgs returns the arguments as exec was given them. For a script, the kernel has put the words of its #! line first.

@@ -77,9 +77,9 @@ func (o Options) inheriting(files []inheritedFile, env proc.Env) Options {
 }
 
 // unlessUsed returns r, or a refusal if the offset, size or mtime of an inherited file has changed.
-func (r Result) unlessUsed(files []inheritedFile) Result {
+func (r Result) unlessUsed(files []inheritedFile, o Options) Result {
 	for _, f := range files {
-		if r.Refusal == nil && useOf(f.fd) != f.use {
+		if r.Refusal == nil && !o.IgnoresDescriptors && useOf(f.fd) != f.use {
 			r.Seen, r.Refusal = nil, &record.RefusalError{Reason: fmt.Sprintf("it used the file that it inherited as descriptor %d", f.number)}
 		}
 	}

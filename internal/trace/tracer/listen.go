@@ -23,7 +23,7 @@ type notice struct {
 	id           uint64
 	thread, _    uint32
 	number, arch uint32
-	_            uint64 // the instruction pointer
+	ip           uint64
 	args         [6]uint64
 }
 
@@ -87,7 +87,7 @@ func (w *session) hear(n *notice) {
 	defer w.mu.Unlock()
 	// A thread that is unknown has been killed before it got the call's result, or has left a run that is refused for that.
 	if t := w.threads[int(n.thread)]; t != nil && !w.rec.Refused() {
-		w.table[n.number].enter(w.stopOf(t, n.args))
+		w.table[n.number].enter(w.stopOf(t, n.ip, n.args))
 	}
 }
 

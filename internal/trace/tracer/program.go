@@ -37,7 +37,7 @@ func (t *thread) dir() string {
 // programOf returns the program that t runs, or nil if that can't be found out. Until its first exec, t runs the
 // program of the process that created it.
 func (w *session) programOf(t *thread) *record.Program {
-	if t.program != nil {
+	if t.program != nil || !w.started { // Until then it is the launcher, or the driver of a step.
 		return t.program
 	}
 	maker, _ := t.status("Tgid", 10)

@@ -87,7 +87,7 @@ type callInfo struct {
 	op     uint8
 	_      [3]uint8
 	arch   uint32
-	_, _   uint64 // the instruction and stack pointers
+	ip, _  uint64 // the instruction and stack pointers
 	number uint64 // or, at the call's exit, what it returns
 	args   [6]uint64
 	_      uint64

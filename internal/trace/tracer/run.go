@@ -90,7 +90,7 @@ func Run(c proc.Command, o Options) (Result, error) {
 		return Result{}, err
 	}
 	result.Seen, result.Refusal = w.report()
-	return result.unlessUsed(inherited), nil
+	return result.unlessUsed(inherited, o), nil
 }
 
 func unavailable(cause error) string { return "tracing is unavailable: " + cause.Error() }

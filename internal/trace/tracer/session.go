@@ -65,6 +65,7 @@ type thread struct {
 	id       int
 	atExit   exit            // gets the result of the call in progress; nil if that doesn't matter
 	program  *record.Program // nil until programOf or began sets it
+	loader   *uint64         // where its loader is mapped; nil until inLoader has looked
 	last     stop            // its latest call
 	stepping bool            // It stops at every call.
 
@@ -312,7 +313,7 @@ func (w *session) enter(t *thread) (held bool) {
 		}
 		return false
 	}
-	s := w.stopOf(t, info.args)
+	s := w.stopOf(t, info.ip, info.args)
 	switch {
 	case info.arch != auditArch || info.number&foreignCallBit != 0:
 		w.rec.Refuse("%s uses the system calls of another architecture", commandName(t.id))
@@ -358,6 +359,7 @@ func (w *session) executed(t *thread) (taken bool) {
 
 // began notes the program that t has just begun to run.
 func (w *session) began(t *thread) {
+	t.loader = nil
 	if !w.started {
 		w.started = true
 		w.watchInheritedTerminals(t)

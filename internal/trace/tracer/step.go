@@ -273,6 +273,7 @@ func (s *step) killParent() {
 func (w *session) startedAs(t *thread, path string) {
 	s := &stop{session: w, thread: t}
 	if p, ok := s.pathAt(unix.AT_FDCWD, path); ok {
+		p.Given = w.isStep // A driver has made the search for a step, if there was one.
 		s.execute(p)
 	}
 	if program, _ := os.Readlink(t.proc("exe")); !t.runs(program) {

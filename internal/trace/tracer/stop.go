@@ -18,13 +18,14 @@ import (
 type stop struct {
 	*session
 	*thread
+	ip   uint64 // where the call is made from
 	args [6]uint64
 	held bool // the thread must not run on yet
 }
 
 // stopOf returns the stop for a call that t is entering. To save an allocation, it overwrites t's previous stop.
-func (w *session) stopOf(t *thread, args [6]uint64) *stop {
-	t.last = stop{session: w, thread: t, args: args}
+func (w *session) stopOf(t *thread, ip uint64, args [6]uint64) *stop {
+	t.last = stop{session: w, thread: t, ip: ip, args: args}
 	return &t.last
 }
 
@@ -94,4 +95,15 @@ func (s *stop) pathAt(fd int, name string) (record.Path, bool) {
 	}
 	p.Dir = string(s.scratch[:n])
 	return p, true
+}
+
+// inLoader reports whether the call is made by the code of the thread's loader.
+func (s *stop) inLoader() bool {
+	// The loader's code is a fraction of this size, and the kernel maps nothing else of the program just above it.
+	const reach = 1 << 20
+	if s.loader == nil {
+		vector, _ := s.auxiliary()
+		s.loader = new(vector[atBase])
+	}
+	return *s.loader != 0 && s.ip-*s.loader < reach
 }

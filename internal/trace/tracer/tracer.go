@@ -28,6 +28,8 @@ import (
 type Options struct {
 	View         trace.View
 	AllowSockets bool
+	// IgnoresDescriptors says that the command is known not to use a descriptor above stderr, except by opening its path.
+	IgnoresDescriptors bool
 	// ChangeLog is the file in which the tracer lists the paths that the command changes. If it is empty, no list is kept.
 	ChangeLog string
 }
@@ -75,6 +77,8 @@ type Step struct {
 	Descriptors []string
 	// Refusal, if it is not nil, is why the step can be neither replayed nor stored.
 	Refusal *record.RefusalError
+	// OddDescriptor, if it is not nil, is the Refusal for a step that may use a pipe, socket or device that a driver gave it.
+	OddDescriptor *record.RefusalError
 	// Gone is closed if the process ends, or is about to, while it is held.
 	Gone <-chan struct{}
 	Control

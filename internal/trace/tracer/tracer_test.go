@@ -19,6 +19,7 @@ import (
 
 	"github.com/cachier-cli/cachier/internal/entry"
 	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/places"
 	"github.com/cachier-cli/cachier/internal/prereq"
 	"github.com/cachier-cli/cachier/internal/proc"
 	"github.com/cachier-cli/cachier/internal/trace"
@@ -39,7 +40,7 @@ func enterTree(t *testing.T) Options {
 	for _, name := range []string{"a", "b", "d/a"} {
 		must(t, os.WriteFile(name, []byte(name+"\n"), 0o644))
 	}
-	return Options{View: trace.View{Dir: dir, Places: trace.Places{Root: dir}}}
+	return Options{View: trace.View{Dir: dir, Places: places.Places{Root: dir}}}
 }
 
 // run traces a command that must succeed.

@@ -1,0 +1,142 @@
+package record
+
+import (
+	"path"
+	"slices"
+	"strings"
+
+	"github.com/cachier-cli/cachier/internal/digest"
+	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/places"
+	"github.com/cachier-cli/cachier/internal/trace"
+)
+
+// A set names the files below a place relative to it, and so assumes that a run elsewhere would use that caller's own
+// files. This file finds the runs for which that is not so, and pins them to their places.
+
+// pin notes that the run depends on where some of its places are. how is a clause that says why.
+func (r *Recorder) pin(to places.Set, how string) {
+	if r.searching {
+		return // The search is made again with each caller's own PATH.
+	}
+	for _, o := range trace.Pins(to, how) {
+		r.observed[o] = true
+	}
+}
+
+// tiedBy returns the places into which the symlink n would still lead if they were copied elsewhere.
+func (r *Recorder) tiedBy(n *node) places.Set {
+	if n.now.Kind != trace.Symlink {
+		return 0
+	}
+	end := r.view.Unalias(path.Clean(fsys.From(n.parent.path, n.now.Target)) + "/")
+	end = path.Clean(end)
+	tied := r.view.Of(end) | r.view.Below(end)
+	if !path.IsAbs(n.now.Target) {
+		tied &^= r.view.Of(n.path)
+	}
+	return tied
+}
+
+// compiles is what a run's compilers could have made of the places' paths without leaving those paths in the result.
+type compiles struct {
+	// unmapped has the places from which a compiler read a source by an absolute path that no prefix map covers.
+	unmapped places.Set
+	// renamed has the texts into which prefix maps turn the root's path, if they map only the start of it.
+	renamed []string
+}
+
+// notePrefixMaps is told of each program that starts. A map of a directory above the root leaves the rest of the root's
+// path in the result. If such a map follows the root's own, it would win for a colleague whose root is below it.
+func (r *Recorder) notePrefixMaps(p *Program) {
+	mapsRoot := false
+	for _, m := range p.maps {
+		rest, covers := strings.CutPrefix(r.view.Root, m.From)
+		switch {
+		case !path.IsAbs(m.From):
+		case r.view.Of(r.view.Unalias(m.From+"/")) == places.Root:
+			mapsRoot = true
+		case mapsRoot:
+			r.pin(places.Root, "a prefix map for another directory follows the one for the root")
+		case covers && m.To == "":
+			r.renamed = append(r.renamed, strings.TrimPrefix(rest, "/"))
+		case covers:
+			r.renamed = append(r.renamed, path.Join(m.To, rest), m.To+rest)
+		}
+	}
+}
+
+// noteCompiled is told of each file that a program opens to read.
+func (r *Recorder) noteCompiled(n *node, p Path) {
+	by := p.Program
+	if by == nil || !by.Compiles {
+		return
+	}
+	if p.ByLoader && !r.view.Project.IsInstalled(n.path) {
+		r.evidence.Unlist(by.Name + " loaded " + r.view.Show(n.path) + ", which may read it")
+	}
+	if path.IsAbs(p.Name) && !n.own && !by.maps.CoverMacros(p.Name) {
+		r.unmapped |= r.view.Of(n.path)
+	}
+}
+
+// respellResponseFiles makes each response file that names a place count by its words, as the arguments do. It returns the files' paths.
+func (f *finisher) respellResponseFiles() (respelled []string) {
+	for _, name := range responseFiles(f.run.Args) {
+		p := fsys.Real(fsys.From(f.tree.Dir, name))
+		at := slices.IndexFunc(f.finished.Inputs, func(in trace.Input) bool { return in.Path == f.set.Spell(p) })
+		if !f.tree.Env.Respells || at < 0 || f.inputs[at].gone || f.finished.Inputs[at].Facets.Has(trace.FacetTimes) {
+			continue
+		}
+		in := &f.finished.Inputs[at]
+		if text, err := trace.ReadResponseFile(p, in.Size); err == nil && digest.OfString(text) == in.Digest && f.set.NamedIn(text) != 0 {
+			words := f.set.RespellWords(text)
+			in.Facets, in.Digest, in.Size = in.Facets&^trace.FacetContent|trace.FacetWords, digest.OfString(words), 0
+			f.pins = append(f.pins, trace.Pins(f.set.NamedIn(words), "a macro in a response file has its path")...)
+			respelled = append(respelled, p)
+		}
+	}
+	return respelled
+}
+
+// responseFiles returns the files that a command line names after an @, also in a list for the linker.
+func responseFiles(args []string) (names []string) {
+	for _, arg := range args {
+		for word := range strings.SplitSeq(arg, ",") {
+			if name, ok := strings.CutPrefix(word, "@"); ok {
+				names = append(names, name)
+			}
+		}
+	}
+	return names
+}
+
+// pinPlaces returns the pins that only the whole run can show. Text that counts as it is spelled is the same for a
+// colleague. So if it has a place's path, the colleague's run would use this caller's files, and not its own.
+func (f *finisher) pinPlaces() []trace.Observation {
+	at, args := f.set.Places, f.run.Args[min(len(f.run.Args), 1):]
+	named := slices.Clone(f.run.Named)
+	if f.tree.Env.Respells {
+		args = at.RespellArgs(args)
+		for i := range named {
+			named[i] = at.Respell(named[i])
+		}
+	}
+	inWords := at.NamedIn(strings.Join(slices.Concat(args, named), "\n")) | f.tree.Env.NamedPlaces(&f.finished.Variables)
+
+	used, embedded := places.Root, places.Set(0)
+	for i := range f.finished.Inputs {
+		if in := &f.finished.Inputs[i]; !in.Facets.Has(trace.FacetScratch | trace.FacetSought) {
+			used, embedded = used|places.PlaceOf(in.Path), embedded|at.EmbeddedIn(in.Path)
+		}
+	}
+	pins := slices.Concat(f.pins,
+		trace.Pins(inWords, "an argument or a variable has its path"),
+		trace.Pins(f.found.NamedPlaces()&used, "a file that it read has its path"),
+		trace.Pins(embedded, "it looked for a file that is named after it"))
+	if f.found.UsesFileName() {
+		// The code may keep only the length or a hash of the path, so a search of the result is not enough.
+		pins = append(pins, trace.Pins(f.unmapped, "a source has __FILE__, and was named by its absolute path (-ffile-prefix-map cures that)")...)
+	}
+	return pins
+}
