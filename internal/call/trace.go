@@ -54,9 +54,19 @@ func (k *Keyed) splitVariables() evidence.Environment {
 	} else {
 		env.Places = places.New(place.Root, place.RootAlias(), k.Env.Get("HOME"))
 		// A step that is no build tool has the user's word, or a proof that says where it holds.
-		env.Respells = place.Shared() && (k.tool.IsBuildTool || k.Step != nil)
+		env.Respells = place.Shared() && (k.tool.IsBuildTool || k.Step != nil) && k.spellsOneWay(env.Places)
 	}
 	return env
+}
+
+// spellsOneWay reports whether the command will know each place by one path. It won't if its arguments have both an alias
+// and the real path, or if they map only the real path, since a compiler takes the alias from $PWD.
+func (k *Keyed) spellsOneWay(at places.Places) bool {
+	if at.RootAlias+at.HomeAlias == "" {
+		return true
+	}
+	byAlias, byPath := at.Aliased(strings.Join(k.Args, "\n"))
+	return byAlias&byPath == 0 && (byPath == 0 || k.Place.Logical == k.Place.Dir || len(tools.PrefixMapsIn(k.Args)) == 0)
 }
 
 // traceView is where a traced call stands, and what it leaves out.
@@ -170,7 +180,11 @@ func (k *Keyed) NewTree(hasher memo.Hasher) *trace.Tree {
 	if !k.Options.Trace {
 		return nil
 	}
-	return &trace.Tree{View: k.View, Env: k.Variables, Streams: k.arrangement, Processors: k.Caller.Processors, Hasher: hasher, Call: k.Key}
+	tree := &trace.Tree{View: k.View, Env: k.Variables, Streams: k.arrangement, Processors: k.Caller.Processors, Hasher: hasher, Call: k.Key}
+	if tree.RootAlias+tree.HomeAlias != "" {
+		tree.ByAlias, _ = tree.Aliased(strings.Join(k.Args, "\n"))
+	}
+	return tree
 }
 
 // TracedRun returns what the call gave a traced run other than files, and what the run gave back.

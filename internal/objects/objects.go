@@ -23,17 +23,27 @@ const (
 // that Unpack writes those of texts that it finds there. It writes nothing for a file of another format, and as much
 // as it can read of a damaged one.
 func Unpack(w io.Writer, file *io.SectionReader, texts []string) {
-	var head [len(archiveMagic)]byte
-	_, _ = file.ReadAt(head[:], 0)
-	switch magic := string(head[:]); {
-	case strings.HasPrefix(magic, elfMagic):
+	if !beginsWith(file, archiveMagic) {
+		unpackObject(w, file, texts)
+		return
+	}
+	for _, member := range Members(file) {
+		unpackObject(w, member, texts)
+	}
+}
+
+func beginsWith(file io.ReaderAt, magic string) bool {
+	head := make([]byte, len(magic))
+	_, _ = file.ReadAt(head, 0)
+	return string(head) == magic
+}
+
+func unpackObject(w io.Writer, file *io.SectionReader, texts []string) {
+	switch {
+	case beginsWith(file, elfMagic):
 		unpackELF(w, file, texts)
-	case strings.HasPrefix(magic, bitcodeMagic):
+	case beginsWith(file, bitcodeMagic):
 		withContent(w, file, file.Size(), texts, func(code []byte) { searchBitcode(w, code, texts) })
-	case magic == archiveMagic:
-		for _, member := range Members(file) {
-			Unpack(w, member, texts)
-		}
 	}
 }
 
@@ -42,8 +52,7 @@ func Unpack(w io.Writer, file *io.SectionReader, texts []string) {
 func Members(archive io.ReaderAt) iter.Seq2[[]byte, *io.SectionReader] {
 	return func(yield func([]byte, *io.SectionReader) bool) {
 		header := make([]byte, 60)
-		_, _ = archive.ReadAt(header, 0)
-		thin := bytes.HasPrefix(header, []byte("!<thin>\n"))
+		thin := beginsWith(archive, "!<thin>\n")
 		for at := int64(len(archiveMagic)); ; {
 			if _, err := archive.ReadAt(header, at); err != nil {
 				return

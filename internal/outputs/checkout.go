@@ -3,7 +3,6 @@ package outputs
 import (
 	"maps"
 	"slices"
-	"strings"
 
 	"github.com/cachier-cli/cachier/artifacts"
 	"github.com/cachier-cli/cachier/internal/call"
@@ -46,17 +45,13 @@ func searchResult(k *call.Keyed, blobs *artifacts.Store, result call.Candidate, 
 		return nil, err
 	}
 	seen := artifacts.Sightings{}
-	searchRest := func(name, content string) {
-		rest := result.Set.RespellPlain(content)
-		seen.Add(slices.DeleteFunc(slices.Clone(texts), func(text string) bool { return !strings.Contains(rest, text) }), name)
-	}
 	for _, out := range dependencyFiles(result) {
 		content, err := blobs.ReadAll(out.Blob())
 		if err != nil {
 			return nil, err
 		}
 		name := k.Place.Name(result.Tree.Abs(out.Path))
-		searchRest(name, content)
+		seen.Add(result.Set.LeftByMove(content, texts), name)
 		for i := range files {
 			if files[i].Path == name {
 				files[i].Kind = 0
@@ -72,7 +67,7 @@ func searchResult(k *call.Keyed, blobs *artifacts.Store, result call.Candidate, 
 		maps.DeleteFunc(inStreams, func(_, name string) bool { return name == stream.String() })
 		var messages string
 		messages, err = blobs.ReadStream(result.Streams, stream)
-		searchRest(stream.String(), messages)
+		seen.Add(result.Set.LeftByMove(messages, texts), stream.String())
 	}
 	maps.Copy(seen, inStreams)
 	maps.Copy(seen, inFiles)

@@ -42,7 +42,7 @@ func diagnostics(of call.Candidate) (stream artifacts.Stream, has bool) {
 // Relocate returns the entry with the caller's own paths in its dependency files, and puts them in its messages in
 // streams. It returns a *artifacts.ConflictError if such a path would need escaping.
 func Relocate(blobs *artifacts.Store, found call.Candidate, streams *artifacts.Playback) (call.Candidate, error) {
-	if found.Set == nil || found.Set.Places == found.Tree.Places {
+	if found.Set == nil || found.Set.Places == found.Tree.Places && found.Tree.RootAlias+found.Tree.HomeAlias == "" {
 		return found, nil
 	}
 	from, to := found.Set.Places, found.Tree.Places
@@ -51,7 +51,7 @@ func Relocate(blobs *artifacts.Store, found call.Candidate, streams *artifacts.P
 		if err != nil {
 			return found, err
 		}
-		moved, ok := from.Move(messages, to)
+		moved, ok := from.Move(messages, to, found.Tree.ByAlias)
 		if !ok {
 			return found, &artifacts.ConflictError{Path: stream.String(), Cause: errNeedsEscaping}
 		} else if moved != messages {
@@ -67,7 +67,7 @@ func Relocate(blobs *artifacts.Store, found call.Candidate, streams *artifacts.P
 		if err != nil {
 			return found, err
 		}
-		moved, ok := from.Move(content, to)
+		moved, ok := from.Move(content, to, found.Tree.ByAlias)
 		if !ok {
 			return found, &artifacts.ConflictError{Path: to.Abs(out.Path), Cause: errNeedsEscaping}
 		}

@@ -41,7 +41,7 @@ func New(root, rootAlias, home string) Places {
 	}
 	if real := fsys.Real(home); !fsys.IsWithin(real, root) && real != "/" && !IsSystemDir(real) {
 		at.Home = real
-		if alias := path.Clean(home); alias != real && !strings.Contains(home, "/..") {
+		if alias := path.Clean(home); alias != real && !fsys.Climbs(home) {
 			at.HomeAlias = alias
 		}
 	}
@@ -147,6 +147,11 @@ func (at Places) Unalias(p string) string {
 		}
 	}
 	return p
+}
+
+// LeadsToAlias reports whether the path p is an alias or a directory above one. A program examines each of those to resolve the alias.
+func (at Places) LeadsToAlias(p string) bool {
+	return path.IsAbs(p) && (at.RootAlias != "" && fsys.IsWithin(at.RootAlias, p) || at.HomeAlias != "" && fsys.IsWithin(at.HomeAlias, p))
 }
 
 // Describe returns all the paths of one place, as one text.

@@ -2,8 +2,11 @@ package places
 
 import (
 	"cmp"
+	"path"
 	"slices"
 	"strings"
+
+	"github.com/cachier-cli/cachier/internal/fsys"
 )
 
 // spelling is one of the paths of a place.
@@ -23,74 +26,13 @@ func (at Places) spellings() []spelling {
 // mark stands for a place in respelled text. No argument or variable can hold it.
 func mark(place Set) string { return string([]byte{0, byte(place), 0}) }
 
-// isPlainByte reports whether b may be in a file's name that no program would escape.
-func isPlainByte(b byte) bool {
-	return b-'0' < 10 || (b|0x20)-'a' < 26 || b == '_' || b == '-' || b == '.' || b == '+' || b == '~'
-}
-
-func isNameByte(b byte) bool { return isPlainByte(b) || b >= 0x80 }
-
-// plainStart returns the longest start of the path p that no program would escape.
-func plainStart(p string) string {
-	for i := range len(p) {
-		if p[i] != '/' && !isPlainByte(p[i]) {
-			return p[:i]
-		}
-	}
-	return p
-}
-
-// beginsPath reports whether a path can begin after the text before. It can't in the middle of another path, but it can
-// after an option such as -I, after the slashes of a URL, or after an escape such as \n or a terminal's colour.
-func beginsPath(before string) bool {
-	start := len(before)
-	for start > 0 && (isNameByte(before[start-1]) || before[start-1] == '/') {
-		start--
-	}
-	word := before[start:]
-	if strings.Contains(word, "/") {
-		return strings.Trim(word, "/") == ""
-	}
-	return word == "" || word[0] == '-' || start > 0 && strings.IndexByte(`[;\`, before[start-1]) >= 0
-}
-
-// index returns where the path p first stands in text, from the offset from on, as a whole path or as the start of one.
-// It returns -1 if it doesn't.
-func index(text, p string, from int) int {
-	for {
-		found := strings.Index(text[from:], p)
-		if found < 0 {
-			return -1
-		}
-		found += from
-		if end := found + len(p); (end == len(text) || !isNameByte(text[end])) && beginsPath(text[:found]) {
-			return found
-		}
-		from = found + 1
-	}
-}
-
-func replace(text, p, with string) string {
-	var out strings.Builder
-	done := 0
-	for found := index(text, p, 0); found >= 0; found = index(text, p, done) {
-		out.WriteString(text[done:found])
-		out.WriteString(with)
-		done = found + len(p)
-	}
-	if done == 0 {
-		return text
-	}
-	return out.String() + text[done:]
-}
-
 // Respell returns text with each place's path replaced by a mark that is the same for every caller.
 func (at Places) Respell(text string) string {
 	if !strings.Contains(text, "/") {
 		return text
 	}
 	for _, s := range at.spellings() {
-		text = replace(text, s.path, mark(s.place))
+		text = replace(text, s.path, mark(s.place), surelyBegins)
 	}
 	return text
 }
@@ -138,14 +80,49 @@ func (at Places) RespellWords(text string) string {
 	return out.String()
 }
 
-// NamedIn returns the places whose paths stand in text. A root's path doesn't also name the home that it lies in.
+// NamedIn returns the places whose paths may stand in text. A root's path doesn't also name the home that it lies in.
 func (at Places) NamedIn(text string) (named Set) {
 	for _, s := range at.spellings() {
-		if index(text, s.path, 0) >= 0 {
-			named, text = named|s.place, replace(text, s.path, "")
+		if index(text, s.path, 0, mayBegin) >= 0 {
+			named, text = named|s.place, replace(text, s.path, "", mayBegin)
+		}
+	}
+	if rel, inHome := fsys.Within(at.Root, at.Home); inHome && at.Home != "" {
+		for _, home := range [...]string{"~/", "$HOME/", "${HOME}/"} {
+			if index(text, home+rel, 0, mayBegin) >= 0 {
+				named |= Root
+			}
 		}
 	}
 	return named
+}
+
+// NamesAboveRoot reports whether text has the whole path of a directory above the root, from which a program could find
+// its way into the root by name. A path before "=" is in a prefix map, and leads nowhere.
+func (at Places) NamesAboveRoot(text string) bool {
+	for dir := path.Dir(at.Root); len(dir) > len("/") && !IsSystemDir(dir); dir = path.Dir(dir) {
+		for found := index(text, dir, 0, mayBegin); found >= 0; found = index(text, dir, found+1, mayBegin) {
+			if rest := strings.TrimPrefix(text[found+len(dir):], "/"); rest == "" || rest[0] != '=' && endsPath(rest[0]) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// Aliased returns the places that text names by their aliases, and those that it names by their real paths.
+func (at Places) Aliased(text string) (byAlias, byPath Set) {
+	for _, s := range at.spellings() {
+		if index(text, s.path, 0, surelyBegins) < 0 {
+			continue
+		}
+		if text = replace(text, s.path, "", surelyBegins); s.path == at.Path(s.place) {
+			byPath |= s.place
+		} else {
+			byAlias |= s.place
+		}
+	}
+	return byAlias, byPath
 }
 
 // EmbeddedIn returns the places from whose paths a file's spelled path may have been made. GCC names profile data after
@@ -162,26 +139,37 @@ func (at Places) EmbeddedIn(spelled string) (embedded Set) {
 
 func hashed(p string) string { return strings.ReplaceAll(p, "/", "#") }
 
+// binarySymbol returns the start of the symbols that ld and objcopy make for a file below p that they take as data.
+func binarySymbol(p string) string {
+	symbol := []byte(p)
+	for i, b := range symbol {
+		if !isAlphanumeric(b) {
+			symbol[i] = '_'
+		}
+	}
+	return "_binary_" + string(symbol)
+}
+
 // Signs returns texts of which a result holds at least one, if it names the place in any common way.
 func (at Places) Signs(place Set) (texts []string) {
 	for _, s := range at.spellings() {
 		if s.place == place {
-			texts = append(texts, plainStart(s.path), hashed(s.path))
+			texts = append(texts, plainStart(s.path), hashed(s.path), binarySymbol(s.path))
 		}
 	}
 	return texts
 }
 
-// Move returns text with the paths of these places replaced by those of to. It leaves alone a path that a program may
-// have escaped. It reports false if a new path would need escaping, or to lacks the place.
-func (at Places) Move(text string, to Places) (moved string, ok bool) {
-	text = at.RespellPlain(text)
-	for _, place := range [...]Set{Root, Home} {
+// Move returns text with the paths of these places replaced by those of to, or by the aliases of the places in byAlias.
+// It leaves alone a path that a program may have escaped. It reports false if a new path would need escaping, or to lacks the place.
+func (at Places) Move(text string, to Places, byAlias Set) (moved string, ok bool) {
+	text = at.respellUnescaped(text)
+	for place, alias := range map[Set]string{Root: to.RootAlias, Home: to.HomeAlias} {
 		p := to.Path(place)
-		if alias := map[Set]string{Root: to.RootAlias, Home: to.HomeAlias}[place]; alias != "" {
+		if byAlias&place != 0 {
 			p = alias
 		}
-		if (p == "" || plainStart(p) != p) && strings.Contains(text, mark(place)) {
+		if (p == "" || needsEscaping(p)) && strings.Contains(text, mark(place)) {
 			return "", false
 		}
 		text = strings.ReplaceAll(text, mark(place), p)
@@ -189,13 +177,24 @@ func (at Places) Move(text string, to Places) (moved string, ok bool) {
 	return text, true
 }
 
-// RespellPlain is Respell for the paths that Move would replace.
-func (at Places) RespellPlain(text string) string {
+// LeftByMove returns those of signs that text would still have after Move.
+func (at Places) LeftByMove(text string, signs []string) []string {
+	rest := at.respellUnescaped(text)
+	// A path such as /src is part of others by chance, and in such a text one can tell.
+	named := at.NamedIn(rest)|at.EmbeddedIn(rest) != 0
+	return slices.DeleteFunc(slices.Clone(signs), func(sign string) bool {
+		isPath := slices.ContainsFunc(at.spellings(), func(s spelling) bool { return s.path == sign })
+		return isPath && !named || !strings.Contains(rest, sign)
+	})
+}
+
+// respellUnescaped is Respell for the paths that no program would have escaped.
+func (at Places) respellUnescaped(text string) string {
 	for _, s := range at.spellings() {
-		if plainStart(s.path) != s.path {
+		if needsEscaping(s.path) {
 			break // A shorter path may be the start of this one.
 		}
-		text = replace(text, s.path, mark(s.place))
+		text = replace(text, s.path, mark(s.place), surelyBegins)
 	}
 	return text
 }

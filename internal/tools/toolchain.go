@@ -47,11 +47,8 @@ type PrefixMap struct {
 	InMacros bool
 }
 
-// PrefixMaps is the maps on one command line, in their order.
-type PrefixMaps []PrefixMap
-
-// PrefixMapsIn returns the maps among a compiler's arguments.
-func PrefixMapsIn(args []string) (maps PrefixMaps) {
+// PrefixMapsIn returns the maps among a compiler's arguments, in their order.
+func PrefixMapsIn(args []string) (maps []PrefixMap) {
 	for i, arg := range args {
 		option, value, joined := strings.Cut(arg, "=")
 		if !strings.HasSuffix(option, "-prefix-map") && option != "--remap-path-prefix" {
@@ -61,15 +58,10 @@ func PrefixMapsIn(args []string) (maps PrefixMaps) {
 			value = args[i+1]
 		}
 		if from, to, ok := strings.Cut(value, "="); ok {
-			maps = append(maps, PrefixMap{from, to, option == "-ffile-prefix-map" || option == "-fmacro-prefix-map"})
+			maps = append(maps, PrefixMap{from, to, isAmong(option, "-ffile-prefix-map -fmacro-prefix-map --remap-path-prefix")})
 		}
 	}
 	return maps
-}
-
-// CoverMacros reports whether a map applies to __FILE__ in the source that was opened by this path.
-func (maps PrefixMaps) CoverMacros(source string) bool {
-	return slices.ContainsFunc(maps, func(m PrefixMap) bool { return m.InMacros && strings.HasPrefix(source, m.From) })
 }
 
 // IsMachineCode reports whether the regular file at p is an object, a library or an executable. The tools that write

@@ -114,6 +114,8 @@ type Traits struct {
 	Relays bool
 	// Compiles says that the program expands __TIME__ and similar macros.
 	Compiles bool
+	// KnowsPaths says that a source can ask the program for its own path. So can that of any program that Compiles.
+	KnowsPaths bool
 	// Evaluates is the other kind of code that the program runs, if any.
 	Evaluates Code
 	// LooksOften says that the program examines hundreds of files, and that neither it nor its children use ptrace.
@@ -217,7 +219,7 @@ func (t *Traits) add(more Traits) {
 	t.Relays, t.Compiles, t.ListsEnv = t.Relays || more.Relays, t.Compiles || more.Compiles, t.ListsEnv || more.ListsEnv
 	t.LooksOften, t.multiCall = t.LooksOften || more.LooksOften, t.multiCall || more.multiCall
 	t.RunsTests, t.IsBuildTool = t.RunsTests || more.RunsTests, t.IsBuildTool || more.IsBuildTool
-	t.ObeysInput = t.ObeysInput || more.ObeysInput
+	t.ObeysInput, t.KnowsPaths = t.ObeysInput || more.ObeysInput, t.KnowsPaths || more.KnowsPaths
 	t.ReplacesOutputs, t.WritesMakefile = t.ReplacesOutputs || more.ReplacesOutputs, t.WritesMakefile || more.WritesMakefile
 	t.layout = cmp.Or(more.layout, t.layout)
 	if more.variables != "" {

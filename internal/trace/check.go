@@ -10,6 +10,7 @@ import (
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/fsys"
 	"github.com/cachier-cli/cachier/internal/memo"
+	"github.com/cachier-cli/cachier/internal/places"
 	"github.com/cachier-cli/cachier/internal/trace/evidence"
 )
 
@@ -24,6 +25,8 @@ type Tree struct {
 	View
 	Env     evidence.Environment
 	Streams Streams
+	// ByAlias has the places that the call's arguments name by their aliases.
+	ByAlias places.Set
 	// Processors is how many the command may use, or zero if that is as many as this process may.
 	Processors int
 	Hasher     memo.Hasher
@@ -153,17 +156,19 @@ func (t *Tree) reach(p string) (fsys.Info, error) {
 	return t.look(p)
 }
 
+const ownerWrite = 0o200
+
 // input compares one input with the file that is at its path now.
 func (c *checker) input(in *Input) {
 	p := c.Abs(in.Path)
 	now, err := c.look(p)
 	switch {
-	case in.Facets.Has(FacetSought) && (now.Kind == Absent || now.Kind == Denied):
+	case in.Facets.Has(FacetSought) && (now.Kind == Absent || now.Kind == Denied || c.isFirstOnPath(p)):
 	case p == "":
 		c.report(Difference{Removed, in.Path, "is in the home, and this call has none"})
 	case err != nil:
 		c.differs(Changed, p, "can't be examined")
-	case in.Facets.Has(FacetUnlinked) && now.Kind == File && now.Size > 0:
+	case in.Facets.Has(FacetUnlinked) && now.Kind == File && now.Size > 0 && now.Mode&ownerWrite != 0:
 	case now.Kind == Absent && (in.Kind == Absent || !in.Facets.Has(FacetKind)):
 	case now.Kind == Absent:
 		c.differs(Removed, p, "no longer exists")

@@ -58,9 +58,9 @@ func (c *checker) climb(s *Set, place places.Set) {
 	}
 }
 
-// foundThroughHome reports whether the run came to a file directly in its home by way of HOME, and not by climbing from
-// the root. A climb would have tried the same name in the root first. But a program may go straight to the root's parent,
-// so there only the name of a hidden file is taken for a setting in the home.
+// foundThroughHome reports whether the run came to a file such as ~/.gitconfig by way of HOME. It could also have come
+// there by climbing from a root below the home, but then it would have tried the same name in the root. If the home is the
+// root's parent, it could have gone straight there, so then only a name that begins with a dot is taken for a setting.
 func (s *Set) foundThroughHome(p string) bool {
 	name := path.Base(p)
 	if parentOf(p) != s.Home || parentOf(s.Root) == s.Home && !strings.HasPrefix(name, ".") {

@@ -2,6 +2,7 @@ package trace
 
 import (
 	"path"
+	"slices"
 	"strings"
 
 	"github.com/cachier-cli/cachier/internal/fsys"
@@ -56,6 +57,11 @@ func (t *Tree) firstProgram(name string) []string {
 		found[i] = t.resolve(p, new(0))
 	}
 	return found
+}
+
+// isFirstOnPath reports whether the file at p is the program that its name leads to, which an ObserveLookup compares.
+func (t *Tree) isFirstOnPath(p string) bool {
+	return t.Env.HasPathApart() && slices.Equal(t.firstProgram(path.Base(p)), []string{t.resolve(p, new(0))})
 }
 
 // resolve is like fsys.Real for a clean path, but uses the states that the Tree remembers. links counts the symlinks that it has followed.

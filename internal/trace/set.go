@@ -59,7 +59,7 @@ const (
 	FacetIdentity         // which other inputs are hard links to the file, and perhaps how many links it has
 	FacetSought           // a path that a search of PATH tried; it must be absent or out of reach, whatever its directories are
 	FacetWords            // a response file, whose Digest is that of its words with the places respelled
-	FacetUnlinked         // the tool would unlink a file here unless it is empty, so the other facets hold only of an empty one
+	FacetUnlinked         // the tool would unlink a file here unless it is empty or read-only, so the other facets hold only of those
 )
 
 // Has reports whether f holds any facet of g.

@@ -138,18 +138,13 @@ func (e Environment) Counted(variable string) string {
 	return variable
 }
 
-// NamedPlaces returns the places whose own paths are in a variable that counts for a run with this evidence.
-func (e Environment) NamedPlaces(v *Variables) (named places.Set) {
-	for _, variable := range e.Keyed {
-		named |= e.Places.NamedIn(e.Counted(variable))
-	}
-	for _, variable := range e.conditional() {
+// ThatCount returns the variables whose values count for a run with this evidence.
+func (e Environment) ThatCount(v *Variables) []string {
+	return slices.Concat(e.Keyed, slices.DeleteFunc(e.conditional(), func(variable string) bool {
 		name, _, _ := strings.Cut(variable, "=")
-		if m := v.mention(name); m != nil && !m.OnlySet {
-			named |= e.Places.NamedIn(e.Counted(variable))
-		}
-	}
-	return named
+		m := v.mention(name)
+		return m == nil || m.OnlySet
+	}))
 }
 
 // conditional returns the variables that are not in the key, but may count for a run.

@@ -61,7 +61,7 @@ func (c *Collector) CountAll(why string) {
 }
 
 // NamedPlaces returns the places whose paths are in the files that the run found.
-func (c *Collector) NamedPlaces() places.Set { return places.Set(c.marks / markPlace) }
+func (c *Collector) NamedPlaces() places.Set { return c.named }
 
 // UsesFileName reports whether a compiler read a source of the project that may use its own path, as with __FILE__.
 func (c *Collector) UsesFileName() bool { return c.marks&MarkFileName != 0 }
@@ -69,7 +69,7 @@ func (c *Collector) UsesFileName() bool { return c.marks&MarkFileName != 0 }
 // Add adds the findings of a file or a text, which messages call name. naming says what a variable's name means there.
 // expands has the macros that a compiler expanded in it.
 func (c *Collector) Add(f Findings, name string, naming tools.Naming, expands Mark) {
-	c.marks |= f.marks &^ (markPlace - 1)
+	c.named |= f.named
 	if naming == tools.NoEvidence && f.marks&MarkBinary != 0 {
 		return
 	}
@@ -215,7 +215,7 @@ func (c *Collector) Clone() *Collector {
 
 // Encode writes the evidence for Decode.
 func (c *Collector) Encode(w *wire.Writer) {
-	(&Findings{distinct(c.mentions), c.marks}).encode(w)
+	(&Findings{distinct(c.mentions), c.marks, c.named}).encode(w)
 	w.Text(c.clock)
 	w.Text(c.chance)
 	w.Text(c.clockMacro)

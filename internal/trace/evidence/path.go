@@ -4,6 +4,8 @@ import (
 	"path"
 	"slices"
 	"strings"
+
+	"github.com/cachier-cli/cachier/internal/fsys"
 )
 
 // splitPath returns the directories on PATH. It returns nil if one is relative, because what that finds depends on each
@@ -11,7 +13,7 @@ import (
 func splitPath(value string) []string {
 	dirs := strings.Split(value, ":")
 	for i, dir := range dirs {
-		if !path.IsAbs(dir) || strings.Contains(dir+"/", "/../") {
+		if !path.IsAbs(dir) || fsys.Climbs(dir) {
 			return nil
 		}
 		dirs[i] = path.Clean(dir)

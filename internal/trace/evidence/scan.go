@@ -30,7 +30,6 @@ const (
 	MarkShellPath                    // a shell's $PATH, other than to add a directory to it
 	MarkFileName                     // __FILE__, or another way for a source to get its own path
 	MarkGetenv                       // the function with which a specs file of GCC's reads a variable
-	markPlace                        // This and the next bit hold the set of the places whose paths the content has.
 )
 
 // Findings is the result of a scan: the mentions of variables, and the marks. It depends only on the content and on
@@ -38,10 +37,13 @@ const (
 type Findings struct {
 	mentions []Mention
 	marks    Mark
+	named    places.Set // the places whose paths the content has
 }
 
 // IsEmpty reports whether the scan found nothing that is evidence.
-func (f Findings) IsEmpty() bool { return len(f.mentions) == 0 && f.marks&^MarkBinary == 0 }
+func (f Findings) IsEmpty() bool {
+	return len(f.mentions) == 0 && f.marks&^MarkBinary == 0 && f.named == 0
+}
 
 // needle is a text that a scan looks for.
 type needle struct {
@@ -93,7 +95,7 @@ var allNeedles = sync.OnceValue(func() *needles {
 	add("EPOCHSECONDS EPOCHREALTIME", MarkShellClock)
 	add("Date.now Date()", MarkScriptClock)
 	add("PATH", MarkShellPath)
-	add("__FILE__ __BASE_FILE__ __builtin_FILE source_location", MarkFileName)
+	add("__FILE__ __BASE_FILE__ __builtin_FILE source_location file! -funique-internal-linkage-names", MarkFileName)
 	add("%:getenv", MarkGetenv)
 	return all
 })
@@ -159,7 +161,7 @@ func (s *scanner) stream(r io.Reader) (isZip bool, _ error) {
 			s.marks |= MarkBinary
 		}
 		if s.places.Root != "" {
-			s.marks |= Mark(s.places.NamedIn(string(piece))) * markPlace
+			s.named |= s.places.NamedIn(string(piece))
 		}
 		if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
 			s.search(piece, from, len(piece))
@@ -312,7 +314,10 @@ func (s *scanner) add(m Mention) {
 
 func (f *Findings) encode(w *wire.Writer) {
 	w.Uint(uint64(f.marks))
+	w.Uint(uint64(f.named))
 	encodeMentions(w, f.mentions, true)
 }
 
-func (f *Findings) decode(r *wire.Reader) { f.marks, f.mentions = Mark(r.Uint()), decodeMentions(r) }
+func (f *Findings) decode(r *wire.Reader) {
+	f.marks, f.named, f.mentions = Mark(r.Uint()), places.Set(r.Uint()), decodeMentions(r)
+}

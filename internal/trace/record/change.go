@@ -209,7 +209,9 @@ func (r *Recorder) created(n *node) {
 // Edit notes a call that opens p for writing without emptying it, and may create it. The earlier content is an input.
 func (r *Recorder) Edit(p Path) Done {
 	n := r.resolve(p)
-	r.read(n)
+	if r.read(n) {
+		n.keptOld = true
+	}
 	return r.write(n, func() { n.edited = n.edited || !p.Appends })
 }
 

@@ -4,7 +4,6 @@ import (
 	"maps"
 	"path"
 	"slices"
-	"strings"
 
 	"github.com/cachier-cli/cachier/internal/fsys"
 	"github.com/cachier-cli/cachier/internal/trace"
@@ -31,7 +30,7 @@ type lookup struct{ found, last int }
 // directories is taken for that. seekInVain reports true if there is no such file, and then nothing more needs noting.
 func (r *Recorder) seekInVain(p Path) bool {
 	dir, name := path.Split(p.Name)
-	if p.Given || !path.IsAbs(dir) || name == "" || name == "." || strings.Contains(p.Name+"/", "/../") {
+	if p.Given || !path.IsAbs(dir) || name == "" || name == "." || fsys.Climbs(p.Name) {
 		return false
 	}
 	position := 1 + slices.Index(r.view.SearchPath, path.Clean(dir))
@@ -59,7 +58,8 @@ func (r *Recorder) seekInVain(p Path) bool {
 }
 
 // settleLookups adds the observations of what the run sought. It returns the inputs that take the place of the
-// directories through which the run searched in vain, which a colleague needn't have.
+// directories through which the run searched in vain, which a colleague needn't have. The paths that it tried must
+// still be absent, because it may have meant those very paths.
 func (r *Recorder) settleLookups(nodes []*node) (sought []trace.Input) {
 	for name, l := range r.programs {
 		kind := trace.ObserveLookup
@@ -89,10 +89,7 @@ func (r *Recorder) settleLookups(nodes []*node) (sought []trace.Input) {
 		}
 	}
 	for _, p := range slices.Sorted(maps.Keys(r.notFound)) {
-		// If the run never went on to find the name, it may have meant this very path.
-		if r.programs[path.Base(p)].found == 0 {
-			sought = append(sought, trace.Input{Path: p, Facets: trace.FacetKind | trace.FacetSought})
-		}
+		sought = append(sought, trace.Input{Path: p, Facets: trace.FacetKind | trace.FacetSought})
 	}
 	return sought
 }

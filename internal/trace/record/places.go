@@ -8,7 +8,9 @@ import (
 	"github.com/cachier-cli/cachier/internal/digest"
 	"github.com/cachier-cli/cachier/internal/fsys"
 	"github.com/cachier-cli/cachier/internal/places"
+	"github.com/cachier-cli/cachier/internal/tools"
 	"github.com/cachier-cli/cachier/internal/trace"
+	"github.com/cachier-cli/cachier/internal/trace/evidence"
 )
 
 // A set names the files below a place relative to it, and so assumes that a run elsewhere would use that caller's own
@@ -69,14 +71,18 @@ func (r *Recorder) notePrefixMaps(p *Program) {
 // noteCompiled is told of each file that a program opens to read.
 func (r *Recorder) noteCompiled(n *node, p Path) {
 	by := p.Program
-	if by == nil || !by.Compiles {
+	if by == nil || by.macros&evidence.MarkFileName == 0 {
 		return
 	}
 	if p.ByLoader && !r.view.Project.IsInstalled(n.path) {
 		r.evidence.Unlist(by.Name + " loaded " + r.view.Show(n.path) + ", which may read it")
 	}
-	if path.IsAbs(p.Name) && !n.own && !by.maps.CoverMacros(p.Name) {
-		r.unmapped |= r.view.Of(n.path)
+	place := r.view.Of(n.path)
+	covers := func(m tools.PrefixMap) bool {
+		return m.InMacros && strings.HasPrefix(p.Name, m.From) && r.view.Of(r.view.Unalias(m.From+"/")) == place
+	}
+	if place != 0 && path.IsAbs(p.Name) && !n.own && !slices.ContainsFunc(by.maps, covers) && !r.view.Project.IsInstalled(n.path) {
+		r.unmapped |= place
 	}
 }
 
@@ -115,14 +121,18 @@ func responseFiles(args []string) (names []string) {
 // colleague. So if it has a place's path, the colleague's run would use this caller's files, and not its own.
 func (f *finisher) pinPlaces() []trace.Observation {
 	at, args := f.set.Places, f.run.Args[min(len(f.run.Args), 1):]
-	named := slices.Clone(f.run.Named)
-	if f.tree.Env.Respells {
-		args = at.RespellArgs(args)
-		for i := range named {
-			named[i] = at.Respell(named[i])
-		}
+	isHome := func(variable string) bool { return strings.HasPrefix(variable, "HOME=") }
+	variables := slices.DeleteFunc(slices.Concat(f.run.Named, f.tree.Env.ThatCount(&f.finished.Variables)), isHome)
+	pins := f.pins
+	settings := strings.Join(variables, "\n")
+	// A compiler's variables are lists of directories to search. Most other programs never read a variable such as GOPATH.
+	if at.NamesAboveRoot(strings.Join(args, "\n")) || f.tree.Env.IsListed() && at.NamesAboveRoot(settings) {
+		pins = append(pins, trace.Pins(places.Root, "an argument or a variable names a directory above it")...)
 	}
-	inWords := at.NamedIn(strings.Join(slices.Concat(args, named), "\n")) | f.tree.Env.NamedPlaces(&f.finished.Variables)
+	if f.tree.Env.Respells {
+		args, settings = at.RespellArgs(args), at.Respell(settings)
+	}
+	inWords := at.NamedIn(strings.Join(args, "\n") + "\n" + settings)
 
 	used, embedded := places.Root, places.Set(0)
 	for i := range f.finished.Inputs {
@@ -130,13 +140,13 @@ func (f *finisher) pinPlaces() []trace.Observation {
 			used, embedded = used|places.PlaceOf(in.Path), embedded|at.EmbeddedIn(in.Path)
 		}
 	}
-	pins := slices.Concat(f.pins,
+	pins = slices.Concat(pins,
 		trace.Pins(inWords, "an argument or a variable has its path"),
 		trace.Pins(f.found.NamedPlaces()&used, "a file that it read has its path"),
 		trace.Pins(embedded, "it looked for a file that is named after it"))
 	if f.found.UsesFileName() {
 		// The code may keep only the length or a hash of the path, so a search of the result is not enough.
-		pins = append(pins, trace.Pins(f.unmapped, "a source has __FILE__, and was named by its absolute path (-ffile-prefix-map cures that)")...)
+		pins = append(pins, trace.Pins(f.unmapped, "a source may use its own absolute path, as with __FILE__ (a prefix map cures that)")...)
 	}
 	return pins
 }

@@ -7,7 +7,6 @@ import (
 	"strings"
 
 	"github.com/cachier-cli/cachier/internal/fsys"
-	"github.com/cachier-cli/cachier/internal/places"
 	"github.com/cachier-cli/cachier/internal/tools"
 	"github.com/cachier-cli/cachier/internal/trace"
 	"github.com/cachier-cli/cachier/internal/trace/evidence"
@@ -23,7 +22,7 @@ type Program struct {
 
 	caches []*tools.Cache // These are its own caches, and those of the programs that started it.
 	search tools.Search
-	maps   tools.PrefixMaps
+	maps   []tools.PrefixMap
 	macros evidence.Mark // These are the macros, such as __TIME__, that it expands to a time that no input holds.
 }
 
@@ -67,6 +66,9 @@ func (r *Recorder) Start(x Exec) *Program {
 	}
 	if x.Parent != nil && x.Parent.WritesMakefile {
 		p.search.Nothing = true
+	}
+	if p.KnowsPaths {
+		p.macros = evidence.MarkFileName
 	}
 	if p.Compiles {
 		p.macros = evidence.MarkFileTime | evidence.MarkFileName
@@ -117,7 +119,7 @@ func (p *Program) expandsIn(file string, v *trace.View) evidence.Mark {
 	switch {
 	case p == nil, p.Evaluates != 0 && v.Project.IsInstalled(file):
 		return 0
-	case v.Of(file) != places.Root && p.Compiles: // A library's header passes __FILE__ on whole, as assert does.
+	case v.Of(file) == 0 && p.Evaluates == 0: // The system's header passes __FILE__ on whole, as assert does.
 		return p.macros &^ evidence.MarkFileName
 	case p.Evaluates == tools.SettingsCode && strings.Contains(path.Base(file), ".config."):
 		return evidence.MarkScriptClock

@@ -137,11 +137,15 @@ func (r *Recorder) notice(e trace.Event) {
 func (r *Recorder) Refused() bool { return r.refusal != nil }
 
 // Probe notes a call, such as readlink, that learns only what kind of file p is, and a symlink's text.
-func (r *Recorder) Probe(p Path) { r.observe(r.resolve(p), trace.FacetKind) }
+func (r *Recorder) Probe(p Path) {
+	if !r.view.LeadsToAlias(p.Name) {
+		r.observe(r.resolve(p), trace.FacetKind)
+	}
+}
 
 // Examine notes a stat.
 func (r *Recorder) Examine(p Path) {
-	if r.seekInVain(p) {
+	if r.view.LeadsToAlias(p.Name) || r.seekInVain(p) {
 		return
 	}
 	n := r.revisit(p)

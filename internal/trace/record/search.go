@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/places"
 	"github.com/cachier-cli/cachier/internal/tools"
 	"github.com/cachier-cli/cachier/internal/trace"
 )
@@ -45,7 +46,7 @@ func (r *Recorder) seeksFew(dir *node, by *Program) bool {
 // noteDetour handles a program that is expected to seek only a few names in the directories above the root. If n is
 // another name there, the program may have got it from a listing, so that whole listing counts.
 func (r *Recorder) noteDetour(n *node, by *Program) {
-	if by != nil && by.search.Above != nil && !n.hidden && r.isAboveRoot(n.parent) &&
+	if by != nil && by.search.Above != nil && !n.hidden && r.isAboveRoot(n.parent) && !places.IsSystemDir(n.path) &&
 		!fsys.IsWithin(r.view.Root, n.path) && !slices.Contains(by.search.Above, path.Base(n.path)) {
 		n.parent.wholeListing = true
 	}
