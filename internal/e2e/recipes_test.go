@@ -168,16 +168,17 @@ func scriptRecipe(s *sandbox, example string) {
 // ciJobs plays two jobs on different commits. between is shell text that makes the second's machine of the first's.
 func ciJobs(s *sandbox, variables, script, between string) {
 	prereq.Program(s.t, "make")
-	prereq.Program(s.t, "m4")
-	// Each stage writes a process's id, so an equal id means that it didn't run.
-	const checkOut = `mkdir -p "$dir" && cd "$dir" && echo 'same syscmd(echo $$)dnl' >a && echo $n 'syscmd(echo $$)dnl' >b &&
-		printf 'all: a.out b.out\n%%.out: %%\n\t@m4 $< >$@\n' >Makefile`
+	prereq.CCompiler(s.t, "gcc")
+	// This assembler puts its process's id in each object, so equal bytes mean that the compiler didn't run.
+	const checkOut = `mkdir -p "$dir" && cd "$dir" && echo 'int a;' >a.c && echo "int job$n;" >b.c &&
+		printf 'all: a.o b.o\n%%.o: %%.c\n\t@gcc -B. -c $<\n' >Makefile &&
+		printf '#!/bin/sh\nexec as --defsym pid=$$ "$@"\n' >as && chmod +x as`
 	job := func(n string) []string {
-		return strings.Split(s.sh("set -e; unset CACHIER_DIR XDG_CACHE_HOME; export CI=true CACHIER_REPEATABLE=m4; n="+n+"; "+variables+"; "+checkOut+"\n"+script+"\ncat a.out b.out").ok().stdout, "\n")
+		return strings.Split(s.sh("set -e; unset CACHIER_DIR XDG_CACHE_HOME; export CI=true; n="+n+"; "+variables+"; "+checkOut+"\n"+script+"\ncksum <a.o; nm -g b.o").ok().stdout, "\n")
 	}
 	first := job("1")
 	s.sh(between).ok()
-	if second := job("2"); second[0] != first[0] || !strings.HasPrefix(second[1], "2 ") {
+	if second := job("2"); second[0] != first[0] || !strings.HasSuffix(second[1], " job2") {
 		s.t.Errorf("the first job made %q, and the second %q", first, second)
 	}
 }

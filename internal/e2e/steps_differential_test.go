@@ -79,16 +79,20 @@ func (d differential) trySteps(seed uint64) {
 		lines = append(lines, g.stepLine(seed), "echo $?")
 	}
 	text, start := strings.Join(lines, "\n"), g.tree()
+	d.desk = g.desk()
 	for range builds {
 		bare, wanted := d.call(start, "sh", "-c", text)
-		built, got := d.call(start, "cachier", "run", "--steps", "--repeatable", "stage", "-q", "--cache-exit", "any", "-c", text)
+		built, got := d.call(start, "cachier", "run", "--steps", "--root", ".", "--repeatable", "stage", "-q", "--cache-exit", "any", "-c", text)
 		if built.code != bare.code || built.stdout != bare.stdout || built.stderr != bare.stderr || got.String() != wanted.String() {
-			d.t.Fatalf("-steps.seed=%d -steps.programs=1 (user: %v)\n%s\nfrom:\n%v\nbare: %d %q %q\n%v\nin steps: %d %q %q\n%v",
-				seed, d.user, text, start, bare.code, bare.stdout, bare.stderr, wanted, built.code, built.stdout, built.stderr, got)
+			d.t.Fatalf("-steps.seed=%d -steps.programs=1 (user: %v, desk: %v)\n%s\nfrom:\n%v\nbare: %d %q %q\n%v\nin steps: %d %q %q\n%v",
+				seed, d.user, d.desk, text, start, bare.code, bare.stdout, bare.stderr, wanted, built.code, built.stdout, built.stderr, got)
 		}
 		start = maps.Clone(start)
 		for range g.IntN(3) {
 			g.change(start)
+		}
+		if g.IntN(2) == 0 {
+			d.desk = g.desk()
 		}
 	}
 }
@@ -117,5 +121,8 @@ func (g generator) stepLine(seed uint64) string {
 		func() string { return some(g.oneOf("", "; cat <&3")) + " 3<" + landmark },
 		func() string { return some("; echo extra >&3") + " 3>&1" },
 		func() string { return "(cd d && " + step("cat a; echo added >>b") + ")" },
-	}[g.IntN(15)]()
+		g.assembly,
+		g.assembly,
+		func() string { return g.assembly() + " 2>&1 3>>../log" },
+	}[g.IntN(18)]()
 }

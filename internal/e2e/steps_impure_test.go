@@ -21,12 +21,14 @@ var impure = []string{
 	`perl -MPOSIX -e 'print((uname)[1], int($ENV{NOW} / 86400))'`,
 	`[ -t 2 ] && echo terminal || echo pipe`,
 	`perl -e 'print "chance:", rand, "\n"'`,
+	`perl -MCwd -e 'print length getcwd'`,
+	`perl -e 'print length $ENV{HOME}'`,
 	`echo steady`,
 }
 
 var chance = regexp.MustCompile(`chance:[0-9.e-]+`)
 
-// tryUnknownSteps is trySteps for steps that must prove themselves, on hosts and days that change. Each build must give
+// tryUnknownSteps is trySteps for steps that must prove themselves, on hosts, days and desks that change. Each build must give
 // what the bare script gives then and there. A random number can't be the same, so it must be one that was never seen.
 func (d differential) tryUnknownSteps(seed uint64) {
 	const builds, day = 6, 24 * 3600
@@ -45,6 +47,9 @@ func (d differential) tryUnknownSteps(seed uint64) {
 		if g.IntN(4) == 0 {
 			host = g.oneOf("a", "b", "c")
 		}
+		if g.IntN(6) == 0 {
+			d.desk = g.desk()
+		}
 		terminal = terminal != (g.IntN(8) == 0)
 		d.variables = variables{"TEXT": text, "TZ": "XXX-5", "SHELL": "/bin/sh", "NOW": fmt.Sprint(now), "FAKE_CLOCK_SHIFT": fmt.Sprint(now-time.Now().Unix(), "s")}
 		run := func(command string) (outcome string) {
@@ -56,10 +61,10 @@ func (d differential) tryUnknownSteps(seed uint64) {
 			return fmt.Sprintf("%d %q %q\n%v", r.code, r.stdout, r.stderr, left)
 		}
 		bare := run(`/bin/sh -c "$TEXT"`)
-		built := run(`cachier run --dir "$CACHIER_DIR-unknown" --steps -q --cache-exit any --ignore-env NOW --ignore-env FAKE_CLOCK_SHIFT -c "$TEXT"`)
+		built := run(`cachier run --dir "$CACHIER_DIR-unknown" --steps --root . -q --cache-exit any --ignore-env NOW --ignore-env FAKE_CLOCK_SHIFT -c "$TEXT"`)
 		numbers := chance.FindAllString(built, -1)
 		if chance.ReplaceAllString(built, "") != chance.ReplaceAllString(bare, "") || slices.ContainsFunc(numbers, func(n string) bool { return seen[n] }) {
-			d.t.Fatalf("-steps.seed=%d -steps.programs=1 (user: %v, host %s, terminal %t)\n%s\nfrom:\n%v\nbare: %s\nin steps: %s", seed, d.user, host, terminal, text, start, bare, built)
+			d.t.Fatalf("-steps.seed=%d -steps.programs=1 (user: %v, host %s, terminal %t, desk %v)\n%s\nfrom:\n%v\nbare: %s\nin steps: %s", seed, d.user, host, terminal, d.desk, text, start, bare, built)
 		}
 		for _, n := range numbers {
 			seen[n] = true

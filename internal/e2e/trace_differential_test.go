@@ -56,6 +56,7 @@ type differential struct {
 	*sandbox
 	user      *syscall.Credential // nil means us
 	variables variables
+	desk      desk
 	// holds says that another process has each file open during a call.
 	holds bool
 }
@@ -69,13 +70,15 @@ func newDifferential(t *testing.T, unprivileged bool) differential {
 	}
 	d.setenv("CACHIER_DIR", d.path("cache"))
 	d.setenv("CACHIER_MAX_ENTRIES", "200")
-	d.setenv("HOME", d.dir)
+	check(t, os.Mkdir(d.path("deep"), 0o777))
+	check(t, os.Chmod(d.path("deep"), 0o777))
+	d.desk = desk{top: "top", home: homes[0]}
 	d.setenv("LC_ALL", "C")
 	return d
 }
 
 // overwrites matches a program that may do more to a file in place than add to it or change its mode.
-var overwrites = regexp.MustCompile(`[^>2]>[^>&]|\b(cp|ln) `)
+var overwrites = regexp.MustCompile(`[^>2]>[^>&]|\b(cp|ln|as) `)
 
 func (d differential) try(seed uint64) (hits int64) {
 	g := newGenerator(seed, 0)
@@ -85,7 +88,7 @@ func (d differential) try(seed uint64) (hits int64) {
 	start := g.tree()
 	var starts []tree
 	var settings []variables
-	d.variables, d.holds = variables{}, !overwrites.MatchString(program)
+	d.desk, d.variables, d.holds = g.desk(), variables{}, !overwrites.MatchString(program)
 	for range g.IntN(4) {
 		g.changeVariable(d.variables)
 	}
@@ -93,14 +96,14 @@ func (d differential) try(seed uint64) (hits int64) {
 		starts, settings = append(starts, start), append(settings, maps.Clone(d.variables))
 		bare, wanted := d.call(start, "sh", "-c", text)
 		check(d.t, os.Remove(d.path("ran")))
-		traced, got := d.call(start, "cachier", "run", "--trace", "-q", "--cache-exit", "any", "-x", d.path("ran"), "-c", text)
+		traced, got := d.call(start, "cachier", "run", "--trace", "--root", ".", "-q", "--cache-exit", "any", "-x", d.path("ran"), "-c", text)
 		hit := !exists(d.path("ran"))
 		if hit {
 			hits++
 		}
 		if traced.code != bare.code || traced.stdout != bare.stdout || traced.stderr != bare.stderr || got.String() != wanted.String() {
-			d.t.Fatalf("-trace.seed=%d -trace.programs=1 (hit: %v, user: %v)\n%s\nvariables: %v\nearlier trees, then this one:\n%v\nbare: %d %q %q\n%v\ntraced: %d %q %q\n%v",
-				seed, hit, d.user, program, settings, starts, bare.code, bare.stdout, bare.stderr, wanted, traced.code, traced.stdout, traced.stderr, got)
+			d.t.Fatalf("-trace.seed=%d -trace.programs=1 (hit: %v, user: %v, desk: %v)\n%s\nvariables: %v\nearlier trees, then this one:\n%v\nbare: %d %q %q\n%v\ntraced: %d %q %q\n%v",
+				seed, hit, d.user, d.desk, program, settings, starts, bare.code, bare.stdout, bare.stderr, wanted, traced.code, traced.stdout, traced.stderr, got)
 		}
 		if start = starts[g.IntN(len(starts))]; g.IntN(4) == 0 {
 			start = wanted
@@ -112,13 +115,16 @@ func (d differential) try(seed uint64) (hits int64) {
 		if g.IntN(2) == 0 {
 			g.changeVariable(d.variables)
 		}
+		if g.IntN(3) == 0 {
+			d.desk = g.desk()
+		}
 	}
 	return hits
 }
 
 // call runs a program in a new copy of start, and returns what it leaves.
 func (d differential) call(start tree, program string, args ...string) (result, tree) {
-	top := d.path("top")
+	top := d.path(d.desk.top)
 	removeTree(top)
 	start.plant(d.t, top, d.user)
 	cmd := d.command(program, args...)
@@ -127,6 +133,7 @@ func (d differential) call(start tree, program string, args ...string) (result, 
 	if program == "sh" {
 		cmd.Path, cmd.Args[0] = "/bin/sh", "/bin/sh" // the name is in its messages
 	}
+	cmd.Env = append(cmd.Env, d.desk.variables(top)...)
 	for name, value := range d.variables {
 		cmd.Env = append(cmd.Env, name+"="+value)
 	}

@@ -125,6 +125,10 @@ func (g generator) statement() string {
 		func() string { return "touch " + p() },
 		func() string { return "touch -d @" + fmt.Sprint(landmarkTime+3600*g.IntN(ages)) + " " + p() },
 		func() string { return "cp -p " + p() + " " + q() },
+		g.placeStatement,
+		g.placeStatement,
+		g.placeStatement,
+		g.placeStatement,
 		g.variableStatement,
 		g.variableStatement,
 		g.variableStatement,
@@ -142,7 +146,7 @@ func (g generator) statement() string {
 		func() string {
 			return "(cd " + dir() + " && { " + strings.ReplaceAll(g.statement(), "../", "") + "; })"
 		},
-	}[g.IntN(31)]()
+	}[g.IntN(35)]()
 }
 
 func (g generator) file() item {
@@ -163,6 +167,9 @@ func (g generator) tree() tree {
 	for range g.IntN(4) {
 		g.change(t)
 	}
+	for range g.IntN(8) {
+		g.changeOutside(t)
+	}
 	return t
 }
 
@@ -170,7 +177,9 @@ func (g generator) tree() tree {
 func (g generator) change(t tree) {
 	name := workDir + "/" + g.plainPath()
 	old, present := t[name]
-	switch n := g.IntN(9); {
+	switch n := g.IntN(10); {
+	case n == 9:
+		g.changeOutside(t)
 	case n == 0:
 		t.remove(name)
 	case n == 1:

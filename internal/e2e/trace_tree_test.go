@@ -40,6 +40,9 @@ type item struct {
 
 func newTree() tree {
 	t := tree{workDir + "/" + landmark: {mode: 0o644}}
+	for _, dir := range []string{"h", "p", "q"} {
+		t[dir] = item{mode: fs.ModeDir | 0o755}
+	}
 	for dir := workDir; dir != "."; dir = path.Dir(dir) {
 		t[dir] = item{mode: fs.ModeDir | 0o755}
 	}

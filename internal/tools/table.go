@@ -151,6 +151,7 @@ func table() []row {
 		{"cargo", nil, Traits{use: Keys}, "a crate is fresh if its sources are no newer than its last build"},
 		{"javac", nil, Traits{use: Keys | Rivals, useGiven: javacUse}, "it compares times only to choose between a source that it finds and a class file"},
 		{"tsc tsgo node:tsc node:tsc.js", not(option("", "-b", "--b", "-build", "--build")), Traits{use: Keys}, "it examines files to see that they are there, and only --build goes by times"},
+		{webpack + " " + vite + " " + tsup + " " + eslint + " node:rollup esbuild", nil, Traits{use: Keys}, "it examines files to resolve imports, and goes by their times only for its own cache"},
 		{"python:mypy " + pytest + " " + jest, nil, Traits{use: Keys}, "it reads a source again only if the size or the mtime is new"},
 		{pytest, mentions("--nf", "--new-first"), Traits{use: Keys | Orders}, "it runs the newest files first"},
 

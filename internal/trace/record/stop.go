@@ -34,8 +34,8 @@ func (r *Recorder) Stop() (*Recording, *RefusalError) {
 				seen.ifCompared = ifCompared[n]
 			}
 			rec.set.Inputs, rec.inputs = append(rec.set.Inputs, in), append(rec.inputs, seen)
-			rec.partialListing = rec.partialListing || n.facets.Has(trace.FacetListing) && !n.wholeListing
 		}
+		rec.partialListing = rec.partialListing || n.facets.Has(trace.FacetListing) && !n.wholeListing
 	}
 	rec.set.Inputs, rec.inputs = append(rec.set.Inputs, sought...), append(rec.inputs, make([]lastSeen, len(sought))...)
 	r.addUnchecked(rec, nodes)
@@ -101,8 +101,7 @@ func (r *Recorder) relist(dir *node) {
 // input returns the Input that describes n's earlier state, without the fields that ages works out. It reports false if
 // the run did not rely on that state.
 func (r *Recorder) input(n *node) (trace.Input, bool) {
-	abovePlace := (n.path == r.view.Root || r.view.Below(n.path) != 0) && n.facets == trace.FacetKind && n.asked == 0
-	if n.born || abovePlace || n.holdsOnlyCaches() || n.facets == 0 && !n.own {
+	if n.born || r.isOnlyOnTheWay(n) || n.holdsOnlyCaches() || n.facets == 0 && !n.own {
 		return trace.Input{}, false
 	}
 	in := trace.Input{Path: r.view.Spell(n.path), Facets: n.facets, Kind: n.before.Kind}
@@ -143,6 +142,16 @@ func (r *Recorder) input(n *node) (trace.Input, bool) {
 		in.Links = links
 	}
 	return in, true
+}
+
+// isOnlyOnTheWay reports whether n is the root, or a directory above a place, and the run only passed through it or
+// looked there for a few names. Each caller has such directories of its own.
+func (r *Recorder) isOnlyOnTheWay(n *node) bool {
+	if n.path == r.view.Root {
+		return n.facets == trace.FacetKind && n.asked == 0
+	}
+	passed := n.facets == trace.FacetKind || n.facets == trace.FacetKind|trace.FacetListing && !n.wholeListing
+	return passed && n.asked == n.granted&^trace.MayWrite && r.view.Below(n.path) != 0
 }
 
 // isOutput reports whether a replay must write or remove n. That is so if the run left n different from how it found
