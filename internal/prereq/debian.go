@@ -61,5 +61,8 @@ var debianPackages = map[string]string{
 	"rsync":                      "rsync",
 	"yasm":                       "yasm",
 	"ldconfig":                   "libc-bin",
+	"clang":                      "clang",
+	"cargo":                      "cargo",
+	"esbuild":                    "esbuild",
 	"zsh":                        "zsh",
 }

@@ -125,8 +125,9 @@ func (f *finisher) pinPlaces() []trace.Observation {
 	variables := slices.DeleteFunc(slices.Concat(f.run.Named, f.tree.Env.ThatCount(&f.finished.Variables)), isHome)
 	pins := f.pins
 	settings := strings.Join(variables, "\n")
-	// A compiler's variables are lists of directories to search. Most other programs never read a variable such as GOPATH.
-	if at.NamesAboveRoot(strings.Join(args, "\n")) || f.tree.Env.IsListed() && at.NamesAboveRoot(settings) {
+	// Of the variables, only a compiler's search paths are sure to be used. Most programs never read one such as GOPATH.
+	searched := slices.DeleteFunc(slices.Clone(f.tree.Env.Keyed), func(v string) bool { return !f.tree.Env.IsListed() || !strings.Contains(v, "PATH=") })
+	if at.NamesAboveRoot(strings.Join(slices.Concat(args, searched), "\n")) {
 		pins = append(pins, trace.Pins(places.Root, "an argument or a variable names a directory above it")...)
 	}
 	if f.tree.Env.Respells {
