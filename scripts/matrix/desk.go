@@ -21,82 +21,136 @@ import (
 	"github.com/cachier-cli/cachier/scripts/internal/rig"
 )
 
-// jobVariables has what each CI system sets. {n} is the job's number, and {sha} its commit.
+// jobVariables has what each CI system sets. {n} is the job's number, and {sha} its commit. {dir} and {own} are the machine's.
 var jobVariables = map[string]string{
 	"github": `GITHUB_ACTIONS=true GITHUB_SHA={sha} GITHUB_WORKFLOW_SHA={sha} GITHUB_RUN_ID=1700000000{n} GITHUB_RUN_NUMBER={n}
 		GITHUB_RUN_ATTEMPT=1 GITHUB_REF=refs/heads/topic-{n} GITHUB_REF_NAME=topic-{n} GITHUB_ACTOR=author-{n} GITHUB_JOB=build
-		GITHUB_EVENT_NAME=push GITHUB_REPOSITORY=example/project GITHUB_SERVER_URL=https://git.invalid GITHUB_WORKSPACE={top}/project
-		GITHUB_EVENT_PATH={top}/job/event.json GITHUB_ENV={top}/job/env-{n} GITHUB_OUTPUT={top}/job/output-{n} GITHUB_PATH={top}/job/path-{n}
-		GITHUB_STEP_SUMMARY={top}/job/summary-{n} RUNNER_NAME=runner-100{n} RUNNER_OS=Linux RUNNER_TEMP={top}/job
+		GITHUB_EVENT_NAME=push GITHUB_REPOSITORY=example/project GITHUB_SERVER_URL=https://git.invalid GITHUB_WORKSPACE={dir}
+		GITHUB_EVENT_PATH={own}/job/event.json GITHUB_ENV={own}/job/env-{n} GITHUB_OUTPUT={own}/job/output-{n} GITHUB_PATH={own}/job/path-{n}
+		GITHUB_STEP_SUMMARY={own}/job/summary-{n} RUNNER_NAME=runner-100{n} RUNNER_OS=Linux RUNNER_TEMP={own}/job
 		RUNNER_TRACKING_ID=tracking-{n} ImageVersion=20260101.{n}.0 INVOCATION_ID={n}`,
 	"gitlab": `GITLAB_CI=true CI_COMMIT_SHA={sha} CI_COMMIT_REF_NAME=topic-{n} CI_COMMIT_BRANCH=topic-{n} CI_JOB_ID=900000000{n}
-		CI_JOB_TOKEN=job-token-{n} CI_PIPELINE_ID=800000000{n} CI_JOB_STARTED_AT=2026-01-0{n}T00:00:00Z CI_PROJECT_DIR={top}/project
+		CI_JOB_TOKEN=job-token-{n} CI_PIPELINE_ID=800000000{n} CI_JOB_STARTED_AT=2026-01-0{n}T00:00:00Z CI_PROJECT_DIR={dir}
 		CI_REPOSITORY_URL=https://ci:job-token-{n}@git.invalid/project CI_RUNNER_ID={n} GITLAB_USER_LOGIN=author-{n} HOSTNAME=runner-100{n}`,
 	"jenkins": `JENKINS_URL=https://ci.invalid/ JENKINS_NODE_COOKIE=node-cookie-{n} BUILD_ID={n} BUILD_NUMBER={n} BUILD_TAG=jenkins-project-{n}
 		BUILD_URL=https://ci.invalid/job/project/{n}/ RUN_DISPLAY_URL=https://ci.invalid/job/project/{n}/display JOB_NAME=example-project
-		EXECUTOR_NUMBER={n} NODE_NAME=agent-{n} WORKSPACE={top}/project GIT_COMMIT={sha} GIT_BRANCH=topic-{n} BRANCH_NAME=topic-{n}`,
+		EXECUTOR_NUMBER={n} NODE_NAME=agent-{n} WORKSPACE={dir} GIT_COMMIT={sha} GIT_BRANCH=topic-{n} BRANCH_NAME=topic-{n}`,
 }
 
 const gitAsAuthor = "git -c user.name=Author -c user.email=author@example.invalid"
 
-// desk is where a project is worked on, by a person or by a CI job.
+// desk is a project on a machine, where a person or a CI job works on it.
 type desk struct {
 	project
-	top, dir  string
+	machine
+	top       string
 	base, env []string
 }
 
-// newDesk makes the project's repository, with the commits "first", "docs" and "edit".
-func newDesk(p project, top string) *desk {
-	d := &desk{project: p, top: top, dir: top + "/project"}
-	home := rig.Must(os.UserHomeDir())
-	d.base = append(rig.Environ(rig.Must(filepath.Abs(*bin)), top+"/home"),
-		"TMPDIR="+top+"/tmp", "CACHIER_DIR="+top+"/cache", "npm_config_update_notifier=false",
-		"RUSTUP_HOME="+cmp.Or(os.Getenv("RUSTUP_HOME"), home+"/.rustup"),
-		// CI jobs keep Go's cache too, and without it each would compile the standard library.
-		"GOCACHE="+cmp.Or(os.Getenv("GOCACHE"), rig.Must(os.UserCacheDir())+"/go-build"), "CGO_ENABLED=0")
-	d.env = d.base
+// newTop makes a temporary directory that the other machine's user can enter.
+func newTop() string {
+	top := rig.Must(os.MkdirTemp("", "cachier-matrix-"))
+	rig.Check(os.Chmod(top, 0o755))
+	return top
+}
+
+// newDesks makes the project's repository, with the commits "first", "docs" and "edit", and sets up both machines.
+func newDesks(p project, top string, as account) (first, other *desk) {
+	first, other = newDesk(p, firstMachine(top), top), newDesk(p, otherMachine(top, as), top)
+	for _, dir := range []string{first.own, top + "/tmp", top + "/remote"} {
+		rig.Check(os.Mkdir(dir, 0o755))
+	}
 	if p.npm {
-		rig.Check(exec.Command("cp", "-a", *npmDir+"/node_modules", top).Run())
+		mustRun("cp", "-a", *npmDir+"/node_modules", first.own)
 	}
 	for name, content := range p.files {
-		rig.Write(d.dir+"/"+name, content)
+		rig.Write(first.dir+"/"+name, content)
 	}
-	rig.Write(d.dir+"/docs/first.md", "# First\n")
-	d.sh(`commit() { git add -A; ` + gitAsAuthor + ` commit -qm "$1"; git tag "$1"; }
+	rig.Write(first.dir+"/docs/first.md", "# First\n")
+	first.sh(`commit() { git add -A; ` + gitAsAuthor + ` commit -qm "$1"; git tag "$1"; }
 		git init -q -b main; ` + cmp.Or(p.prepare, ":") + `; commit first
 		echo '# Second' >docs/second.md; commit docs
 		` + p.edit + `; commit edit
-		git clone -q --bare . ../origin`)
-	return d
+		git clone -q --bare . ` + first.own + "/origin")
+	if p.needsGo() {
+		// CI jobs keep Go's cache too, and without it each would compile the standard library.
+		first.sh("GOCACHE=" + first.own + "/go-build " + p.command + " || :")
+	}
+	mustRun("cp", "-a", first.own, other.own)
+	other.take(other.own)
+	return first, other
+}
+
+// neededVariables are the same on both machines, and some tool needs each of them.
+func neededVariables() []string {
+	return []string{"npm_config_update_notifier=false", "RUSTUP_HOME=" + rustupHome(), "CGO_ENABLED=0"}
+}
+
+// pureEnv returns the flags that withhold all variables but the needed ones.
+func pureEnv() []string {
+	flags := []string{"--pure-env"}
+	for _, variable := range neededVariables() {
+		name, _, _ := strings.Cut(variable, "=")
+		flags = append(flags, "-e", name)
+	}
+	return flags
+}
+
+func newDesk(p project, m machine, top string) *desk {
+	base := slices.Concat(rig.Environ(binDir(), m.home), []string{"TMPDIR=" + top + "/tmp", "CACHIER_DIR=" + m.own + "/cache"}, neededVariables(), m.variables)
+	return &desk{project: p, machine: m, top: top, base: base, env: base}
+}
+
+// start returns a command that runs in the checkout, as the machine's user.
+func (d *desk) start(env []string, words ...string) *exec.Cmd {
+	words = slices.Concat(d.enter, []string{"env"}, words)
+	cmd := exec.Command(words[0], words[1:]...)
+	cmd.Dir, cmd.Env = d.dir, env
+	return cmd
 }
 
 func (d *desk) sh(script string) string {
-	cmd := exec.Command("sh", "-ec", script)
-	cmd.Dir, cmd.Env = d.dir, d.base
-	out, err := cmd.CombinedOutput()
+	out, err := d.start(d.base, "sh", "-ec", script).CombinedOutput()
 	if err != nil {
 		rig.Failf("%s: %v: %s", script, err, out)
 	}
 	return strings.TrimSpace(string(out))
 }
 
-// clone begins anew on another machine: nothing is left of the last one but the remote.
+// sit takes over from the other desk. The temporary directory has one path on both machines, but nothing passes through it.
+func (d *desk) sit() {
+	rig.Check(os.RemoveAll(d.top + "/tmp"))
+	rig.Check(os.Mkdir(d.top+"/tmp", 0o755))
+	d.take(d.top+"/tmp", d.top+"/remote")
+}
+
+// clone begins anew: nothing is left of earlier work but the remote.
 func (d *desk) clone(commit string) {
-	for _, name := range []string{"project", "home", "tmp", "cache", "job"} {
-		rig.Check(os.RemoveAll(d.top + "/" + name))
-		rig.Check(os.Mkdir(d.top+"/"+name, 0o755))
+	d.sit()
+	dirs := []string{d.home, d.home + "/bin", d.dir, d.own + "/bin", d.own + "/cache", d.own + "/job"}
+	for _, dir := range dirs {
+		rig.Check(os.RemoveAll(dir))
+		rig.Check(os.MkdirAll(dir, 0o755))
 	}
+	d.take(dirs...)
 	d.env = d.base
-	d.sh("git init -q -b main; git fetch -q --depth 1 ../origin tag " + commit + "; git checkout -q " + commit)
+	d.sh("git init -q -b main")
+	d.pull(commit)
 	if d.npm { // as after npm ci, they are all new
-		d.sh("cp -al " + d.top + "/node_modules .; find node_modules -type f -exec touch {} +")
+		d.sh("cp -al " + d.own + "/node_modules .; find node_modules -type f -exec touch {} +")
 	}
+	if d.needsGo() {
+		d.sh("mkdir ~/.cache; cp -al " + d.own + "/go-build ~/.cache")
+	}
+}
+
+func (d *desk) pull(commit string) {
+	d.sh("git fetch -q --depth 1 " + d.own + "/origin tag " + commit + "; git checkout -q " + commit)
 }
 
 func (d *desk) beginJob(number int, commit string) {
 	d.clone(commit)
-	fill := strings.NewReplacer("{n}", strconv.Itoa(number), "{sha}", d.sh("git rev-parse HEAD"), "{top}", d.top)
+	fill := strings.NewReplacer("{n}", strconv.Itoa(number), "{sha}", d.sh("git rev-parse HEAD"), "{dir}", d.dir, "{own}", d.own)
 	d.env = slices.Concat(d.base, []string{"CI=true", "CACHIER_REMOTE=file://" + d.top + "/remote"}, strings.Fields(fill.Replace(jobVariables[*system])))
 }
 
@@ -123,8 +177,8 @@ func steady(output string) string {
 // call runs the project's command after the words of wrapper.
 func (d *desk) call(wrapper []string) (r result) {
 	var stdout, stderr bytes.Buffer
-	cmd := exec.Command("env", slices.Concat(wrapper, []string{"sh", "-c", d.command})...)
-	cmd.Dir, cmd.Env, cmd.Stdout, cmd.Stderr = d.dir, d.env, &stdout, &stderr
+	cmd := d.start(d.env, slices.Concat(wrapper, []string{"sh", "-c", d.command})...)
+	cmd.Stdout, cmd.Stderr = &stdout, &stderr
 	if err := cmd.Run(); !errors.As(err, new(*exec.ExitError)) {
 		rig.Check(err)
 	}

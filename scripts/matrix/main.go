@@ -66,13 +66,23 @@ func run() {
 	if slices.ContainsFunc(all, func(p project) bool { return p.npm }) {
 		installPackages(rig.Must(filepath.Abs(*npmDir)))
 	}
-	if faults := tryProjects(rows) + tryBuilds(stepRows) + tryClaims(scripts); faults > 0 {
+	var as account
+	if len(rows)+len(stepRows) > 0 {
+		dir := newTop()
+		defer func() { rig.Check(os.RemoveAll(dir)) }()
+		var lacks string
+		as, lacks = otherAccount(dir)
+		if lacks != "" {
+			fmt.Printf("The other machine lacks %s.\n\n", lacks)
+		}
+	}
+	if faults := tryProjects(rows, as) + tryBuilds(stepRows, as) + tryClaims(scripts); faults > 0 {
 		rig.Failf("%d faults", faults)
 	}
 }
 
 // tryProjects prints the table of traced calls, and counts their faults.
-func tryProjects(rows []project) (faults int) {
+func tryProjects(rows []project, as account) (faults int) {
 	if len(rows) == 0 {
 		return 0
 	}
@@ -80,7 +90,7 @@ func tryProjects(rows []project) (faults int) {
 	var notes []string
 	for _, p := range rows {
 		var v verdict
-		if err := rig.Try(func() { v = p.try() }); err != nil {
+		if err := rig.Try(func() { v = p.try(as) }); err != nil {
 			v.faults = append(v.faults, err.Error())
 		}
 		fmt.Printf("| %s | %s |\n", p.name, strings.Join(v.cells[:], " | "))

@@ -2,7 +2,11 @@
 
 package main
 
-import "maps"
+import (
+	"maps"
+	"slices"
+	"strings"
+)
 
 // project is one line of the matrix.
 type project struct {
@@ -11,6 +15,7 @@ type project struct {
 	npm     bool   // it has npmPackages in its node_modules
 	quick   bool   // CI runs it
 	files   files
+	plainC  bool   // cachier runs only a C toolchain for it, which needs no --pure-env
 	prepare string // shell text that adds to the files before the first commit
 	command string // shell text
 	edit    string // shell text that changes the result
@@ -19,6 +24,19 @@ type project struct {
 	// misses has the cure for each call that may miss.
 	misses map[column]string
 }
+
+func (p project) needsGo() bool { return slices.Contains(strings.Fields(p.needs), "go") }
+
+// help returns the flags, besides --root, with which two machines share the project's results.
+func (p project) help() []string {
+	if p.plainC {
+		return nil
+	}
+	return pureEnv()
+}
+
+// mapRustPaths is shell text that keeps the home and the checkout out of what rustc writes. The last map that fits wins.
+const mapRustPaths = `export RUSTFLAGS="--remap-path-prefix=$HOME=/home --remap-path-prefix=$PWD=."; `
 
 type files map[string]string
 
@@ -31,8 +49,8 @@ func (f files) with(more files) files {
 const npmPackages = `{
   "private": true,
   "dependencies": {
-    "esbuild": "0.28.2", "eslint": "10.17.0", "jest": "30.5.2", "prettier": "3.10.3",
-    "typescript": "7.1.2", "vite": "8.4.4", "vitest": "4.1.12"
+    "esbuild": "0.28.2", "eslint": "10.17.0", "jest": "30.5.2", "pnpm": "8.15.4", "prettier": "3.10.3",
+    "typescript": "7.1.2", "vite": "8.4.4", "vitest": "4.1.12", "yarn": "1.22.22"
   }
 }
 `
@@ -68,7 +86,7 @@ func projects() []project {
 	const editJS, tool = "sed -i s/one/two/ src/word.js", "node_modules/.bin/"
 	const rebuilds = "the tool goes by times, and does its work again; with --steps its compiles hit"
 	return []project{
-		{name: "gcc", needs: "gcc", quick: true, files: c, command: "gcc -O2 src/main.c src/word.c -o app", edit: editC},
+		{name: "gcc", needs: "gcc", quick: true, plainC: true, files: c, command: "gcc -O2 src/main.c src/word.c -o app", edit: editC},
 		{
 			name: "make", needs: "gcc make", quick: true, command: "make -j2 -s", edit: editC,
 			files:  c.with(files{"Makefile": "app: src/main.o src/word.o\n\t$(CC) $^ -o $@\nsrc/main.o src/word.o: src/word.h\n"}),
@@ -93,11 +111,11 @@ func projects() []project {
 			files:    c.with(files{"meson.build": "project('example', 'c')\nexecutable('app', 'src/main.c', 'src/word.c')\n"}),
 			volatile: "meson-logs *.dat *.dat.prev .ninja_log .ninja_deps", misses: map[column]string{touched: rebuilds},
 		},
-		{name: "go build", needs: "go", quick: true, files: golang, command: "go build -buildvcs=false -o bin/app .", edit: "sed -i s/one/two/ word/word.go"},
+		{name: "go build", needs: "go", quick: true, files: golang, command: "go build -trimpath -buildvcs=false -o bin/app .", edit: "sed -i s/one/two/ word/word.go"},
 		{name: "go test", needs: "go", files: golang, command: "go test . ./word", edit: "sed -i s/one/two/ word/word.go"},
 		{name: "go vet", needs: "go", quick: true, files: golang, command: "go vet ./...", edit: "echo 'func f(i int) { i = i }' >>word/word.go"},
 		{
-			name: "cargo", needs: "cargo", command: "cargo build -q --offline", prepare: "cargo generate-lockfile -q --offline",
+			name: "cargo", needs: "cargo", command: mapRustPaths + "cargo build -q --offline", prepare: "cargo generate-lockfile -q --offline",
 			files: files{
 				"Cargo.toml":  "[package]\nname = \"example\"\nversion = \"1.0.0\"\nedition = \"2021\"\n",
 				"src/main.rs": "fn main() { println!(\"{}\", example::word()); }\n",

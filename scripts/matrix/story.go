@@ -19,7 +19,7 @@ const (
 	unchanged column = iota
 	cleaned
 	touched
-	newJob
+	newJob // It runs on the other machine.
 	docsCommit
 	edited
 
@@ -28,25 +28,33 @@ const (
 
 var columnNames = [...]string{"unchanged", "cleaned", "touched", "new job", "docs commit", "edited"}
 
-// story is what happens to every project. A tool finds its own outputs on its
-// second run, so it is the third that is unchanged.
-func (d *desk) story(call func(column)) {
-	d.clone("first")
-	call(unreported)
-	call(unreported)
-	call(unchanged)
-	d.clean()
-	call(cleaned)
-	d.touch()
-	call(touched)
-	d.sh(d.edit + "; " + gitAsAuthor + " commit -qam edit")
-	call(edited)
+// story is what happens to every project. A tool finds its own outputs on its second run, so it is the third that is
+// unchanged. Only the last two calls get flags to help, so the jobs before them show that a CI system's variables need none.
+func story(first, other *desk, call func(d *desk, c column, help ...string)) {
+	first.clone("first")
+	call(first, unreported)
+	call(first, unreported)
+	call(first, unchanged)
+	first.clean()
+	call(first, cleaned)
+	first.touch()
+	call(first, touched)
+	first.sh(first.edit + "; " + gitAsAuthor + " commit -qam edit")
+	call(first, edited)
 	for number, job := range []struct {
+		*desk
 		commit string
 		column
-	}{{"first", unreported}, {"first", newJob}, {"docs", docsCommit}, {"edit", edited}} {
-		d.beginJob(number+1, job.commit)
-		call(job.column)
+		help []string
+	}{
+		{first, "first", unreported, nil},
+		{first, "docs", docsCommit, nil},
+		{first, "edit", edited, nil},
+		{first, "first", unreported, first.help()},
+		{other, "first", newJob, other.help()},
+	} {
+		job.beginJob(number+1, job.commit)
+		call(job.desk, job.column, job.help...)
 	}
 }
 
@@ -56,20 +64,24 @@ type verdict struct {
 	notes, faults []string
 }
 
-// try tells the story twice, in the same place: bare, and then through cachier.
-func (p project) try() (v verdict) {
-	top := rig.Must(os.MkdirTemp("", "cachier-matrix-"))
+// try tells the story twice, in the same places: bare, and then through cachier.
+func (p project) try(as account) (v verdict) {
+	top := newTop()
 	defer func() { rig.Check(os.RemoveAll(top)) }()
-	d := newDesk(p, top)
+	first, other := newDesks(p, top, as)
 	var bare []result
-	d.story(func(column) { bare = append(bare, d.call(nil)) })
-	if last := len(bare) - 1; bare[0].code != 0 {
-		rig.Failf("the bare command failed: %s%s", bare[0].stdout, bare[0].stderr)
-	} else if bare[last].differenceFrom(bare[last-1]) == "" {
-		rig.Failf("the edit makes no difference to the bare command")
-	}
-	d.story(func(c column) {
-		got := d.call([]string{"cachier", "run", "-v", "--root", ".", "--trace", "--"})
+	story(first, other, func(d *desk, c column, _ ...string) {
+		got := d.call(nil)
+		if c != edited && got.code != 0 {
+			rig.Failf("the bare command failed: %s%s", got.stdout, got.stderr)
+		}
+		if c == edited && got.differenceFrom(bare[len(bare)-1]) == "" {
+			rig.Failf("the edit makes no difference to the bare command")
+		}
+		bare = append(bare, got)
+	})
+	story(first, other, func(d *desk, c column, help ...string) {
+		got := d.call(slices.Concat([]string{"cachier", "run", "-v", "--root", ".", "--trace"}, help, []string{"--"}))
 		if *verbose {
 			fmt.Fprintf(os.Stderr, "%s, %d calls from the end:\n  %s\n", p.name, len(bare), strings.Join(got.messages, "\n  "))
 		}
