@@ -150,6 +150,7 @@ func (d *desk) pull(commit string) {
 
 func (d *desk) beginJob(number int, commit string) {
 	d.clone(commit)
+	rig.Write(d.own+"/job/event.json", "{}\n") // pnpm fails without it.
 	fill := strings.NewReplacer("{n}", strconv.Itoa(number), "{sha}", d.sh("git rev-parse HEAD"), "{dir}", d.dir, "{own}", d.own)
 	d.env = slices.Concat(d.base, []string{"CI=true", "CACHIER_REMOTE=file://" + d.top + "/remote"}, strings.Fields(fill.Replace(jobVariables[*system])))
 }

@@ -41,10 +41,14 @@ func builds() []build {
 	}
 	const editC = "sed -i s/one/two/ src/word.c"
 	const ninjaIsIdle, autoreconf = "ninja -C build -n | grep 'no work to do'", "autoreconf -i; rm -r autom4te.cache"
+	const sameName = "cachier wrongly requires that a name used in the root be absent from the directories above it"
+	const oldOutputs = "cachier counts a bundler's old outputs, and the first machine had none"
+	const ccacheVariables = "cachier has no list of the variables that ccache reads, so USER and LOGNAME wrongly count"
+	const oneUser = "a proof covers only the users who have run the step"
 	const configure = `./configure -q CFLAGS="-g -O2 -ffile-prefix-map=$PWD=."`
 	const automake = "AC_INIT([example], [1])\nAM_INIT_AUTOMAKE([foreign subdir-objects])\nAM_MAINTAINER_MODE\nAC_PROG_CC\n%sAC_CONFIG_FILES([Makefile])\nAC_OUTPUT\n"
 	scripts := func(name, command string) build {
-		return build{affected: 1, project: project{
+		return build{affected: 1, reruns: map[stage]rerun{pulled: {2, oldOutputs}}, project: project{
 			name: name, needs: "npm", npm: true, command: command, edit: "sed -i s/red/blue/ styles/main.css",
 			files: files{
 				"package.json":    `{"name": "example", "private": true, "scripts": {"build": "tsc && esbuild styles/main.css --minify --outfile=public/main.css --log-level=warning"}}` + "\n",
@@ -52,6 +56,15 @@ func builds() []build {
 				"src/main.ts":     "export const word: string = \"one\";\n",
 				"styles/main.css": "body { color: red }\n",
 			},
+		}}
+	}
+	meson := func(name, compiler string, reruns map[stage]rerun) build {
+		setUp := "CC='" + compiler + `' meson setup build -Dc_args="-ffile-prefix-map=$PWD=."`
+		return build{setUp: setUp, idle: ninjaIsIdle, affected: 2, reruns: reruns, project: project{
+			name: name, needs: "meson ninja " + compiler, plainC: true, command: "ninja -C build -j1", edit: editC,
+			files: c.with(files{"meson.build": "project('example', 'c')\n" +
+				"executable('app', 'src/main.c', 'src/word.c', link_with: static_library('other', 'src/other.c'))\n"}),
+			volatile: "meson-logs *.dat .ninja_log .ninja_deps",
 		}}
 	}
 	crate := func(name, dependencies string) string {
@@ -74,17 +87,23 @@ func builds() []build {
 			name: "make", needs: "gcc make", quick: true, plainC: true, command: "make -j2 -s", edit: editC,
 			files: c.with(files{"Makefile": "app: src/main.o src/word.o src/other.o\n\t$(CC) $^ -o $@\n"}),
 		}},
+		// The other machine's checkout is below ~/work, as many a checkout that has a src is below ~/src.
+		{idle: "make -q", affected: 2, reruns: map[stage]rerun{elsewhere: {3, sameName}, pulled: {2, sameName}}, project: project{
+			name: "make, with work/ in ~/work", needs: "gcc make", plainC: true, command: "make -j2 -s", edit: "sed -i s/one/two/ work/word.c",
+			files: files{
+				"work/main.c": "const char *word(void);\nint main(void) { return *word(); }\n",
+				"work/word.c": c["src/word.c"],
+				"Makefile":    "app: work/main.o work/word.o\n\t$(CC) $^ -o $@\n",
+			},
+		}},
 		{idle: ninjaIsIdle, affected: 2, probes: true, project: project{
 			name: "CMake with Ninja", needs: "gcc cmake ninja", plainC: true, command: "cmake -G Ninja -B build && cmake --build build -j1", edit: editC,
 			files:    c.with(files{"CMakeLists.txt": "cmake_minimum_required(VERSION 3.16)\nproject(example C)\nadd_executable(app src/main.c src/word.c src/other.c)\n"}),
 			volatile: "CMakeOutput.log CMakeConfigureLog.yaml .ninja_log .ninja_deps",
 		}},
-		{setUp: `meson setup build -Dc_args="-ffile-prefix-map=$PWD=."`, idle: ninjaIsIdle, affected: 2, project: project{
-			name: "meson", needs: "gcc meson ninja", plainC: true, command: "ninja -C build -j1", edit: editC,
-			files: c.with(files{"meson.build": "project('example', 'c')\n" +
-				"executable('app', 'src/main.c', 'src/word.c', link_with: static_library('other', 'src/other.c'))\n"}),
-			volatile: "meson-logs *.dat .ninja_log .ninja_deps",
-		}},
+		meson("meson", "gcc", nil),
+		// Meson chooses ccache by itself wherever that is installed.
+		meson("meson with ccache", "ccache gcc", map[stage]rerun{elsewhere: {3, ccacheVariables}, pulled: {1, ccacheVariables}}),
 		{setUp: configure, idle: "make -q app", affected: 2, project: project{
 			name: "autotools", needs: "gcc make autoreconf automake", plainC: true, prepare: autoreconf, command: "make -j2 -s", edit: editC,
 			files: c.with(files{
@@ -93,8 +112,9 @@ func builds() []build {
 			}),
 			volatile: "config.log",
 		}},
+		// Libtool prints each command, so the order of the lines would vary with -j2.
 		{setUp: configure, idle: "make -q app", affected: 6, project: project{
-			name: "autotools with libtool", needs: "gcc make autoreconf automake libtoolize", plainC: true, prepare: autoreconf, command: "make -j2 -s", edit: editC,
+			name: "autotools with libtool", needs: "gcc make autoreconf automake libtoolize", plainC: true, prepare: autoreconf, command: "make -s", edit: editC,
 			files: c.with(files{
 				"configure.ac": fmt.Sprintf(automake, "LT_INIT\n"),
 				"Makefile.am": "lib_LTLIBRARIES = libword.la\nlibword_la_SOURCES = src/word.c src/other.c\n" +
@@ -119,7 +139,7 @@ func builds() []build {
 		scripts("npm run", "npm run -s build"),
 		scripts("pnpm", "node_modules/.bin/pnpm -s run build"),
 		scripts("yarn", "node_modules/.bin/yarn -s run build"),
-		{affected: 2, needsProof: true, project: pipeline("a pipeline in bash", ">out/report.txt")},
+		{affected: 2, needsProof: true, reruns: map[stage]rerun{elsewhere: {3, oneUser}}, project: pipeline("a pipeline in bash", ">out/report.txt")},
 		// A step that writes only to a pipe can't be proven, but --repeatable covers it.
 		{affected: 2, flags: []string{"--repeatable", "total.py"}, project: pipeline("a pipeline with --repeatable", "| tee out/report.txt")},
 	}
@@ -205,7 +225,7 @@ func (b build) try(as account) (cells [len(stageNames)]string) {
 	anyNumber := func(int, int) bool { return true }
 	wantRuns := func(s stage, want int) {
 		want += b.reruns[s].steps
-		inSteps(s, fmt.Sprintf("all but %d", want), func(ran, replayed int) bool { return ran == want && replayed > 0 })
+		inSteps(s, fmt.Sprintf("all but %d", want), func(ran, replayed int) bool { return ran == want && (replayed > 0 || b.reruns[s].steps > 0) })
 	}
 
 	inSteps(firstBuild, "", anyNumber)
