@@ -136,6 +136,8 @@ func (d *desk) clone(commit string) {
 	d.env = d.base
 	d.sh("git init -q -b main")
 	d.pull(commit)
+	// Whether the clock ticks between two files of a checkout is chance, and it would decide their order by time.
+	d.sh("git ls-files -z | xargs -0 touch -r .git/HEAD")
 	if d.npm { // as after npm ci, they are all new
 		d.sh("cp -al " + d.own + "/node_modules .; find node_modules -type f -exec touch {} +")
 	}
@@ -178,7 +180,11 @@ func steady(output string) string {
 // call runs the project's command after the words of wrapper.
 func (d *desk) call(wrapper []string) (r result) {
 	var stdout, stderr bytes.Buffer
-	cmd := d.start(d.env, slices.Concat(wrapper, []string{"sh", "-c", d.command})...)
+	words := []string{"sh", "-c", d.command}
+	if d.noShell {
+		words = strings.Fields(d.command)
+	}
+	cmd := d.start(d.env, slices.Concat(wrapper, words)...)
 	cmd.Stdout, cmd.Stderr = &stdout, &stderr
 	if err := cmd.Run(); !errors.As(err, new(*exec.ExitError)) {
 		rig.Check(err)

@@ -14,8 +14,9 @@ type project struct {
 	needs   string // programs
 	npm     bool   // it has npmPackages in its node_modules
 	quick   bool   // CI runs it
+	plainC  bool   // all that is cached is a C toolchain's work, which needs no --pure-env
+	noShell bool   // the command is only words, and no shell runs it: one would make more variables count
 	files   files
-	plainC  bool   // cachier runs only a C toolchain for it, which needs no --pure-env
 	prepare string // shell text that adds to the files before the first commit
 	command string // shell text
 	edit    string // shell text that changes the result
@@ -85,8 +86,10 @@ func projects() []project {
 	}
 	const editJS, tool = "sed -i s/one/two/ src/word.js", "node_modules/.bin/"
 	const rebuilds = "the tool goes by times, and does its work again; with --steps its compiles hit"
+	const holdsPath = "none is wanted: the result holds its checkout's path"
+	listsPath := map[column]string{newJob: "--ignore-env PATH. Python lists its script's directory only to find modules, but that is on PATH, which then counts whole"}
 	return []project{
-		{name: "gcc", needs: "gcc", quick: true, plainC: true, files: c, command: "gcc -O2 src/main.c src/word.c -o app", edit: editC},
+		{name: "gcc", needs: "gcc", quick: true, plainC: true, noShell: true, files: c, command: "gcc -O2 src/main.c src/word.c -o app", edit: editC},
 		{
 			name: "make", needs: "gcc make", quick: true, command: "make -j2 -s", edit: editC,
 			files:  c.with(files{"Makefile": "app: src/main.o src/word.o\n\t$(CC) $^ -o $@\nsrc/main.o src/word.o: src/word.h\n"}),
@@ -98,20 +101,20 @@ func projects() []project {
 				"configure.ac": "AC_INIT([example], [1])\nAC_PROG_CC\nAC_CHECK_HEADERS([unistd.h])\nAC_CHECK_FUNCS([strdup])\nAC_CONFIG_FILES([Makefile])\nAC_OUTPUT\n",
 				"Makefile.in":  "app:\n\t@CC@ @DEFS@ src/*.c -o one\n",
 			}),
-			edit: "sed -i s/one/two/ Makefile.in", volatile: "config.log",
+			edit: "sed -i s/one/two/ Makefile.in", volatile: "config.log", misses: map[column]string{newJob: holdsPath},
 		},
 		{
 			name: "cmake", needs: "gcc cmake make", command: "cmake -S . -B build && cmake --build build", edit: editC,
 			files:    c.with(files{"CMakeLists.txt": "cmake_minimum_required(VERSION 3.16)\nproject(example C)\nadd_executable(app src/main.c src/word.c)\n"}),
 			volatile: "CMakeOutput.log CMakeConfigureLog.yaml",
-			misses:   map[column]string{touched: rebuilds, unchanged: "none is needed: its second run still changes the build directory, and the fourth hits"},
+			misses:   map[column]string{touched: rebuilds, newJob: holdsPath, unchanged: "none is needed: its second run still changes the build directory, and the fourth hits"},
 		},
 		{
 			name: "meson", needs: "gcc meson ninja", command: "test -d build || meson setup build; ninja -j1 -C build", edit: editC,
 			files:    c.with(files{"meson.build": "project('example', 'c')\nexecutable('app', 'src/main.c', 'src/word.c')\n"}),
-			volatile: "meson-logs *.dat *.dat.prev .ninja_log .ninja_deps", misses: map[column]string{touched: rebuilds},
+			volatile: "meson-logs *.dat *.dat.prev .ninja_log .ninja_deps", misses: map[column]string{touched: rebuilds, newJob: holdsPath},
 		},
-		{name: "go build", needs: "go", quick: true, files: golang, command: "go build -trimpath -buildvcs=false -o bin/app .", edit: "sed -i s/one/two/ word/word.go"},
+		{name: "go build", needs: "go", quick: true, files: golang, command: "go build -trimpath -buildvcs=false -o out/app .", edit: "sed -i s/one/two/ word/word.go"},
 		{name: "go test", needs: "go", files: golang, command: "go test . ./word", edit: "sed -i s/one/two/ word/word.go"},
 		{name: "go vet", needs: "go", quick: true, files: golang, command: "go vet ./...", edit: "echo 'func f(i int) { i = i }' >>word/word.go"},
 		{
@@ -121,7 +124,7 @@ func projects() []project {
 				"src/main.rs": "fn main() { println!(\"{}\", example::word()); }\n",
 				"src/lib.rs":  "pub fn word() -> &'static str { \"one\" }\n",
 			},
-			edit: "sed -i s/one/two/ src/lib.rs", volatile: "incremental *.rlib .rustc_info.json .fingerprint",
+			edit: "sed -i s/one/two/ src/lib.rs", volatile: "incremental *.rlib .rustc_info.json .fingerprint", misses: map[column]string{newJob: holdsPath},
 		},
 		{
 			name: "javac", needs: "javac", command: "javac -d out src/Main.java src/Word.java", edit: "sed -i s/one/two/ src/Word.java",
@@ -131,8 +134,8 @@ func projects() []project {
 			},
 		},
 		{name: "python", needs: "python3", quick: true, files: python, command: "python3 main.py", edit: editPython, volatile: "__pycache__"},
-		{name: "pytest", needs: "pytest", quick: true, files: python, command: "pytest -q", edit: editPython, volatile: "__pycache__ .pytest_cache"},
-		{name: "mypy", needs: "mypy", files: python, command: "mypy main.py app", edit: "sed -i s/str/bytes/ app/word.py", volatile: ".mypy_cache"},
+		{name: "pytest", needs: "pytest", quick: true, files: python, command: "pytest -q", edit: editPython, volatile: "__pycache__ .pytest_cache", misses: listsPath},
+		{name: "mypy", needs: "mypy", files: python, command: "mypy main.py app", edit: "sed -i s/str/bytes/ app/word.py", volatile: ".mypy_cache", misses: listsPath},
 		{name: "npm run", needs: "npm", quick: true, files: js, command: "npm run build", edit: editJS},
 		{
 			name: "tsc", needs: "npm", npm: true, command: tool + "tsc", edit: "sed -i s/one/two/ src/word.ts",
@@ -162,7 +165,8 @@ func projects() []project {
 		},
 		{
 			name: "vitest", needs: "npm", npm: true, command: tool + "vitest run --dir src --reporter=default", edit: editJS,
-			files: js.with(files{"src/word.test.js": "import { expect, test } from \"vitest\";\nimport { word } from \"./word.js\";\ntest(\"word\", () => expect(word).toBe(\"one\"));\n"}),
+			misses: map[column]string{newJob: holdsPath},
+			files:  js.with(files{"src/word.test.js": "import { expect, test } from \"vitest\";\nimport { word } from \"./word.js\";\ntest(\"word\", () => expect(word).toBe(\"one\"));\n"}),
 		},
 		{
 			name: "pandoc", needs: "pandoc", files: files{"book.md": "% Example\n\n# Chapter one\n"},
