@@ -62,12 +62,11 @@ func (a account) take(paths ...string) {
 	}
 }
 
-func mustRun(words ...string) string {
+func mustRun(words ...string) {
 	out, err := exec.Command(words[0], words[1:]...).CombinedOutput()
 	if err != nil {
-		rig.Failf("%s: %v: %s", strings.Join(words, " "), err, out)
+		rig.Failf("%s: %v: %s", words[0], err, strings.TrimSpace(string(out)))
 	}
-	return strings.TrimSpace(string(out))
 }
 
 // otherAccount makes the other machine's account, whose files go in dir. It also says what that can't have here.
