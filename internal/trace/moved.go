@@ -32,7 +32,7 @@ func (c *checker) climb(s *Set, place places.Set) {
 	for i := range s.Inputs {
 		in := &s.Inputs[i]
 		p := s.Abs(in.Path)
-		if in.Facets.Has(FacetScratch|FacetSought) || p == "" || p == then || !fsys.IsWithin(then, parentOf(p)) {
+		if in.Facets.Has(FacetScratch|FacetSought) || p == "" || fsys.IsWithin(p, then) || !fsys.IsWithin(then, parentOf(p)) {
 			continue
 		}
 		name, onTheWay := path.Base(p), fsys.IsWithin(then, p)

@@ -38,10 +38,10 @@ func firstMachine(top string) machine {
 	}}
 }
 
-// otherMachine has its checkout inside its home, which the first has not.
+// otherMachine has its checkout inside its home, which the first has not. The projects have a src of their own too.
 func otherMachine(top string, as account) machine {
 	home := top + "/users/second"
-	return machine{dir: home + "/work/team/a-checkout-with-a-longer-name", home: home, own: top + "/second", account: as, variables: []string{
+	return machine{dir: home + "/src/team/a-checkout-with-a-longer-name", home: home, own: top + "/second", account: as, variables: []string{
 		"USER=second", "LOGNAME=second", "TERM=tmux-256color", "COLORTERM=truecolor",
 		"AWS_ACCESS_KEY_ID=second-key", "AWS_SECRET_ACCESS_KEY=second-secret", "AWS_PROFILE=second-profile",
 		"PGUSER=second", "PGPASSWORD=second-password", "PGAPPNAME=second-application",

@@ -87,15 +87,6 @@ func builds() []build {
 			name: "make", needs: "gcc make", quick: true, plainC: true, command: "make -j2 -s", edit: editC,
 			files: c.with(files{"Makefile": "app: src/main.o src/word.o src/other.o\n\t$(CC) $^ -o $@\n"}),
 		}},
-		// The other machine's checkout is below ~/work, as many a checkout that has a src is below ~/src.
-		{idle: "make -q", affected: 2, reruns: map[stage]rerun{elsewhere: {3, sameName}, pulled: {2, sameName}}, project: project{
-			name: "make, with work/ in ~/work", needs: "gcc make", plainC: true, command: "make -j2 -s", edit: "sed -i s/one/two/ work/word.c",
-			files: files{
-				"work/main.c": "const char *word(void);\nint main(void) { return *word(); }\n",
-				"work/word.c": c["src/word.c"],
-				"Makefile":    "app: work/main.o work/word.o\n\t$(CC) $^ -o $@\n",
-			},
-		}},
 		{idle: ninjaIsIdle, affected: 2, probes: true, project: project{
 			name: "CMake with Ninja", needs: "gcc cmake ninja", plainC: true, command: "cmake -G Ninja -B build && cmake --build build -j1", edit: editC,
 			files:    c.with(files{"CMakeLists.txt": "cmake_minimum_required(VERSION 3.16)\nproject(example C)\nadd_executable(app src/main.c src/word.c src/other.c)\n"}),
