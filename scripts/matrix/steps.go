@@ -41,9 +41,8 @@ func builds() []build {
 	}
 	const editC = "sed -i s/one/two/ src/word.c"
 	const ninjaIsIdle, autoreconf = "ninja -C build -n | grep 'no work to do'", "autoreconf -i; rm -r autom4te.cache"
-	const sameName = "cachier wrongly requires that a name used in the root be absent from the directories above it"
 	const oldOutputs = "cachier counts a bundler's old outputs, and the first machine had none"
-	const ccacheVariables = "cachier has no list of the variables that ccache reads, so USER and LOGNAME wrongly count"
+	const ccacheVariables = "ccache may read any variable, since its settings can name one, so USER and LOGNAME count"
 	const oneUser = "a proof covers only the users who have run the step"
 	const configure = `./configure -q CFLAGS="-g -O2 -ffile-prefix-map=$PWD=."`
 	const automake = "AC_INIT([example], [1])\nAM_INIT_AUTOMAKE([foreign subdir-objects])\nAM_MAINTAINER_MODE\nAC_PROG_CC\n%sAC_CONFIG_FILES([Makefile])\nAC_OUTPUT\n"
