@@ -54,7 +54,7 @@ func searchResult(k *call.Keyed, blobs *artifacts.Store, result call.Candidate, 
 		seen.Add(result.Set.LeftByMove(content, texts), name)
 		for i := range files {
 			if files[i].Path == name {
-				files[i].Kind = 0
+				files[i] = entry.File{Path: name} // Only its name is left to search.
 			}
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"path"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -38,7 +39,12 @@ func LibraryLookup(name string, state fsys.Info) Observation {
 		known.stamp, known.settled = state.Stamp, state.Settled(time.Now())
 		lastLibraries.Store(known)
 	}
-	return Observation{ObserveLibrary, name, cmp.Or(known.unreadable, string(known.entriesFor(name)), "none")}
+	answer, asked := known.answers.Load(name)
+	if !asked {
+		answer = cmp.Or(known.unreadable, string(known.entriesFor(name)), "none")
+		known.answers.Store(name, answer)
+	}
+	return Observation{ObserveLibrary, name, answer.(string)}
 }
 
 // libraries is the content of the loader's cache.
@@ -50,6 +56,7 @@ type libraries struct {
 	byName map[string][]int
 	// unreadable is the digest of a cache whose format is unknown. It stands for every answer.
 	unreadable string
+	answers    sync.Map // from a name to the value of its observation
 }
 
 // lastLibraries spares each step of a build from reading the cache again.

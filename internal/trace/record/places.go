@@ -26,14 +26,16 @@ func (r *Recorder) pin(to places.Set, how string) {
 	}
 }
 
+// placeOfDir returns the place that holds a directory, whose path may be an alias or begin with one.
+func (r *Recorder) placeOfDir(dir string) places.Set { return r.view.Of(r.view.Unalias(dir + "/")) }
+
 // tiedBy returns the places into which the symlink n would still lead if they were copied elsewhere.
 func (r *Recorder) tiedBy(n *node) places.Set {
 	if n.now.Kind != trace.Symlink {
 		return 0
 	}
-	end := r.view.Unalias(path.Clean(fsys.From(n.parent.path, n.now.Target)) + "/")
-	end = path.Clean(end)
-	tied := r.view.Of(end) | r.view.Below(end)
+	end := path.Clean(fsys.From(n.parent.path, n.now.Target))
+	tied := r.placeOfDir(end) | r.view.Below(end)
 	if !path.IsAbs(n.now.Target) {
 		tied &^= r.view.Of(n.path)
 	}
@@ -56,7 +58,7 @@ func (r *Recorder) notePrefixMaps(p *Program) {
 		rest, covers := strings.CutPrefix(r.view.Root, m.From)
 		switch {
 		case !path.IsAbs(m.From):
-		case r.view.Of(r.view.Unalias(m.From+"/")) == places.Root:
+		case r.placeOfDir(m.From) == places.Root:
 			mapsRoot = true
 		case mapsRoot:
 			r.pin(places.Root, "a prefix map for another directory follows the one for the root")
@@ -79,7 +81,7 @@ func (r *Recorder) noteCompiled(n *node, p Path) {
 	}
 	place := r.view.Of(n.path)
 	covers := func(m tools.PrefixMap) bool {
-		return m.InMacros && strings.HasPrefix(p.Name, m.From) && r.view.Of(r.view.Unalias(m.From+"/")) == place
+		return m.InMacros && strings.HasPrefix(p.Name, m.From) && r.placeOfDir(m.From) == place
 	}
 	if place != 0 && path.IsAbs(p.Name) && !n.own && !slices.ContainsFunc(by.maps, covers) && !r.view.Project.IsInstalled(n.path) {
 		r.unmapped |= place

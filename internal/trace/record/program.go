@@ -43,9 +43,9 @@ func (r *Recorder) Start(x Exec) *Program {
 	}
 	if p.IsBuildTool {
 		p.Args = withResponseFiles(p.Args, x.Dir)
-		p.maps = tools.PrefixMapsIn(p.Args)
-		r.notePrefixMaps(p)
 	}
+	p.maps, p.macros = tools.PrefixMapsIn(p.Args), p.macrosIn(x)
+	r.notePrefixMaps(p)
 	if listed := p.Variables(); listed == "" || x.Getenv("LD_PRELOAD")+x.Getenv("LD_AUDIT") != "" {
 		r.evidence.Unlist(trace.QuoteIfOdd(p.Name) + " may read it")
 	} else {
@@ -67,20 +67,6 @@ func (r *Recorder) Start(x Exec) *Program {
 	if x.Parent != nil && x.Parent.WritesMakefile {
 		p.search.Nothing = true
 	}
-	if p.KnowsPaths {
-		p.macros = evidence.MarkFileName
-	}
-	if p.Compiles {
-		p.macros = evidence.MarkFileTime | evidence.MarkFileName
-		if x.Getenv("SOURCE_DATE_EPOCH") == "" || !tools.HeedsEpoch(x.Executable) {
-			p.macros |= evidence.MarkClock
-		}
-	}
-	if p.Evaluates == tools.ShellCode {
-		p.macros = evidence.MarkShellRandom | evidence.MarkShellClock | evidence.MarkShellPath
-	} else if p.Evaluates == tools.PlainShellCode {
-		p.macros = evidence.MarkShellPath
-	}
 	r.evidence.Add(evidence.ScanText(strings.Join(p.Args, " ")), "an argument of "+trace.QuoteIfOdd(p.Name), tools.MayRead, p.macros)
 	if p.ListsEnv {
 		r.evidence.CountAll("the run used " + p.Name)
@@ -91,6 +77,23 @@ func (r *Recorder) Start(x Exec) *Program {
 		r.evidence.UseChance(p.Name + " asks for " + p.Asks)
 	}
 	return p
+}
+
+// macrosIn returns the words that mean something to the program when it finds them in its input.
+func (p *Program) macrosIn(x Exec) evidence.Mark {
+	switch {
+	case p.Evaluates == tools.ShellCode:
+		return evidence.MarkShellRandom | evidence.MarkShellClock | evidence.MarkShellPath
+	case p.Evaluates == tools.PlainShellCode:
+		return evidence.MarkShellPath
+	case p.Compiles && x.Getenv("SOURCE_DATE_EPOCH") != "" && tools.HeedsEpoch(x.Executable):
+		return evidence.MarkFileName | evidence.MarkFileTime
+	case p.Compiles:
+		return evidence.MarkFileName | evidence.MarkFileTime | evidence.MarkClock
+	case p.KnowsPaths:
+		return evidence.MarkFileName
+	}
+	return 0
 }
 
 func (p *Program) addCaches(caches []tools.Cache) {
