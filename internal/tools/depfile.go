@@ -9,11 +9,12 @@ import (
 // The values are stored.
 type Layout uint8
 
-// The layouts. GCC and clang fill each line, so where they break it depends on the lengths of the paths.
+// The layouts. Most tools fill each line, so where they break it depends on the lengths of the paths.
 const (
 	FixedLines Layout = 1 + iota
 	GCCLines
 	ClangLines
+	AssemblerLines
 )
 
 // DependencyLayout returns the layout of the file at p, if the program has written it as a dependency file.
@@ -33,12 +34,15 @@ func (p *Program) DependencyLayout(file string) Layout {
 
 // Fill returns the content of a dependency file with its lines broken where the tool would break them.
 func (l Layout) Fill(content string) string {
-	const width, continued = 72, " \\\n"
-	indent, margin := " ", 1
+	const continued = " \\\n"
+	// margin is the column at which the tool takes a continued line to begin.
+	width, indent, margin := 72, " ", 1
 	switch l {
 	case GCCLines:
 	case ClangLines:
 		indent, margin = "  ", 3
+	case AssemblerLines:
+		width, margin = 69, 0
 	default:
 		return content
 	}

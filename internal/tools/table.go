@@ -109,6 +109,7 @@ func table() []row {
 		{clang, mentions("-fmodule"), Traits{variables: "XDG_CACHE_HOME"}, "it keeps modules in the user's cache"},
 		{linkers + " " + binutils, nil, Traits{variables: binutilsVariables, layout: FixedLines}, "GNU's and LLVM's programs of these names read no others"},
 		{linkers + " ar ranlib objcopy strip windres dlltool", nil, Traits{variables: "SOURCE_DATE_EPOCH"}, "an archive or a Windows program may hold that time"},
+		{"as", nil, Traits{layout: AssemblerLines}, "it fills the lines of a dependency file as a compiler does"},
 		{"rustc", nil, Traits{layout: FixedLines, KnowsPaths: true}, "it writes each rule on one line, and has the macro file!"},
 		{gcc + " " + clang + " " + linkers + " as rustc", nil, Traits{ReplacesOutputs: true}, "it examines an old output only to choose how to replace it"},
 		{"lto-wrapper", nil, Traits{WritesMakefile: true}, "make lists a directory only for implicit rules, which that makefile doesn't need"},

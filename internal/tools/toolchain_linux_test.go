@@ -65,14 +65,15 @@ func TestTheRealToolsReadOnlyTheirListedVariables(t *testing.T) {
 	}
 }
 
-func TestFillBreaksLinesAsTheCompilersDo(t *testing.T) {
-	for compiler, layout := range map[string]Layout{"gcc": GCCLines, "clang": ClangLines} {
-		prereq.Program(t, compiler)
-		shell := exec.Command("sh", "-ec", `for n in $(seq 1 3 90) $(seq 30 -1 1); do h=$(printf "%0${n}d" $n); : >$h; echo "#include \"$h\""; done >a.c; $0 -MM -MP a.c`, compiler)
+func TestFillBreaksLinesAsTheToolsDo(t *testing.T) {
+	const sources = `for n in $(seq 1 3 90) $(seq 40 -1 1); do h=$(printf "%0${n}d" $n); : >$h; echo "#include \"$h\""; done >a.c; tr '#' . <a.c >a.s; `
+	for command, layout := range map[string]Layout{"gcc -MM -MP a.c": GCCLines, "clang -MM -MP a.c": ClangLines, "as --MD a.d a.s; cat a.d": AssemblerLines} {
+		prereq.Program(t, strings.Fields(command)[0])
+		shell := exec.Command("sh", "-ec", sources+command)
 		shell.Dir = t.TempDir()
 		want, err := shell.Output()
 		if got := layout.Fill(strings.ReplaceAll(string(want), "\\\n", "")); err != nil || got != string(want) {
-			t.Errorf("%s: %v\n got %s\nwant %s", compiler, err, got, want)
+			t.Errorf("%s: %v\n got %s\nwant %s", command, err, got, want)
 		}
 	}
 }

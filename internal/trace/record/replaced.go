@@ -17,7 +17,8 @@ func (n *node) dependencyLayout() tools.Layout {
 // it would have written the same whether or not a plain file lay there. So a clean build answers an incremental one.
 func (r *Recorder) replacedInput(n *node) (trace.Input, bool) {
 	wasPlain := n.before.Kind == trace.Absent || n.before.Kind == trace.File && !n.shared
-	if !n.own || n.born || n.keptOld || !wasPlain || n.now.Kind != trace.File || n.facets.Has(trace.FacetContent) {
+	isRead := n.opened || n.facets.Has(trace.FacetContent) // It may be the tool's input too, by mistake.
+	if !n.own || n.born || n.keptOld || isRead || !wasPlain || n.now.Kind != trace.File {
 		return trace.Input{}, false
 	}
 	// A file that is truncated keeps its mode and its links, so it must have those of a new one.
