@@ -9,7 +9,7 @@ export CGO_ENABLED=0
 top=$(mktemp -d)
 trap 'rm -rf "$top"' EXIT
 mkdir -p "$top/internal/e2e"
-cp -R testdata "$top"
+cp -R testdata docs "$top"
 cp -R internal/e2e/testdata "$top/internal/e2e"
 go build -tags=fakeclock -ldflags=-w -o "$top/programs/" . ./cmd/cachier-remote ./scripts/contain
 go test -c -o "$top/e2e.test" ./internal/e2e
