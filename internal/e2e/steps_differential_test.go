@@ -108,7 +108,8 @@ func (g generator) stepLine(seed uint64) string {
 	return []func() string{
 		func() string { return some("") },
 		func() string { return some("") + " 2>&1" },
-		func() string { return some("") + " | " + step("cat -n") },
+		// The reader prints only at the end, or its lines would race the first step's stderr to a shared terminal.
+		func() string { return some("") + " | " + step(`x=$(cat -n); echo "$x"`) },
 		func() string { return some("") + " 2>&1 | cat -n" },
 		func() string { return "echo line | " + some("; cat") },
 		func() string { return `x=$(` + some("") + `); echo "[$x]"` },
