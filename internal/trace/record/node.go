@@ -119,7 +119,7 @@ func (r *Recorder) resolve(p Path) *node {
 // walk looks up the path rest from the directory n, and returns what resolve does. spelled says that the command itself
 // gave that path, and not the Recorder.
 func (r *Recorder) walk(n *node, rest string, p Path, spelled bool) *node {
-	fromTop := n == r.top
+	fromTop, viaLink := n == r.top, false
 	for links, more := 0, true; more; {
 		var name string
 		name, rest, more = strings.Cut(rest, "/")
@@ -181,8 +181,10 @@ func (r *Recorder) walk(n *node, rest string, p Path, spelled bool) *node {
 		if more {
 			target += "/" + rest
 		}
-		rest, more = target, true
+		rest, more, viaLink = target, true, viaLink || !more
 	}
+	// A tool may write through a symlink or replace it, and choose by what the link leads to.
+	n.keptOld = n.keptOld || viaLink
 	return n
 }
 
