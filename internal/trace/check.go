@@ -163,7 +163,7 @@ func (c *checker) input(in *Input) {
 	p := c.Abs(in.Path)
 	now, err := c.look(p)
 	switch {
-	case in.Facets.Has(FacetSought) && (now.Kind == Absent || now.Kind == Denied || c.isFirstOnPath(p)):
+	case in.Facets.Has(FacetSought) && err == nil && (now.Kind == Absent || now.Kind == Denied || c.isFirstOnPath(p)):
 	case p == "":
 		c.report(Difference{Removed, in.Path, "is in the home, and this call has none"})
 	case err != nil:

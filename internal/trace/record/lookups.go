@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/cachier-cli/cachier/internal/fsys"
+	"github.com/cachier-cli/cachier/internal/places"
 	"github.com/cachier-cli/cachier/internal/trace"
 )
 
@@ -27,7 +28,7 @@ type lookups struct {
 type lookup struct{ found, last int }
 
 // seekInVain is told of each path that a program may be trying in a search of PATH. Any name directly in one of PATH's
-// directories is taken for that. seekInVain reports true if there is no such file, and then nothing more needs noting.
+// directories is taken for that. seekInVain reports true if there is no such file, and nothing more needs noting.
 func (r *Recorder) seekInVain(p Path) bool {
 	dir, name := path.Split(p.Name)
 	if p.Given || !path.IsAbs(dir) || name == "" || name == "." || fsys.Climbs(p.Name) {
@@ -47,14 +48,18 @@ func (r *Recorder) seekInVain(p Path) bool {
 
 	l, inVain := r.programs[name], n == nil || n.now.Kind == trace.Absent || n.now.Kind == trace.Denied
 	l.last = max(l.last, position)
-	if inVain {
-		r.observe(n, trace.FacetKind)
-		r.notFound[r.view.Spell(r.view.Unalias(path.Clean(p.Name)))] = true
-	} else if l.found == 0 || position < l.found {
+	if !inVain && (l.found == 0 || position < l.found) {
 		l.found = position
 	}
 	r.programs[name] = l
-	return inVain
+	// Every checkout has the same directories below the root, so there the way to the name counts as usual.
+	tried := r.view.Spell(r.view.Unalias(path.Clean(p.Name)))
+	if !inVain || places.PlaceOf(tried) == places.Root {
+		return false
+	}
+	r.observe(n, trace.FacetKind)
+	r.notFound[tried] = true
+	return true
 }
 
 // settleLookups adds the observations of what the run sought. It returns the inputs that take the place of the
