@@ -34,5 +34,5 @@ replays "$site" 'vite build --outDir out/vite; esbuild --bundle a.js --outdir=ou
 refuses "$site; echo 'export default { define: { BUILT: Date.now() } }' >vite.config.mjs" 'vite build' 'asks for the time'
 
 # A bundler examines files that it never reads, and their times don't matter.
-probes='echo "console.log(1)" >a.js; touch b.js; echo "import fs from \"fs\"; fs.statSync(\"b.js\"); export default { logLevel: \"silent\" }" >vite.config.mjs; echo "<script type=module src=a.js></script>" >index.html'
+probes='packages; echo "console.log(1)" >a.js; touch b.js; echo "import fs from \"fs\"; fs.statSync(\"b.js\"); export default { logLevel: \"silent\" }" >vite.config.mjs; echo "<script type=module src=a.js></script>" >index.html'
 reset='rm -rf dist' overlooks "$probes" 'vite build' 'touch b.js'
